@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+ifdef ROS_DISTRO
+# Use the sourced ROS 2, and keep the NumPy that its binaries were built against.
+VENV_FLAGS := --system-site-packages
+EXTRAS := test,lint
+KEEP := $(shell $(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)" 2>/dev/null)
+else ifeq ($(shell uname -sm),Linux x86_64)
+EXTRAS := test,lint,ros
+else
+EXTRAS := test,lint
+endif
+READY := $(VENV)/.ready-$(or $(ROS_DISTRO),wheels)
+
+.PHONY: setup demo test lint bench clean
+
+setup: $(READY)
+
+# The environment is made anew when ROS comes or goes: the wheels and an installed ROS must not mix.
+$(READY): setup.py
+	test -f $@ || $(PYTHON) -m venv --clear $(VENV_FLAGS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]" $(KEEP)
+	@echo "Compiling the kernel, once."
+	$(BIN)/drccp check config/acc.yaml > /dev/null
+	touch $@
+
+demo: setup
+	$(BIN)/drccp demo
+
+test: setup
+	$(BIN)/python -m pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup
+	$(BIN)/python -m pip install --quiet --editable ".[bench]" $(KEEP)
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info

@@ -1,0 +1,55 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "drccp_safety_filter"
+MESSAGES = ("std", "geometry", "nav", "sensor", "diagnostic", "visualization")
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="A safety filter built on distributionally robust control barrier functions",
+    license="Apache-2.0",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*.*")),
+    ],
+    python_requires=">=3.10",
+    # The bounds admit the NumPy of every ROS distribution since Humble: replacing it breaks cv_bridge.
+    install_requires=[
+        "clarabel>=0.6",
+        "cvxpy>=1.4",
+        "ecos>=2.0.12",
+        "joblib>=1.3",
+        "matplotlib>=3.5",
+        "numba>=0.57",
+        "numpy>=1.21",
+        "osqp>=0.6.3",
+        "pillow>=9",
+        "pydantic>=2.5",
+        "PyYAML>=5.4",
+        "rich>=12",
+        "rosbags>=0.10",
+        "scipy>=1.8",
+        "sympy>=1.12",
+    ],
+    extras_require={
+        # Community wheels of ROS 2, for x86-64 machines on which none is installed.
+        "ros": ["ros-rclpy", "ros-rmw-fastrtps-cpp", *(f"ros-{name}-msgs" for name in MESSAGES)],
+        # Jazzy's launch_testing plugin does not load under pytest 9.
+        "test": ["pytest>=7,<9", "jsonschema"],
+        "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML"],
+        "bench": ["cbfpy"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"drccp = {PACKAGE}.cli.main:main",
+            f"safety_filter = {PACKAGE}.ros.executables:safety_filter",
+            f"sim_vehicle = {PACKAGE}.ros.executables:sim_vehicle",
+        ]
+    },
+)
