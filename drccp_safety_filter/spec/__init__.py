@@ -1,0 +1,1 @@
+"""Private. From a file to a validated, immutable specification."""

@@ -1,0 +1,192 @@
+"""The filter file as a whole."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from . import limits
+from .document import Document
+from .errors import ConfigError, Key, config_error
+from .expression import Expression, variable
+from .simulation import Simulation
+from .uncertainty import NEEDS, Uncertainty
+from .values import (
+    NUMBER_OR_TEXT,
+    BadKey,
+    Formula,
+    Label,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Section,
+    explain,
+    scope_of,
+    to_expression,
+)
+from .wiring import DEFAULT_RATE, Wiring
+
+FORMAT = 1
+LEVEL = "<level>"  # the argument of alpha; no name in a file can equal it
+
+
+def _function_of(argument: str) -> PlainValidator:
+    def read(value: object, info: ValidationInfo) -> Expression:
+        constants = {name: entry for name, entry in scope_of(info).items() if not entry.variables}
+        return to_expression(value, constants | {argument: variable(LEVEL)})
+
+    return PlainValidator(read)
+
+
+_Rates = Annotated[
+    tuple[Positive, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    WithJsonSchema({"type": ["number", "string", "array"]}),
+]
+
+
+class Input(Section):
+    """One component of the command."""
+
+    min: Number
+    max: Number
+    weight: Positive = 1.0
+    idle: Number = 0.0
+    fallback: Number
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> "Input":
+        if self.min > self.max:
+            raise BadKey(("min",), f"{self.min:g} is above max, {self.max:g}")
+        if not self.min <= self.fallback <= self.max:
+            raise BadKey(("fallback",), f"{self.fallback!r} lies outside the limits [{self.min!r}, {self.max!r}]")
+        return self
+
+
+class Constraint(Section):
+    """What barriers and goals share."""
+
+    function_key: ClassVar[str]
+
+    rate: _Rates | None = None
+    alpha: Expression | None = None
+    radius: NonNegative | None = None
+    risk: Probability | None = None
+
+    @property
+    def function(self) -> Expression:
+        return getattr(self, self.function_key)
+
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> "Constraint":
+        if (self.rate is None) == (self.alpha is None):
+            raise ValueError("give either rate or alpha")
+        return self
+
+
+class Barrier(Constraint):
+    """The robot is safe while h ≥ 0."""
+
+    function_key = "h"
+
+    h: Formula
+    alpha: Annotated[Expression, _function_of("h"), NUMBER_OR_TEXT] | None = None
+
+    @model_validator(mode="after")
+    def _alpha_guards_the_boundary(self) -> "Barrier":
+        if self.alpha is None:
+            return self
+        try:
+            at_boundary = self.alpha.evaluate({LEVEL: 0.0})
+        except (ArithmeticError, ValueError):
+            raise BadKey(("alpha",), "is undefined at h = 0") from None
+        if at_boundary > 0:
+            raise BadKey(("alpha",), f"is {at_boundary:g} at h = 0, which lets the robot leave the safe set")
+        return self
+
+
+class Goal(Constraint):
+    """A Lyapunov function V that should decay. It yields to the barriers, at the price `penalty`."""
+
+    function_key = "V"
+
+    V: Formula
+    alpha: Annotated[Expression, _function_of("V"), NUMBER_OR_TEXT] | None = None
+    penalty: Positive
+
+
+class FilterSpec(Section):
+    """A drccp_safety_filter file, format 1."""
+
+    format: Annotated[int, WithJsonSchema({"const": FORMAT})]
+    parameters: dict[Name, Number] = {}
+    definitions: dict[Name, Formula] = {}
+    inputs: dict[Name, Input] = Field(min_length=1)
+    perturbations: tuple[Name, ...] = ()
+    points: tuple[Name, ...] = ()
+    dynamics: dict[Name, Formula] = Field(min_length=1)
+    barriers: dict[Label, Barrier] = Field(min_length=1, max_length=limits.CONSTRAINTS)
+    goals: dict[Label, Goal] = Field(default={}, max_length=limits.CONSTRAINTS)
+    uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty(formulation="deterministic"))
+    ros: Wiring | None = None
+    simulation: Simulation | None = None
+
+    _document: Document = PrivateAttr()
+
+    @property
+    def path(self) -> Path:
+        return self._document.path
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states that are not points, in order."""
+        return tuple(name for name in self.dynamics if name not in self.points)
+
+    @property
+    def constraints(self) -> dict[tuple[str, str], Constraint]:
+        """Goals and barriers by their key in the file."""
+        goals: dict[tuple[str, str], Constraint] = {("goals", name): goal for name, goal in self.goals.items()}
+        return goals | {("barriers", name): barrier for name, barrier in self.barriers.items()}
+
+    @property
+    def period(self) -> float:
+        return 1 / (self.ros.rate if self.ros else DEFAULT_RATE)
+
+    @property
+    def delay(self) -> float:
+        return self.ros.command.delay if self.ros else 0.0
+
+    def setting(self, constraint: Constraint, name: str) -> Any:
+        """A constraint's own radius or risk, or else the file's."""
+        own = getattr(constraint, name, None)
+        return getattr(self.uncertainty, name) if own is None else own
+
+    def error(self, key: Key, cause: str) -> ConfigError:
+        return self._document.error(key, cause)
+
+    def overridden(self, **settings: Any) -> "FilterSpec":
+        """A copy with other entries of `uncertainty`. None leaves an entry as it is."""
+        changes = {name: value for name, value in settings.items() if value is not None}
+        try:
+            uncertainty = Uncertainty.model_validate(dict(self.uncertainty) | changes)
+        except ValidationError as error:
+            key, cause = explain(error.errors()[0])
+            raise config_error(self.path, cause, (f"override of {key[0]}",)) from None
+        spec = self.model_copy(update={"uncertainty": uncertainty})
+        formulation = uncertainty.formulation
+        for needed in NEEDS[formulation]:
+            if any(spec.setting(constraint, needed) is None for constraint in spec.constraints.values()):
+                raise self.error(("uncertainty", needed), f"is required by the formulation {formulation}")
+        return spec

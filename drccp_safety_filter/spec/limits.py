@@ -1,0 +1,24 @@
+"""Bounds on what a file may ask for. Each lies well above real use; docs/file-reference.md lists them."""
+
+FILE_BYTES = 8_000_000
+YAML_VALUES = 1_000_000  # with aliases expanded
+YAML_DEPTH = 20
+
+EXPRESSION_CHARACTERS = 10_000
+EXPRESSION_DEPTH = 60  # with definitions expanded, as are the next three
+EXPRESSION_TERMS = 10_000
+EXPRESSION_POWER = 1_000  # the product of nested exponents
+DERIVATIVE_TERMS = 200_000  # over all constraints
+RELATIVE_DEGREE = 8
+
+NAMED_VALUES = 2_000  # parameters, and definitions
+STATES = 100
+INPUTS = 32
+PERTURBATIONS = 32
+CONSTRAINTS = 200  # barriers, and goals
+SAMPLES = 100_000
+SUPPORT_FACES = 1_000
+MAGNITUDE = 1e30
+
+POINTS = 200_000
+ROW_ENTRIES = 50_000_000  # numbers in the constraint rows of one tick: 400 MB

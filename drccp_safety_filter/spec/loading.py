@@ -1,0 +1,102 @@
+"""Loading a filter file, and the checks that span its sections."""
+
+import os
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+from .document import Document, read_document
+from .errors import Key, quote, suggest
+from .filter_file import FORMAT, FilterSpec
+from .scope import read_scope
+from .simulation import TIME, Simulation
+from .values import describe, validate
+from .wiring import Wiring
+
+
+def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
+    """The validated file, with entries of `uncertainty` overridden. Raises ConfigError."""
+    document = read_document(Path(path))
+    _check_format(document)
+    declared, scope = read_scope(document)
+    spec = validate(FilterSpec, document, scope=scope, perturbations=declared.perturbations)
+    spec._document = document
+    _check_model(spec)
+    if spec.ros:
+        _check_wiring(spec, spec.ros)
+    if spec.simulation:
+        _check_simulation(spec, spec.simulation)
+    return spec.overridden(**overrides)
+
+
+def _check_format(document: Document) -> None:
+    if not isinstance(document.data, dict):
+        raise document.error((), f"got {describe(document.data)}, expected keys such as format and inputs")
+    found = document.data.get("format")
+    if found is None:
+        raise document.error(("format",), f"is required: a filter file begins with 'format: {FORMAT}'")
+    if found not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise document.error(("format",), f"got {describe(found)}, but this release reads format {FORMAT}")
+
+
+def _require_known(spec: FilterSpec, key: Key, names: Iterable[str], valid: Collection[str], kind: str) -> None:
+    for name in names:
+        if name not in valid:
+            raise spec.error((*key, name), f"{quote(name)} is not {kind}. {suggest(name, valid)}")
+
+
+def _require_reads(spec: FilterSpec, key: Key, variables: frozenset[str], allowed: Iterable[str], rule: str) -> None:
+    others = sorted(variables.difference(allowed))
+    if others:
+        raise spec.error(key, f"reads {', '.join(others)}, but {rule}")
+
+
+def _check_model(spec: FilterSpec) -> None:
+    _require_known(spec, ("points",), spec.points, spec.dynamics, "a key of dynamics")
+    if len(set(spec.points)) < len(spec.points):
+        raise spec.error(("points",), "a name is listed twice")
+    if spec.perturbations and "uncertainty" not in spec.model_fields_set:
+        raise spec.error(("uncertainty",), "is required, because the file names perturbations")
+    for name in spec.states:
+        allowed = (*spec.states, *spec.inputs, *spec.perturbations)
+        rule = "only a point's derivative may read a point"
+        _require_reads(spec, ("dynamics", name), spec.dynamics[name].variables, allowed, rule)
+    for name, barrier in spec.barriers.items():
+        rule = "a barrier is a function of states and points alone"
+        _require_reads(spec, ("barriers", name, "h"), barrier.h.variables, spec.dynamics, rule)
+    for name, goal in spec.goals.items():
+        rule = "a goal is a function of states alone"
+        _require_reads(spec, ("goals", name, "V"), goal.V.variables, spec.states, rule)
+
+
+def _check_wiring(spec: FilterSpec, ros: Wiring) -> None:
+    bound: set[str] = set()
+    for index, source in enumerate(ros.state):
+        key = ("ros", "state", index, "fields")
+        _require_known(spec, key, source.fields, spec.states, "a state")
+        for name in bound.intersection(source.fields):
+            raise spec.error((*key, name), "an earlier source already gives this state")
+        bound.update(source.fields)
+    for section, channel in (("nominal", ros.nominal), ("command", ros.command)):
+        _require_known(spec, ("ros", section, "fields"), channel.fields, spec.inputs, "an input")
+        missing = [name for name in spec.inputs if name not in channel.fields]
+        if missing:
+            raise spec.error(("ros", section, "fields"), f"has no field for the input {', '.join(missing)}")
+    if len({path.steps for path in ros.command.fields.values()}) < len(spec.inputs):
+        raise spec.error(("ros", "command", "fields"), "two inputs are written to one field")
+    if ros.nominal.topic == ros.command.topic:
+        raise spec.error(("ros", "command", "topic"), "is the nominal topic too, so commands would pass unfiltered")
+    if ros.scans and len(spec.points) != 2:
+        raise spec.error(("ros", "scans"), f"a scan gives x and y, but points has {len(spec.points)} names")
+
+
+def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
+    _require_known(spec, ("simulation", "initial"), simulation.initial, spec.states, "a state")
+    _require_known(spec, ("simulation", "noise"), simulation.noise, spec.states, "a state")
+    _require_known(spec, ("simulation", "nominal"), simulation.nominal, spec.inputs, "an input")
+    _require_known(spec, ("simulation", "truth"), simulation.truth, spec.perturbations, "a perturbation")
+    for name, nominal in simulation.nominal.items():
+        rule = "a nominal command is a function of the states and the time t"
+        _require_reads(spec, ("simulation", "nominal", name), nominal.variables, (*spec.states, TIME), rule)
+    if simulation.map:
+        _require_known(spec, ("simulation", "pose"), simulation.pose, spec.states, "a state")

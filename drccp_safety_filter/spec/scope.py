@@ -1,0 +1,53 @@
+"""The first pass over a filter file: what each name stands for."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, Field
+
+from . import limits
+from .document import Document
+from .errors import Key, quote
+from .expression import Expression, number, variable
+from .values import CONSTANTS, Name, to_expression, to_number, validate
+
+_Entries = Annotated[dict[Name, Any], BeforeValidator(lambda value: {} if value is None else value)]
+_Names = Annotated[tuple[Name, ...], BeforeValidator(lambda value: () if value is None else value)]
+
+
+class Declarations(BaseModel):
+    """The sections that declare names. The second pass reports any that are missing."""
+
+    parameters: _Entries = Field(default={}, max_length=limits.NAMED_VALUES)
+    definitions: _Entries = Field(default={}, max_length=limits.NAMED_VALUES)
+    inputs: _Entries = Field(default={}, max_length=limits.INPUTS)
+    perturbations: _Names = Field(default=(), max_length=limits.PERTURBATIONS)
+    dynamics: _Entries = Field(default={}, max_length=limits.STATES)
+
+
+def read_scope(document: Document) -> tuple[Declarations, dict[str, Expression]]:
+    declared = validate(Declarations, document)
+    _refuse_clashes(document, declared)
+    scope = dict(CONSTANTS)
+    scope |= {name: variable(name) for name in (*declared.dynamics, *declared.inputs, *declared.perturbations)}
+    if "pi" in (*declared.parameters, *declared.definitions):
+        del scope["pi"]  # it must not mean one thing above its definition and another below
+    key: Key = ()
+    try:
+        for name, value in declared.parameters.items():
+            key = ("parameters", name)
+            scope[name] = number(to_number(value, scope))
+        for name, value in declared.definitions.items():
+            key = ("definitions", name)
+            scope[name] = to_expression(value, scope)
+    except ValueError as error:
+        raise document.error(key, str(error)) from None
+    return declared, scope
+
+
+def _refuse_clashes(document: Document, declared: Declarations) -> None:
+    sections: dict[str, str] = {}
+    for section in Declarations.model_fields:
+        for name in getattr(declared, section):
+            if name in sections:
+                raise document.error((section, name), f"{quote(name)} is already a name in {sections[name]}")
+            sections[name] = section

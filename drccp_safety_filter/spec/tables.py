@@ -1,0 +1,55 @@
+"""Numbers in CSV, as programs and spreadsheets write it."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+from .errors import quote
+
+DELIMITERS = ("\t", ";", ",", "|", " ")
+_DECIMAL = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, trimmed, without the empty ones that spreadsheets leave at its end."""
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_column(name: str, header: Sequence[str]) -> int | None:
+    """The column with this name; in another letter case only if no column has it exactly."""
+    matches = [index for index, cell in enumerate(header) if cell == name]
+    matches = matches or [index for index, cell in enumerate(header) if cell.casefold() == name.casefold()]
+    if len(matches) > 1:
+        raise ValueError(f"{len(matches)} columns are named {quote(name)}")
+    return matches[0] if matches else None
+
+
+def is_number(cell: str) -> bool:
+    return _DECIMAL.fullmatch(cell.replace("\N{MINUS SIGN}", "-")) is not None
+
+
+class NumberReader:
+    """Reads the cells of one file, which uses decimal points or decimal commas but not both."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._commas_may_group = delimiter == ","
+        self._examples: dict[str, str] = {}
+
+    def read(self, cell: str) -> float:
+        if not is_number(cell):
+            raise ValueError(f"{quote(cell)} is not a number" if cell else "the cell is empty")
+        if self._commas_may_group and re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", cell):
+            raise ValueError(f"the comma in {quote(cell)} may mark decimals or thousands; use a decimal point")
+        for mark in ".,":
+            if mark in cell:
+                self._examples.setdefault(mark, cell)
+        if len(self._examples) == 2:
+            point, comma = (quote(self._examples[mark]) for mark in ".,")
+            raise ValueError(f"the file mixes decimal points ({point}) and commas ({comma}); use one of them")
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))

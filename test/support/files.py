@@ -1,0 +1,31 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+CONFIG = ROOT / "config"
+DATA = ROOT / "test" / "data"
+ACC, DIFF_DRIVE, CART = CONFIG / "acc.yaml", CONFIG / "diff_drive.yaml", DATA / "cart.yaml"
+
+
+def write_variant(folder, original, *replacements):
+    """`replacements` alternate between old and new text."""
+    text = original.read_text(encoding="utf-8")
+    for old, new in zip(replacements[::2], replacements[1::2], strict=True):
+        assert old in text, f"{old!r} is not in {original.name}"
+        text = text.replace(old, new, 1)
+    for companion in original.parent.iterdir():
+        if companion.is_file() and companion.stem in text and not (folder / companion.name).exists():
+            shutil.copy(companion, folder)
+    path = folder / original.name
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def recording(name):
+    """Other people's data, which the repository does not hold: see docs/development.md."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the recording {name} is not in ../shared/data")
+    return path
