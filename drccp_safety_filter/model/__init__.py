@@ -1,0 +1,1 @@
+"""Private. From a specification to compiled functions of the state."""

@@ -1,0 +1,141 @@
+"""Python source for a file's conditions and dynamics. It holds only generated names and numbers."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import sympy
+
+from .conditions import Condition
+from .dynamics import Dynamics
+from .symbolic import Larger, Magnitude, Sign, Smaller, Step
+
+ROWS_SIGNATURE = "b1(f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
+ADVANCE_SIGNATURE = "void(f8[::1], f8, f8, f8, f8[::1], f8[:, ::1], f8[::1])"
+
+_HEADER = f"""\
+import math
+from {__package__}.integrator import integrate
+from {__package__}.intrinsics import larger, sign, smaller, step
+from {__package__}.jit import compiled
+"""
+_FUNCTIONS = {
+    Larger: "larger",
+    Smaller: "smaller",
+    Magnitude: "abs",
+    Step: "step",
+    Sign: "sign",
+    **{
+        getattr(sympy, name): f"math.{name}"
+        for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "log", "tanh")
+    },
+}
+
+
+def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
+    """`main(state, points, rows, barriers)` fills the last two and says whether all it used is finite.
+
+    `rows` arrives as zeros. `rows[:, :, r]` is the matrix M of row r: first the conditions that hold once,
+    then for each of the others one row a point.
+    """
+    spec = dynamics.spec
+    reads = frozenset().union(*(condition.reads for condition in conditions))
+    fixed = {str(row): condition for row, condition in enumerate(conditions) if not condition.per_point}
+    repeated = [condition for condition in conditions if condition.per_point]
+    per_point = {f"{len(fixed)} + {block} * count + point": condition for block, condition in enumerate(repeated)}
+    slots = {name: index for index, name in enumerate(spec.barriers)}
+
+    body = ["size = 0.0", "count = points.shape[0]", *(f"h{slot} = math.inf" for slot in slots.values())]
+    body += _read([(f"x{i}", f"state[{i}]") for i, name in enumerate(spec.states) if name in reads])
+    body += _fill(fixed, slots, "s")
+    if per_point:
+        coordinates = [(f"p{i}", f"points[point, {i}]") for i, name in enumerate(spec.points) if name in reads]
+        body += ["for point in range(count):", *_indent(_read(coordinates) + _fill(per_point, slots, "t"))]
+    body += [f"barriers[{slot}] = h{slot}" for slot in slots.values()]
+    body += ["return size < 1e100"]  # leaves the solver room to square its entries
+    return "\n".join([_HEADER, "def main(state, points, rows, barriers):", *_indent(body), ""])
+
+
+def advance_source(dynamics: Dynamics, moving: Collection[str]) -> str:
+    """`main` takes the arguments of `integrate`. Its values are the states, then point after point.
+
+    States and points that are not moving stay as they are.
+    """
+    spec = dynamics.spec
+    rates = {name: rate if name in moving else sympy.S.Zero for name, rate in dynamics.rates.items()}
+    body = [f"x{i} = values[{i}]" for i in range(len(spec.states))]
+    body += [f"u{i} = command[{i}]" for i in range(len(spec.inputs))]
+    body += [f"w{i} = weights[{i}]" for i in range(len(spec.perturbations))]
+    body += _assign({f"slope[{i}]": rates[name] for i, name in enumerate(spec.states)}, "s")
+    if spec.points:
+        first, width = len(spec.states), len(spec.points)
+        loop = [f"p{i} = points[{width} * point + {i}]" for i in range(width)]
+        loop += _assign({f"motion[{width} * point + {i}]": rates[name] for i, name in enumerate(spec.points)}, "t")
+        body += [f"points, motion = values[{first}:], slope[{first}:]"]
+        body += [f"for point in range(len(points) // {width}):", *_indent(loop)]
+    arguments = "values, start, end, longest_step, times, commands, weights"
+    rates_function = ["@compiled", "def rates(values, command, weights, slope):", *_indent(body)]
+    return "\n".join([_HEADER, *rates_function, f"def main({arguments}):", f"    integrate(rates, {arguments})", ""])
+
+
+def _indent(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _read(sources: list[tuple[str, str]]) -> list[str]:
+    return [f"{name} = {source}" for name, source in sources] + _account([name for name, _ in sources])
+
+
+def _account(names: list[str]) -> list[str]:
+    groups = (names[start : start + 20] for start in range(0, len(names), 20))
+    return ["size += " + " + ".join(f"abs({name})" for name in group) for group in groups]
+
+
+def _fill(conditions: dict[str, Condition], slots: dict[str, int], prefix: str) -> list[str]:
+    values: dict[str, sympy.Expr] = {}
+    stores = []
+    for row, condition in conditions.items():
+        if not condition.is_goal:
+            name, slot = f"{prefix}v{len(values)}", slots[condition.name]
+            values[name] = condition.function
+            stores.append(f"h{slot} = smaller(h{slot}, {name})")
+        for i, terms in enumerate(condition.terms):
+            for j, term in enumerate(terms):
+                if term != 0:
+                    name = f"{prefix}v{len(values)}"
+                    values[name] = term
+                    stores.append(f"rows[{i}, {j}, {row}] = {name}")
+    return _assign(values, prefix) + stores + _account(list(values))
+
+
+def _assign(targets: dict[str, sympy.Expr], prefix: str) -> list[str]:
+    """One statement an operation, so that each shared part is computed once."""
+    lines: list[str] = []
+    names: dict[sympy.Expr, str] = {}
+
+    def name_of(node: sympy.Expr) -> str:
+        if node.is_Symbol:
+            return str(node)
+        if node.is_number and not node.has(*_FUNCTIONS):
+            value = float(node)
+            return f"({value!r})" if math.isfinite(value) else "math.nan"
+        if node not in names:
+            code = _operation(node, [name_of(argument) for argument in node.args])
+            names[node] = f"{prefix}{len(names)}"
+            lines.append(f"{names[node]} = {code}")
+        return names[node]
+
+    results = [f"{target} = {name_of(expression)}" for target, expression in targets.items()]
+    return lines + results
+
+
+def _operation(node: sympy.Expr, operands: list[str]) -> str:
+    if node.is_Add or node.is_Mul:
+        return (" + " if node.is_Add else " * ").join(operands)
+    if not node.is_Pow:
+        return f"{_FUNCTIONS[node.func]}({', '.join(operands)})"
+    exponent = node.exp
+    if not (exponent.is_Rational and exponent.q <= 2):
+        return f"math.pow({operands[0]}, {operands[1]})"
+    base = operands[0] if exponent.q == 1 else f"math.sqrt({operands[0]})"
+    power = base if abs(exponent.p) == 1 else f"{base} ** {abs(exponent.p)}"
+    return power if exponent > 0 else f"1.0 / {power}"

@@ -1,0 +1,1 @@
+"""Private. The two back ends that turn constraint rows into a command."""

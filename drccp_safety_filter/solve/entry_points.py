@@ -1,0 +1,69 @@
+"""The compiled functions that Python calls. They take plain arrays, which are the cheapest to pass."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model import jit
+from .ambiguity import new_ambiguity
+from .kernel import solve_tick
+from .separation import COMMAND, MAGNITUDE, evaluate_row, new_rows
+
+_PROBLEM = "i8, b1, f8[:, ::1], f8[:, ::1], f8[:, ::1], i8"
+
+
+class EntryPoints(NamedTuple):
+    solve: Callable[..., int]
+    evaluate: Callable[..., None]
+
+
+@cache
+def entry_points() -> EntryPoints:
+    # Numba keys its cache on the variables that a function closes over, so a change to any source is a miss.
+    sources = jit.digest(Path(__file__).parent, Path(jit.__file__).parent)
+
+    def solve(
+        kind: int,
+        l1: bool,
+        samples: np.ndarray,
+        geometry: np.ndarray,
+        conditions: np.ndarray,
+        fixed: int,
+        inputs: np.ndarray,
+        goals: int,
+        most_cuts: int,
+        matrices: np.ndarray,
+        nominal: np.ndarray,
+        command: np.ndarray,
+        binding: np.ndarray,
+    ) -> int:
+        _ = sources
+        rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
+        return solve_tick(rows, ambiguity, inputs, goals, most_cuts, nominal, command, binding)
+
+    def evaluate(
+        kind: int,
+        l1: bool,
+        samples: np.ndarray,
+        geometry: np.ndarray,
+        conditions: np.ndarray,
+        fixed: int,
+        matrices: np.ndarray,
+        command: np.ndarray,
+        values: np.ndarray,
+    ) -> None:
+        _ = sources
+        rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
+        for i in range(len(command)):
+            rows.vectors[COMMAND, 1 + i] = command[i]
+            rows.vectors[MAGNITUDE, 1 + i] = abs(command[i])
+        for row in range(len(values)):
+            values[row] = evaluate_row(rows, ambiguity, row)[0]
+
+    return EntryPoints(
+        jit.entry_point(solve, f"i8({_PROBLEM}, f8[:, ::1], i8, i8, f8[:, :, ::1], f8[::1], f8[::1], i8[::1])"),
+        jit.entry_point(evaluate, f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1])"),
+    )
