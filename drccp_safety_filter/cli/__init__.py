@@ -1,0 +1,1 @@
+"""Private. The drccp command: arguments, tables, progress and plots."""

@@ -1,0 +1,132 @@
+"""`drccp check`: validate a file, compile it, and show what was understood."""
+
+import argparse
+from collections.abc import Iterator
+
+from ..filter import SafetyFilter
+from ..model.display import display
+from ..model.model import Model
+from ..ros.availability import has_ros
+from ..ros.messages import installed_members
+from ..runtime.advice import advice
+from ..runtime.estimator import check_sources
+from ..runtime.message_types import check_channels
+from ..sim.world import World
+from ..spec.filter_file import FilterSpec
+from ..spec.loading import load_spec
+from ..spec.uncertainty import NEEDS
+from ..spec.wiring import SCAN_TYPE, Channel, Wiring
+from .options import add_filter_file, overrides
+from .terminal import say, show_table, warn
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_filter_file(parser)
+    parser.add_argument("--backend", help="fast or cvxpy")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    spec = load_spec(arguments.file, **overrides(arguments))
+    model = Model(spec)
+    warnings = advice(spec, model)
+    if spec.ros:
+        check_sources(spec, model)
+        if has_ros():
+            check_channels(spec, installed_members)
+        else:
+            warnings.append("Message types and fields were not checked, because ROS 2 is not available here.")
+    if spec.simulation:
+        World(spec, model, spec.simulation)
+    safety = SafetyFilter(spec, model, arguments.backend)
+    _ = model.predict  # now the node finds all that it needs in the cache
+
+    _show_model(spec, model)
+    _show_conditions(spec, model)
+    _show_uncertainty(spec, safety)
+    if spec.ros:
+        _show_topics(spec.ros, model)
+    say("")
+    for warning in warnings:
+        warn(warning)
+    say(f"{spec.path} is valid.", "green")
+    return 0
+
+
+def _show_model(spec: FilterSpec, model: Model) -> None:
+    dynamics = model.dynamics
+    states = [
+        (
+            name,
+            "point" if name in spec.points else "state",
+            "yes" if name in model.needed else "no",
+            display(dynamics, rate),
+        )
+        for name, rate in dynamics.rates.items()
+    ]
+    show_table("States", ("name", "kind", "needed", "time derivative"), states)
+    inputs = [(name, each.min, each.max, each.weight, each.idle, each.fallback) for name, each in spec.inputs.items()]
+    show_table("Inputs", ("name", "min", "max", "weight", "idle", "fallback"), inputs)
+    perturbations = [
+        (f"W_{j}", name, state, *(display(dynamics, row[j]) for row in terms))
+        for j, name in enumerate(spec.perturbations, start=1)
+        for state, terms in dynamics.terms.items()
+        if any(row[j] != 0 for row in terms)
+    ]
+    if perturbations:
+        header = ("", "perturbation", "row", "alone", *(f"times {name}" for name in spec.inputs))
+        show_table("Perturbations (rows of zeros left out)", header, perturbations)
+
+
+def _show_conditions(spec: FilterSpec, model: Model) -> None:
+    rows = []
+    for condition in model.conditions:
+        kind = "goal" if condition.is_goal else "barrier, each point" if condition.per_point else "barrier"
+        through = [name for name, row in zip(spec.inputs, condition.terms[1:], strict=True) if any(t != 0 for t in row)]
+        function = display(model.dynamics, condition.function)
+        rows.append((condition.name, kind, condition.degree, ", ".join(through), function))
+    show_table("Barriers and goals", ("name", "kind", "relative degree", "inputs", "function"), rows)
+
+
+def _show_uncertainty(spec: FilterSpec, safety: SafetyFilter) -> None:
+    uncertainty, needs = spec.uncertainty, NEEDS[spec.uncertainty.formulation]
+    rows: list[tuple[str, object]] = [("formulation", uncertainty.formulation)]
+    if "radius" in needs:
+        rows.append(("metric", uncertainty.metric))
+    for setting in ("radius", "risk"):
+        if setting in needs:
+            values = (f"{spec.setting(each, setting):g} ({name})" for (_, name), each in spec.constraints.items())
+            rows.append((setting, ", ".join(values)))
+    if uncertainty.samples:
+        values_of = uncertainty.samples.values
+        ranges = zip(
+            spec.perturbations,
+            values_of.min(axis=0),
+            values_of.mean(axis=0),
+            values_of.max(axis=0),
+            strict=True,
+        )
+        rows.append(("samples", len(values_of)))
+        rows += [(f"  {name}", f"{low:.6g} to {high:.6g}, mean {mean:.6g}") for name, low, mean, high in ranges]
+    if support := uncertainty.support:
+        shape = "box" if support.is_box else f"polytope of {len(support.d)} faces, within"
+        rows.append(("support", f"{shape} {support.lower.tolist()} to {support.upper.tolist()}"))
+    forced = safety.backend != safety._requested_backend
+    rows.append(("back end", f"{safety.backend}, because the support is no box" if forced else safety.backend))
+    show_table("Uncertainty", ("setting", "value"), rows)
+
+
+def _show_topics(ros: Wiring, model: Model) -> None:
+    def fields(channel: Channel) -> str:
+        return ", ".join(f"{name}: {path.text}" for name, path in channel.fields.items())
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for source in ros.state:
+            role = "state (not needed)" if model.needed.isdisjoint(source.fields) else "state"
+            yield role, source.topic, source.type, source.timeout, fields(source)
+        for scan in ros.scans:
+            yield "scan", scan.topic, SCAN_TYPE, scan.timeout, f"{scan.mount}, {len(scan.mask)} masks"
+        yield "nominal", ros.nominal.topic, ros.nominal.type, ros.nominal.timeout, fields(ros.nominal)
+        yield "command", ros.command.topic, ros.command.type, "", fields(ros.command)
+
+    title = f"Topics (at {ros.rate:g} Hz, with a delay of {ros.command.delay:g} s)"
+    show_table(title, ("role", "topic", "type", "timeout", "fields"), rows())

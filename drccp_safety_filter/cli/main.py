@@ -1,0 +1,45 @@
+"""The `drccp` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ..spec.errors import ConfigError
+
+# Each is a module with `add_arguments(parser)` and `run(arguments)`, imported only when it is asked for.
+_COMMANDS = {
+    "check": "validate a filter file and show what it means",
+    "demo": "run the cruise-control example over ROS 2, with and without robustness",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="drccp", description="Tools around the DRCCP safety filter.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    try:
+        for name, summary in _COMMANDS.items():
+            command = commands.add_parser(
+                name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False
+            )
+            if words[:1] == [name]:
+                module = import_module(f".{name}", __package__)
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        arguments = parser.parse_args(words)
+        return int(arguments.run(arguments))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        return 1
+    except (ConfigError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Private. Thin rclpy nodes around the runtime and the plant."""

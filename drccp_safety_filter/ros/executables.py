@@ -1,0 +1,69 @@
+"""Starting and stopping the nodes. Signals are handled before anything slow is imported."""
+
+import gc
+import os
+import signal
+import sys
+from importlib import import_module
+
+from .availability import MISSING_ROS, has_ros
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def safety_filter() -> int:
+    return _run("filter_node", "FilterNode")
+
+
+def sim_vehicle() -> int:
+    return _run("vehicle_node", "VehicleNode")
+
+
+def _run(module: str, node_class: str) -> int:
+    stop_signals = [number for number in _STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    for number in (*stop_signals, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))  # nothing has been sent yet
+    if not has_ros():
+        print(MISSING_ROS, file=sys.stderr)
+        return 1
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    from ..spec.errors import ConfigError
+
+    try:
+        # rclpy's own handlers would shut the context down before the last command could be sent.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    try:
+        node = getattr(import_module(f".{module}", __package__), node_class)()
+    except ConfigError as error:
+        print(f"error: {error}", file=sys.stderr)
+        rclpy.shutdown()
+        return 2
+    received: list[int] = []
+    for number in (*stop_signals, signal.SIGINT):
+        signal.signal(number, lambda number, _: received.append(number))
+    # A full collection over SymPy's, Numba's and cvxpy's objects would take many periods.
+    gc.freeze()
+    sys.setswitchinterval(2e-4)  # so that a tick soon gets the interpreter back from the cvxpy thread
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not received:
+            executor.spin_once()  # each node has a steady timer, so this returns even under a paused clock
+    finally:
+        node.stop()
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit({"safety_filter": safety_filter, "sim_vehicle": sim_vehicle}[sys.argv.pop(1)]())

@@ -1,0 +1,153 @@
+"""The `safety_filter` node. It moves messages; runtime/ makes the decisions."""
+
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from ..runtime.advice import advice
+from ..runtime.estimator import check_sources
+from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
+from ..runtime.message_types import check_channels
+from ..runtime.supervisor import Decision
+from ..runtime.tuning import Tuner
+from ..spec.errors import ConfigError
+from . import qos
+from .messages import installed_members, message_class, set_stamp, writer
+from .parameters import declare, load_config
+from .reporting import Reporter
+
+_SETTINGS = {
+    "formulation": "drccp_unbounded, drccp_bounded, robust, gaussian or deterministic.",
+    "metric": "The distance between perturbations: l2 or l1.",
+    "radius": "The Wasserstein radius around the samples.",
+    "risk": "The allowed probability that a constraint fails, between 0 and 1.",
+    "backend": "fast or cvxpy.",
+    "mode": "enforce, or monitor to forward commands unfiltered and only report.",
+}
+_REPORT_PERIOD = 0.1
+
+
+class FilterNode(Node):
+    def __init__(self) -> None:
+        super().__init__("safety_filter")
+        spec = load_config(self)
+        settings = {name: declare(self, name, description) for name, description in _SETTINGS.items()}
+        self.get_logger().info(f"Compiling {spec.path}. The first start on a machine takes half a minute.")
+        self._tuner = Tuner(spec, settings, self._log_error)
+        self._supervisor = self._tuner.supervisor
+        safety = self._supervisor.safety
+        check_sources(spec, safety._model)
+        check_channels(spec, installed_members)
+        assert spec.ros is not None
+        self.set_parameters([Parameter(name, value=value) for name, value in self._tuner.in_effect().items()])
+        self.add_on_set_parameters_callback(self._on_parameters)
+
+        sensors, self._nominal = sensor_listeners(self._supervisor), nominal_listener(self._supervisor)
+        if self.resolve_topic_name(self._nominal.topic) == self.resolve_topic_name(spec.ros.command.topic):
+            raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
+        self._writer = writer(spec.ros.command, spec.inputs)
+        self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
+        self._reporter = Reporter(self, self._supervisor, [*sensors, self._nominal])
+        self._frame, self._last_trace = "", ""
+        self._now = self.get_clock().now
+        # The executor serves subscriptions in this order, so a command meets the state that came with it.
+        for sensor in sensors:
+            self.create_subscription(message_class(sensor.type), sensor.topic, self._on_sensor(sensor), qos.NEWEST)
+        self.create_subscription(message_class(self._nominal.type), self._nominal.topic, self._on_nominal, qos.NEWEST)
+        self._timer = self.create_timer(spec.period, self._tick)
+        self.create_timer(_REPORT_PERIOD, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        for warning in advice(safety._spec, safety._model):
+            self.get_logger().warning(warning)
+        self._log_settings("Ready")
+
+    def stop(self) -> None:
+        nanoseconds = self._now().nanoseconds
+        decision = self._supervisor.stop(nanoseconds * 1e-9, "the node is shutting down")
+        if decision is not None:
+            self._publish(decision, nanoseconds)
+            self._publisher.wait_for_all_acked(Duration(seconds=1))
+        self._tuner.close()
+
+    def _on_sensor(self, sensor: Listener) -> Callable[[Any], None]:
+        def receive(message: Any) -> None:
+            try:
+                sensor.receive(message, self._now().nanoseconds * 1e-9)
+            except Exception:
+                for reading in sensor.readings:
+                    reading.fault = "could not be read"
+                self._log_exception()
+
+        return receive
+
+    def _on_nominal(self, message: Any) -> None:
+        self._tick(message)
+        self._timer.reset()
+
+    def _tick(self, nominal: Any = None) -> None:
+        started = time.perf_counter()
+        nanoseconds = self._now().nanoseconds
+        now = nanoseconds * 1e-9
+        try:
+            if nominal is not None:
+                self._nominal.receive(nominal, now)
+                self._frame = getattr(getattr(nominal, "header", None), "frame_id", "")
+            decision = self._supervisor.tick(now)
+            elapsed = time.perf_counter() - started
+            self._publish(decision, nanoseconds)
+        except Exception as error:
+            decision, elapsed = self._supervisor.fail(now, f"unexpected {type(error).__name__}: {error}"), 0.0
+            self._publish(decision, nanoseconds)
+            self._log_exception()
+        try:
+            self._reporter.after_tick(decision, now, elapsed)
+        except Exception:
+            self._log_exception()
+
+    def _publish(self, decision: Decision | None, nanoseconds: int) -> None:
+        if decision is None:
+            return
+        message = self._writer.write(decision.command.tolist())
+        if self._writer.is_stamped:
+            set_stamp(message.header, nanoseconds)
+            message.header.frame_id = self._frame
+        self._publisher.publish(message)
+
+    def _report(self) -> None:
+        try:
+            self._reporter.periodically()
+        except Exception:
+            self._log_exception()
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {parameter.name: parameter.value for parameter in parameters if parameter.name in _SETTINGS}
+        if not changes:
+            return SetParametersResult(successful=True)
+        try:
+            if None in changes.values():
+                raise ConfigError("a setting cannot be unset; empty text restores the file's value")
+            self._tuner.change(changes)
+        except Exception as error:
+            self.get_logger().warning(f"Rejected {changes}: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        self._log_settings("Changed")
+        return SetParametersResult(successful=True)
+
+    def _log_settings(self, event: str) -> None:
+        settings = ", ".join(f"{name} {value}" for name, value in self._tuner.in_effect().items() if value != "")
+        self.get_logger().info(f"{event}: {settings}.")
+
+    def _log_error(self, text: str) -> None:
+        self.get_logger().error(text)
+
+    def _log_exception(self) -> None:
+        trace = traceback.format_exc()
+        if trace != self._last_trace:  # a fault that recurs every tick is logged once
+            self._last_trace = trace
+            self._log_error(f"Unexpected exception; the node carries on.\n{trace}")

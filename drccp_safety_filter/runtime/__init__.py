@@ -1,0 +1,1 @@
+"""Private. What to send when. Time is an argument, and nothing here imports ROS."""

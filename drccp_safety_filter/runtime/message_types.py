@@ -1,0 +1,94 @@
+"""Checking a file's field paths against message definitions, before any message arrives."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from ..spec.errors import Key, quote, suggest
+from ..spec.field_path import FieldPath
+from ..spec.filter_file import FilterSpec
+from ..spec.wiring import Channel
+
+QUATERNION = "geometry_msgs/msg/Quaternion"
+NAME_LISTS = ("name", "joint_names", "dof_names")  # where a message names the elements of its arrays
+FLOATS = ("float32", "float64")
+INTEGERS = {
+    **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (8, 16, 32, 64)},
+    **{f"uint{bits}": (0, 2**bits - 1) for bits in (8, 16, 32, 64)},
+}
+
+
+class Member(NamedTuple):
+    """A field of a message. `type` is that of one element: `float64`, or `std_msgs/msg/Header`."""
+
+    type: str
+    is_array: bool = False
+    longest: int | None = None
+
+
+# From a message type to its fields. Raises ValueError for a type that is unknown.
+Catalogue = Callable[[str], Mapping[str, Member]]
+
+
+def check_channel(spec: FilterSpec, key: Key, channel: Channel, catalogue: Catalogue) -> None:
+    """Raises ConfigError."""
+    try:
+        catalogue(channel.type)
+    except ValueError as error:
+        raise spec.error((*key, "type"), str(error)) from None
+    for name, path in channel.fields.items():
+        try:
+            leaf = resolve(path, channel.type, catalogue)[-1].type
+            if key == ("ros", "command"):
+                _check_output(leaf, spec.inputs[name].min, spec.inputs[name].max)
+        except ValueError as error:
+            raise spec.error((*key, "fields", name), str(error)) from None
+
+
+def check_channels(spec: FilterSpec, catalogue: Catalogue) -> None:
+    assert spec.ros is not None
+    for index, source in enumerate(spec.ros.state):
+        check_channel(spec, ("ros", "state", index), source, catalogue)
+    check_channel(spec, ("ros", "nominal"), spec.ros.nominal, catalogue)
+    check_channel(spec, ("ros", "command"), spec.ros.command, catalogue)
+
+
+def name_list(message_type: str, catalogue: Catalogue) -> str | None:
+    members = catalogue(message_type)
+    return next((name for name in NAME_LISTS if members.get(name, Member(""))[:2] == ("string", True)), None)
+
+
+def resolve(path: FieldPath, message_type: str, catalogue: Catalogue) -> list[Member]:
+    """The member at each step of a path that ends at a number. Raises ValueError."""
+    current, members = message_type, []
+    for step in path.steps:
+        if "/" not in current:
+            raise ValueError(f"{quote(path.text)} goes on past a {current}, which has no fields")
+        fields = catalogue(current)
+        if step.attribute not in fields:
+            raise ValueError(f"{current} has no field {quote(step.attribute)}. {suggest(step.attribute, fields)}")
+        member = fields[step.attribute]
+        if member.is_array and step.element is None:
+            raise ValueError(f"{step.attribute} is an array: pick an element, as in {step.attribute}[0]")
+        if step.element is not None and not member.is_array:
+            raise ValueError(f"{step.attribute} is a {member.type}, not an array")
+        if isinstance(step.element, int) and member.longest is not None and step.element >= member.longest:
+            raise ValueError(f"{step.attribute} has only {member.longest} elements")
+        if isinstance(step.element, str) and name_list(message_type, catalogue) is None:
+            raise ValueError(f"{message_type} has no list of names in which to find {quote(step.element)}")
+        current = member.type
+        members.append(member)
+    if path.yaw and current != QUATERNION:
+        raise ValueError(f"yaw() got a {current}, expected a {QUATERNION}")
+    if not path.yaw and current not in (*FLOATS, *INTEGERS, "bool"):
+        fields_inside = f". Its fields are: {', '.join(catalogue(current))}" if "/" in current else ""
+        raise ValueError(f"{quote(path.text)} is a {current}, not a number{fields_inside}")
+    return members
+
+
+def _check_output(leaf: str, lowest: float, highest: float) -> None:
+    if leaf == "bool":
+        raise ValueError("a bool cannot carry a command")
+    if leaf in INTEGERS:
+        fits = INTEGERS[leaf][0] <= lowest and highest <= INTEGERS[leaf][1]
+        if not (fits and lowest.is_integer() and highest.is_integer()):
+            raise ValueError(f"the field is a {leaf}, so the input's min and max must be whole numbers that fit it")

@@ -1,0 +1,99 @@
+"""What to send when. The node, replay and simulation all decide here."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filter import SafetyFilter
+from ..result import FilterResult
+from ..spec.wiring import DEFAULT_TIMEOUT
+from .estimator import Estimator, resting_command
+from .feeds import Reading
+
+
+class Decision(NamedTuple):
+    command: np.ndarray  # what to send: in monitor mode the nominal command, otherwise the result's
+    nominal: Sequence[float]
+    result: FilterResult
+    idle_because: str = ""  # why the idle command stood in for the nominal one
+
+
+class Supervisor:
+    """`safety` and `monitor` may be replaced between ticks."""
+
+    def __init__(self, safety: SafetyFilter, monitor: bool = False) -> None:
+        spec = safety._spec
+        self.safety, self.monitor = safety, monitor
+        self.estimator = Estimator(spec, safety._model)
+        self.nominal = (
+            Reading(spec.ros.nominal.topic, spec.ros.nominal.timeout)
+            if spec.ros
+            else Reading("nominal", DEFAULT_TIMEOUT)
+        )
+        self.is_commanding = False
+        self.idle = [each.idle for each in spec.inputs.values()]
+        self._resting = resting_command(spec)
+        self._release_after = (spec.ros and spec.ros.command.release_after) or math.inf
+        self._latest = -math.inf
+        self._was_idle = True
+
+    def observe_clock(self, now: float) -> None:
+        """Call before anything is received. When the clock has jumped back, all that came before is void."""
+        if now < self._latest:
+            self.estimator.forget()
+            self.nominal.forget()
+        self._latest = now
+
+    def receive_nominal(self, values: Sequence[float | None], now: float, stamp: float = 0.0) -> None:
+        self.observe_clock(now)
+        usable = all(value is not None and math.isfinite(value) for value in values)
+        self.nominal.update(values, now, stamp, "" if usable else "is incomplete or not finite")
+
+    def tick(self, now: float) -> Decision | None:
+        """The command to send now, or None for silence."""
+        self.observe_clock(now)
+        if self.nominal.value is None:
+            return self.stop(now, "the clock jumped back")
+        released = now - self.nominal.arrival > self._release_after
+        if released and (self._was_idle or not self.is_commanding):
+            if self.is_commanding:
+                self.estimator.sent(self._resting, now)
+            self.is_commanding = False
+            return None
+        # A moving command must not be the last word before a release.
+        idle_because = self.nominal.problem(now) or ("the command is being released" if released else "")
+        nominal = self.idle if idle_because else self.nominal.value
+        safety = self.safety
+        problem = self.estimator.problem(now) if now else "the clock has not started, so no age is known"
+        if problem:
+            result = safety._fall_back(problem)
+        else:
+            state, points = self.estimator.estimate(now, safety._expected_weights)
+            result = safety.filter(state, nominal, points)
+        command = np.array(nominal) if self.monitor else result.command
+        self._was_idle = bool(idle_because)
+        return self._send(Decision(command, nominal, result, idle_because), now)
+
+    def fail(self, now: float, reason: str) -> Decision | None:
+        """The fallback command, in either mode, unless silence is due."""
+        waiting = self.nominal.value is None or now - self.nominal.arrival > self._release_after
+        if waiting:
+            return self.stop(now, reason)
+        return self._send(self._fallback(reason), now)
+
+    def stop(self, now: float, reason: str) -> Decision | None:
+        """One last fallback command, if commands were being sent."""
+        decision = self._send(self._fallback(reason), now) if self.is_commanding else None
+        self.is_commanding = False
+        return decision
+
+    def _fallback(self, reason: str) -> Decision:
+        result = self.safety._fall_back(reason)
+        return Decision(result.command, self.idle, result)
+
+    def _send(self, decision: Decision, now: float) -> Decision:
+        self.is_commanding = True
+        self.estimator.sent(decision.command, now)
+        return decision

@@ -1,0 +1,91 @@
+"""Changing a running filter's settings without holding up its commands."""
+
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..filter import SafetyFilter
+from ..model.model import Model
+from ..solve.problem import UNSOLVED
+from ..spec.errors import ConfigError, suggest
+from ..spec.filter_file import FilterSpec
+from ..spec.values import to_choice
+from .supervisor import Supervisor
+
+MODES = ("enforce", "monitor")
+_OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
+SETTINGS = (*_OF_UNCERTAINTY, "backend", "mode")
+
+
+class Tuner:
+    """Owns the supervisor's filter. cvxpy is slow, so it is built and handed over to on a thread of its own."""
+
+    def __init__(self, spec: FilterSpec, settings: Mapping[str, Any], report: Callable[[str], None]) -> None:
+        self._spec, self._model, self._report = spec, Model(spec), report
+        self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="cvxpy")
+        self._swapping = threading.Lock()
+        self._preparation: Future[None] | None = None
+        self._settings = dict(settings)
+        self._newest, monitor = self._build(self._settings)
+        self._newest._prepare_cvxpy()
+        self.supervisor = Supervisor(self._newest, monitor)
+
+    def in_effect(self) -> dict[str, Any]:
+        """Every setting, with the file's value where none was given; empty text where the file has none."""
+        uncertainty = self._newest._spec.uncertainty
+        values = {name: getattr(uncertainty, name) for name in _OF_UNCERTAINTY}
+        values |= {"backend": self._newest._requested_backend, "mode": MODES[self.supervisor.monitor]}
+        return {name: "" if value is None else value for name, value in values.items()}
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Apply all the changes, or raise ConfigError and apply none. Empty text restores the file's value."""
+        settings = self._settings | dict(changes)
+        safety, monitor = self._build(settings)
+        self._settings, self.supervisor.monitor = settings, monitor
+        if changes.keys() <= {"mode"}:
+            return
+        with self._swapping:
+            self._newest = safety
+            if safety._is_fast:
+                self.supervisor.safety = safety
+        if self._preparation is not None:
+            self._preparation.cancel()
+        self._preparation = self._worker.submit(self._prepare, safety)
+
+    def close(self) -> None:
+        self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def _build(self, settings: Mapping[str, Any]) -> tuple[SafetyFilter, bool]:
+        for name in settings.keys() - set(SETTINGS):
+            raise ConfigError(f"{name} is not a setting. {suggest(name, SETTINGS)}")
+        given = {name: value for name, value in settings.items() if value != ""}
+        try:
+            mode = to_choice(given.get("mode", MODES[0]), MODES)
+        except ValueError as error:
+            raise ConfigError(f"mode: {error}") from None
+        spec = self._spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
+        safety = SafetyFilter(spec, self._model, given.get("backend"))
+        if safety._is_fast:
+            safety._hand_over = partial(self._within_a_period, safety._hand_over)
+        return safety, mode == "monitor"
+
+    def _prepare(self, safety: SafetyFilter) -> None:
+        try:
+            safety._prepare_cvxpy()
+        except Exception as error:
+            self._report(f"the cvxpy back end could not be built for the new settings: {error!r}")
+        with self._swapping:
+            if safety is self._newest:
+                self.supervisor.safety = safety
+
+    def _within_a_period(self, solve: Callable[..., int], *arguments: np.ndarray) -> int:
+        """A late answer is worse than the fallback command."""
+        answer = self._worker.submit(solve, *arguments)
+        if wait([answer], timeout=self._spec.period).done:
+            return answer.result()
+        answer.cancel()
+        return UNSOLVED

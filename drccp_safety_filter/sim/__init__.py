@@ -1,0 +1,1 @@
+"""Private. The simulated plant, maps, closed loops and studies."""

@@ -1,0 +1,28 @@
+import os
+
+import pytest
+
+from drccp_safety_filter.ros.availability import has_ros
+from drccp_safety_filter.ros.processes import isolate
+
+pytest.register_assert_rewrite("support")
+isolate()
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "ros: needs rclpy")
+    if os.environ.get("DRCCP_REQUIRE_ROS") and not has_ros():
+        raise pytest.UsageError("DRCCP_REQUIRE_ROS is set, but rclpy is not installed")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ros") and not has_ros():
+        pytest.skip("rclpy is not installed")
+
+
+@pytest.fixture
+def variant(tmp_path):
+    """Writes a copy of a file with pieces of text replaced, and returns its path."""
+    from support.files import write_variant
+
+    return lambda original, *replacements: write_variant(tmp_path, original, *replacements)

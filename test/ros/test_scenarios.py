@@ -1,0 +1,21 @@
+from contextlib import ExitStack
+
+import pytest
+from support.staging import Process, all_scenarios
+
+from drccp_safety_filter.ros.processes import running
+
+pytestmark = pytest.mark.ros
+
+
+@pytest.mark.parametrize("name", all_scenarios())
+def test_between_processes(name, tmp_path):
+    scenario = all_scenarios()[name]
+    with ExitStack() as stack:
+        processes = []
+        for index, node in enumerate(scenario.nodes):
+            log = tmp_path / f"{index}.log"
+            child = stack.enter_context(running(node.command(name), log))
+            processes.append(Process(child.send_signal, child.poll, log.read_text))
+        scenario.play(processes)
+    assert [process.exit_code() for process in processes] == [0] * len(processes)

@@ -1,0 +1,117 @@
+"""The test's own node, which plays sensor, driver and base."""
+
+import time
+from contextlib import contextmanager
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from rosgraph_msgs.msg import Clock
+
+PATIENCE = 90
+
+
+class Probe:
+    def __init__(self, namespace, context):
+        self.namespace = namespace
+        self.node = rclpy.create_node("probe", namespace=namespace, context=context)
+        self.executor = SingleThreadedExecutor(context=context)
+        self.executor.add_node(self.node)
+        self.explain = lambda: ""
+        self._publishers, self._streams, self._clients = {}, {}, {}
+        self._diagnostics = self.collect("/diagnostics", DiagnosticArray)
+        self.node.create_timer(0.01, self._send_streams)
+
+    def collect(self, topic, message_type, qos=None):
+        """A list that grows with each message."""
+        messages = []
+        self.node.create_subscription(message_type, topic, lambda m: messages.append(m), qos or QoSProfile(depth=1000))
+        return messages
+
+    def publisher(self, topic, message_type, qos=10):
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(message_type, topic, qos)
+        return self._publishers[topic]
+
+    def send(self, topic, message):
+        self.publisher(topic, type(message)).publish(message)
+
+    def stream(self, topic, message):
+        """Send the message at 100 Hz from now on; None stops it."""
+        self._streams[topic] = message
+
+    def set_clock(self, seconds):
+        message = Clock()
+        message.clock.sec, message.clock.nanosec = divmod(round(seconds * 1e9), 10**9)
+        self.send("clock", message)
+        self.stream("clock", message)
+
+    def wait_for(self, condition, what):
+        deadline = time.monotonic() + PATIENCE
+        while not (outcome := condition()):
+            assert time.monotonic() < deadline, f"timed out waiting for {what}\n{self.explain()}"
+            self.executor.spin_once(timeout_sec=0.05)
+        return outcome
+
+    def wait_for_new(self, messages, condition, what):
+        """The first message from now on that meets the condition."""
+        start = len(messages)
+        return self.wait_for(lambda: next(filter(condition, messages[start:]), None), what)
+
+    def diagnostics(self, condition=lambda status: True, what="diagnostics", node="safety_filter"):
+        """The filter's next status that meets the condition, as a dictionary."""
+        name, start = f"{self.namespace}/{node}", len(self._diagnostics)
+
+        def first():
+            for status in (status for message in self._diagnostics[start:] for status in message.status):
+                values = {"message": status.message, "level": status.level} | {v.key: v.value for v in status.values}
+                if status.name == name and condition(values):
+                    return values
+            return None
+
+        return self.wait_for(first, what)
+
+    def set_parameter(self, name, value):
+        request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+        return self._call(SetParameters, "set_parameters", request).results[0]
+
+    def get_parameter(self, name):
+        return self._call(GetParameters, "get_parameters", GetParameters.Request(names=[name])).values[0]
+
+    def _call(self, service_type, name, request):
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service_type, f"safety_filter/{name}")
+        self.wait_for(self._clients[name].service_is_ready, name)
+        # A reply can be lost while the server is still discovering this client, so the request is repeated.
+        futures, sent = [], 0.0
+
+        def answered():
+            nonlocal sent
+            if time.monotonic() - sent > 2:
+                futures.append(self._clients[name].call_async(request))
+                sent = time.monotonic()
+            return next((future.result() for future in futures if future.done()), None)
+
+        return self.wait_for(answered, f"the answer of {name}")
+
+    def _send_streams(self):
+        for topic, message in self._streams.items():
+            if message is not None:
+                self.send(topic, message)
+
+
+@contextmanager
+def probing(namespace):
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    probe = Probe(namespace, context)
+    try:
+        yield probe
+    finally:
+        probe.executor.shutdown()
+        probe.node.destroy_node()
+        rclpy.shutdown(context=context)

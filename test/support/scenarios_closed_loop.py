@@ -1,0 +1,47 @@
+"""The filter and the simulated vehicle, on a clock that waits for both."""
+
+import numpy as np
+from std_msgs.msg import Float64, Float64MultiArray
+
+from support.files import ACC
+from support.problems import PROGRAMS
+from support.staging import Launched, scenario
+
+
+def drive(probe, commands, period, duration):
+    """The columns of the vehicle's truth. The clock moves on when a command has answered the last step."""
+    truth = probe.collect("sim_vehicle/truth", Float64MultiArray)
+    now = 100.0
+
+    def is_under_way():
+        nonlocal now
+        if len(probe.node.get_publishers_info_by_topic(f"/{probe.namespace}/sim_vehicle/truth")):
+            now += period / 20
+            probe.set_clock(now)
+        return commands and truth and truth[-1].data[0] > 0
+
+    probe.wait_for(is_under_way, "the first command to reach the vehicle")
+    while truth[-1].data[0] < duration:
+        now += period
+        seen = len(truth), len(commands)
+        probe.set_clock(now)
+        probe.wait_for(lambda seen=seen: len(truth) > seen[0] and len(commands) > seen[1], "a step")
+    return dict(zip(truth[0].layout.dim[0].label.split(","), np.array([m.data for m in truth]).T, strict=True))
+
+
+def cruise_nodes(**settings):
+    shared = {"config": ACC, "use_sim_time": True}
+    return Launched("safety_filter", shared | settings), Launched("sim_vehicle", shared)
+
+
+def cruise_is_safe(probe, *processes):
+    run = drive(probe, probe.collect("command", Float64), 0.02, 8.0)
+    assert run["headway"].min() > 0
+    assert run["headway"][-1] < 4, "the car never came up to the barrier"
+    assert run["v"].max() > 21
+
+
+for formulation, metric in PROGRAMS[:4]:
+    scenario(*cruise_nodes(formulation=formulation, metric=metric), name=f"cruise_{formulation}_{metric}")(
+        cruise_is_safe
+    )
