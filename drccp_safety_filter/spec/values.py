@@ -149,7 +149,9 @@ def validate(schema: type[SectionT], document: Document, **context: Any) -> Sect
     try:
         return schema.model_validate(document.data, context={"folder": document.path.parent, **context})
     except ValidationError as error:
-        faults = [document.error(*explain(fault)) for fault in error.errors()[:_ERRORS_SHOWN]]
+        # A list whose only entry is bad is reported as too short besides.
+        found = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()
+        faults = [document.error(*explain(fault)) for fault in found[:_ERRORS_SHOWN]]
         raise ConfigError("\n".join(map(str, faults))) from None
 
 
