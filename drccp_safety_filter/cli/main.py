@@ -12,6 +12,7 @@ from ..spec.errors import ConfigError
 _COMMANDS = {
     "check": "validate a filter file and show what it means",
     "demo": "run the cruise-control example over ROS 2, with and without robustness",
+    "bench": "time the ticks of a filter file on this computer",
 }
 
 

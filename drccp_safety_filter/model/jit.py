@@ -16,8 +16,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NumPy's error model gives inf and NaN where Python's raises, and callers check for those.
 _OPTIONS = {"error_model": "numpy"}
-_INNER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _loading = threading.Lock()
+
+
+def _inner(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    if resolve := getattr(dispatcher, "get_call_template", None):  # absent under NUMBA_DISABLE_JIT
+        # Numba would compile the function once more for every constant that is passed to it.
+        dispatcher.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
+    return cast(Function, dispatcher)
 
 
 def compiled(function: Function) -> Function:
@@ -25,12 +32,17 @@ def compiled(function: Function) -> Function:
 
     Counting references to their arguments would take most of a tick, so it is switched off.
     """
-    return cast(Function, numba.njit(_nrt=False, **_INNER_OPTIONS)(function))
+    return _inner(function, _nrt=False)
+
+
+def embedded(function: Function) -> Function:
+    """As `compiled`, for a function in an inner loop, where passing the arguments would cost more than it does."""
+    return _inner(function, _nrt=False, forceinline=True)
 
 
 def allocating(function: Function) -> Function:
     """For functions that only compiled code calls, and that make arrays."""
-    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
+    return _inner(function)
 
 
 def inlined(function: Function) -> Function:

@@ -1,5 +1,6 @@
 """Starting and stopping the nodes. Signals are handled before anything slow is imported."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -26,6 +27,7 @@ def _run(module: str, node_class: str) -> int:
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 1
+    sys.modules.setdefault("jax", None)  # type: ignore[arg-type]  # cvxpy would import it if installed: 90 MB unused
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -48,7 +50,9 @@ def _run(module: str, node_class: str) -> int:
     for number in (*stop_signals, signal.SIGINT):
         signal.signal(number, lambda number, _: received.append(number))
     # A full collection over SymPy's, Numba's and cvxpy's objects would take many periods.
+    gc.collect()
     gc.freeze()
+    _return_free_memory()
     sys.setswitchinterval(2e-4)  # so that a tick soon gets the interpreter back from the cvxpy thread
     executor = SingleThreadedExecutor()
     executor.add_node(node)
@@ -63,6 +67,12 @@ def _run(module: str, node_class: str) -> int:
         node.destroy_node()
         rclpy.shutdown()
     return 0
+
+
+def _return_free_memory() -> None:
+    """Compiling leaves much behind, which glibc keeps unless asked."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ from .supervisor import Supervisor
 MODES = ("enforce", "monitor")
 _OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
 SETTINGS = (*_OF_UNCERTAINTY, "backend", "mode")
+_DEADLINE = 0.5  # periods
+_LARGEST_HAND_OVER = 500  # variables, or about 8 ms
+
+
+def _uses_cvxpy(safety: SafetyFilter) -> bool:
+    """A large program would miss the deadline, and Clarabel would keep the interpreter's lock past it."""
+    return not safety._is_fast or safety._problem.program_size <= _LARGEST_HAND_OVER
 
 
 class Tuner:
@@ -31,7 +39,9 @@ class Tuner:
         self._preparation: Future[None] | None = None
         self._settings = dict(settings)
         self._newest, monitor = self._build(self._settings)
-        self._newest._prepare_cvxpy()
+        import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
+        if _uses_cvxpy(self._newest):
+            self._newest._prepare_cvxpy()
         self.supervisor = Supervisor(self._newest, monitor)
 
     def in_effect(self) -> dict[str, Any]:
@@ -54,7 +64,7 @@ class Tuner:
                 self.supervisor.safety = safety
         if self._preparation is not None:
             self._preparation.cancel()
-        self._preparation = self._worker.submit(self._prepare, safety)
+        self._preparation = self._worker.submit(self._prepare, safety) if _uses_cvxpy(safety) else None
 
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
@@ -69,7 +79,9 @@ class Tuner:
             raise ConfigError(f"mode: {error}") from None
         spec = self._spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
         safety = SafetyFilter(spec, self._model, given.get("backend"))
-        if safety._is_fast:
+        if not _uses_cvxpy(safety):
+            safety._hand_over = lambda *_: UNSOLVED
+        elif safety._is_fast:
             safety._hand_over = partial(self._within_a_period, safety._hand_over)
         return safety, mode == "monitor"
 
@@ -85,7 +97,7 @@ class Tuner:
     def _within_a_period(self, solve: Callable[..., int], *arguments: np.ndarray) -> int:
         """A late answer is worse than the fallback command."""
         answer = self._worker.submit(solve, *arguments)
-        if wait([answer], timeout=self._spec.period).done:
+        if wait([answer], timeout=_DEADLINE * self._spec.period).done:
             return answer.result()
         answer.cancel()
         return UNSOLVED

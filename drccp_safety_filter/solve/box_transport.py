@@ -8,9 +8,9 @@ into a point that is within reach. Its value is at most ρ and f is at least ρ,
 
 import math
 
-from ..model.jit import compiled
+from ..model.jit import compiled, embedded
 from .ambiguity import DIRECTION, FAR, LOWER, MOVE, NEAR, POINT, UPPER, Ambiguity
-from .tail import select_tail, tail_weight
+from .tail import gather_above, select_tail, tail_weight
 
 _GAP = 1e-11  # relative, and well inside the kernel's tolerance
 _STEPS = 200
@@ -29,8 +29,11 @@ def transport_within_box(ambiguity: Ambiguity, reach: float, tail: float) -> boo
         near_price += slope * vectors[MOVE, j]
         near_value += slope * vectors[NEAR, j]
         size += abs(slope * vectors[NEAR, j])
+    values, order = ambiguity.values, ambiguity.order
+    count, last = len(order), min(math.ceil(tail), len(order)) - 1
+    least_in_tail = values[order[last]]
     far_price = 0.0
-    far_value, far_distance = _respond(ambiguity, far_price, tail)
+    far_value, far_distance = _respond(ambiguity, count, far_price, tail)
     if far_distance <= reach:
         return True
     _keep(ambiguity, FAR)
@@ -44,12 +47,16 @@ def transport_within_box(ambiguity: Ambiguity, reach: float, tail: float) -> boo
             return True
         price = (far_value - near_value) / (far_distance - near_distance)  # where the two tangents of f meet
         price = min(max(price, far_price), near_price)
-        value, distance = _respond(ambiguity, price, tail)
+        value, distance = _respond(ambiguity, count, price, tail)
         least = min(least, value + price * (reach - distance))
         if distance > reach:
             far_price, far_value, far_distance = price, value, distance
             _keep(ambiguity, FAR)
+            if price > 0:
+                # φᵢ falls with the price, so a sample below the dearer side's tail is in no tail between.
+                count = gather_above(values, order, last + 1, count, least_in_tail, True)
         else:
+            least_in_tail = values[order[last]] if price > 0 else least_in_tail
             near_price, near_value, near_distance = price, value, distance
             _keep(ambiguity, NEAR)
     return False
@@ -62,11 +69,11 @@ def _keep(ambiguity: Ambiguity, side: int) -> None:
 
 
 @compiled
-def _respond(ambiguity: Ambiguity, price: float, tail: float) -> tuple[float, float]:
-    """Put the moved tail's mean in POINT. Returns its value a·ξ and the mean distance moved."""
+def _respond(ambiguity: Ambiguity, count: int, price: float, tail: float) -> tuple[float, float]:
+    """Put the mean of the moved tail, found among order[:count], in POINT. Returns a·ξ and the mean distance."""
     vectors, samples = ambiguity.vectors, ambiguity.samples
-    width, count = samples.shape
-    for i in range(count):
+    width = len(samples)
+    for i in ambiguity.order[:count]:
         distance = _move(ambiguity, i, price)
         gain = 0.0
         for j in range(width):
@@ -86,7 +93,7 @@ def _respond(ambiguity: Ambiguity, price: float, tail: float) -> tuple[float, fl
     return value, mean_distance
 
 
-@compiled
+@embedded
 def _move(ambiguity: Ambiguity, i: int, price: float) -> float:
     """Put sample i's best move in MOVE, and return its length."""
     vectors = ambiguity.vectors

@@ -40,6 +40,13 @@ class Problem:
         uses_support = self.formulation in ("drccp_bounded", "robust")
         return uses_support and self.support is not None and not self.support.is_box
 
+    @property
+    def program_size(self) -> int:
+        """Roughly the number of variables in the paper's program, with eight rows for the points."""
+        rows = self.fixed_rows + 8 * (len(self.radii) > self.fixed_rows)
+        faces = len(self.support.d) if self.support and self.formulation == "drccp_bounded" else 0
+        return rows * (len(self.samples) if self.formulation.startswith("drccp") else 1) * (1 + faces)
+
     def owners(self, row_count: int) -> np.ndarray:
         """The condition of each row."""
         repeated = np.arange(self.fixed_rows, len(self.radii))

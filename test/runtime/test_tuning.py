@@ -1,0 +1,65 @@
+import threading
+
+import pytest
+from support.files import CART
+
+from drccp_safety_filter import ConfigError
+from drccp_safety_filter.runtime import tuning
+from drccp_safety_filter.solve import fast
+from drccp_safety_filter.solve.reference import CvxpyBackend
+from drccp_safety_filter.spec.loading import load_spec
+
+
+@pytest.fixture
+def tune():
+    tuners = []
+
+    def start(path=CART, **settings):
+        tuners.append(tuning.Tuner(load_spec(path), settings, pytest.fail))
+        return tuners[-1]
+
+    yield start
+    for tuner in tuners:
+        tuner.close()
+
+
+def answer(tuner):
+    return tuner.supervisor.safety.filter([0.35], [1])
+
+
+def test_changes_apply_together_or_not_at_all(tune):
+    tuner = tune()
+    with pytest.raises(ConfigError, match="risk"):
+        tuner.change({"radius": 0.2, "risk": 7, "mode": "monitor"})
+    assert (answer(tuner).command[0], tuner.supervisor.monitor) == (pytest.approx(0.5), False)
+    tuner.change({"risk": "0.25"})
+    assert answer(tuner).command == pytest.approx([0.65 / 1.4])
+    assert tuner.in_effect()["radius"] == 0.05
+
+
+def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
+    tuner, may_finish, prepare = tune(), threading.Event(), CvxpyBackend.prepare
+    monkeypatch.setattr(CvxpyBackend, "prepare", lambda backend: (may_finish.wait(60), prepare(backend)))
+    tuner.change({"backend": "cvxpy"})
+    assert answer(tuner).backend == "fast"
+    may_finish.set()
+    tuner._preparation.result()
+    assert answer(tuner).backend == "cvxpy"
+
+
+def test_a_hand_over_is_answered_or_given_up_at_the_deadline(tune, monkeypatch):
+    monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
+    tuner = tune()
+    with monkeypatch.context() as patient:
+        patient.setattr(tuning, "_DEADLINE", 1000)
+        assert (answer(tuner).backend, answer(tuner).command[0]) == ("cvxpy", pytest.approx(0.5))
+    may_finish = threading.Event()
+    monkeypatch.setattr(CvxpyBackend, "solve", lambda *_: may_finish.wait(60))
+    assert answer(tuner).status == "fallback"
+    may_finish.set()
+
+
+def test_a_large_program_is_not_handed_over(tune, monkeypatch, variant):
+    monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
+    tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.1]] * 1000)))
+    assert (answer(tuner).status, tuner.supervisor.safety._cvxpy) == ("fallback", None)
