@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ _COLOURS = {
 }
 
 
-def line_style(label: str) -> dict[str, str]:
+def line_style(label: str) -> dict[str, Any]:
     """For a label such as `robust` or `drccp_bounded:l1`."""
     formulation, _, metric = label.partition(":")
     return {"color": _COLOURS.get(formulation, "black"), "linestyle": "--" if metric == "l1" else "-"}

@@ -1,9 +1,13 @@
 """Writing result files whole or not at all."""
 
+import csv
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
+
+from ..spec.errors import ConfigError
 
 
 @contextmanager
@@ -19,3 +23,27 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(map(_cell, row) for row in chain([header], rows))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value  # or a spreadsheet runs it
+    return f"{value:.10g}" if isinstance(value, float) else value
+
+
+def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
+    """No result may take the place of a file that it was made from."""
+    sources = {path.resolve() for path in inputs if path}
+    for path in outputs:
+        if path.resolve() in sources:
+            raise ConfigError(f"{path} is an input of this command, so it cannot be an output too")

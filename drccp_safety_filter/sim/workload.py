@@ -26,7 +26,7 @@ class Timing(NamedTuple):
     median: float
     p99: float
     longest: float
-    count: int
+    calls: int
 
     @classmethod
     def of(cls, seconds: Sequence[float]) -> "Timing":

@@ -150,6 +150,12 @@ class FilterSpec(Section):
         return self._document.path
 
     @property
+    def files(self) -> list[Path]:
+        """This file, and the one that holds its samples."""
+        samples = self.uncertainty.samples
+        return [self.path, *([samples.path] if samples and samples.path else [])]
+
+    @property
     def states(self) -> tuple[str, ...]:
         """The states that are not points, in order."""
         return tuple(name for name in self.dynamics if name not in self.points)

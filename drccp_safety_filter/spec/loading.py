@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,21 @@ from .wiring import Wiring
 
 def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
     """The validated file, with entries of `uncertainty` overridden. Raises ConfigError."""
-    document = read_document(Path(path))
-    _check_format(document)
+    return _load(_read(Path(path))).overridden(**overrides)
+
+
+def load_uncalibrated(path: Path) -> FilterSpec:
+    """The file without its samples, which need not exist yet. It has what `uncertainty` gives besides."""
+    document = _read(path)
+    section = document.data.get("uncertainty") or {}
+    if isinstance(section, dict):
+        section = {"formulation": "drccp_unbounded"} | {
+            key: value for key, value in section.items() if key != "samples"
+        }
+    return _load(replace(document, data=document.data | {"uncertainty": section}))
+
+
+def _load(document: Document) -> FilterSpec:
     declared, scope = read_scope(document)
     spec = validate(FilterSpec, document, scope=scope, perturbations=declared.perturbations)
     spec._document = document
@@ -26,10 +40,11 @@ def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
         _check_wiring(spec, spec.ros)
     if spec.simulation:
         _check_simulation(spec, spec.simulation)
-    return spec.overridden(**overrides)
+    return spec
 
 
-def _check_format(document: Document) -> None:
+def _read(path: Path) -> Document:
+    document = read_document(path)
     if not isinstance(document.data, dict):
         raise document.error((), f"got {describe(document.data)}, expected keys such as format and inputs")
     found = document.data.get("format")
@@ -37,6 +52,7 @@ def _check_format(document: Document) -> None:
         raise document.error(("format",), f"is required: a filter file begins with 'format: {FORMAT}'")
     if found not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise document.error(("format",), f"got {describe(found)}, but this release reads format {FORMAT}")
+    return document
 
 
 def _require_known(spec: FilterSpec, key: Key, names: Iterable[str], valid: Collection[str], kind: str) -> None:

@@ -7,7 +7,7 @@ from pydantic_core import core_schema
 
 from .samples import Samples, read_samples
 from .support import Polytope, Support
-from .values import BadKey, NonNegative, Probability, Section, choice, scope_of
+from .values import BadKey, NonNegative, Probability, Section, choice, scope_of, to_choice
 
 Formulation = Literal["drccp_unbounded", "drccp_bounded", "robust", "gaussian", "deterministic"]
 Metric = Literal["l2", "l1"]
@@ -20,6 +20,12 @@ NEEDS = {
     "gaussian": ("samples", "risk"),
     "deterministic": (),
 }
+
+
+def split_program(text: object) -> tuple[str, str | None]:
+    """`drccp_bounded:l1` gives the formulation and the metric; the metric may be left out. Raises ValueError."""
+    formulation, colon, metric = str(text).partition(":")
+    return to_choice(formulation, FORMULATIONS), to_choice(metric, METRICS) if colon else None
 
 
 def _perturbations(info: ValidationInfo) -> tuple[str, ...]:

@@ -1,0 +1,144 @@
+"""`drccp simulate`: a filter file in closed loop, without ROS."""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..filter import SafetyFilter
+from ..logs.csv_log import read_csv_log
+from ..model.model import Model
+from ..runtime.advice import advice
+from ..runtime.estimator import check_sources
+from ..sim.closed_loop import Run, run_closed_loop
+from ..sim.plant import simulation_of
+from ..sim.settings import named_numbers
+from ..sim.world import World
+from ..spec.errors import ConfigError, quote, suggest
+from ..spec.filter_file import FilterSpec
+from ..spec.loading import load_spec
+from ..spec.simulation import Simulation
+from ..spec.uncertainty import split_program
+from .options import add_filter_file, assignment, non_negative_number, overrides, positive_number, whole_number
+from .run_plots import plot_runs
+from .run_tables import add_outputs, outputs, write_runs
+from .terminal import progress, say, show_table, warn
+
+UNFILTERED = "unfiltered"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_filter_file(parser, formulation=False)
+    add = parser.add_argument
+    compared = "repeat to overlay: a formulation, one like drccp_bounded:l1, or 'unfiltered'"
+    add(
+        "--formulation",
+        dest="programs",
+        action="append",
+        metavar="NAME",
+        help=f"{compared} (default: the file's and deterministic)",
+    )
+    add("--truth", metavar="NAME=VALUE,...", help="true weights; or one number for each, as in --truth=-1,0,2")
+    add("--initial", metavar="NAME=VALUE,...", help="initial states")
+    add("--noise", metavar="NAME=STD,...", help="measurement noise on states")
+    add("--delay", type=non_negative_number, help="the true actuation delay in s; the filter assumes the file's")
+    add("--duration", type=positive_number, help="in s")
+    recorded = "make a state follow a column of a CSV log"
+    add("--drive", type=assignment, action="append", default=[], metavar="STATE=LOG:COLUMN", help=recorded)
+    add("--seed", type=whole_number, default=0, help="of the noise")
+    add_outputs(parser, "drccp_simulate.png")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    spec = load_spec(arguments.file, **overrides(arguments))
+    model = Model(spec)
+    if spec.ros:
+        check_sources(spec, model)
+    recorded, logs, recorded_duration = _recorded(spec, arguments.drive)
+    simulation = _simulation(spec, arguments, recorded_duration)
+    plot, table = outputs(arguments, [*spec.files, *logs])
+    baseline = ["deterministic"] if spec.perturbations else [UNFILTERED]
+    labels = [label.lower() for label in arguments.programs or [spec.uncertainty.formulation, *baseline]]
+    variants = {label: _variant(spec, label) for label in labels}
+    world = World(spec, model, simulation)
+    for warning in advice(spec, model):
+        warn(warning)
+    if model.rows_per_point and world.map is None:
+        warn("simulation.map is not set, so the lidar sees open space.")
+
+    runs = {}
+    with progress() as bars:
+        for label, variant in variants.items():
+            on_step = partial(
+                lambda task, time: bars.update(task, completed=time), bars.add_task(label, total=simulation.duration)
+            )
+            rng, safety = np.random.default_rng(arguments.seed), SafetyFilter(variant, model)
+            runs[label] = run_closed_loop(
+                safety, simulation, rng, label == UNFILTERED, recorded=recorded, on_step=on_step
+            )
+
+    _show(spec, simulation, world, runs)
+    plot_runs(spec, runs, plot, world.map, simulation.pose)
+    write_runs(spec, runs, table)
+    say(f"\nSaved {plot} and {table}")
+    return 0
+
+
+def _variant(spec: FilterSpec, label: str) -> FilterSpec:
+    try:
+        formulation, metric = (None, None) if label == UNFILTERED else split_program(label)
+    except ValueError as error:
+        raise ConfigError(f"--formulation: {error}, {UNFILTERED}") from None
+    return spec.overridden(formulation=formulation, metric=metric)
+
+
+def _simulation(spec: FilterSpec, arguments: argparse.Namespace, recorded_duration: float | None) -> Simulation:
+    simulation = simulation_of(spec)
+    changes: dict[str, Any] = {"duration": arguments.duration or recorded_duration or simulation.duration}
+    if recorded_duration and changes["duration"] > recorded_duration:
+        raise ConfigError(f"--duration: the recording lasts only {recorded_duration:g} s")
+    if arguments.delay is not None:
+        changes["delay"] = arguments.delay
+    for option, names in (("truth", spec.perturbations), ("initial", spec.states), ("noise", spec.states)):
+        if (given := getattr(arguments, option)) is not None:
+            changes[option] = getattr(simulation, option) | named_numbers(f"--{option}", given, names)
+    if min(changes.get("noise", {}).values(), default=0) < 0:
+        raise ConfigError("--noise: a standard deviation cannot be negative")
+    return simulation.model_copy(update=changes)
+
+
+def _recorded(
+    spec: FilterSpec, drives: list[tuple[str, str]]
+) -> tuple[dict[str, Callable[[float], float]], list[Path], float | None]:
+    """Each driven state as a function of time; the logs; and how long all of them have values."""
+    signals, logs = {}, []
+    for state, source in drives:
+        path, colon, column = source.rpartition(":")
+        if state not in spec.states:
+            raise ConfigError(f"--drive: {quote(state)} is not a state. {suggest(state, spec.states)}")
+        if not colon:
+            raise ConfigError(f"--drive: got {quote(source)}, expected LOG:COLUMN")
+        logs.append(Path(path))
+        signals[state] = read_csv_log(logs[-1], [state], {state: column}).signals[state]
+    if not signals:
+        return {}, [], None
+    start, end = max(each.times[0] for each in signals.values()), min(each.times[-1] for each in signals.values())
+    if end <= start:
+        raise ConfigError("--drive: the recorded columns share no stretch of time")
+    return {name: signal.from_time(start) for name, signal in signals.items()}, logs, float(end - start)
+
+
+def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str, Run]) -> None:
+    header = ["formulation", *(f"smallest {name}" for name in spec.barriers), "", "modified", "relaxed", "fallback"]
+    rows = []
+    for label, run in runs.items():
+        shares = ["" if label == UNFILTERED else f"{run.share(status):.1%}" for status in header[-3:]]
+        verdict = "safe" if (run.barriers >= -1e-9).all() else "h < 0"
+        rows.append([label, *run.barriers.min(axis=0).tolist(), verdict, *shares])
+        if world.map:
+            positions = run.states[:, [spec.states.index(name) for name in simulation.pose[:2]]]
+            rows[-1].append(float(world.map.clearance(positions[np.isfinite(positions).all(axis=1)]).min()))
+    show_table(f"{spec.path}, {simulation.duration:g} s", header + ["nearest obstacle (m)"] * bool(world.map), rows)

@@ -1,0 +1,1 @@
+"""Private. Reading logs, calibration and replay."""

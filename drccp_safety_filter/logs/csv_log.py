@@ -1,0 +1,166 @@
+"""Reading a CSV log, row by row, so that its size does not matter."""
+
+import csv
+import io
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime, timezone
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from ..spec.errors import ConfigError, config_error, quote, suggest
+from ..spec.tables import DELIMITERS, NumberReader, find_column, is_number, split
+from ..spec.text import encoding_of
+from .signals import Log, OnProgress
+
+TIME = "time"
+_TIME_COLUMNS = (TIME, "t", "timestamp", "stamp", "time_s", "time (s)", "time [s]", "seconds", "secs")
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
+_TITLE_ROWS = 100
+_LONGEST_LINE = 1_000_000
+_SLOWEST_SPACING = 5.0  # seconds; beyond it, the unit is surely another
+
+
+def read_csv_log(
+    path: Path, names: Sequence[str], columns: Mapping[str, str], on_progress: OnProgress = lambda _: None
+) -> Log:
+    """The signals among `names` that the file has.
+
+    `columns` maps a name, or `time`, to its column, optionally with a factor: `Speed2`, `kmh/3.6`, `ns*1e-9`.
+    """
+    try:
+        with path.open("rb") as file:
+            size = max(path.stat().st_size, 1)
+            text = io.TextIOWrapper(file, encoding=encoding_of(file.peek(200)), errors="replace")
+            lines = _lines(text, lambda: on_progress(file.tell() / size))
+            return _read(path, lines, names, columns)
+    except OSError as error:
+        raise config_error(path, f"cannot be read: {error.strerror or error}") from None
+
+
+def _lines(text: io.TextIOWrapper, report: Callable[[], None]) -> Iterator[str]:
+    for count, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), "")):
+        if count % 5000 == 0:
+            report()
+        yield line.rstrip("\x1a")
+    report()
+
+
+def _read(path: Path, lines: Iterator[str], names: Sequence[str], columns: Mapping[str, str]) -> Log:
+    head = list(islice(lines, _TITLE_ROWS))
+    header_line, delimiter, header = _find_header(path, head, [*names, *map(_without_factor, columns.values())])
+    try:
+        sources = _sources(header, names, columns)
+    except ValueError as error:
+        raise config_error(path, str(error), line=header_line) from None
+    values = {name: array("d") for name in sources}
+    numbers = NumberReader(delimiter)
+    rows = csv.reader(chain(head[header_line:], lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in rows:
+            if _is_data(row, header):
+                for name, (column, _) in sources.items():
+                    cell = row[column].strip() if column < len(row) else ""
+                    values[name].append(_value(cell, numbers, header[column], name == TIME))
+    except (ValueError, csv.Error) as error:
+        raise config_error(path, str(error), line=header_line + rows.line_num) from None
+
+    log, scaled = Log(path), {name: np.array(values[name]) * factor for name, (_, factor) in sources.items()}
+    times = scaled.pop(TIME)
+    for name, column_values in scaled.items():
+        log.add(name, times, column_values)
+        if name in columns and name not in log.signals:
+            raise config_error(path, f"the column {quote(columns[name])} has fewer than two values at rising times")
+    spacing = min((signal.spacing for signal in log.signals.values()), default=0.0)
+    if spacing >= _SLOWEST_SPACING:
+        name = header[sources[TIME][0]]
+        raise config_error(path, f"rows lie {spacing:g} apart. If {name} is in ms, pass --column 'time={name}/1000'")
+    return log
+
+
+def _is_data(row: list[str], header: list[str]) -> bool:
+    if not row or row[0].startswith("#") or row[0].strip() == header[0] != "":
+        return False
+    if len(row) > len(header) and any(cell.strip() for cell in row[len(header) :]):
+        raise ValueError(f"got {len(row)} cells, expected {len(header)}. Are decimal commas mixed with separators?")
+    return True
+
+
+def _value(cell: str, numbers: NumberReader, column: str, is_time: bool) -> float:
+    try:
+        return numbers.read(cell)
+    except ValueError as error:
+        if cell.lower() in _MISSING:
+            return math.nan
+        if is_time and re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d", cell):
+            return _iso_seconds(cell)
+        raise ValueError(f"column {quote(column)}: {error}") from None
+
+
+def _iso_seconds(text: str) -> float:
+    fraction = re.match(r"[.,]\d+", text[19:])  # Python 3.10 takes only three or six digits
+    zone = text[19 + (fraction.end() if fraction else 0) :].replace("Z", "+00:00")
+    moment = datetime.fromisoformat(text[:19] + zone)
+    whole = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+    return whole + (float(fraction[0].replace(",", ".")) if fraction else 0.0)
+
+
+def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
+    """Its line number, the delimiter and its cells. It is the line that has most of the names."""
+    wanted = {name.casefold() for name in (*names, *_TIME_COLUMNS)}
+    best, most = None, (0, 0)
+    for number, line in enumerate(lines, start=1):
+        for delimiter in DELIMITERS:
+            cells = split(line.lstrip("# "), delimiter)
+            rank = (len(wanted & {cell.casefold() for cell in cells}), delimiter != " ")
+            if rank[0] and len(cells) > 1 and rank > most and not any(map(is_number, cells)):
+                best, most = (number, delimiter, cells), rank
+    if best is None:
+        raise _no_header(path, lines, names)
+    return best
+
+
+def _no_header(path: Path, lines: list[str], names: Sequence[str]) -> ConfigError:
+    first = next((line.strip() for line in lines if line.strip()), None)
+    if first is None:
+        return config_error(path, "the file is empty")
+    cause = f"found no header that names the time or any of {', '.join(names)}. The file begins {quote(first)}"
+    return config_error(path, f"{cause}; map its columns with --column")
+
+
+def _without_factor(text: str) -> str:
+    return _with_factor(text)[0]
+
+
+def _with_factor(text: str) -> tuple[str, float]:
+    match = re.fullmatch(r"(.+?)\s*([*/])\s*(-?[0-9.]+(?:[eE][-+]?[0-9]+)?)", text)
+    if match is None or not is_number(match[3]) or not 0 < abs(float(match[3])) < math.inf:
+        return text, 1.0
+    return match[1], float(match[3]) if match[2] == "*" else 1 / float(match[3])
+
+
+def _sources(header: list[str], names: Sequence[str], columns: Mapping[str, str]) -> dict[str, tuple[int, float]]:
+    """For `time` and each name that the file has: the column and the factor."""
+    sources = {}
+    for name, text in columns.items():
+        title, factor = (text, 1.0) if text in header else _with_factor(text)
+        column = find_column(title, header)
+        if column is None:
+            raise ValueError(f"no column is named {quote(title)}. {suggest(title, header)}")
+        sources[name] = (column, factor)
+    for name in names:
+        column = None if name in sources else find_column(name, header)
+        if column is not None and (header[column] == name or header[column] not in names):
+            sources[name] = (column, 1.0)
+    for title in _TIME_COLUMNS:
+        if TIME not in sources and title not in names and (column := find_column(title, header)) is not None:
+            sources[TIME] = (column, 1.0)
+    if TIME not in sources:
+        raise ValueError(
+            f"no column gives the time; name it with --column time=NAME. The columns are {', '.join(header)}"
+        )
+    return sources

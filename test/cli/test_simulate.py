@@ -1,0 +1,70 @@
+import csv
+
+import numpy as np
+import pytest
+from support.files import ACC, CART, CONFIG
+
+from drccp_safety_filter.cli.main import main
+
+
+@pytest.fixture
+def simulate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        assert main(["simulate", *map(str, arguments)]) == 0
+        assert (tmp_path / "drccp_simulate.png").read_bytes().startswith(b"\x89PNG")
+        with (tmp_path / "drccp_simulate.csv").open() as file:
+            return list(csv.DictReader(file))
+
+    return run
+
+
+def column(rows, name, formulation):
+    return np.array([float(row[name]) for row in rows if row["formulation"] == formulation])
+
+
+def test_the_default_compares_with_the_deterministic_filter(simulate):
+    rows = simulate(ACC)
+    assert column(rows, "h:headway", "deterministic").min() < 0 < column(rows, "h:headway", "drccp_bounded").min()
+    assert column(rows, "time", "drccp_bounded")[[0, 1, -1]] == pytest.approx([0, 0.02, 15])
+
+
+def test_truth_delay_and_noise_reach_the_plant(simulate):
+    rows = simulate(
+        CART, "--formulation", "unfiltered", "--truth", "gain=1", "--delay", "0.5", "--duration", "1", "--initial=-3"
+    )
+    assert column(rows, "x", "unfiltered")[-1] == pytest.approx(-3 + 2 * (0.5 * 0.25 + 0.5))
+    rows = simulate(CART, "--formulation", "drccp_unbounded:l1", "--noise", "x=0.01")
+    errors = 1 - 1.3 * column(rows, "u", "drccp_unbounded:l1") - column(rows, "x", "drccp_unbounded:l1")
+    assert errors.std() == pytest.approx(0.01, rel=0.3)
+
+
+def test_a_state_follows_a_recorded_column(simulate, tmp_path):
+    (tmp_path / "log.csv").write_text("Time,Lead\n100,20\n101,\n102,16\n103,16\n")
+    rows = simulate(CONFIG / "acc_road.yaml", "--drive", "v_lead=log.csv:Lead", "--formulation", "gaussian")
+    assert column(rows, "v_lead", "gaussian")[[0, 50, -1]] == pytest.approx([20, 18, 16])
+    assert len(rows) == 151
+
+
+def test_names_stay_text(simulate, variant, capsys):
+    rows = simulate(variant(CART, "wall:", r"'=[/bold] $\nope{$ :smile:':"), "--duration", "0.2")
+    assert r"h:=[/bold] $\nope{$ :smile:" in rows[0]
+    assert r"smallest =[/bold] $\nope{$ :smile:" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--formulation", "best"], "--formulation: 'best' is not a choice"),
+        (["--truth", "gian=1"], "Did you mean 'gain'"),
+        (["--noise", "x=-1"], "cannot be negative"),
+        (["--plot", "out.xyz"], "must end in a format"),
+        (["--csv", str(CART)], "is an input of this command"),
+        (["--drive", "x=none.csv:a"], "none.csv: cannot be read"),
+        (["--duration", "1e9"], "more than the limit"),
+    ],
+)
+def test_mistakes(arguments, message, capsys):
+    assert main(["simulate", str(CART), *arguments]) == 2
+    assert message in capsys.readouterr().err
