@@ -86,7 +86,7 @@ class VehicleNode(Node):
         measured = plant.measure(self._rng)
         for outlet, indices in self._sources:
             self._publish(outlet, measured[indices].tolist(), nanoseconds)
-        if abs(nanoseconds * 1e-9 - self._scanned) >= self._scan_period - self._spec.period / 2:
+        if self._world.scan_is_due(nanoseconds * 1e-9 - self._scanned):
             self._scanned = nanoseconds * 1e-9
             self._publish_scans(nanoseconds)
         self._publish(self._nominal, plant.nominal(), nanoseconds)

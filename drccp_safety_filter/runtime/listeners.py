@@ -16,6 +16,7 @@ class Listener(NamedTuple):
     type: str
     receive: Callable[[Any, float], None]  # takes a message and the time
     readings: list[Reading]
+    channel: Source | None = None  # a scan has none
 
 
 def sensor_listeners(supervisor: Supervisor) -> list[Listener]:
@@ -39,7 +40,7 @@ def nominal_listener(supervisor: Supervisor) -> Listener:
     def receive(message: Any, now: float) -> None:
         supervisor.receive_nominal([read(message) for read in readers], now, stamp_of(message))
 
-    return Listener(("ros", "nominal"), source.topic, source.type, receive, [supervisor.nominal])
+    return Listener(("ros", "nominal"), source.topic, source.type, receive, [supervisor.nominal], source)
 
 
 def _state_listener(supervisor: Supervisor, index: int, source: Source) -> Listener:
@@ -51,7 +52,7 @@ def _state_listener(supervisor: Supervisor, index: int, source: Source) -> Liste
         estimator.receive_states([(name, read(message)) for name, read in readers.items()], now, stamp_of(message))
 
     readings = [estimator.states[name] for name in readers]
-    return Listener(("ros", "state", index), source.topic, source.type, receive, readings)
+    return Listener(("ros", "state", index), source.topic, source.type, receive, readings, source)
 
 
 def _scan_listener(supervisor: Supervisor, index: int, scan: ScanReading) -> Listener:

@@ -1,0 +1,151 @@
+"""Reading ROS 1 and ROS 2 bags without ROS."""
+
+import math
+from array import array
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
+
+from ..runtime.fields import reader, stamp_of
+from ..runtime.message_types import Member, check_channel
+from ..spec.errors import ConfigError, Key, config_error, quote, suggest
+from ..spec.filter_file import FilterSpec
+from ..spec.wiring import Channel, Wiring
+from .signals import Log, OnProgress
+
+_LARGEST_LATENCY = 5.0  # seconds; a stamp further from the time of recording belongs to another clock
+
+
+@dataclass(frozen=True)
+class BagOptions:
+    remap: Mapping[str, str] = field(default_factory=dict)
+    namespace: str = ""
+    ignore_stamps: bool = False
+
+    def absolute(self, topic: str) -> str:
+        return topic if topic.startswith("/") else "/" + f"{self.namespace.strip('/')}/{topic}".lstrip("/")
+
+    def in_bag(self, topic: str) -> str:
+        remapped = {self.absolute(old): self.absolute(new) for old, new in self.remap.items()}
+        return remapped.get(self.absolute(topic), self.absolute(topic))
+
+    def check(self, ros: Wiring) -> None:
+        topics = [each.topic for each in (*ros.state, ros.nominal, ros.command)] + [scan.topic for scan in ros.scans]
+        for old in self.remap:
+            if self.absolute(old) not in map(self.absolute, topics):
+                raise ConfigError(f"--remap: the filter file has no topic {quote(old)}. {suggest(old, topics)}")
+
+
+def is_bag(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in (".bag", ".mcap", ".db3") or path.name == "metadata.yaml"
+
+
+class Bag:
+    def __init__(self, path: Path, source: AnyReader) -> None:
+        self.path, self._source = path, source
+        self.types = {_with_slash(each.topic): each.msgtype for each in source.connections if each.msgcount}
+
+    def members(self, message_type: str) -> dict[str, Member]:
+        """The catalogue of the bag's own message definitions."""
+        members = {}
+        for name, (kind, details) in self._source.typestore.fielddefs[message_type][1]:
+            members[name] = _member(kind.name, details)
+        return members
+
+    def require(self, topic: str, message_type: str) -> None:
+        if topic not in self.types:
+            cause = f"has no messages on {topic}; pass --remap {topic}:=TOPIC or --namespace"
+            raise config_error(self.path, f"{cause}. {suggest(topic, self.types)}")
+        if self.types[topic] != message_type:
+            raise config_error(self.path, f"{topic} carries {self.types[topic]}, but the file expects {message_type}")
+        if message_type not in self._source.typestore.fielddefs:
+            raise config_error(self.path, f"holds no definition of {message_type}; record it with Iron or later")
+
+    def messages(self, topics: set[str], on_progress: OnProgress) -> Iterator[tuple[str, float, Any]]:
+        """Topic, time of recording and message, in the order of recording."""
+        connections = [each for each in self._source.connections if _with_slash(each.topic) in topics]
+        total = sum(each.msgcount for each in connections)
+        with _reading(self.path):
+            for count, (connection, nanoseconds, data) in enumerate(
+                self._source.messages(connections) if total else ()
+            ):
+                if count % 500 == 0:
+                    on_progress(count / total)
+                yield (
+                    _with_slash(connection.topic),
+                    nanoseconds * 1e-9,
+                    self._source.deserialize(data, connection.msgtype),
+                )
+        on_progress(1.0)
+
+
+def _with_slash(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def _member(kind: str, details: Any) -> Member:
+    if kind in ("ARRAY", "SEQUENCE"):
+        (inner_kind, inner), length = details
+        return Member(_member(inner_kind.name, inner).type, True, length or None)
+    return Member(details if isinstance(details, str) else details[0])
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # a damaged bag can fail in any of the layers below rosbags
+        raise config_error(path, f"cannot be read as a bag: {error or type(error).__name__}") from None
+
+
+@contextmanager
+def open_bag(path: Path) -> Iterator[Bag]:
+    with _reading(path):
+        # Bags of Humble and before hold no message definitions.
+        source = AnyReader(
+            [path.parent if path.name == "metadata.yaml" else path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)
+        )
+        source.open()
+    try:
+        yield Bag(path, source)
+    finally:
+        source.close()
+
+
+def read_bag_log(path: Path, spec: FilterSpec, options: BagOptions, on_progress: OnProgress) -> Log:
+    """The states and the commands, through the file's bindings. A topic that the bag lacks is noted."""
+    if spec.ros is None:
+        raise spec.error(("ros",), "is required to read a bag: it says which topics carry what")
+    options.check(spec.ros)
+    channels: dict[Key, Channel] = {("ros", "state", index): source for index, source in enumerate(spec.ros.state)}
+    channels["ros", "command"] = spec.ros.command
+    log = Log(path)
+    readers: dict[str, dict[str, Any]] = {}
+    columns: dict[str, array[float]] = {}
+    with open_bag(path) as bag:
+        for key, channel in channels.items():
+            topic = options.in_bag(channel.topic)
+            if topic not in bag.types:
+                log.notes.append(f"{path} has no messages on {topic}. {suggest(topic, bag.types)}.")
+                continue
+            bag.require(topic, channel.type)
+            check_channel(spec, key, channel, bag.members)
+            readers.setdefault(topic, {}).update({name: reader(path) for name, path in channel.fields.items()})
+            columns |= {name: array("d") for name in channel.fields}
+        for topic, recorded, message in bag.messages(set(readers), on_progress):
+            stamp = 0.0 if options.ignore_stamps else stamp_of(message)
+            if stamp and abs(stamp - recorded) > _LARGEST_LATENCY:
+                cause = f"a stamp on {topic} lies {abs(stamp - recorded):,.0f} s from its time of recording"
+                raise config_error(path, f"{cause}, so it follows another clock; pass --ignore-stamps")
+            for name, read in readers[topic].items():
+                value = read(message)
+                columns[name].extend((stamp or recorded, math.nan if value is None else value))
+    for name, pairs in columns.items():
+        log.add(name, np.array(pairs[0::2]), np.array(pairs[1::2]))
+    return log

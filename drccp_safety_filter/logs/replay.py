@@ -1,0 +1,68 @@
+"""A bag through the runtime, as a node in monitor mode would have seen it."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from ..filter import SafetyFilter
+from ..runtime.estimator import check_sources
+from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
+from ..runtime.message_types import check_channel
+from ..runtime.supervisor import Supervisor
+from ..sim.closed_loop import Run
+from ..spec.errors import config_error
+from .bags import BagOptions, open_bag
+from .signals import OnProgress
+
+_LONGEST_PAUSE = 60.0  # seconds without any message, through which it is worth ticking
+
+
+def replay(safety: SafetyFilter, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, Counter[str]]:
+    """What the filter would have sent, with times from the first message; and the reasons for its fallbacks.
+
+    The robot obeyed the recorded nominal commands, so measurements are advanced through those.
+    """
+    spec = safety._spec
+    check_sources(spec, safety._model)
+    assert spec.ros is not None
+    options.check(spec.ros)
+    supervisor = Supervisor(safety, monitor=True)
+    nominal = nominal_listener(supervisor)
+    rows, statuses = [], []
+    reasons: Counter[str] = Counter()
+
+    def tick(now: float) -> None:
+        if decision := supervisor.tick(now):
+            result = decision.result
+            rows.append([now, *decision.nominal, *result.command.tolist(), *result.barriers.values()])
+            statuses.append(result.status.value)
+            reasons.update([result.reason] if result.reason else [])
+
+    with open_bag(path) as bag:
+        listeners: dict[str, list[Listener]] = {}
+        for listener in (*sensor_listeners(supervisor), nominal):
+            bag.require(options.in_bag(listener.topic), listener.type)
+            listeners.setdefault(options.in_bag(listener.topic), []).append(listener)
+            if listener.channel:
+                check_channel(spec, listener.key, listener.channel, bag.members)
+        start = due = None
+        for topic, now, message in bag.messages(set(listeners), on_progress):
+            if start is None or due is None:
+                start = due = now
+            give_up = due + _LONGEST_PAUSE
+            while due < now:
+                tick(due)
+                due = due + spec.period if due < give_up else now
+            if options.ignore_stamps and hasattr(message, "header"):
+                message.header.stamp.sec, message.header.stamp.nanosec = int(now), int(now % 1 * 1e9)
+            for listener in listeners[topic]:
+                listener.receive(message, now)
+                if listener is nominal:
+                    tick(now)
+                    due = now + spec.period
+    if not rows:
+        raise config_error(path, "gave the filter nothing to decide")
+    width = len(spec.inputs)
+    times, nominals, commands, barriers = np.split(np.array(rows), [1, 1 + width, 1 + 2 * width], axis=1)
+    return Run(times[:, 0] - start, np.empty((len(rows), 0)), nominals, commands, barriers, np.array(statuses)), reasons

@@ -1,0 +1,140 @@
+import math
+
+import numpy as np
+import pytest
+from support.files import CART, CONFIG, DIFF_DRIVE
+
+from drccp_safety_filter import SafetyFilter
+from drccp_safety_filter.runtime.activity import Activity
+from drccp_safety_filter.runtime.history import CommandHistory
+from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.sim.world import SimulatedScan
+
+FALLBACK, IDLE = -0.5, 0.25
+
+
+def cart(path=CART, **options):
+    return Supervisor(SafetyFilter.from_yaml(path), **options)
+
+
+def step(supervisor, now, position=None, nominal=None, stamp=0.0):
+    supervisor.observe_clock(now)
+    if position is not None:
+        supervisor.estimator.receive_states([("x", position)], now, stamp)
+    if nominal is not None:
+        supervisor.receive_nominal([nominal], now)
+    decision = supervisor.tick(now)
+    return None if decision is None else pytest.approx(decision.command[0])
+
+
+def test_the_life_of_a_command():
+    supervisor = cart()
+    assert step(supervisor, 10.0, position=0.35) is None
+    assert step(supervisor, 10.1, position=0.35, nominal=1) == 0.5
+    assert step(supervisor, 10.3, position=0.61) == 0.3
+    assert step(supervisor, 10.5, position=0.35) == IDLE
+    assert step(supervisor, 10.9) == FALLBACK
+    assert step(supervisor, 11.2, position=0.35) is None
+    assert supervisor.stop(11.3, "") is None
+    assert step(supervisor, 11.4, position=0.35, nominal=math.inf) == IDLE
+    assert supervisor.stop(11.5, "").command == [FALLBACK]
+
+
+def test_idle_comes_before_a_release_that_precedes_the_timeout(variant):
+    supervisor = cart(variant(CART, "release_after: 1.0", "release_after: 0.1"))
+    assert [step(supervisor, 10 + 0.06 * i, 0.35, None if i else 1) for i in range(4)] == [0.5, 0.5, IDLE, None]
+
+
+def test_a_rewound_clock_voids_everything():
+    supervisor = cart()
+    assert step(supervisor, 10.0, 0.35, 1) == 0.5
+    assert step(supervisor, 9.99) == FALLBACK
+    assert step(supervisor, 10.0) is None
+    assert step(supervisor, 10.01, nominal=1) == FALLBACK
+
+
+@pytest.mark.parametrize(
+    ("stamp", "reason"),
+    [(0.0, ""), (10.0, ""), (10.2, ""), (10.4, "stamped in the future"), (9.6, "stamps older than 0.3 s")],
+)
+def test_stamps(stamp, reason):
+    supervisor = cart()
+    assert step(supervisor, 10.0, 0.35, 1, stamp) == (FALLBACK if reason else 0.5)
+    assert reason in supervisor.tick(10.0).result.reason
+    assert step(supervisor, 10.31, nominal=1) == FALLBACK  # a stamp ahead buys no extra time
+
+
+def test_a_frozen_stamp_goes_stale_and_an_overtaken_message_is_dropped():
+    supervisor = cart()
+    step(supervisor, 10.0, 0.35, 0, stamp=10.0)
+    assert step(supervisor, 10.1, -5, 1, stamp=9.9) == 0.5
+    assert step(supervisor, 10.4, 0.35, 1, stamp=10.0) == FALLBACK
+
+
+def test_measurements_are_advanced_through_the_commands_already_sent(variant):
+    supervisor = cart(variant(CART, "release_after: 1.0", "delay: 0.4"))
+    for now, nominal in ((10.0, 0.1), (10.2, -0.2), (10.33, 0.3)):
+        assert step(supervisor, now, -5, nominal) == nominal
+    supervisor.estimator.receive_states([("x", 0.0)], 10.5, stamp=10.35)
+    # From 10.35 to 10.9: idle until 10.4, then each command 0.4 s after it was sent; the mean gain is 1.15.
+    expected = 1.15 * (0.05 * IDLE + 0.2 * 0.1 - 0.13 * 0.2 + 0.17 * 0.3)
+    assert supervisor.tick(10.5).result.barriers["wall"] == pytest.approx(1 - expected)
+
+
+def test_an_unstamped_measurement_is_advanced_once_it_is_a_period_old():
+    supervisor = cart()
+    assert step(supervisor, 10.0, 0.35, 1) == step(supervisor, 10.04).expected == 0.5
+    assert supervisor.tick(10.2).result.barriers["wall"] == pytest.approx(0.65 - 1.15 * 0.5 * 0.2)
+
+
+def test_sources_of_different_ages_meet_at_one_time():
+    supervisor = Supervisor(SafetyFilter.from_yaml(CONFIG / "drone.yaml", formulation="deterministic"))
+    supervisor.estimator.receive_states([("vx", 2.0), ("vy", 0.0)], 10.0, stamp=9.85)
+    supervisor.estimator.receive_states([("x", 1.0), ("y", 0.0)], 10.0, stamp=9.95)
+    state, _ = supervisor.estimator.estimate(10.0, np.zeros(3))
+    speeds = 2 * np.exp(-0.3 * np.array([0.1, 0.15]))
+    assert state == pytest.approx([1 + (speeds[0] - speeds[1]) / 0.3, 0, speeds[1], 0])
+
+
+def test_points_are_advanced_and_a_thin_pole_counts():
+    supervisor = Supervisor(SafetyFilter.from_yaml(DIFF_DRIVE, formulation="deterministic"))
+    ranges = np.full(1080, math.inf)
+    ranges[0] = 2.0
+    supervisor.estimator.scans[0].receive(SimulatedScan(0.0, math.tau / 1080, 0.05, 12.0, ranges), 10.0, 10.0)
+    supervisor.receive_nominal([0.0, 1.0], 10.0)
+    assert supervisor.tick(10.0).result.status == "passed"
+    _, points = supervisor.estimator.estimate(10.4, np.zeros(3))
+    assert points == pytest.approx(np.array([[2 * math.cos(0.4), -2 * math.sin(0.4)]]))
+
+
+def test_monitor_mode_forwards_and_reports_but_never_on_a_fault():
+    supervisor = cart(monitor=True)
+    assert step(supervisor, 10.0, nominal=1) == 1
+    assert supervisor.tick(10.0).result.status == "fallback"
+    assert step(supervisor, 10.0, 0.35, 7) == 7
+    assert supervisor.tick(10.0).result.command == pytest.approx([0.5])
+    assert step(supervisor, 10.0, 0.35, math.nan) == IDLE
+    assert supervisor.fail(10.0, "injected").command == [FALLBACK]
+
+
+def test_blocked_only_after_being_held_back_for_long():
+    supervisor = cart()
+    activity = Activity(supervisor.safety._spec, blocked_after=2.0)
+
+    def word(now, position, nominal=1):
+        step(supervisor, now, position, nominal)
+        return activity.update(supervisor.tick(now), now)
+
+    assert [word(10, 0.35), word(13, 0.35)] == ["modified", "modified"]
+    assert [word(14, 0.99), word(15.9, 0.99), word(16, 0.99)] == ["modified", "modified", "blocked"]
+    assert [word(17, 0.99, -0.5), word(18, 0.99), activity.update(None, 19)] == ["passed", "modified", "waiting"]
+
+
+def test_the_history_stays_small_and_keeps_its_horizon():
+    history = CommandHistory(np.zeros(1), horizon=1.0)
+    for index in range(20_000):
+        history.add(min(index, 10_000) / 1000, np.array([index]))
+    times, commands = history.arrays()
+    assert len(times) < 2100
+    assert times[0] <= 9.0
+    assert (times[-1], commands[-1, 0], commands[-2, 0]) == (10.0, 19_999, 9_999)
