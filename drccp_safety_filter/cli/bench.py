@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
             ticks = find_ticks(default, status, _TICKS, arguments.points)
             for safety in {default.backend: default, "cvxpy": reference}.values() if ticks else ():
                 timing = timings[status, safety.backend] = Timing.of(durations(safety.filter, ticks, arguments.seconds))
-                rows.append((kind, safety.backend, *(f"{value:,.1f}" for value in timing[:3]), f"{timing.count:,}"))
+                rows.append((kind, safety.backend, *(f"{value:,.1f}" for value in timing[:3]), f"{timing.calls:,}"))
             bars.advance(task)
     size = f"{len(default._problem.samples):,} samples" + (
         f", {arguments.points:,} points" * bool(model.rows_per_point)

@@ -12,6 +12,12 @@ from ..spec.errors import ConfigError
 _COMMANDS = {
     "check": "validate a filter file and show what it means",
     "demo": "run the cruise-control example over ROS 2, with and without robustness",
+    "simulate": "run a filter file in closed loop, without ROS",
+    "study": "run a Monte Carlo study described in a file",
+    "replay": "show where the filter would have intervened in a bag",
+    "calibrate": "learn the samples, support and radius from logs",
+    "example": "copy out a shipped file to start from",
+    "schema": "print the JSON Schema of filter files, for editors",
     "bench": "time the ticks of a filter file on this computer",
 }
 
@@ -23,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         for name, summary in _COMMANDS.items():
             command = commands.add_parser(
-                name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False
+                name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
             )
             if words[:1] == [name]:
                 module = import_module(f".{name}", __package__)

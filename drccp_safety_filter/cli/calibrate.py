@@ -1,0 +1,181 @@
+"""`drccp calibrate`: samples, a support and a radius from a robot's own logs."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..logs.bags import BagOptions, is_bag, read_bag_log
+from ..logs.csv_log import TIME, read_csv_log
+from ..logs.fit import Fit, FitOptions, fit_logs
+from ..logs.proposal import Proposal, propose
+from ..logs.signals import Log, OnProgress
+from ..logs.windows import MOST_BLOCKS
+from ..model.dynamics import Dynamics
+from ..sim.settings import named_numbers
+from ..spec import limits
+from ..spec.errors import ConfigError, quote, suggest
+from ..spec.filter_file import FilterSpec
+from ..spec.loading import load_uncalibrated
+from .calibration_plot import plot_calibration
+from .figures import check_plot_path
+from .options import add_bag_options, assignment, bag_options, non_negative_number, positive_integer, positive_number
+from .output import refuse_overwriting, write_text
+from .terminal import progress, say, show_table, warn
+
+_FEW_WINDOWS = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="the filter file; its samples need not exist yet")
+    add("logs", type=Path, nargs="+", metavar="LOG", help="CSV logs or bags")
+    add("--out", type=Path, required=True, help="the samples file to write, ending in .yaml")
+    add("--plot", type=Path, help="default: beside the samples file")
+    add("--force", action="store_true", help="overwrite existing outputs")
+    held_out = "choose the radius on this log instead of the last third of each; may be repeated"
+    add("--validate", type=Path, action="append", default=[], metavar="LOG", help=held_out)
+    mapping = "the CSV column of a state, an input or time, as in v=Speed2 or v=kmh/3.6"
+    add("--column", type=assignment, action="append", default=[], metavar="NAME=COLUMN", help=mapping)
+    add("--coverage", type=positive_number, default=1.0, help="the share of held-out windows to cover (default: 1)")
+    add("--window", type=positive_number, help="the shortest window in s (default: 1, or eight values of a state)")
+    precise = "the standard error up to which a weight counts as determined (default: 5%% of its support, or 0.1)"
+    add("--precision", metavar="NAME=VALUE,...", help=precise)
+    add("--delay", type=non_negative_number, help="the actuation delay in s (default: estimate it)")
+    add("--max-delay", type=positive_number, default=1.0, help="the longest delay to try (default: 1 s)")
+    add("--max-samples", type=positive_integer, default=200, help="to write (default: 200)")
+    add_bag_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    spec = load_uncalibrated(arguments.file)
+    paths = [*arguments.logs, *arguments.validate]
+    plot = _checked_plot_path(spec, arguments, paths)
+    precision = named_numbers("--precision", arguments.precision, spec.perturbations) if arguments.precision else {}
+    if min(precision.values(), default=1) <= 0 or arguments.coverage > 1:
+        raise ConfigError("--precision must be above 0, and --coverage at most 1")
+    options = FitOptions(arguments.window, arguments.delay, arguments.max_delay, precision)
+    dynamics = Dynamics(spec)
+    with progress() as bars:
+
+        def task(description: str) -> OnProgress:
+            return partial(lambda bar, share: bars.update(bar, completed=share), bars.add_task(description, total=1))
+
+        logs = [_read(spec, path, arguments, task(f"reading {path.name}")) for path in paths]
+        fit = fit_logs(dynamics, logs, options, task("fitting"))
+    estimates, count = [each.estimates for each in fit.logs], len(arguments.logs)
+    for group, role in ((estimates[:count], "for the samples"), (estimates[count:], "to validate on")):
+        if group and not sum(map(len, group)):
+            raise ConfigError(
+                "\n".join([*fit.warnings, f"The logs {role} have no window that determines the weights."])
+            )
+    most = min(arguments.max_samples, limits.SAMPLES)
+    proposal = propose(spec.uncertainty, estimates[:count], estimates[count:], fit.precision, most, arguments.coverage)
+
+    _show_fit(fit, proposal)
+    settings = _settings(fit, proposal, arguments.out.name)
+    say("\nFor the filter file, with the samples' path relative to it:", "bold")
+    say("\n".join(settings) + "\n")
+    for warning in (*fit.warnings, *_cautions(spec, fit, proposal)):
+        warn(warning)
+    plot_calibration(fit, proposal, count, plot)
+    write_text(arguments.out, _samples_file(fit, proposal, settings))
+    say(f"Saved {arguments.out} and {plot}")
+    return 0
+
+
+def _checked_plot_path(spec: FilterSpec, arguments: argparse.Namespace, logs: list[Path]) -> Path:
+    if arguments.out.suffix.lower() not in (".yaml", ".yml"):
+        raise ConfigError(f"--out: {arguments.out} must end in .yaml")
+    plot = arguments.plot or arguments.out.with_suffix(".png")
+    check_plot_path(plot)
+    refuse_overwriting([arguments.out, plot], [spec.path, *logs])
+    for path in (arguments.out, plot):
+        if path.exists() and not arguments.force:
+            raise ConfigError(f"{path} exists; pass --force to overwrite it")
+    return plot
+
+
+def _read(spec: FilterSpec, path: Path, arguments: argparse.Namespace, on_progress: OnProgress) -> Log:
+    if is_bag(path):
+        return read_bag_log(path, spec, BagOptions(**bag_options(arguments)), on_progress)
+    names = [*spec.states, *spec.inputs]
+    for name, _ in arguments.column:
+        if name not in (*names, TIME):
+            raise ConfigError(f"--column: {quote(name)} is not a state or an input. {suggest(name, [*names, TIME])}")
+    return read_csv_log(path, names, dict(arguments.column), on_progress)
+
+
+def _show_fit(fit: Fit, proposal: Proposal) -> None:
+    rows = [(each.log.path, each.blocks, each.with_gaps, each.unexcited, len(each.times)) for each in fit.logs]
+    header = ("log", "windows", "left out: gaps", "left out: too little excitation", "estimates")
+    show_table(
+        f"Windows of {fit.window:g} s, joined up to {MOST_BLOCKS} at a time until the weights are determined",
+        header,
+        rows,
+    )
+    errors = []
+    for each in fit.logs:
+        for state in each.before if len(each.times) else ():
+            before, after = each.before[state].mean(), each.after[state].mean()
+            share = f"{1 - after / before:.1%}" if before > 0 else ""
+            errors.append((each.log.path.name, state, f"{before**0.5:.3g}", f"{after**0.5:.3g}", share))
+    header = ("log", "state", "RMS error without", "RMS error with", "explained")
+    show_table("The model's error within a window, noise included, and the perturbations", header, errors)
+    everything = np.concatenate([each.estimates for each in fit.logs])
+    figures = np.percentile(everything, [0, 50, 100], axis=0).T
+    weights = [(name, *(f"{value:.4g}" for value in row)) for name, row in zip(fit.names, figures, strict=True)]
+    show_table("Weights, over all windows", ("weight", "lowest", "median", "highest"), weights)
+    say(f"\nDelay: {fit.delay:g} s ({fit.delay_origin}).")
+    if proposal.radius is not None:
+        say(
+            f"Radius {proposal.radius:g} covers {proposal.coverage:.1%} of {proposal.held_out} held-out windows, and "
+            f"{proposal.worst_coverage:.1%} of their worst stretch.\n"
+            f"Radius 0 covers {proposal.coverage_without_radius:.1%}."
+        )
+
+
+def _settings(fit: Fit, proposal: Proposal, samples: str) -> list[str]:
+    support = proposal.support
+    return [
+        "uncertainty:",
+        f"  formulation: {proposal.formulation}",
+        f"  samples: {samples}",
+        *([] if proposal.radius is None else [f"  radius: {proposal.radius:g}"]),
+        f"  risk: {proposal.risk:g}",
+        f"  support: {{lower: {support.lower.tolist()}, upper: {support.upper.tolist()}}}",
+        *([f"# and under ros.command:  delay: {fit.delay:g}"] if fit.delay_origin == "estimated" else []),
+    ]
+
+
+def _cautions(spec: FilterSpec, fit: Fit, proposal: Proposal) -> list[str]:
+    cautions = []
+    missing = [name for name in spec.perturbations if name not in fit.names]
+    if missing:
+        cautions.append(
+            f"The samples have no column for {', '.join(missing)}, so {spec.path} cannot use them as it is. Record a "
+            "log that determines them, or take them out of the model."
+        )
+    elif spec.uncertainty.support and len(spec.uncertainty.support.outside(proposal.samples)):
+        cautions.append(f"Some samples lie outside the support in {spec.path}: replace it with the one above.")
+    if proposal.radius is None:
+        cautions.append("There are too few windows to hold any out, so no radius is proposed.")
+    elif proposal.held_out < _FEW_WINDOWS:
+        cautions.append(f"The radius rests on only {proposal.held_out} held-out windows. Record more.")
+    return [*cautions, "No log vouches for conditions that it never saw."]
+
+
+def _samples_file(fit: Fit, proposal: Proposal, settings: list[str]) -> str:
+    sources = ", ".join(each.log.path.name for each in fit.logs)
+    comments = [f"Written by drccp calibrate from {sources}. It proposed:", *settings]
+    return "\n".join(
+        [
+            *(f"# {' '.join(line.splitlines())}" for line in comments),
+            "format: 1",
+            f"perturbations: [{', '.join(map(repr, fit.names))}]",
+            "samples:",
+            *(f"  - {row}" for row in proposal.samples.tolist()),
+            "",
+        ]
+    )

@@ -1,0 +1,168 @@
+"""From logs to one estimate of the weights for each window of time."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.dynamics import Dynamics
+from ..spec.errors import ConfigError, config_error
+from .delay import estimate_delay
+from .equations import Equation, equations_of, unwrapped
+from .regression import Blocks, cut_into_blocks, estimate_noise
+from .signals import Log, OnProgress, Signal
+from .windows import MOST_BLOCKS, Windows, undetermined
+
+_VALUES_A_BLOCK = 8
+_MOST_BLOCKS_A_LOG = 500_000
+_DEFAULT_PRECISION, _SHARE_OF_SUPPORT = 0.1, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class LogFit:
+    """One row a window. Errors are each equation's mean square, without the perturbations and with them."""
+
+    log: Log
+    times: np.ndarray
+    estimates: np.ndarray
+    before: dict[str, np.ndarray]
+    after: dict[str, np.ndarray]
+    blocks: int
+    with_gaps: int
+    unexcited: int
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    names: tuple[str, ...]  # of the weights that were determined
+    precision: np.ndarray
+    logs: list[LogFit]
+    window: float
+    delay: float
+    delay_origin: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    window: float | None
+    delay: float | None
+    longest_delay: float
+    precision: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class _Usable:
+    log: Log
+    equations: list[Equation]
+    signals: dict[str, Signal]
+
+
+def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_progress: OnProgress) -> Fit:
+    """Raises ConfigError if no weight can be determined."""
+    spec = dynamics.spec
+    if not spec.perturbations:
+        raise spec.error(("perturbations",), "is required: there is nothing to calibrate")
+    warnings = [note for log in logs for note in log.notes]
+    usable = [_usable(dynamics, log, warnings) for log in logs]
+    slowest = max(each.signals[equation.state].spacing for each in usable for equation in each.equations)
+    window = options.window or round(max(1.0, _VALUES_A_BLOCK * slowest), 2)
+    precision = np.array([_precision(dynamics, name, options) for name in spec.perturbations])
+
+    def blocks_at(delay: float, lead: float = options.longest_delay) -> list[Blocks]:
+        return [
+            cut_into_blocks(each.equations, each.signals, spec.inputs, _edges(each, window), delay, lead)
+            for each in usable
+        ]
+
+    delay, origin = _delay(
+        dynamics, usable, options, lambda: estimate_delay(blocks_at, options.longest_delay, precision, on_progress)
+    )
+    if origin == "estimated" and delay >= 0.98 * options.longest_delay:
+        warnings.append(f"The delay found is the longest that was tried; raise --max-delay above {delay:g}.")
+    blocks = blocks_at(delay, 0.0)
+    windows = [
+        Windows(each.normal_equations(estimate_noise(each, precision)), each.whole, precision) for each in blocks
+    ]
+    on_progress(1.0)
+    if not any(each.whole.any() for each in blocks):
+        raise ConfigError(f"every window of {window:g} s has a gap or fewer than three values; try another --window")
+
+    fitted = frozenset().union(*(equation.weights for each in usable for equation in each.equations))
+    reasons = undetermined(windows, spec.perturbations, fitted)
+    warnings += [f"No value for {name}: {reason}." for name, reason in reasons.items()]
+    wanted = np.array([name not in reasons for name in spec.perturbations])
+    if not wanted.any():
+        raise ConfigError("\n".join([*warnings, "No weight could be determined, so no samples were written."]))
+    names = tuple(name for name in spec.perturbations if name not in reasons)
+    fits = [_log_fit(*parts, wanted, window) for parts in zip(usable, blocks, windows, strict=True)]
+    if not any(len(each.times) for each in fits):
+        cause = f"no stretch of up to {MOST_BLOCKS * window:g} s determines {', '.join(names)} together"
+        raise ConfigError(f"{cause}. Vary all inputs at once, or raise --window or --precision")
+    return Fit(names, precision[wanted], fits, window, delay, origin, warnings)
+
+
+def _usable(dynamics: Dynamics, log: Log, warnings: list[str]) -> _Usable:
+    equations, lacking = equations_of(dynamics, log.signals)
+    left_out = [
+        f"{log.path}: {state} is left out of the fit, for lack of {', '.join(names)}."
+        for state, names in lacking.items()
+    ]
+    if not equations:
+        cause = "no equation with a perturbation has all its signals; map them with --column, or --remap in a bag"
+        raise ConfigError("\n".join([str(config_error(log.path, cause)), *log.notes, *left_out]))
+    warnings += left_out
+    return _Usable(log, equations, unwrapped(dynamics, log.signals))
+
+
+def _precision(dynamics: Dynamics, name: str, options: FitOptions) -> float:
+    """The standard error up to which an estimate counts as determined."""
+    support, index = dynamics.spec.uncertainty.support, dynamics.spec.perturbations.index(name)
+    width = support.upper[index] - support.lower[index] if support else 0.0
+    return options.precision.get(name) or _SHARE_OF_SUPPORT * width or _DEFAULT_PRECISION
+
+
+def _edges(usable: _Usable, window: float) -> np.ndarray:
+    states = [usable.signals[equation.state] for equation in usable.equations]
+    start, end = max(state.times[0] for state in states), min(state.times[-1] + state.spacing for state in states)
+    count = int((end - start) / window + 1e-6)
+    if not 1 <= count <= _MOST_BLOCKS_A_LOG:
+        cause = (
+            f"its signals share {max(end - start, 0):g} s, expected 1 to {_MOST_BLOCKS_A_LOG:,} windows of {window:g} s"
+        )
+        raise config_error(usable.log.path, cause)
+    return start + window * np.arange(count + 1)
+
+
+def _delay(
+    dynamics: Dynamics, usable: list[_Usable], options: FitOptions, estimate: Callable[[], float | None]
+) -> tuple[float, str]:
+    spec = dynamics.spec
+    if options.delay is not None:
+        return options.delay, "as given"
+    if all(spec.inputs.keys().isdisjoint(equation.reads) for each in usable for equation in each.equations):
+        return spec.delay, "the file's, since no fitted equation has an input"
+    estimated = estimate()
+    return (
+        (spec.delay, "the file's, since the log fits every delay alike")
+        if estimated is None
+        else (estimated, "estimated")
+    )
+
+
+def _log_fit(usable: _Usable, blocks: Blocks, windows: Windows, wanted: np.ndarray, window: float) -> LogFit:
+    chosen = windows.chosen(wanted)
+    by_block = np.zeros((len(blocks.starts), len(wanted)))
+    for first, length in chosen:
+        by_block[first : first + length] = windows.weights[length - 1, first]
+    errors = []
+    for squares in (blocks.squares(0 * by_block), blocks.squares(by_block)):
+        means = [squares[b : b + n].sum(axis=0) / (blocks.freedoms[b : b + n] + 1).sum(axis=0) for b, n in chosen]
+        columns = np.reshape(means, (len(chosen), len(usable.equations))).T
+        errors.append({equation.state: column for equation, column in zip(usable.equations, columns, strict=True)})
+    times = np.array([(first + length / 2) * window for first, length in chosen])
+    whole, used = int(blocks.whole.sum()), sum(length for _, length in chosen)
+    estimates = by_block[[first for first, _ in chosen]][:, wanted]
+    return LogFit(
+        usable.log, times, estimates, errors[0], errors[1], len(by_block), len(by_block) - whole, whole - used
+    )

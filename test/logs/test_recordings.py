@@ -1,0 +1,96 @@
+"""Real recordings. They are other people's data, so these tests skip where it is absent."""
+
+import bz2
+import csv
+import math
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support.files import DIFF_DRIVE, recording, write_variant
+
+from benchmarks import road
+from drccp_safety_filter import SafetyFilter
+from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.logs.csv_log import read_csv_log
+from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.sim.world import SimulatedScan
+from drccp_safety_filter.spec.loading import load_spec
+
+NEATO = "bags/drive_square_demo.bag"
+REMAP = ["--remap", "cmd_vel_smoothed:=cmd_vel"]
+
+
+def test_every_scan_of_the_intel_lab_at_full_speed():
+    with bz2.open(recording("lidar/intel.clf.bz2"), "rt") as file:
+        scans = [np.array(line.split()[2:182], dtype=float) for line in file if line.startswith("FLASER")]
+    assert len(scans) == 13_631
+    supervisor, reference = (
+        Supervisor(SafetyFilter.from_yaml(DIFF_DRIVE)),
+        SafetyFilter.from_yaml(DIFF_DRIVE, backend="cvxpy"),
+    )
+    lidar, statuses = supervisor.estimator.scans[0], []
+    for index, ranges in enumerate(scans):
+        now, nominal = 1 + 0.2 * index, [0.8, (0.0, 1.5, -1.5)[index % 3]]
+        lidar.receive(SimulatedScan(-math.pi / 2, math.pi / 180, 0.01, 80.0, ranges), now, now)
+        supervisor.receive_nominal(nominal, now)
+        result = supervisor.tick(now).result
+        assert result.backend == "fast"
+        statuses.append(result.status)
+        if index % 68 == 0:
+            expected = reference.filter([0, 0, 0], nominal, lidar.value)
+            assert (result.status, result.command) == (expected.status, pytest.approx(expected.command, abs=1e-3))
+    assert set(statuses) == {"passed", "modified"}
+
+
+def replayed(folder, bag):
+    """With a wide margin, since the Neato never came near anything."""
+    path = write_variant(folder, DIFF_DRIVE, "x: 0, y: 0, yaw: 0", "x: -0.1016, yaw: pi", "margin: 0.1", "margin: 0.9")
+    assert main(["replay", str(path), str(bag), *REMAP, "--plot", str(folder / "replay.png")]) == 0
+    with (folder / "replay.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_neato_replays_alike_in_all_three_formats(tmp_path, capsys):
+    original = replayed(tmp_path, recording(NEATO))
+    assert {row["status"] for row in original} == {"passed", "modified", "fallback"}
+    assert "11 fallbacks: scan is blind" in capsys.readouterr().out  # the short scan holds only zeros
+    for storage in ("sqlite3", "mcap"):
+        convert = ["--src", recording(NEATO), "--dst", tmp_path / storage, "--dst-storage", storage]
+        subprocess.run([sys.executable, "-m", "rosbags.convert", *convert], check=True)
+        assert replayed(tmp_path, tmp_path / storage) == original
+
+
+def test_the_neato_calibrates(tmp_path, capsys):
+    assert main(["calibrate", str(DIFF_DRIVE), str(recording(NEATO)), "--out", str(tmp_path / "s.yaml")]) == 0
+    output = capsys.readouterr().out
+    medians = {name: float(median) for name, median in re.findall(r" (\w+_error) +\S+ +(\S+) +\S+", output)}
+    assert medians == pytest.approx({"speed_error": -0.08, "turn_error": -0.15}, abs=0.04)
+    assert 0.3 < float(re.search(r"Delay: (\S+)", output)[1]) < 0.5
+
+
+def test_the_test_track_log_is_read_as_published():
+    signals = read_csv_log(
+        recording("car_following/dynamic_part1.csv"), ["v", "z"], {"v": "Speed2", "z": "IVS2"}
+    ).signals
+    assert (signals["v"].times[0], signals["v"].values[0]) == (0.2, 11.194304300496805)
+    assert len(signals["v"].times) == len(signals["z"].times) + 2 > 5000
+
+
+def test_the_shipped_road_samples_come_from_the_calm_platoon(tmp_path):
+    log, out = recording("car_following/calm_platoon.csv"), tmp_path / "acc_road_samples.yaml"
+    assert main(["calibrate", str(road.ROAD), str(log), "--column", "v_lead=Speed1", "--out", str(out)]) == 0
+    fresh, shipped = (
+        load_spec(path).uncertainty.samples.values for path in (write_variant(tmp_path, road.ROAD), road.ROAD)
+    )
+    assert fresh == pytest.approx(shipped, abs=1e-4)
+
+
+def test_the_shipped_road_file_keeps_its_distance_behind_every_car():
+    log = recording("car_following/dynamic_part1.csv")
+    runs = road.follow(log)
+    assert len(runs) == 6
+    assert min(run.barriers.min() for run in runs) > -road.TOLERANCE
+    assert road.follow(log, ["Speed6"], formulation="deterministic")[0].barriers.min() < -road.TOLERANCE
