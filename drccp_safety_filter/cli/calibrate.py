@@ -123,10 +123,9 @@ def _show_fit(fit: Fit, proposal: Proposal) -> None:
             errors.append((each.log.path.name, state, f"{before**0.5:.3g}", f"{after**0.5:.3g}", share))
     header = ("log", "state", "RMS error without", "RMS error with", "explained")
     show_table("The model's error within a window, noise included, and the perturbations", header, errors)
-    everything = np.concatenate([each.estimates for each in fit.logs])
-    figures = np.percentile(everything, [0, 50, 100], axis=0).T
+    figures = np.vstack([np.percentile(fit.estimates, [0, 50, 100], axis=0), fit.noise]).T
     weights = [(name, *(f"{value:.4g}" for value in row)) for name, row in zip(fit.names, figures, strict=True)]
-    show_table("Weights, over all windows", ("weight", "lowest", "median", "highest"), weights)
+    show_table("Weights, over all windows", ("weight", "lowest", "median", "highest", "standard error"), weights)
     say(f"\nDelay: {fit.delay:g} s ({fit.delay_origin}).")
     if proposal.radius is not None:
         say(
@@ -159,6 +158,12 @@ def _cautions(spec: FilterSpec, fit: Fit, proposal: Proposal) -> list[str]:
         )
     elif spec.uncertainty.support and len(spec.uncertainty.support.outside(proposal.samples)):
         cautions.append(f"Some samples lie outside the support in {spec.path}: replace it with the one above.")
+    spreads = zip(fit.names, fit.estimates.std(axis=0), fit.noise, strict=True)
+    if noisy := [name for name, spread, noise in spreads if 2 * noise**2 > spread**2]:
+        cautions.append(
+            f"The spread of {', '.join(noisy)} is mostly measurement noise, which makes the filter more cautious than "
+            "it need be. A smaller --precision joins more windows."
+        )
     if proposal.radius is None:
         cautions.append("There are too few windows to hold any out, so no radius is proposed.")
     elif proposal.held_out < _FEW_WINDOWS:

@@ -20,11 +20,12 @@ _DEFAULT_PRECISION, _SHARE_OF_SUPPORT = 0.1, 0.05
 
 @dataclass(frozen=True, eq=False)
 class LogFit:
-    """One row a window. Errors are each equation's mean square, without the perturbations and with them."""
+    """One row a window. `before` and `after` are each equation's mean square error, without the weights and with."""
 
     log: Log
     times: np.ndarray
     estimates: np.ndarray
+    standard_errors: np.ndarray
     before: dict[str, np.ndarray]
     after: dict[str, np.ndarray]
     blocks: int
@@ -41,6 +42,15 @@ class Fit:
     delay: float
     delay_origin: str
     warnings: list[str]
+
+    @property
+    def estimates(self) -> np.ndarray:
+        return np.concatenate([each.estimates for each in self.logs])
+
+    @property
+    def noise(self) -> np.ndarray:
+        """Each weight's standard error in one window, as a root mean square."""
+        return np.sqrt(np.mean(np.concatenate([each.standard_errors for each in self.logs]) ** 2, axis=0))
 
 
 @dataclass(frozen=True)
@@ -162,7 +172,8 @@ def _log_fit(usable: _Usable, blocks: Blocks, windows: Windows, wanted: np.ndarr
         errors.append({equation.state: column for equation, column in zip(usable.equations, columns, strict=True)})
     times = np.array([(first + length / 2) * window for first, length in chosen])
     whole, used = int(blocks.whole.sum()), sum(length for _, length in chosen)
-    estimates = by_block[[first for first, _ in chosen]][:, wanted]
+    picks = [length - 1 for _, length in chosen], [first for first, _ in chosen]
+    estimates = windows.weights[picks][:, wanted], windows.errors[picks][:, wanted]
     return LogFit(
-        usable.log, times, estimates, errors[0], errors[1], len(by_block), len(by_block) - whole, whole - used
+        usable.log, times, *estimates, errors[0], errors[1], len(by_block), len(by_block) - whole, whole - used
     )

@@ -29,7 +29,8 @@ class Windows:
     def __init__(self, normal: np.ndarray, whole: np.ndarray, precision: np.ndarray) -> None:
         spans = _spans(normal, whole)
         self.weights, self._covariance = solve(spans, precision)
-        self.determined = np.einsum("...ii->...i", self._covariance) <= precision**2
+        self.errors = np.sqrt(np.einsum("...ii->...i", self._covariance))
+        self.determined = self.errors <= precision
         self.excited = (np.einsum("...ii->...i", spans)[..., 1:] * precision**2 >= 1).any(axis=(0, 1))
         self._information = np.einsum("...ii->...i", spans[-1])[..., 1:]
 

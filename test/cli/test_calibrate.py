@@ -43,6 +43,7 @@ def test_known_weights_and_delay_are_found(calibrate, path, truth, noise, ranges
     assert (np.abs(np.median(result.samples, axis=0) - truth) <= 0.05 * np.array(ranges)).all()
     assert result.Delay == pytest.approx(delay, abs=1 / 50)
     assert "(estimated)" in result.text
+    assert "mostly measurement noise" in result.text  # the true weights never vary
 
 
 def test_wrapped_angles_gaps_and_uneven_rates(calibrate):
@@ -52,7 +53,7 @@ def test_wrapped_angles_gaps_and_uneven_rates(calibrate):
     for name, share in (("x", 0.5), ("y", 0.3), ("theta", 0.9)):
         log[name][(rng.random(len(log[name])) < share) & (np.arange(len(log[name])) % 5 > 0)] = np.nan
     kept = (log["time"] < 40.5) | (log["time"] > 45.2)
-    result = calibrate(DIFF_DRIVE, {name: values[kept] for name, values in log.items()})
+    result = calibrate(DIFF_DRIVE, {name: values[kept] for name, values in log.items()}, "--precision", "veer=0.03")
     assert np.median(result.samples, axis=0) == pytest.approx(ROBOT_TRUTH, abs=0.01)
     assert np.abs(result.samples - ROBOT_TRUTH).max() < 0.35
     assert result.Delay == pytest.approx(0.2, abs=0.02)

@@ -24,7 +24,7 @@ class Probe:
         self.explain = lambda: ""
         self._publishers, self._streams, self._clients = {}, {}, {}
         self._diagnostics = self.collect("/diagnostics", DiagnosticArray)
-        self.node.create_timer(0.01, self._send_streams)
+        self.node.create_timer(0.01, self.flush)
 
     def collect(self, topic, message_type, qos=None):
         """A list that grows with each message."""
@@ -98,7 +98,7 @@ class Probe:
 
         return self.wait_for(answered, f"the answer of {name}")
 
-    def _send_streams(self):
+    def flush(self):
         for topic, message in self._streams.items():
             if message is not None:
                 self.send(topic, message)

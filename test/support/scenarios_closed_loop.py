@@ -1,9 +1,10 @@
 """The filter and the simulated vehicle, on a clock that waits for both."""
 
 import numpy as np
+from geometry_msgs.msg import AccelStamped, Twist, TwistStamped
 from std_msgs.msg import Float64, Float64MultiArray
 
-from support.files import ACC
+from support.files import ACC, CONFIG
 from support.problems import PROGRAMS
 from support.staging import Launched, scenario
 
@@ -29,8 +30,8 @@ def drive(probe, commands, period, duration):
     return dict(zip(truth[0].layout.dim[0].label.split(","), np.array([m.data for m in truth]).T, strict=True))
 
 
-def cruise_nodes(**settings):
-    shared = {"config": ACC, "use_sim_time": True}
+def both_nodes(config, **settings):
+    shared = {"config": config, "use_sim_time": True}
     return Launched("safety_filter", shared | settings), Launched("sim_vehicle", shared)
 
 
@@ -42,6 +43,20 @@ def cruise_is_safe(probe, *processes):
 
 
 for formulation, metric in PROGRAMS[:4]:
-    scenario(*cruise_nodes(formulation=formulation, metric=metric), name=f"cruise_{formulation}_{metric}")(
+    scenario(*both_nodes(ACC, formulation=formulation, metric=metric), name=f"cruise_{formulation}_{metric}")(
         cruise_is_safe
     )
+
+
+def shipped_robot(name, topic, message_type, period, duration, barrier):
+    def script(probe, *processes):
+        run = drive(probe, probe.collect(topic, message_type), period, duration)
+        assert 0 < run[barrier].min() < 0.3 * run[barrier][0], "the robot must come near the barrier, and stop short"
+
+    scenario(*both_nodes(CONFIG / f"{name}.yaml"), name=f"shipped_{name}")(script)
+
+
+shipped_robot("diff_drive", "cmd_vel", Twist, 0.05, 12.0, "clearance")
+shipped_robot("holonomic", "cmd_vel", TwistStamped, 0.05, 6.0, "clearance")
+shipped_robot("drone", "accel", AccelStamped, 0.02, 5.0, "east")
+shipped_robot("arm", "velocity_controller/commands", Float64MultiArray, 0.01, 3.0, "shoulder low")

@@ -67,5 +67,5 @@ def all_scenarios():
     from drccp_safety_filter.ros.availability import has_ros
 
     if has_ros():
-        from support import scenarios_closed_loop, scenarios_events  # noqa: F401 (they register themselves)
+        from support import scenarios_closed_loop, scenarios_events, scenarios_faults  # noqa: F401 (they register themselves)
     return SCENARIOS

@@ -1,0 +1,49 @@
+"""Mistakes at start-up end the node with one clear line."""
+
+import subprocess
+import sys
+
+import pytest
+from support.files import CART
+
+from drccp_safety_filter.ros.processes import node_command
+
+
+def refusal(command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode != 0
+    assert "Traceback" not in done.stderr
+    return done.stderr
+
+
+@pytest.mark.ros
+def test_no_file():
+    assert "config must name a filter file" in refusal(node_command("safety_filter", "refused", {}))
+
+
+@pytest.mark.ros
+def test_a_wrong_field(variant):
+    path = variant(CART, "{x: data}", "{x: value}")
+    assert "has no field 'value'. Valid here: data" in refusal(
+        node_command("safety_filter", "refused", {"config": path})
+    )
+
+
+@pytest.mark.ros
+def test_a_bad_parameter():
+    assert "risk" in refusal(node_command("safety_filter", "refused", {"config": CART, "risk": 2}))
+
+
+@pytest.mark.ros
+def test_a_remapping_that_bypasses_the_filter():
+    command = [*node_command("safety_filter", "refused", {"config": CART}), "-r", "nominal:=command"]
+    assert "nothing would be filtered" in refusal(command)
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["ros.executables import safety_filter as f; sys.exit(f())", "cli.main import main; sys.exit(main(['demo']))"],
+)
+def test_without_ros_it_says_what_is_missing(call):
+    program = f"import sys; sys.modules['rclpy'] = None; from drccp_safety_filter.{call}"
+    assert "'ros' extra" in refusal([sys.executable, "-c", program])
