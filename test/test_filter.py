@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from support.files import ACC, CART, DATA, DIFF_DRIVE
+from support.files import ACC, CART, CONFIG, DATA, DIFF_DRIVE
 
 from drccp_safety_filter import ConfigError, SafetyFilter, Status
 from drccp_safety_filter.solve import fast, parameterised
@@ -92,6 +92,28 @@ def test_relaxed_is_the_least_violation_and_then_the_nearest(tmp_path, backend):
     result = SafetyFilter.from_yaml(tmp_path / "f.yaml", backend=backend).filter([0.5, 3], [-1, 0.7])
     assert result.status == "relaxed"
     assert result.command == pytest.approx([0.2, 0.7], abs=1e-4)
+
+
+def test_a_barrier_that_cannot_hold_does_not_excuse_the_others(backend):
+    safety = SafetyFilter.from_yaml(CONFIG / "drone.yaml", backend=backend)
+    held = safety.filter([0, 5.9, 3.9, 0], [0, 6])
+    overshooting = safety.filter([11, 5.9, 3.9, 0], [0, 6])
+    assert (held.status, overshooting.status) == ("modified", "relaxed")
+    assert held.command[1] < 0
+    assert overshooting.command == pytest.approx([-6, held.command[1]], abs=1e-4)
+    assert safety.filter([11, 6.6, 3.0, 2.5], [0, 6]).command == pytest.approx([-6, -6], abs=1e-4)
+
+
+@pytest.mark.parametrize("metric", ["l2", "l1"])
+@pytest.mark.parametrize("wide", ["1e3", "1e6", "1e9", "1e12"])
+def test_wide_bounds_give_cvxpy_the_right_command_or_none(variant, wide, metric):
+    support = ("drccp_unbounded", f"robust\n  support: {{lower: [-{wide}], upper: [0.3]}}")
+    for replacements in (support, ("min: -1, max: 1", f"min: -{wide}, max: {wide}")):
+        result = SafetyFilter.from_yaml(variant(CART, *replacements), backend="cvxpy", metric=metric).filter(
+            [0.87], [1]
+        )
+        assert result.status == "modified" or (result.status == "fallback" and wide != "1e3")
+        assert result.status == "fallback" or 0.1 + 1e-6 > result.command[0] > 0
 
 
 def test_each_barrier_may_have_its_own_radius_and_risk(variant, backend):

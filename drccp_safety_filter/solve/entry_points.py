@@ -53,17 +53,18 @@ def entry_points() -> EntryPoints:
         fixed: int,
         matrices: np.ndarray,
         command: np.ndarray,
+        magnitudes: np.ndarray,
         values: np.ndarray,
     ) -> None:
         _ = sources
         rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
         for i in range(len(command)):
             rows.vectors[COMMAND, 1 + i] = command[i]
-            rows.vectors[MAGNITUDE, 1 + i] = abs(command[i])
-        for row in range(len(values)):
-            values[row] = evaluate_row(rows, ambiguity, row)[0]
+            rows.vectors[MAGNITUDE, 1 + i] = magnitudes[i]
+        for row in range(matrices.shape[2]):
+            values[0, row], values[1, row] = evaluate_row(rows, ambiguity, row)
 
     return EntryPoints(
         jit.entry_point(solve, f"i8({_PROBLEM}, f8[:, ::1], i8, i8, f8[:, :, ::1], f8[::1], f8[::1], i8[::1])"),
-        jit.entry_point(evaluate, f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1])"),
+        jit.entry_point(evaluate, f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1], f8[:, ::1])"),
     )

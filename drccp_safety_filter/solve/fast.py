@@ -9,13 +9,11 @@ from .entry_points import entry_points
 from .problem import Problem
 from .separation import ENVELOPE, REACH, SLACK, TAIL
 
-_CUTS_PER_UNKNOWN = 300
+_CUTS_PER_UNKNOWN = 600
 
 
 class FastBackend:
     """`solve(rows, nominal, command, binding)` fills the last two and returns the outcome."""
-
-    name = "fast"
 
     def __init__(self, problem: Problem) -> None:
         samples, width = problem.samples.shape
@@ -28,8 +26,8 @@ class FastBackend:
         self._conditions, self._fixed_rows = conditions, problem.fixed_rows
         self._add_envelopes(width)
 
-        floors = 1e-3 * np.minimum(np.maximum(np.abs(problem.lower), np.abs(problem.upper)), 1.0)
-        inputs = np.array([problem.lower, problem.upper, np.sqrt(problem.weights), floors])
+        self.units = np.minimum(np.maximum(np.abs(problem.lower), np.abs(problem.upper)), 1.0)
+        inputs = np.array([problem.lower, problem.upper, np.sqrt(problem.weights), 1e-3 * self.units])
         fixed = (
             *self._ambiguity,
             conditions,
@@ -42,9 +40,13 @@ class FastBackend:
 
     def worst_values(self, rows: np.ndarray, command: np.ndarray) -> np.ndarray:
         """Each row's ū·q + ρ(Rᵀū): exact, or on a general polytope a bound from above."""
-        values = np.empty(rows.shape[2])
-        entry_points().evaluate(*self._ambiguity, self._conditions, self._fixed_rows, rows, command, values)
-        return values
+        return self.check(rows, command)[0]
+
+    def check(self, rows: np.ndarray, command: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The worst values, and the sizes of their terms at this command and at ξ*, by which to judge them."""
+        values, magnitudes = np.empty((2, rows.shape[2])), np.abs(command) + self.units[: len(command)]
+        entry_points().evaluate(*self._ambiguity, self._conditions, self._fixed_rows, rows, command, magnitudes, values)
+        return values[0], values[1]
 
     def _add_envelopes(self, width: int) -> None:
         """Every ξ* lies in the box between -ρ(-eⱼ) and ρ(eⱼ)."""
@@ -54,9 +56,9 @@ class FastBackend:
         for condition in self._conditions:
             key = (condition[REACH], condition[TAIL])
             if key not in envelopes:
-                extents = np.empty(2 * width)
-                entry_points().evaluate(*self._ambiguity, condition[None], 0, axes, np.empty(0), extents)
-                highest, lowest = extents[:width], -extents[width:]
+                extents, no_inputs = np.empty((2, 2 * width)), np.empty(0)
+                entry_points().evaluate(*self._ambiguity, condition[None], 0, axes, no_inputs, no_inputs, extents)
+                highest, lowest = extents[0, :width], -extents[0, width:]
                 margin = 1e-10 * (np.abs(highest) + np.abs(lowest))  # for the gap left by the bounded search
                 envelopes[key] = np.concatenate([(highest + lowest) / 2, (highest - lowest) / 2 + margin])
             condition[ENVELOPE:] = envelopes[key]

@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from .ambiguity import reaches
+from .cuts import FURTHEST_TARGET
 from .problem import Problem
 from .programs import RobustRow, is_quadratic, robust_row
 
@@ -57,18 +58,27 @@ class Program:
         solvers = ("OSQP" if is_quadratic(problem) else "ECOS", "CLARABEL")
         self.by_solver = {solver: cp.Problem(cp.Minimize(objective), constraints) for solver in solvers}
 
-    def load(self, matrices: np.ndarray, owners: np.ndarray, sizes: np.ndarray, nominal: np.ndarray) -> None:
-        """`matrices[:, :, row]` is a row's M, and `sizes[row]` what it is divided by."""
+    def load(
+        self,
+        matrices: np.ndarray,
+        owners: np.ndarray,
+        sizes: np.ndarray,
+        nominal: np.ndarray,
+        free: np.ndarray | bool = True,
+    ) -> None:
+        """`matrices[:, :, row]` is a row's M, `sizes[row]` its divisor, `free[row]` whether it has the level."""
         problem, goals = self._problem, len(self._problem.penalties)
         constant = matrices[0] + np.tensordot(self._centre, matrices[1:], axes=1)
         scaled = np.concatenate([constant[None], self._span[:, None, None] * matrices[1:]]) / sizes
         self._matrices.value = scaled.transpose(2, 1, 0).reshape(self._matrices.shape)
         self._level_unit = float(sizes[goals:].max())
-        self._gives.value = self._level_unit / sizes
+        self._gives.value = free * self._level_unit / sizes
         self._reaches.value = reaches(problem)[owners]
         self._tails.value = 1 / np.maximum(problem.risks[owners] * len(problem.samples), 1.0)
         root = np.sqrt(problem.weights)
         stretch = np.concatenate([root * self._span, np.sqrt(problem.penalties) * sizes[:goals]])
+        beyond = 2 * FURTHEST_TARGET * self._span
+        nominal = np.clip(nominal, problem.lower - beyond, problem.upper + beyond)
         target = np.concatenate([root * (nominal - self._centre), np.zeros(goals)])
         unit = float((root * self._span).max()) or 1.0
         self._stretch.value, self._target.value = stretch / unit, target / unit
@@ -81,6 +91,10 @@ class Program:
     def claimed_violation(self) -> float:
         """The least violation, according to the solver."""
         return np.nan if self._level.value is None else float(self._level.value) * self._level_unit
+
+    def blame(self) -> np.ndarray:
+        """Each row's share in the least violation: its multiplier."""
+        return self._gives.value * np.array([np.sum(row.constraints[0].dual_value) for row in self.rows])
 
     def solve(self, solver: str) -> tuple[str, np.ndarray | None]:
         """The solver's status and its command, which is within the limits but otherwise unchecked."""

@@ -85,16 +85,18 @@ def evaluate_row(rows: Rows, ambiguity: Ambiguity, row: int) -> tuple[float, flo
 
 
 @compiled
-def most_violated(rows: Rows, ambiguity: Ambiguity, candidates: np.ndarray, count: int, allowances: np.ndarray) -> int:
-    """Among the first `count` candidates, whose bounds are up to date: a row, NONE or FAILED."""
+def most_violated(
+    rows: Rows, ambiguity: Ambiguity, candidates: np.ndarray, count: int, allowances: np.ndarray
+) -> tuple[int, float]:
+    """Among the first `count` candidates, whose bounds are up to date: a row, NONE or FAILED; and its size."""
     if count == 0:
-        return NONE
+        return NONE, 0.0
     # The highest bound goes first: its violation then rules out most of the others.
     first = 0
     for index in range(1, count):
         if rows.bounds[0, candidates[index]] > rows.bounds[0, candidates[first]]:
             first = index
-    found, most = NONE, 0.0
+    found, most, found_size = NONE, 0.0, 0.0
     for index in range(count):
         row = candidates[first if index == 0 else 0 if index == first else index]
         if rows.bounds[0, row] <= most:
@@ -102,9 +104,9 @@ def most_violated(rows: Rows, ambiguity: Ambiguity, candidates: np.ndarray, coun
         allowed = allowances[owner(rows, row)]
         value, size = evaluate_row(rows, ambiguity, row)
         if not math.isfinite(value - allowed + size):
-            return FAILED
+            return FAILED, 0.0
         if value - allowed > max(most, TOLERANCE * size):
-            found, most = row, value - allowed
+            found, most, found_size = row, value - allowed, size
             for j in range(len(rows.worst)):
                 rows.worst[j] = ambiguity.vectors[POINT, j]
-    return found
+    return found, found_size
