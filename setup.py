@@ -41,7 +41,7 @@ setup(
         # Community wheels of ROS 2, for x86-64 machines on which none is installed.
         "ros": ["ros-rclpy", "ros-rmw-fastrtps-cpp", *(f"ros-{name}-msgs" for name in MESSAGES)],
         # Jazzy's launch_testing plugin does not load under pytest 9.
-        "test": ["pytest>=7,<9", "jsonschema"],
+        "test": ["pytest>=7,<9", "pytest-xdist", "jsonschema"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML"],
         "bench": ["cbfpy[elastiqp]"],
     },

@@ -36,7 +36,7 @@ class BagOptions:
         return remapped.get(self.absolute(topic), self.absolute(topic))
 
     def check(self, ros: Wiring) -> None:
-        topics = [each.topic for each in (*ros.state, ros.nominal, ros.command)] + [scan.topic for scan in ros.scans]
+        topics = [feed.topic for feed in ros.feeds] + [ros.command.topic]
         for old in self.remap:
             if self.absolute(old) not in map(self.absolute, topics):
                 raise ConfigError(f"--remap: the filter file has no topic {quote(old)}. {suggest(old, topics)}")

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..spec.errors import ConfigError, config_error, quote, suggest
-from ..spec.tables import DELIMITERS, NumberReader, find_column, is_number, split
+from ..spec.tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, split
 from ..spec.text import encoding_of
 from .signals import Log, OnProgress
 
@@ -83,7 +83,7 @@ def _read(path: Path, lines: Iterator[str], names: Sequence[str], columns: Mappi
 
 
 def _is_data(row: list[str], header: list[str]) -> bool:
-    if not row or row[0].startswith("#") or row[0].strip() == header[0] != "":
+    if not row or is_comment(row[0]) or row[0].strip() == header[0] != "":
         return False
     if len(row) > len(header) and any(cell.strip() for cell in row[len(header) :]):
         raise ValueError(f"got {len(row)} cells, expected {len(header)}. Are decimal commas mixed with separators?")

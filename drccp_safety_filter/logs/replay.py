@@ -57,7 +57,7 @@ def replay(safety: SafetyFilter, path: Path, options: BagOptions, on_progress: O
             if options.ignore_stamps and hasattr(message, "header"):
                 message.header.stamp.sec, message.header.stamp.nanosec = int(now), int(now % 1 * 1e9)
             for listener in listeners[topic]:
-                listener.receive(message, now)
+                listener.receive(message, now, 0.0)
                 if listener is nominal:
                     tick(now)
                     due = now + spec.period

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import sympy
 
 from ..spec import limits
-from ..spec.filter_file import LEVEL, Constraint, Goal
+from ..spec.filter_file import LEVEL, UNSAFE_LEVELS, Constraint, Goal
 from .dynamics import Dynamics, Terms
 from .symbolic import constant, is_undefined, measure, to_sympy, vanishes
 
@@ -64,6 +64,9 @@ class _Deriver:
             cause = f"got {len(constraint.rate)} rates, expected one, or as many as the relative degree, {degree}"
             raise spec.error((*key, "rate"), cause)
         if not isinstance(constraint, Goal):
+            if degree > 1 and any(constraint.alpha_at(level) == 0 for level in UNSAFE_LEVELS):
+                cause = f"must be negative for h < 0 at relative degree {degree}, or a fast robot coasts through h = 0"
+                raise spec.error((*key, "alpha"), cause)
             terms = [[-term for term in row] for row in terms]
         entries = [function, *(term for row in terms for term in row)]
         if any(map(is_undefined, entries)):

@@ -42,7 +42,7 @@ def _run(module: str, node_class: str) -> int:
         return 2
     try:
         node = getattr(import_module(f".{module}", __package__), node_class)()
-    except ConfigError as error:
+    except (ConfigError, RuntimeError) as error:  # the second is rcl refusing a name, a type or a remapping
         print(f"error: {error}", file=sys.stderr)
         rclpy.shutdown()
         return 2

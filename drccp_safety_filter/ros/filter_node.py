@@ -15,6 +15,7 @@ from ..runtime.advice import advice
 from ..runtime.estimator import check_sources
 from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
 from ..runtime.message_types import check_channels
+from ..runtime.stalls import StallWatch
 from ..runtime.supervisor import Decision
 from ..runtime.tuning import Tuner
 from ..spec.errors import ConfigError
@@ -56,13 +57,16 @@ class FilterNode(Node):
         self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
         self._reporter = Reporter(self, self._supervisor, [*sensors, self._nominal])
         self._frame, self._last_trace = "", ""
-        self._now = self.get_clock().now
+        self._now, self._stalls = self.get_clock().now, StallWatch()
+        self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
         for sensor in sensors:
             self.create_subscription(message_class(sensor.type), sensor.topic, self._on_sensor(sensor), qos.NEWEST)
         self.create_subscription(message_class(self._nominal.type), self._nominal.topic, self._on_nominal, qos.NEWEST)
-        self._timer = self.create_timer(spec.period, self._tick)
-        self.create_timer(_REPORT_PERIOD, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        # A timer on the wall clock would stand still for as long as that is set back.
+        steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
+        self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
+        self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
         for warning in advice(safety._spec, safety._model):
             self.get_logger().warning(warning)
         self._log_settings("Ready")
@@ -78,7 +82,8 @@ class FilterNode(Node):
     def _on_sensor(self, sensor: Listener) -> Callable[[Any], None]:
         def receive(message: Any) -> None:
             try:
-                sensor.receive(message, self._now().nanoseconds * 1e-9)
+                now = self._now().nanoseconds * 1e-9
+                sensor.receive(message, now, self._stalls.earliest_arrival(time.perf_counter(), now))
             except Exception:
                 for reading in sensor.readings:
                     reading.fault = "could not be read"
@@ -96,7 +101,7 @@ class FilterNode(Node):
         now = nanoseconds * 1e-9
         try:
             if nominal is not None:
-                self._nominal.receive(nominal, now)
+                self._nominal.receive(nominal, now, self._stalls.earliest_arrival(started, now))
                 self._frame = getattr(getattr(nominal, "header", None), "frame_id", "")
             decision = self._supervisor.tick(now)
             elapsed = time.perf_counter() - started
@@ -120,12 +125,19 @@ class FilterNode(Node):
         self._publisher.publish(message)
 
     def _report(self) -> None:
+        now = self._now().nanoseconds * 1e-9
+        self._stalls.earliest_arrival(time.perf_counter(), now)
+        if self._supervisor.clock_went_back(now):  # and may be paused there, with the tick's timer
+            self._tick()
         try:
             self._reporter.periodically()
         except Exception:
             self._log_exception()
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        is_simulated = self.get_parameter("use_sim_time").value
+        if any(parameter.name == "use_sim_time" and parameter.value != is_simulated for parameter in parameters):
+            return SetParametersResult(successful=False, reason="use_sim_time can be set only at start-up")
         changes = {parameter.name: parameter.value for parameter in parameters if parameter.name in _SETTINGS}
         if not changes:
             return SetParametersResult(successful=True)

@@ -55,7 +55,7 @@ class Reporter:
         self._ticks: Counter[str] = Counter()
         self._elapsed = self._longest = 0.0
         self._started = time.monotonic()
-        self._diagnosed = self._reminded = -math.inf
+        self._diagnosed = self._reminded = self._inspected_at = -math.inf
         self._graph_warnings: list[str] = []
         self._status.publish(String(data=WAITING))
 
@@ -113,10 +113,13 @@ class Reporter:
             and not (self._supervisor.nominal in listener.readings and self._supervisor.nominal.value is not None)
         ]
         warnings.append(graph.who_cannot_hear(node, self._command.topic, self._command.type))
-        if self._command.release_after is None:
+        if self._command.release_after is None or self._supervisor.is_commanding:
             warnings.append(graph.who_bypasses(node, self._command.topic))
         if now == 0:
             warnings.append("use_sim_time is set, but nothing has come on /clock")
+        elif now == self._inspected_at:
+            warnings.append("the clock is paused, so nothing times out")
+        self._inspected_at = now
         for warning in filter(None, warnings):
             if warning not in self._graph_warnings:
                 node.get_logger().warning(warning)

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..model.conditions import Condition
 from ..model.model import Model
-from ..model.symbolic import KINKS, Smaller, Step
-from ..spec.filter_file import LEVEL, FilterSpec
+from ..model.symbolic import KINKS, Larger, Smaller
+from ..spec.filter_file import FilterSpec
 from ..spec.uncertainty import NEEDS
+from .estimator import LONGEST_AGE
+from .scans import masked_places
 
 _HIGHEST_RATE_TIMES_LAG = 1.0
 
@@ -18,7 +20,7 @@ def advice(spec: FilterSpec, model: Model) -> list[str]:
     for condition in model.conditions:
         warnings += _on_uncertainty(spec, condition)
         if not condition.is_goal:
-            warnings += _on_a_barrier(spec, condition)
+            warnings += _on_a_barrier(spec, model, condition)
     return list(dict.fromkeys(warnings))
 
 
@@ -29,6 +31,9 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
             yield f"{name} appears nowhere in the dynamics."
     if spec.perturbations and spec.uncertainty.formulation == "deterministic":
         yield "The deterministic formulation takes every perturbation to be zero."
+    for feed in spec.ros.feeds if spec.ros else ():
+        if feed.timeout > LONGEST_AGE:
+            yield f"A message on {feed.topic} counts as fresh for {feed.timeout:g} seconds. Was that meant in ms?"
     held = sorted(model.needed - model.predictable)
     if spec.ros and held:
         yield f"{', '.join(held)} cannot be advanced over the delay: its derivative reads a state that is not used."
@@ -60,28 +65,50 @@ def _on_uncertainty(spec: FilterSpec, condition: Condition) -> Iterator[str]:
         yield f"Radius {radius:g} over risk {risk:g} already covers the support: {effect}."
 
 
-def _on_a_barrier(spec: FilterSpec, barrier: Condition) -> Iterator[str]:
+def _on_a_barrier(spec: FilterSpec, model: Model, barrier: Condition) -> Iterator[str]:
     rate, lag = _steepest_rate(barrier), spec.period + spec.delay
     if rate * lag > _HIGHEST_RATE_TIMES_LAG:
         yield (
             f"Barrier {barrier.name}: rate {rate:.3g} is too high for a period of {spec.period:g} s and a delay of "
             f"{spec.delay:g} s. The robot can cross h = 0 before a correction acts; keep it below {1 / lag:.3g}."
         )
-    if barrier.function.func is Smaller:
-        yield f"Barrier {barrier.name}: only the smallest argument of min is guarded. Give each its own barrier."
-    elif barrier.degree > 1 and barrier.function.has(*KINKS, Step):
+    switches = [each for each in barrier.function.atoms(Smaller, Larger) if all(a.free_symbols for a in each.args)]
+    if switches:
+        yield (
+            f"Barrier {barrier.name}: of the arguments of min or max, only the one that counts now is guarded. "
+            "If all must hold, give each its own barrier."
+        )
+    elif barrier.degree > 1 and barrier.function.has(*KINKS):
         yield (
             f"Barrier {barrier.name} has abs, min or max, and relative degree {barrier.degree}. Where its slope "
             "jumps, the guarantee is lost; use one smooth barrier for each side."
         )
+    if late := _late_inputs(spec, model, barrier):
+        yield (
+            f"Barrier {barrier.name} DOES NOT LIMIT {', '.join(late)}, which acts on it later than another input "
+            "does. Put the speed into h, as a braking distance, so that every input appears at once."
+        )
+    for scan in spec.ros.scans if spec.ros and barrier.per_point else ():
+        places = masked_places(scan).tolist() if scan.mask else []
+        values = (dict.fromkeys(spec.states, 0.0) | dict(zip(spec.points, place, strict=True)) for place in places)
+        if any(barrier.constraint.function.value_at(each) >= 0 for each in values):
+            yield (
+                f"A mask of {scan.topic} reaches to where {barrier.name} is still 0 or more, so the robot can come up "
+                "to an obstacle and lose sight of it. Shrink the mask, or enlarge the barrier."
+            )
+
+
+def _late_inputs(spec: FilterSpec, model: Model, barrier: Condition) -> list[str]:
+    """Inputs that the condition lacks, though they drive the motion that continues under a zero command."""
+    dynamics = model.dynamics
+    reached = dynamics.names_in([barrier.terms[0][0]]) - dynamics.names_in([barrier.function])
+    while more := dynamics.names_in(dynamics.rates[name] for name in reached if name in spec.dynamics) - reached:
+        reached |= more
+    rows = zip(spec.inputs, barrier.terms[1:], strict=True)
+    return [name for name, row in rows if name in reached and all(term == 0 for term in row)]
 
 
 def _steepest_rate(barrier: Condition) -> float:
     """For an alpha, the slope just inside the safe set."""
     constraint = barrier.constraint
-    if constraint.alpha is None:
-        return max(constraint.rate or ())
-    try:
-        return (constraint.alpha.evaluate({LEVEL: 1e-3}) - constraint.alpha.evaluate({LEVEL: 0.0})) / 1e-3
-    except (ArithmeticError, ValueError):
-        return 0.0
+    return max(constraint.rate) if constraint.rate else (constraint.alpha_at(1e-3) - constraint.alpha_at(0.0)) / 1e-3

@@ -15,6 +15,7 @@ from .feeds import Reading, ScanReading
 from .history import CommandHistory
 
 _SHORTEST_STEP, _LONGEST_STEP = 0.01, 0.05
+LONGEST_AGE = 5.0  # seconds over which a measurement is advanced, whatever its timeout; it bounds time and memory
 
 
 def check_sources(spec: FilterSpec, model: Model) -> None:
@@ -61,7 +62,7 @@ class Estimator:
         self._period, self._delay = spec.period, spec.delay
         self._step = min(max(spec.period, _SHORTEST_STEP), _LONGEST_STEP)
         self._predict, self._most_points = model.predict, model.most_points
-        horizon = self._delay + max((reading.timeout for reading in self.readings), default=0.0)
+        horizon = self._delay + min(max((reading.timeout for reading in self.readings), default=0.0), LONGEST_AGE)
         self._history = CommandHistory(resting_command(spec), horizon)
 
     def forget(self) -> None:
@@ -91,7 +92,7 @@ class Estimator:
             values[index] = reading.value
         # Without a stamp, the time of a measurement is a guess; for one period it counts as current.
         times = [
-            reading.time if reading.is_stamped or now - reading.time >= self._period else now
+            max(reading.time, now - LONGEST_AGE) if reading.is_stamped or now - reading.time >= self._period else now
             for reading in self.readings
         ]
         end = now + self._delay

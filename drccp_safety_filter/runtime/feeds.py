@@ -49,14 +49,24 @@ class Reading:
 class ScanReading(Reading):
     """The value is the scan's points."""
 
-    __slots__ = ("_reader", "frame", "mount")
+    __slots__ = ("_mixed_at", "_reader", "frame", "mount")
 
     def __init__(self, scan: Scan) -> None:
         super().__init__(scan.topic, scan.timeout)
         self._reader = ScanReader(scan)
         self.mount, self.frame = scan.mount, ""
 
-    def receive(self, message: Any, now: float, stamp: float) -> None:
+    def forget(self) -> None:
+        super().forget()
+        self._mixed_at = -math.inf
+
+    def receive(self, message: Any, now: float, stamp: float, frame: str = "") -> None:
+        if frame != self.frame and now - self.arrival <= self.timeout:
+            self._mixed_at = now
+        self.frame = frame
+        if now - self._mixed_at <= self.timeout:  # each would wipe out the other's obstacles
+            self.update(np.empty((0, 2)), now, stamp, "carries scans of several frames: give each lidar its own topic")
+            return
         try:
             self.update(self._reader.points(message), now, stamp)
         except Blind as error:

@@ -69,7 +69,9 @@ class Writer:
         self._names = list(dict.fromkeys(s.element for path in bound for s in path.steps if isinstance(s.element, str)))
         if self._names:
             setattr(self.message, str(name_list(message_type, catalogue)), self._names)
-        self._setters = [self._setter(path, resolve(path, message_type, catalogue)) for path in bound]
+        members = [resolve(path, message_type, catalogue) for path in bound]
+        self.is_whole = [steps[-1].type in INTEGERS for steps in members]
+        self._setters = [self._setter(path, steps) for path, steps in zip(bound, members, strict=True)]
 
     def write(self, values: Iterable[float]) -> Any:
         for setter, value in zip(self._setters, values, strict=True):

@@ -14,7 +14,7 @@ class Listener(NamedTuple):
     key: Key  # in the file
     topic: str
     type: str
-    receive: Callable[[Any, float], None]  # takes a message and the time
+    receive: Callable[[Any, float, float], None]  # takes a message, the time, and a stamp in case it has none
     readings: list[Reading]
     channel: Source | None = None  # a scan has none
 
@@ -37,8 +37,8 @@ def nominal_listener(supervisor: Supervisor) -> Listener:
     source = spec.ros.nominal
     readers = [reader(source.fields[name]) for name in spec.inputs]
 
-    def receive(message: Any, now: float) -> None:
-        supervisor.receive_nominal([read(message) for read in readers], now, stamp_of(message))
+    def receive(message: Any, now: float, stamp: float) -> None:
+        supervisor.receive_nominal([read(message) for read in readers], now, stamp_of(message) or stamp)
 
     return Listener(("ros", "nominal"), source.topic, source.type, receive, [supervisor.nominal], source)
 
@@ -47,18 +47,19 @@ def _state_listener(supervisor: Supervisor, index: int, source: Source) -> Liste
     estimator = supervisor.estimator
     readers = {name: reader(path) for name, path in source.fields.items() if name in estimator.states}
 
-    def receive(message: Any, now: float) -> None:
+    def receive(message: Any, now: float, stamp: float) -> None:
         supervisor.observe_clock(now)
-        estimator.receive_states([(name, read(message)) for name, read in readers.items()], now, stamp_of(message))
+        estimator.receive_states(
+            [(name, read(message)) for name, read in readers.items()], now, stamp_of(message) or stamp
+        )
 
     readings = [estimator.states[name] for name in readers]
     return Listener(("ros", "state", index), source.topic, source.type, receive, readings, source)
 
 
 def _scan_listener(supervisor: Supervisor, index: int, scan: ScanReading) -> Listener:
-    def receive(message: Any, now: float) -> None:
+    def receive(message: Any, now: float, stamp: float) -> None:
         supervisor.observe_clock(now)
-        scan.frame = message.header.frame_id
-        scan.receive(message, now, stamp_of(message))
+        scan.receive(message, now, stamp_of(message) or stamp, message.header.frame_id)
 
     return Listener(("ros", "scans", index), scan.topic, SCAN_TYPE, receive, [scan])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..spec.errors import Key, quote, suggest
 from ..spec.field_path import FieldPath
-from ..spec.filter_file import FilterSpec
+from ..spec.filter_file import FilterSpec, Input
 from ..spec.wiring import Channel
 
 QUATERNION = "geometry_msgs/msg/Quaternion"
@@ -39,7 +39,7 @@ def check_channel(spec: FilterSpec, key: Key, channel: Channel, catalogue: Catal
         try:
             leaf = resolve(path, channel.type, catalogue)[-1].type
             if key == ("ros", "command"):
-                _check_output(leaf, spec.inputs[name].min, spec.inputs[name].max)
+                _check_output(leaf, spec.inputs[name])
         except ValueError as error:
             raise spec.error((*key, "fields", name), str(error)) from None
 
@@ -85,10 +85,10 @@ def resolve(path: FieldPath, message_type: str, catalogue: Catalogue) -> list[Me
     return members
 
 
-def _check_output(leaf: str, lowest: float, highest: float) -> None:
+def _check_output(leaf: str, limits: Input) -> None:
     if leaf == "bool":
         raise ValueError("a bool cannot carry a command")
     if leaf in INTEGERS:
-        fits = INTEGERS[leaf][0] <= lowest and highest <= INTEGERS[leaf][1]
-        if not (fits and lowest.is_integer() and highest.is_integer()):
-            raise ValueError(f"the field is a {leaf}, so the input's min and max must be whole numbers that fit it")
+        fits = INTEGERS[leaf][0] <= limits.min and limits.max <= INTEGERS[leaf][1]
+        if not (fits and all(value.is_integer() for value in (limits.min, limits.max, limits.fallback))):
+            raise ValueError(f"the field is a {leaf}, so min, max and fallback must be whole numbers that fit it")

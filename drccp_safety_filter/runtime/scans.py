@@ -20,6 +20,7 @@ def beam_directions(mount: Mount, angles: np.ndarray) -> np.ndarray:
 class ScanReader:
     def __init__(self, scan: Scan) -> None:
         self._mount, self._masks = scan.mount, scan.mask
+        self._covered_within = scan.covered_within
         self._layout: tuple[float, float, int] | None = None
         self._angles = self._cosines = self._sines = np.empty(0)
 
@@ -41,6 +42,8 @@ class ScanReader:
         if self._masks:
             own_body = [_covered(mask, points, ranges[beams], self._angles[beams]) for mask in self._masks]
             points = points[~np.any(own_body, axis=0)]
+        if self._covered_within and (np.einsum("ij,ij->i", points, points) < self._covered_within**2).any():
+            raise Blind(f"something covers the lidar, within {self._covered_within:g} m of the origin")
         if not len(points) and not free.any():
             raise Blind("no beam has a reading")
         return points
@@ -54,6 +57,15 @@ class ScanReader:
         directions = beam_directions(self._mount, self._angles)
         self._cosines, self._sines = np.cos(directions), np.sin(directions)
         self._layout = (first, increment, count)
+
+
+def masked_places(scan: Scan) -> np.ndarray:
+    """The points of a polar grid around the lidar that its masks hide."""
+    grid = np.meshgrid(np.geomspace(0.01, 50, 400), np.linspace(-math.pi, math.pi, 72, endpoint=False))
+    ranges, angles = (values.ravel() for values in grid)
+    directions = beam_directions(scan.mount, angles)
+    points = np.column_stack([scan.mount.x + ranges * np.cos(directions), scan.mount.y + ranges * np.sin(directions)])
+    return points[np.any([_covered(mask, points, ranges, angles) for mask in scan.mask], axis=0)]
 
 
 def _covered(mask: Mask, points: np.ndarray, ranges: np.ndarray, angles: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..result import FilterResult
 from ..spec.wiring import DEFAULT_TIMEOUT
 from .estimator import Estimator, resting_command
 from .feeds import Reading
+from .rounding import rounded
 
 
 class Decision(NamedTuple):
@@ -32,16 +33,20 @@ class Supervisor:
             if spec.ros
             else Reading("nominal", DEFAULT_TIMEOUT)
         )
+        self.whole_inputs: Sequence[bool] = ()  # set where a command field is an integer
         self.is_commanding = False
         self.idle = [each.idle for each in spec.inputs.values()]
         self._resting = resting_command(spec)
         self._release_after = (spec.ros and spec.ros.command.release_after) or math.inf
         self._latest = -math.inf
-        self._was_idle = True
+        self._last_command = self._resting
+
+    def clock_went_back(self, now: float) -> bool:
+        return now < self._latest
 
     def observe_clock(self, now: float) -> None:
         """Call before anything is received. When the clock has jumped back, all that came before is void."""
-        if now < self._latest:
+        if self.clock_went_back(now):
             self.estimator.forget()
             self.nominal.forget()
         self._latest = now
@@ -49,6 +54,7 @@ class Supervisor:
     def receive_nominal(self, values: Sequence[float | None], now: float, stamp: float = 0.0) -> None:
         self.observe_clock(now)
         usable = all(value is not None and math.isfinite(value) for value in values)
+        self.nominal.forget()  # the last to arrive counts, whatever its stamp: it may be a stop
         self.nominal.update(values, now, stamp, "" if usable else "is incomplete or not finite")
 
     def tick(self, now: float) -> Decision | None:
@@ -56,14 +62,9 @@ class Supervisor:
         self.observe_clock(now)
         if self.nominal.value is None:
             return self.stop(now, "the clock jumped back")
-        released = now - self.nominal.arrival > self._release_after
-        if released and (self._was_idle or not self.is_commanding):
-            if self.is_commanding:
-                self.estimator.sent(self._resting, now)
-            self.is_commanding = False
-            return None
-        # A moving command must not be the last word before a release.
-        idle_because = self.nominal.problem(now) or ("the command is being released" if released else "")
+        if now - self.nominal.arrival > self._release_after:
+            return self._release(now)
+        idle_because = self.nominal.problem(now)
         nominal = self.idle if idle_because else self.nominal.value
         safety = self.safety
         problem = self.estimator.problem(now) if now else "the clock has not started, so no age is known"
@@ -72,8 +73,9 @@ class Supervisor:
         else:
             state, points = self.estimator.estimate(now, safety._expected_weights)
             result = safety.filter(state, nominal, points)
+            if self.whole_inputs:
+                result = rounded(safety, result, self.whole_inputs, state, points)
         command = np.array(nominal) if self.monitor else result.command
-        self._was_idle = bool(idle_because)
         return self._send(Decision(command, nominal, result, idle_because), now)
 
     def fail(self, now: float, reason: str) -> Decision | None:
@@ -89,11 +91,17 @@ class Supervisor:
         self.is_commanding = False
         return decision
 
+    def _release(self, now: float) -> Decision | None:
+        """Silence; but a base may hold the last command, so that must be idle or else the fallback."""
+        if any((self._last_command == command).all() for command in (self._resting, self.safety._fallback)):
+            self.is_commanding = False
+        return self.stop(now, "the command is being released")
+
     def _fallback(self, reason: str) -> Decision:
         result = self.safety._fall_back(reason)
         return Decision(result.command, self.idle, result)
 
     def _send(self, decision: Decision, now: float) -> Decision:
-        self.is_commanding = True
+        self.is_commanding, self._last_command = True, decision.command
         self.estimator.sent(decision.command, now)
         return decision

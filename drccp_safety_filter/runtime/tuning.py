@@ -1,6 +1,7 @@
 """Changing a running filter's settings without holding up its commands."""
 
 import threading
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -15,12 +16,13 @@ from ..solve.problem import UNSOLVED
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.values import to_choice
+from ..spec.wiring import DEFAULT_TIMEOUT
 from .supervisor import Supervisor
 
 MODES = ("enforce", "monitor")
 _OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
 SETTINGS = (*_OF_UNCERTAINTY, "backend", "mode")
-_DEADLINE = 0.5  # periods
+_DEADLINE = 0.5  # of a period, or of a timeout
 _LARGEST_HAND_OVER = 500  # variables, or about 8 ms
 
 
@@ -34,7 +36,7 @@ class Tuner:
 
     def __init__(self, spec: FilterSpec, settings: Mapping[str, Any], report: Callable[[str], None]) -> None:
         self._spec, self._model, self._report = spec, Model(spec), report
-        self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="cvxpy")
+        self._builder, self._solver = ThreadPoolExecutor(max_workers=1), ThreadPoolExecutor(max_workers=1)
         self._swapping = threading.Lock()
         self._preparation: Future[None] | None = None
         self._settings = dict(settings)
@@ -64,10 +66,11 @@ class Tuner:
                 self.supervisor.safety = safety
         if self._preparation is not None:
             self._preparation.cancel()
-        self._preparation = self._worker.submit(self._prepare, safety) if _uses_cvxpy(safety) else None
+        self._preparation = self._builder.submit(self._prepare, safety) if _uses_cvxpy(safety) else None
 
     def close(self) -> None:
-        self._worker.shutdown(wait=False, cancel_futures=True)
+        for worker in (self._builder, self._solver):
+            worker.shutdown(wait=False, cancel_futures=True)
 
     def _build(self, settings: Mapping[str, Any]) -> tuple[SafetyFilter, bool]:
         for name in settings.keys() - set(SETTINGS):
@@ -81,8 +84,11 @@ class Tuner:
         safety = SafetyFilter(spec, self._model, given.get("backend"))
         if not _uses_cvxpy(safety):
             safety._hand_over = lambda *_: UNSOLVED
-        elif safety._is_fast:
-            safety._hand_over = partial(self._within_a_period, safety._hand_over)
+        else:
+            # As the first back end, cvxpy may take longer, but not so long that the state goes stale meanwhile.
+            timeout = min(feed.timeout for feed in spec.ros.feeds) if spec.ros else DEFAULT_TIMEOUT
+            deadline = _DEADLINE * (spec.period if safety._is_fast else max(spec.period, timeout))
+            safety._hand_over = partial(self._within, deadline, safety._hand_over)
         return safety, mode == "monitor"
 
     def _prepare(self, safety: SafetyFilter) -> None:
@@ -90,14 +96,17 @@ class Tuner:
             safety._prepare_cvxpy()
         except Exception as error:
             self._report(f"the cvxpy back end could not be built for the new settings: {error!r}")
+            return
         with self._swapping:
             if safety is self._newest:
                 self.supervisor.safety = safety
 
-    def _within_a_period(self, solve: Callable[..., int], *arguments: np.ndarray) -> int:
+    def _within(self, seconds: float, solve: Callable[..., int], *arguments: np.ndarray) -> int:
         """A late answer is worse than the fallback command."""
-        answer = self._worker.submit(solve, *arguments)
-        if wait([answer], timeout=_DEADLINE * self._spec.period).done:
+        started = time.monotonic()
+        answer = self._solver.submit(solve, *arguments)
+        # A solver that keeps the interpreter's lock can be done, and late, by the time the wait ends.
+        if wait([answer], timeout=seconds).done and time.monotonic() - started <= 2 * seconds:
             return answer.result()
         answer.cancel()
         return UNSOLVED

@@ -1,6 +1,5 @@
 """The true robot: a file's dynamics under given weights, obeying commands after a delay."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -54,7 +53,4 @@ class Plant:
         """The file's nominal command; NaN where it is undefined."""
         values = dict(zip(self._states, self.state.tolist(), strict=True))
         values[TIME] = self.time
-        try:
-            return [idle if driver is None else driver.evaluate(values) for driver, idle in self._drivers]
-        except (ArithmeticError, ValueError):
-            return [math.nan] * len(self._drivers)
+        return [idle if driver is None else driver.value_at(values) for driver, idle in self._drivers]

@@ -48,6 +48,11 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> ConfigE
     cause = f"not valid YAML: {error.problem}"
     if "\t" in line:
         cause += ". This line has a tab; YAML takes only spaces"
+    elif line.startswith("```"):
+        cause += ". Remove the Markdown fence around the file"
+    elif "\N{NO-BREAK SPACE}" in text:
+        first = text[: text.index("\N{NO-BREAK SPACE}")].count("\n") + 1
+        cause += f". Line {first} has a no-break space, as text pasted from a web page can; retype it"
     elif "flow mapping" in (error.context or "") and "[" in line:
         cause += '. Inside { }, put quotes around a value with brackets, as in "data[0]"'
     return config_error(path, cause, line=index + 1)

@@ -40,6 +40,13 @@ class Expression:
     depth: int = 1
     power: float = 1.0
 
+    def value_at(self, values: dict[str, float]) -> float:
+        """As `evaluate`, but NaN where it is undefined."""
+        try:
+            return self.evaluate(values)
+        except (ArithmeticError, ValueError):
+            return math.nan
+
     def evaluate(self, values: dict[str, float]) -> float:
         """The value at given variables. Raises ArithmeticError or ValueError where it is undefined."""
         if self.operation == "number":

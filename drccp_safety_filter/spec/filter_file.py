@@ -1,5 +1,6 @@
 """The filter file as a whole."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -39,6 +40,7 @@ from .wiring import DEFAULT_RATE, Wiring
 
 FORMAT = 1
 LEVEL = "<level>"  # the argument of alpha; no name in a file can equal it
+UNSAFE_LEVELS = tuple(-(2.0**power) for power in range(-12, 12))  # at which an alpha is tried
 
 
 def _function_of(argument: str) -> PlainValidator:
@@ -89,6 +91,10 @@ class Constraint(Section):
     def function(self) -> Expression:
         return getattr(self, self.function_key)
 
+    def alpha_at(self, level: float) -> float:
+        """NaN where it is undefined, or there is no alpha."""
+        return math.nan if self.alpha is None else self.alpha.value_at({LEVEL: level})
+
     @model_validator(mode="after")
     def _has_one_rate(self) -> "Constraint":
         if (self.rate is None) == (self.alpha is None):
@@ -108,12 +114,11 @@ class Barrier(Constraint):
     def _alpha_guards_the_boundary(self) -> "Barrier":
         if self.alpha is None:
             return self
-        try:
-            at_boundary = self.alpha.evaluate({LEVEL: 0.0})
-        except (ArithmeticError, ValueError):
-            raise BadKey(("alpha",), "is undefined at h = 0") from None
-        if at_boundary > 0:
-            raise BadKey(("alpha",), f"is {at_boundary:g} at h = 0, which lets the robot leave the safe set")
+        if math.isnan(self.alpha_at(0.0)):
+            raise BadKey(("alpha",), "is undefined at h = 0")
+        for level in (0.0, *UNSAFE_LEVELS):
+            if (value := self.alpha_at(level)) > 0:
+                raise BadKey(("alpha",), f"is {value:g} at h = {level:g}, which lets h fall where it is not above 0")
         return self
 
 

@@ -12,7 +12,7 @@ from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
 from .simulation import TIME, Simulation
 from .values import describe, validate
-from .wiring import Wiring
+from .wiring import SCAN_TYPE, Wiring
 
 
 def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
@@ -102,6 +102,13 @@ def _check_wiring(spec: FilterSpec, ros: Wiring) -> None:
         raise spec.error(("ros", "command", "fields"), "two inputs are written to one field")
     if ros.nominal.topic == ros.command.topic:
         raise spec.error(("ros", "command", "topic"), "is the nominal topic too, so commands would pass unfiltered")
+    types = {ros.command.topic: ros.command.type}
+    for feed in ros.feeds:
+        wanted = getattr(feed, "type", SCAN_TYPE)
+        if types.setdefault(feed.topic, wanted) != wanted:
+            raise spec.error(("ros",), f"the topic {feed.topic} is given two types, {types[feed.topic]} and {wanted}")
+    if len({scan.topic for scan in ros.scans}) < len(ros.scans):
+        raise spec.error(("ros", "scans"), "two lidars share a topic, so each would be given the other's scans")
     if ros.scans and len(spec.points) != 2:
         raise spec.error(("ros", "scans"), f"a scan gives x and y, but points has {len(spec.points)} names")
 

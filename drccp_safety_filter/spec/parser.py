@@ -37,7 +37,7 @@ def _with_placeholders(text: str) -> tuple[str, dict[str, str]]:
     atoms: dict[str, str] = {}
     pieces = []
     previous = ""
-    for match in _TOKEN.finditer(text.replace("\N{MINUS SIGN}", "-")):
+    for match in _TOKEN.finditer(re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text)):
         token = match.group()
         if match.lastgroup == "other":
             raise ValueError(f"unexpected character {quote(token)} in {quote(text)}")

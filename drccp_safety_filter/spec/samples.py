@@ -12,7 +12,7 @@ from . import limits
 from .document import Document, read_document
 from .errors import config_error, quote, suggest
 from .expression import number
-from .tables import DELIMITERS, NumberReader, find_column, is_number, split
+from .tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, split
 from .text import read_text
 from .values import CONSTANTS, BadKey, Scope, Section, choice, describe, to_number, validate
 
@@ -110,14 +110,16 @@ def _from_csv(path: Path, names: Sequence[str]) -> np.ndarray:
         columns = _columns(names, header)
         read: Callable[[str], float] = NumberReader(delimiter).read
         for line_number, line in lines[first_row:]:  # noqa: B007 (the handler reports it)
-            if line.lstrip().startswith("#"):
+            if is_comment(line):
                 continue
             cells = split(line, delimiter)
             if not max(columns) < len(cells) <= len(header):
-                raise ValueError(f"got {len(cells)} values, expected {len(header)}")
+                raise ValueError(f"got {len(cells)} values in {quote(line)}, expected {len(header)}")
             rows.append([number(read(cells[column])).value for column in columns])
     except ValueError as error:
         raise config_error(path, str(error), line=line_number) from None
+    if not rows:
+        raise config_error(path, "has a header but no samples")
     return np.array(rows)
 
 
@@ -127,6 +129,8 @@ def _find_header(lines: list[str], names: Sequence[str]) -> tuple[int, str, Sequ
     best: tuple[int, str, Sequence[str]] = (0, ",", names)
     most = 0
     for index, line in enumerate(lines):
+        if any(all(map(is_number, split(line, delimiter))) for delimiter in DELIMITERS):
+            break  # samples have begun, and none may be lost as a title
         for delimiter in DELIMITERS:
             cells = split(line.lstrip("# "), delimiter)
             found = len(wanted & {cell.casefold() for cell in cells})
@@ -135,7 +139,7 @@ def _find_header(lines: list[str], names: Sequence[str]) -> tuple[int, str, Sequ
                 best, most = (index + 1, delimiter, cells), found
     if most:
         return best
-    first = next((line for line in lines if not line.lstrip().startswith("#")), "")
+    first = next((line for line in lines if not is_comment(line)), "")
     for delimiter in DELIMITERS:
         cells = split(first, delimiter)
         if len(cells) == len(names) and all(map(is_number, cells)):

@@ -30,6 +30,11 @@ def find_column(name: str, header: Sequence[str]) -> int | None:
     return matches[0] if matches else None
 
 
+def is_comment(line: str) -> bool:
+    """A spreadsheet's #DIV/0! or #N/A is a bad value, not a comment."""
+    return re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line) is not None
+
+
 def is_number(cell: str) -> bool:
     return _DECIMAL.fullmatch(cell.replace("\N{MINUS SIGN}", "-")) is not None
 

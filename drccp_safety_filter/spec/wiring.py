@@ -1,5 +1,6 @@
 """The `ros` section: which topics carry what."""
 
+import math
 import re
 from typing import Annotated
 
@@ -35,6 +36,19 @@ def _topic(text: str) -> str:
     return text
 
 
+def _radians(angle: float) -> float:
+    if abs(angle) > math.tau + 0.01:
+        raise ValueError(f"{angle:g} is more than a turn. Angles are in radians: write {angle:g}*pi/180 for degrees")
+    return angle
+
+
+def _sector(angles: tuple[float, float]) -> tuple[float, float]:
+    if -_radians(angles[0]) + _radians(angles[1]) >= math.tau:
+        raise ValueError("spans a whole turn or more. Angles are in radians")
+    return angles
+
+
+Angle = Annotated[Number, AfterValidator(_radians)]
 Topic = Annotated[str, AfterValidator(_topic)]
 Delay = Annotated[NonNegative, Field(le=_LONGEST_DELAY)]
 Rate = Annotated[Positive, Field(ge=0.01, le=_HIGHEST_RATE)]
@@ -48,10 +62,15 @@ class Channel(Section):
     )
 
 
-class Source(Channel):
+class Feed(Section):
     """A topic that is read, and how long its last message stays good, in seconds."""
 
+    topic: Topic
     timeout: Positive = DEFAULT_TIMEOUT
+
+
+class Source(Channel, Feed):
+    """A topic whose fields are read."""
 
 
 class Command(Channel):
@@ -66,7 +85,7 @@ class Mount(Section):
 
     x: Number = 0.0
     y: Number = 0.0
-    yaw: Number = 0.0
+    yaw: Angle = 0.0
     upside_down: bool = False
 
 
@@ -79,7 +98,7 @@ class Mask(Section):
     x: Interval | None = None
     y: Interval | None = None
     radius: Positive | None = None
-    angles: Interval | None = None
+    angles: Annotated[Interval, AfterValidator(_sector)] | None = None
     range: Positive | None = None
 
     @model_validator(mode="after")
@@ -89,13 +108,12 @@ class Mask(Section):
         return self
 
 
-class Scan(Section):
+class Scan(Feed):
     """A LaserScan topic, whose returns are the points."""
 
-    topic: Topic
-    timeout: Positive = DEFAULT_TIMEOUT
     mount: Mount = Field(default_factory=Mount)
     mask: tuple[Mask, ...] = ()
+    covered_within: NonNegative = 0.0
 
 
 class Wiring(Section):
@@ -107,3 +125,7 @@ class Wiring(Section):
     scans: tuple[Scan, ...] = ()
     nominal: Source
     command: Command
+
+    @property
+    def feeds(self) -> tuple[Feed, ...]:
+        return (*self.state, *self.scans, self.nominal)

@@ -1,7 +1,10 @@
 import pytest
-from support.files import ACC, CART, DIFF_DRIVE
+from support.files import ACC, CART, CONFIG, DIFF_DRIVE
 
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.model.model import Model
+from drccp_safety_filter.runtime.advice import advice
+from drccp_safety_filter.spec.loading import load_spec
 
 
 def check(capsys, *arguments):
@@ -40,7 +43,9 @@ def test_settings_that_cannot_mean_what_was_hoped(capsys, arguments, warning):
     [
         (("rate: 1}", "rate: 30}"), "rate 30 is too high for a period of 0.05 s and a delay of 0 s"),
         (("rate: 1}", "alpha: 3*h}", "release_after: 1.0", "delay: 0.4"), "rate 3 is too high"),
-        (("h: 1 - x,", 'h: "min(1 - x, x)",'), "only the smallest argument of min is guarded"),
+        (("h: 1 - x,", 'h: "min(1 - x, x)",'), "only the one that counts now is guarded"),
+        (("h: 1 - x,", 'h: "0.9 - max(x, -x)",'), "only the one that counts now is guarded"),
+        (("timeout: 0.3", "timeout: 300"), "counts as fresh for 300 seconds"),
         (("u*(1 + gain)", "u"), "gain appears nowhere"),
     ],
 )
@@ -48,11 +53,38 @@ def test_models_that_cannot_mean_what_was_hoped(capsys, variant, replacements, w
     assert warning in check(capsys, variant(CART, *replacements))[1]
 
 
+def test_an_input_that_acts_later_than_another(capsys, variant):
+    accelerated = variant(
+        DIFF_DRIVE,
+        "speed: v*",
+        "speed: s*",
+        "w*(1 + turn_error) + v*veer",
+        "w*(1 + turn_error) + s*veer",
+        "  theta: turn",
+        "  theta: turn\n  s: v",
+        "{x: pose",
+        "{s: twist.twist.linear.x, x: pose",
+    )
+    assert "Barrier clearance DOES NOT LIMIT v" in check(capsys, accelerated)[1]
+
+
+@pytest.mark.parametrize(("radius", "is_warned"), [(0.25, False), (0.5, True)])
+def test_a_mask_that_reaches_into_the_safe_set(capsys, variant, radius, is_warned):
+    path = variant(DIFF_DRIVE, "mount:", f"mask: [{{radius: {radius}}}], mount:")
+    assert ("lose sight of it" in check(capsys, path)[1]) == is_warned
+
+
+@pytest.mark.parametrize("name", ["acc", "acc_road", "arm", "drone", "holonomic"])
+def test_sound_files_get_no_advice(name):
+    spec = load_spec(CONFIG / f"{name}.yaml")
+    assert advice(spec, Model(spec)) == []
+
+
 @pytest.mark.parametrize(
     ("original", "old", "new", "message"),
     [
         (ACC, "        z: data[2]\n", "", "ros.state: no source gives z"),
-        (DIFF_DRIVE, "  scans:\n    - ", "  # ", "ros.scans: is required, because a barrier reads the points"),
+        (DIFF_DRIVE, "    - {topic: scan,", "    # ", "ros.scans: is required, because a barrier reads the points"),
         (ACC, "rate: 5", "rate: fast", "barriers.headway.rate[0]: unknown name 'fast'"),
     ],
 )

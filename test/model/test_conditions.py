@@ -89,6 +89,11 @@ def test_models_that_are_refused(write, body, message):
         Model(load_spec(write(body + "\nbarriers: {wall: {h: 1 - x, rate: 1}}")))
 
 
+def test_an_alpha_that_is_flat_outside_needs_relative_degree_one(write):
+    with pytest.raises(ConfigError, match=r"wall\.alpha: must be negative for h < 0 at relative degree 2"):
+        Model(load_spec(write("dynamics: {x: v, v: u}\nbarriers: {wall: {h: 1 - x, alpha: 'max(h, 0)'}}")))
+
+
 def test_as_many_rates_as_the_degree(variant):
     with pytest.raises(ConfigError, match=r"barriers\.wall\.rate: got 2 rates"):
         Model(load_spec(variant(CART, "rate: 1}", "rate: [1, 2]}")))

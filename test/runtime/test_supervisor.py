@@ -40,9 +40,48 @@ def test_the_life_of_a_command():
     assert supervisor.stop(11.5, "").command == [FALLBACK]
 
 
-def test_idle_comes_before_a_release_that_precedes_the_timeout(variant):
-    supervisor = cart(variant(CART, "release_after: 1.0", "release_after: 0.1"))
-    assert [step(supervisor, 10 + 0.06 * i, 0.35, None if i else 1) for i in range(4)] == [0.5, 0.5, IDLE, None]
+def test_a_moving_command_is_never_the_last_before_a_release(variant):
+    early = cart(variant(CART, "release_after: 1.0", "release_after: 0.1"))
+    assert [step(early, 10 + 0.06 * i, 0.35, None if i else 1) for i in range(4)] == [0.5, 0.5, FALLBACK, None]
+    backing = cart()
+    assert [step(backing, 10 + 0.6 * i, 1.1, None if i else 1) for i in range(4)] == [-0.1, -0.1, FALLBACK, None]
+
+
+def test_the_last_nominal_to_arrive_counts_whatever_its_stamp():
+    supervisor = cart()
+    supervisor.receive_nominal([0.4], 10.0, stamp=10.05)
+    supervisor.receive_nominal([0.0], 10.01, stamp=9.99)
+    assert step(supervisor, 10.01, 0.35) == 0
+
+
+def test_a_command_for_an_integer_field_is_checked_after_rounding(variant):
+    supervisor = cart(variant(CART, "min: -1, max: 1", "min: -9, max: 9"))
+    supervisor.whole_inputs = [True]
+    assert [step(supervisor, 10, position, 5) for position in (0.3, -2.8, -50, 1.2)] == [0, 2, 5, -1]
+    assert step(supervisor, 10, -50, 1.7) == 2
+    assert supervisor.tick(10).result.status == "modified"
+
+
+def test_an_ancient_measurement_is_advanced_only_so_far(variant):
+    supervisor = cart(variant(CART, "timeout: 0.3, fields: {x", "timeout: 1e10, fields: {x"))
+    step(supervisor, 1e9, 0.0, 0.25, stamp=1.0)
+    assert supervisor.tick(1e9).result.barriers["wall"] == pytest.approx(1 - 5 * 1.15 * IDLE)
+
+
+def test_a_covered_lidar_and_two_lidars_on_one_topic():
+    supervisor = Supervisor(SafetyFilter.from_yaml(DIFF_DRIVE))
+
+    def reason(now, ahead, frame):
+        scan = SimulatedScan(0.0, 0.1, 0.05, 12.0, np.array([ahead, math.inf]))
+        supervisor.estimator.scans[0].receive(scan, now, now, frame)
+        supervisor.receive_nominal([0.8, 0], now)
+        return supervisor.tick(now).result.reason
+
+    assert "covers the lidar" in reason(10.0, -math.inf, "front")
+    assert reason(10.1, 0.45, "front") == ""
+    assert "several frames" in reason(10.2, math.inf, "rear")
+    assert "several frames" in reason(10.3, math.inf, "rear")
+    assert reason(10.8, math.inf, "rear") == ""
 
 
 def test_a_rewound_clock_voids_everything():

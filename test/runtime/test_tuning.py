@@ -38,6 +38,7 @@ def test_changes_apply_together_or_not_at_all(tune):
 
 
 def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
+    monkeypatch.setattr(tuning, "_DEADLINE", 1000)
     tuner, may_finish, prepare = tune(), threading.Event(), CvxpyBackend.prepare
     monkeypatch.setattr(CvxpyBackend, "prepare", lambda backend: (may_finish.wait(60), prepare(backend)))
     tuner.change({"backend": "cvxpy"})
@@ -49,13 +50,14 @@ def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
 
 def test_a_hand_over_is_answered_or_given_up_at_the_deadline(tune, monkeypatch):
     monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
-    tuner = tune()
     with monkeypatch.context() as patient:
         patient.setattr(tuning, "_DEADLINE", 1000)
-        assert (answer(tuner).backend, answer(tuner).command[0]) == ("cvxpy", pytest.approx(0.5))
+        result = answer(tune())
+        assert (result.backend, result.command[0]) == ("cvxpy", pytest.approx(0.5))
+    tuners = [tune(), tune(backend="cvxpy")]
     may_finish = threading.Event()
     monkeypatch.setattr(CvxpyBackend, "solve", lambda *_: may_finish.wait(60))
-    assert answer(tuner).status == "fallback"
+    assert [answer(tuner).status for tuner in tuners] == ["fallback"] * 2
     may_finish.set()
 
 

@@ -57,6 +57,11 @@ class Probe:
             self.executor.spin_once(timeout_sec=0.05)
         return outcome
 
+    def let_pass(self, seconds):
+        """For a fault whose very subject is how long it lasts."""
+        end = time.monotonic() + seconds
+        self.wait_for(lambda: time.monotonic() >= end, f"{seconds} s")
+
     def wait_for_new(self, messages, condition, what):
         """The first message from now on that meets the condition."""
         start = len(messages)

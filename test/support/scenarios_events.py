@@ -120,8 +120,7 @@ def paused_and_rewound_clock(probe, node):
     cart.gets(0.5)
 
     cart.is_at(None)  # while the clock is paused, nothing ages
-    probe.diagnostics()
-    probe.diagnostics()
+    probe.diagnostics(lambda status: "the clock is paused" in status["message"], "the pause")
     cart.gets(0.5)
 
     cart.wants(None)  # a held command is checked against the newest state, at the rate
@@ -135,9 +134,7 @@ def paused_and_rewound_clock(probe, node):
     cart.is_at(None)
     probe.diagnostics()
     probe.set_clock(50.0)
-    probe.wait_for(lambda: probe.diagnostics()["age of position (s)"].startswith(("-", "inf")), "the jump")
-    probe.set_clock(50.2)
-    probe.wait_for(lambda: cart.speeds()[-1] == FALLBACK, "one last fallback")
+    probe.wait_for(lambda: cart.speeds()[-1] == FALLBACK, "one last fallback, though the clock stands")
     probe.set_clock(50.3)
     assert probe.diagnostics(lambda status: status["status"] == "waiting")["age of nominal (s)"] == "inf"
     cart.wants(1.0)
@@ -217,6 +214,7 @@ def live_parameters(probe, node):
         ("formulation", "gausian", "Did you mean 'gaussian'"),
         ("backend", "slow", "fast, cvxpy"),
         ("mode", "off", "enforce, monitor"),
+        ("use_sim_time", True, "only at start-up"),
         ("config", "other.yaml", "read-only"),
     ]
     for name, value, reason in rejected:

@@ -1,6 +1,7 @@
 """What goes wrong on real robots, and what the node says about it."""
 
 import math
+import signal
 import tempfile
 from pathlib import Path
 
@@ -118,6 +119,24 @@ def monitor_mode(probe, node):
     probe.wait_for(lambda: "UNFILTERED" in node.output(), "the warning")
     assert probe.set_parameter("mode", "enforce").successful
     cart.gets(0.5)
+
+
+@scenario(FILTER)
+def messages_that_waited_through_a_stall(probe, node):
+    cart = driving(probe)
+    node.send_signal(signal.SIGSTOP)
+    try:
+        cart.is_at(-5.0)
+        cart.wants(0.9)
+        probe.let_pass(0.1)
+        cart.is_at(None)
+        cart.wants(None)
+        probe.let_pass(0.5)
+    finally:
+        node.send_signal(signal.SIGCONT)
+    cart.gets(FALLBACK)
+    cart.stays_silent()
+    assert 0.9 not in cart.speeds()
 
 
 @scenario(FILTER)

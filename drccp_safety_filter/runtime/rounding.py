@@ -1,0 +1,35 @@
+"""Commands for integer fields. Rounding moves a command, so the rounded one is checked too."""
+
+import math
+from collections.abc import Sequence
+from itertools import islice, product
+
+import numpy as np
+
+from ..filter import SafetyFilter
+from ..result import FilterResult, Status
+
+_MOST_CANDIDATES = 64
+
+
+def rounded(
+    safety: SafetyFilter, result: FilterResult, whole: Sequence[bool], state: np.ndarray, points: np.ndarray
+) -> FilterResult:
+    """The nearest neighbour under which the barriers hold; if they hold under none, the least violation."""
+    choices = [
+        dict.fromkeys([round(value), math.floor(value), math.ceil(value)] if is_whole else [value])
+        for value, is_whole in zip(result.command.tolist(), whole, strict=True)
+    ]
+    candidates = np.array(list(islice(product(*choices), _MOST_CANDIDATES)), dtype=np.float64)
+    if len(candidates) == 1:
+        return result
+    rows, goals = safety._model.empty_rows(len(points)), len(safety._spec.goals)
+    safety._fill_rows(state, points, rows, np.empty(len(result.barriers)))
+    ranks = []
+    for index, command in enumerate(candidates):
+        values, sizes = safety._fast.check(rows, command)
+        violation = (values - 1e-9 * sizes)[goals:].max(initial=0.0)
+        ranks.append((violation, safety._problem.weights @ (command - result.command) ** 2, index))
+    violation, _, best = min(ranks)
+    result.command, result.status = candidates[best], Status.RELAXED if violation > 0 else Status.MODIFIED
+    return result
