@@ -5,11 +5,29 @@ import gc
 import os
 import signal
 import sys
+import threading
 from importlib import import_module
 
 from .availability import MISSING_ROS, has_ros
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+class _StopSignal:
+    """Signals are blocked and collected by a thread, since ECOS and OSQP swallow a SIGINT while they solve."""
+
+    def __init__(self) -> None:
+        self.is_graceful = self.was_received = False
+        numbers = {signal.SIGINT, signal.SIGTERM}
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            numbers.add(signal.SIGHUP)
+        for number in numbers:
+            signal.signal(number, self._receive)  # for any thread that is older than the mask
+        signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+        threading.Thread(target=lambda: self._receive(signal.sigwait(numbers)), daemon=True).start()
+
+    def _receive(self, *_: object) -> None:
+        if not self.is_graceful:
+            os._exit(0)  # still starting, so nothing has been sent
+        self.was_received = True
 
 
 def safety_filter() -> int:
@@ -21,9 +39,7 @@ def sim_vehicle() -> int:
 
 
 def _run(module: str, node_class: str) -> int:
-    stop_signals = [number for number in _STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
-    for number in (*stop_signals, signal.SIGINT):
-        signal.signal(number, lambda *_: os._exit(0))  # nothing has been sent yet
+    stop = _StopSignal()
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 1
@@ -46,9 +62,7 @@ def _run(module: str, node_class: str) -> int:
         print(f"error: {error}", file=sys.stderr)
         rclpy.shutdown()
         return 2
-    received: list[int] = []
-    for number in (*stop_signals, signal.SIGINT):
-        signal.signal(number, lambda number, _: received.append(number))
+    stop.is_graceful = True
     # A full collection over SymPy's, Numba's and cvxpy's objects would take many periods.
     gc.collect()
     gc.freeze()
@@ -57,12 +71,10 @@ def _run(module: str, node_class: str) -> int:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
-        while not received:
+        while not stop.was_received:
             executor.spin_once()  # each node has a steady timer, so this returns even under a paused clock
     finally:
         node.stop()
-        for number in _STOP_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
         executor.shutdown()
         node.destroy_node()
         rclpy.shutdown()

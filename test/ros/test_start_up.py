@@ -47,3 +47,17 @@ def test_a_remapping_that_bypasses_the_filter():
 def test_without_ros_it_says_what_is_missing(call):
     program = f"import sys; sys.modules['rclpy'] = None; from drccp_safety_filter.{call}"
     assert "'ros' extra" in refusal([sys.executable, "-c", program])
+
+
+def test_a_solver_cannot_swallow_a_stop_signal():
+    """ECOS and OSQP put their own handler in place while they solve; here one stays there."""
+    program = """
+import os, signal
+from drccp_safety_filter.ros.executables import _StopSignal
+stop = _StopSignal()
+signal.signal(signal.SIGINT, lambda *_: os._exit(3))
+os.kill(os.getpid(), signal.SIGINT)
+while True:
+    os.sched_yield()
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == 0

@@ -24,7 +24,7 @@ def write_variant(folder, original, *replacements):
 
 
 def recording(name):
-    """Other people's data, which the repository does not hold: see docs/development.md."""
+    """Other people's data, which the repository does not hold: see docs/architecture.md."""
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
         pytest.skip(f"the recording {name} is not in ../shared/data")

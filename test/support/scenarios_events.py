@@ -168,6 +168,9 @@ def stop_with(number):
 
 
 scenario(FILTER, name="sigint")(stop_with(signal.SIGINT))
+scenario(Launched("safety_filter", {"config": CART, "backend": "cvxpy"}), name="sigint_with_cvxpy")(
+    stop_with(signal.SIGINT)
+)
 scenario(FILTER, name="sigterm")(stop_with(signal.SIGTERM))
 
 
