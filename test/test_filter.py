@@ -10,7 +10,10 @@ import pytest
 from support.files import ACC, CART, CONFIG, DATA, DIFF_DRIVE
 
 from drccp_safety_filter import ConfigError, SafetyFilter, Status
+from drccp_safety_filter.sim.study import plan
 from drccp_safety_filter.solve import fast, parameterised
+from drccp_safety_filter.spec.samples import read_samples
+from drccp_safety_filter.spec.study_file import load_study
 
 SETTINGS = ("formulation", "metric", "radius", "risk")
 with (DATA / "acc_expected.csv").open() as file:
@@ -229,3 +232,8 @@ def test_frozen_files_of_format_1_still_open():
     assert cruise.filter([0, 20, 37.39], [200]).command == pytest.approx([-2458.815], abs=0.01)
     robot = SafetyFilter.from_yaml(DATA / "format1" / "diff_drive.yaml")
     assert robot.filter([0, 0, 0], [0.8, 0], [[0.71, 0]]).command == pytest.approx([0.14 / 1.14, 0], abs=1e-4)
+    base = SafetyFilter.from_yaml(DATA / "format1" / "holonomic.yaml")
+    assert base.filter([0, 0, 0], [0.6, 0, 0], [[0.55, 0]]).command == pytest.approx([0.1 / 1.14, 0, 0], abs=1e-4)
+    samples = read_samples("samples.csv", cruise._spec.perturbations, DATA / "format1")
+    assert samples.values.tolist() == cruise._spec.uncertainty.samples.values[:2].tolist()
+    assert len(plan(load_study(DATA / "format1" / "radius_study.yaml"))) == 3 * (2 * 7 + 2)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, WithJsonSchema, model_validator
 
 from . import limits
 from .document import Document, read_document
@@ -59,7 +59,9 @@ class Case(Section):
 class StudySpec(Section):
     format: Annotated[str, choice("1")]
     filter: RelativePath
-    formulations: tuple[Annotated[Any, PlainValidator(split_program)], ...] = Field(min_length=1)
+    formulations: tuple[Annotated[Any, PlainValidator(split_program), WithJsonSchema({"type": "string"})], ...] = Field(
+        min_length=1
+    )
     cases: dict[Label, Case] = Field(min_length=1, max_length=1000)
     runs: int = Field(default=50, ge=1, le=100_000)
     draws: int = Field(default=1, ge=1, le=1000)
