@@ -134,6 +134,8 @@ def _plot(cruise: Cruise, lidar: Lidar) -> None:
         for index, (label, colour) in enumerate((("modified", BLUE), ("relaxed", RED))):
             points.loglog(list(lidar), [pair[index].median for pair in lidar.values()], "o-", color=colour, label=label)
         points.set(xlabel="lidar points", title="Differential drive")
+        for axis in (samples.xaxis, samples.yaxis, points.xaxis):
+            axis.set_major_formatter("{x:,.0f}")  # the default needs math text, which is switched off
         points.legend(loc="lower right")
         drawing.legend(*samples.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
