@@ -22,7 +22,7 @@ def follow(log: Path, cars: list[str] = _CARS, **overrides: Any) -> list[Run]:
     """The follower starts 30 m behind, at the leader's speed."""
     safety, runs = SafetyFilter.from_yaml(ROAD, **overrides), []
     for speed in read_csv_log(log, cars, {}).signals.values():
-        changes = {"initial": {"v": speed.values[0], "z": 30.0}, "truth": {}, "duration": np.ptp(speed.times)}
+        changes = {"initial": {"v": speed.values[0], "z": 30.0}, "duration": np.ptp(speed.times)}
         simulation = simulation_of(safety._spec).model_copy(update=changes)
         recorded = {"v_lead": speed.from_time(speed.times[0])}
         runs.append(run_closed_loop(safety, simulation, np.random.default_rng(0), recorded=recorded))

@@ -32,7 +32,8 @@ ros:
   nominal: {topic: nominal_command, type: std_msgs/msg/Float64, timeout: 0.5, fields: {u: data}}
   command: {topic: command, type: std_msgs/msg/Float64, fields: {u: data}}
 
-simulation:  # the leader brakes from 25 m/s to 5 m/s; --drive v_lead=LOG:COLUMN follows a recording instead
+# The leader brakes from 25 m/s to 5 m/s. To follow a recording: --drive v_lead=LOG:COLUMN --initial v=11,z=30
+simulation:
   initial: {v: 25, v_lead: 25, z: 35}
   nominal: {u: "min(0.5*(set_speed - v), 2)"}
   truth: {lead_acceleration: -4}

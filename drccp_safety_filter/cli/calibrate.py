@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from ..logs.bags import BagOptions, is_bag, read_bag_log
+from ..logs.cautions import cautions_on
 from ..logs.csv_log import TIME, read_csv_log
 from ..logs.fit import Fit, FitOptions, fit_logs
 from ..logs.proposal import Proposal, propose
 from ..logs.signals import Log, OnProgress
 from ..logs.windows import MOST_BLOCKS
 from ..model.dynamics import Dynamics
-from ..sim.settings import named_numbers
+from ..sim.settings import merged_numbers
 from ..spec import limits
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
@@ -23,8 +24,6 @@ from .figures import check_plot_path
 from .options import add_bag_options, assignment, bag_options, non_negative_number, positive_integer, positive_number
 from .output import refuse_overwriting, write_text
 from .terminal import progress, say, show_table, warn
-
-_FEW_WINDOWS = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--coverage", type=positive_number, default=1.0, help="the share of held-out windows to cover (default: 1)")
     add("--window", type=positive_number, help="the shortest window in s (default: 1, or eight values of a state)")
     precise = "the standard error up to which a weight counts as determined (default: 5%% of its support, or 0.1)"
-    add("--precision", metavar="NAME=VALUE,...", help=precise)
+    add("--precision", action="append", metavar="NAME=VALUE,...", help=precise)
     add("--delay", type=non_negative_number, help="the actuation delay in s (default: estimate it)")
     add("--max-delay", type=positive_number, default=1.0, help="the longest delay to try (default: 1 s)")
     add("--max-samples", type=positive_integer, default=200, help="to write (default: 200)")
@@ -51,8 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     spec = load_uncalibrated(arguments.file)
     paths = [*arguments.logs, *arguments.validate]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ConfigError("a log is named twice; one to validate on must not give samples too")
     plot = _checked_plot_path(spec, arguments, paths)
-    precision = named_numbers("--precision", arguments.precision, spec.perturbations) if arguments.precision else {}
+    precision = merged_numbers("--precision", arguments.precision, spec.perturbations)
     if min(precision.values(), default=1) <= 0 or arguments.coverage > 1:
         raise ConfigError("--precision must be above 0, and --coverage at most 1")
     options = FitOptions(arguments.window, arguments.delay, arguments.max_delay, precision)
@@ -76,10 +77,11 @@ def run(arguments: argparse.Namespace) -> int:
     _show_fit(fit, proposal)
     settings = _settings(fit, proposal, arguments.out.name)
     say("\nFor the filter file, with the samples' path relative to it:", "bold")
-    say("\n".join(settings) + "\n")
-    for warning in (*fit.warnings, *_cautions(spec, fit, proposal)):
+    say("\n".join(settings))
+    say("\nThis covers only conditions like those in the logs: not another load, floor or driver.\n")
+    for warning in (*fit.warnings, *cautions_on(dynamics, fit, proposal)):
         warn(warning)
-    plot_calibration(fit, proposal, count, plot)
+    plot_calibration(fit, proposal, plot)
     write_text(arguments.out, _samples_file(fit, proposal, settings))
     say(f"Saved {arguments.out} and {plot}")
     return 0
@@ -146,29 +148,6 @@ def _settings(fit: Fit, proposal: Proposal, samples: str) -> list[str]:
         f"  support: {{lower: {support.lower.tolist()}, upper: {support.upper.tolist()}}}",
         *([f"# and under ros.command:  delay: {fit.delay:g}"] if fit.delay_origin == "estimated" else []),
     ]
-
-
-def _cautions(spec: FilterSpec, fit: Fit, proposal: Proposal) -> list[str]:
-    cautions = []
-    missing = [name for name in spec.perturbations if name not in fit.names]
-    if missing:
-        cautions.append(
-            f"The samples have no column for {', '.join(missing)}, so {spec.path} cannot use them as it is. Record a "
-            "log that determines them, or take them out of the model."
-        )
-    elif spec.uncertainty.support and len(spec.uncertainty.support.outside(proposal.samples)):
-        cautions.append(f"Some samples lie outside the support in {spec.path}: replace it with the one above.")
-    spreads = zip(fit.names, fit.estimates.std(axis=0), fit.noise, strict=True)
-    if noisy := [name for name, spread, noise in spreads if 2 * noise**2 > spread**2]:
-        cautions.append(
-            f"The spread of {', '.join(noisy)} is mostly measurement noise, which makes the filter more cautious than "
-            "it need be. A smaller --precision joins more windows."
-        )
-    if proposal.radius is None:
-        cautions.append("There are too few windows to hold any out, so no radius is proposed.")
-    elif proposal.held_out < _FEW_WINDOWS:
-        cautions.append(f"The radius rests on only {proposal.held_out} held-out windows. Record more.")
-    return [*cautions, "No log vouches for conditions that it never saw."]
 
 
 def _samples_file(fit: Fit, proposal: Proposal, settings: list[str]) -> str:

@@ -11,7 +11,7 @@ from .figures import BLUE, GREEN, ORANGE, figure
 _MOST_PANELS = 8
 
 
-def plot_calibration(fit: Fit, proposal: Proposal, logs_for_samples: int, path: Path) -> None:
+def plot_calibration(fit: Fit, proposal: Proposal, path: Path) -> None:
     """Logs follow one another along the time axis."""
     names = fit.names[:_MOST_PANELS]
     states = list(dict.fromkeys(state for each in fit.logs for state in each.before))[:_MOST_PANELS]
@@ -21,14 +21,14 @@ def plot_calibration(fit: Fit, proposal: Proposal, logs_for_samples: int, path: 
         left = grid[0].subgridspec(len(names), 2, width_ratios=(5, 1)).subplots(sharey="row", squeeze=False)
         right = grid[1].subgridspec(len(states), 1).subplots(sharex=True, squeeze=False)[:, 0]
         for column, (name, (series, histogram)) in enumerate(zip(names, left, strict=True)):
-            for index, (each, start) in enumerate(zip(fit.logs, starts, strict=False)):
-                colour = BLUE if index < logs_for_samples else ORANGE
-                series.plot(start + each.times, each.estimates[:, column], ".", color=colour, markersize=4)
+            for each, start, split in zip(fit.logs, starts, proposal.splits, strict=False):
+                for part, colour in ((slice(split), BLUE), (slice(split, None), ORANGE)):
+                    series.plot(start + each.times[part], each.estimates[part, column], ".", color=colour, markersize=4)
             for bound in (proposal.support.lower[column], proposal.support.upper[column]):
                 series.axhline(bound, color=GREEN, linestyle="--", linewidth=1)
             histogram.hist(proposal.samples[:, column], bins=20, orientation="horizontal", color=BLUE)
             series.set_ylabel(name)
-        left[0, 0].set_title("Estimates (orange: validation logs) and the proposed support")
+        left[0, 0].set_title("Estimates (orange: held out) and the proposed support")
         left[0, 1].set_title("Samples")
         left[-1, 0].set_xlabel("time (s)")
         for state, axes in zip(states, right, strict=True):

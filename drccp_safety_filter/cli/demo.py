@@ -10,7 +10,7 @@ import numpy as np
 from ..filter import SafetyFilter
 from ..ros.availability import MISSING_ROS, has_ros
 from ..shipped import config_folder
-from .figures import check_plot_path, figure, line_style, shade_unsafe
+from .figures import figure, line_style, refuse_foreign_plot, shade_unsafe
 from .options import positive_number
 from .terminal import progress, say, show_table
 
@@ -28,9 +28,10 @@ def run(arguments: argparse.Namespace) -> int:
         return 1
     from ..ros.closed_loop import run_closed_loops
 
-    check_plot_path(arguments.plot)
+    refuse_foreign_plot(arguments.plot)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped on the way out
-    say("A car wants 35 m/s behind a leader at 20 m/s, and its model is wrong. h ≥ 0 is a safe headway.")
+    say("A car wants 35 m/s. Its model says that the leader does 20 m/s, but the gap shrinks faster than that.")
+    say("h ≥ 0 is a safe headway.")
     config = config_folder() / "acc.yaml"
     with progress() as bars:
         compiling = bars.add_task("compiling (slow the first time)", total=1)

@@ -7,12 +7,13 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..spec.errors import ConfigError
 from .output import replacing
 
+_SIGNATURE = "drccp_safety_filter"
+_SIGNED_AS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "text.usetex": False,
@@ -41,9 +42,15 @@ def line_style(label: str) -> dict[str, Any]:
 
 
 def check_plot_path(path: Path) -> None:
-    formats = FigureCanvasBase.get_supported_filetypes()
-    if path.suffix[1:].lower() not in formats:
-        raise ConfigError(f"{path}: a plot's name must end in a format such as .png, .svg or .pdf")
+    if path.suffix.lower() not in _SIGNED_AS:
+        raise ConfigError(f"{path}: a plot's name must end in a format: {', '.join(_SIGNED_AS)}")
+
+
+def refuse_foreign_plot(path: Path) -> None:
+    """An earlier plot may be replaced, but no other picture: it could be a map."""
+    check_plot_path(path)
+    if path.is_file() and _SIGNATURE.encode() not in path.read_bytes():
+        raise ConfigError(f"{path} exists and is no plot of drccp; choose another name, or remove it")
 
 
 @contextmanager
@@ -54,7 +61,7 @@ def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
         drawing = Figure(figsize=(width, height), layout="constrained")
         yield drawing
         with replacing(path) as partial:
-            drawing.savefig(partial, dpi=120)
+            drawing.savefig(partial, dpi=120, metadata={_SIGNED_AS[path.suffix.lower()]: _SIGNATURE})
 
 
 def shade_unsafe(axes: Axes) -> None:

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 
 from ..sim.closed_loop import Run
 from ..spec.filter_file import FilterSpec
-from .figures import BLUE, ORANGE, RED, figure, line_style, shade_unsafe
+from .figures import figure, line_style, shade_unsafe
 
 if TYPE_CHECKING:
     from ..sim.occupancy import OccupancyMap
 
 _MOST_PANELS = 8  # of each kind
-_STATUS_COLOURS = {"modified": BLUE, "relaxed": RED, "fallback": ORANGE}
+_STATUS_COLOURS = {"modified": "0.75", "relaxed": "crimson", "fallback": "black"}
 
 
 def plot_runs(

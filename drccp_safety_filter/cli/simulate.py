@@ -15,7 +15,7 @@ from ..runtime.advice import advice
 from ..runtime.estimator import check_sources
 from ..sim.closed_loop import Run, run_closed_loop
 from ..sim.plant import simulation_of
-from ..sim.settings import named_numbers
+from ..sim.settings import merged_numbers
 from ..sim.world import World
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
@@ -28,6 +28,7 @@ from .run_tables import add_outputs, outputs, write_runs
 from .terminal import progress, say, show_table, warn
 
 UNFILTERED = "unfiltered"
+_ROUNDING = 1e-6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,9 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{compared} (default: the file's and deterministic)",
     )
-    add("--truth", metavar="NAME=VALUE,...", help="true weights; or one number for each, as in --truth=-1,0,2")
-    add("--initial", metavar="NAME=VALUE,...", help="initial states")
-    add("--noise", metavar="NAME=STD,...", help="measurement noise on states")
+    add(
+        "--truth",
+        action="append",
+        metavar="NAME=VALUE,...",
+        help="true weights; or one number for each, as in --truth=-1,0,2",
+    )
+    add("--initial", action="append", metavar="NAME=VALUE,...", help="initial states")
+    add("--noise", action="append", metavar="NAME=STD,...", help="measurement noise on states")
     add("--delay", type=non_negative_number, help="the true actuation delay in s; the filter assumes the file's")
     add("--duration", type=positive_number, help="in s")
     recorded = "make a state follow a column of a CSV log"
@@ -81,6 +87,11 @@ def run(arguments: argparse.Namespace) -> int:
             )
 
     _show(spec, simulation, world, runs)
+    for name, level in zip(spec.barriers, next(iter(runs.values())).barriers[0], strict=True):
+        if level < 0:
+            warn(f"The run starts unsafe, with {name} at {level:.3g}. Check the initial state, and the sign of h.")
+        elif level == np.inf and world.map:
+            warn(f"The lidar sees nothing at the start, so {name} is inf. Is the initial state on the map?")
     plot_runs(spec, runs, plot, world.map, simulation.pose)
     write_runs(spec, runs, table)
     say(f"\nSaved {plot} and {table}")
@@ -103,9 +114,8 @@ def _simulation(spec: FilterSpec, arguments: argparse.Namespace, recorded_durati
     if arguments.delay is not None:
         changes["delay"] = arguments.delay
     for option, names in (("truth", spec.perturbations), ("initial", spec.states), ("noise", spec.states)):
-        if (given := getattr(arguments, option)) is not None:
-            changes[option] = getattr(simulation, option) | named_numbers(f"--{option}", given, names)
-    if min(changes.get("noise", {}).values(), default=0) < 0:
+        changes[option] = getattr(simulation, option) | merged_numbers(f"--{option}", getattr(arguments, option), names)
+    if min(changes["noise"].values(), default=0) < 0:
         raise ConfigError("--noise: a standard deviation cannot be negative")
     return simulation.model_copy(update=changes)
 
@@ -136,9 +146,12 @@ def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str
     rows = []
     for label, run in runs.items():
         shares = ["" if label == UNFILTERED else f"{run.share(status):.1%}" for status in header[-3:]]
-        verdict = "safe" if (run.barriers >= -1e-9).all() else "h < 0"
+        verdict = "safe" if (run.barriers >= -_ROUNDING).all() else "h < 0"
         rows.append([label, *run.barriers.min(axis=0).tolist(), verdict, *shares])
         if world.map:
             positions = run.states[:, [spec.states.index(name) for name in simulation.pose[:2]]]
             rows[-1].append(float(world.map.clearance(positions[np.isfinite(positions).all(axis=1)]).min()))
-    show_table(f"{spec.path}, {simulation.duration:g} s", header + ["nearest obstacle (m)"] * bool(world.map), rows)
+    truth = "".join(f", {name} = {simulation.truth.get(name, 0):g}" for name in spec.perturbations)
+    show_table(
+        f"{spec.path}, {simulation.duration:g} s{truth}", header + ["nearest obstacle (m)"] * bool(world.map), rows
+    )

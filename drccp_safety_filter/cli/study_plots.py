@@ -16,9 +16,15 @@ def overview(summaries: Sequence[Summary], path: Path) -> None:
     programs = list(dict.fromkeys(summary.cell.program for summary in summaries))
     with figure(path, min(max(8, 1.2 * len(cases)), 40), 6) as drawing:
         violations, settled = drawing.subplots(2, 1, sharex=True)
-        for index, program in enumerate(programs):
+        by_case = {name: [each.cell for each in summaries if each.cell.case == name] for name in cases}
+        place_of = {
+            cell: number + 0.7 * ((index + 0.5) / len(cells) - 0.5)  # a sweep's radii follow one another
+            for number, cells in enumerate(by_case.values())
+            for index, cell in enumerate(cells)
+        }
+        for program in programs:
             rows = [summary for summary in summaries if summary.cell.program == program]
-            places = [cases.index(row.cell.case) + 0.7 * ((index + 0.5) / len(programs) - 0.5) for row in rows]
+            places = [place_of[row.cell] for row in rows]
             rates, intervals = np.array([row.violation_rate for row in rows]), np.array([row.interval for row in rows])
             style = _marker_style(program)
             violations.errorbar(places, 100 * rates, 100 * np.abs(intervals.T - rates), label=program, **style)

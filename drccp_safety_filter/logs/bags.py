@@ -101,11 +101,14 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # a damaged bag can fail in any of the layers below rosbags
-        raise config_error(path, f"cannot be read as a bag: {error or type(error).__name__}") from None
+        cause = ", ".join(map(str, error.args)) or type(error).__name__
+        raise config_error(path, f"cannot be read as a bag; it may be missing, cut short or damaged: {cause}") from None
 
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
+    if path.is_dir() and not (path / "metadata.yaml").exists():
+        raise config_error(path, "has no metadata.yaml. If the recorder was killed, run: ros2 bag reindex")
     with _reading(path):
         # Bags of Humble and before hold no message definitions.
         source = AnyReader(

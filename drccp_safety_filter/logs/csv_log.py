@@ -20,6 +20,7 @@ from .signals import Log, OnProgress
 TIME = "time"
 _TIME_COLUMNS = (TIME, "t", "timestamp", "stamp", "time_s", "time (s)", "time [s]", "seconds", "secs")
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
+_TIME_UNITS = (("ms", 1e3), ("µs", 1e6), ("ns", 1e9))
 _TITLE_ROWS = 100
 _LONGEST_LINE = 1_000_000
 _SLOWEST_SPACING = 5.0  # seconds; beyond it, the unit is surely another
@@ -52,6 +53,8 @@ def _lines(text: io.TextIOWrapper, report: Callable[[], None]) -> Iterator[str]:
 
 def _read(path: Path, lines: Iterator[str], names: Sequence[str], columns: Mapping[str, str]) -> Log:
     head = list(islice(lines, _TITLE_ROWS))
+    if any("\0" in line for line in head):
+        raise config_error(path, "is not a text file, nor a bag ending in .bag, .mcap or .db3")
     header_line, delimiter, header = _find_header(path, head, [*names, *map(_without_factor, columns.values())])
     try:
         sources = _sources(header, names, columns)
@@ -77,8 +80,13 @@ def _read(path: Path, lines: Iterator[str], names: Sequence[str], columns: Mappi
             raise config_error(path, f"the column {quote(columns[name])} has fewer than two values at rising times")
     spacing = min((signal.spacing for signal in log.signals.values()), default=0.0)
     if spacing >= _SLOWEST_SPACING:
-        name = header[sources[TIME][0]]
-        raise config_error(path, f"rows lie {spacing:g} apart. If {name} is in ms, pass --column 'time={name}/1000'")
+        column, factor = sources[TIME]
+        unit, divisor = next(
+            (pair for pair in _TIME_UNITS if spacing / factor / pair[1] < _SLOWEST_SPACING), _TIME_UNITS[-1]
+        )
+        hint = f"If {header[column]} is in {unit}, pass --column 'time={header[column]}/{divisor:.0f}'"
+        raise config_error(path, f"rows lie {spacing:g} s apart. {hint}")
+    log.columns = header
     return log
 
 

@@ -9,11 +9,12 @@ from ..model.dynamics import Dynamics
 from ..spec.errors import ConfigError, config_error
 from .delay import estimate_delay
 from .equations import Equation, equations_of, unwrapped
-from .regression import Blocks, cut_into_blocks, estimate_noise
+from .regression import Blocks, cut_into_blocks, estimate_noise, solve
 from .signals import Log, OnProgress, Signal
 from .windows import MOST_BLOCKS, Windows, undetermined
 
 _VALUES_A_BLOCK = 8
+_MISFIT = 50  # times the residual that nine windows in ten stay under
 _MOST_BLOCKS_A_LOG = 500_000
 _DEFAULT_PRECISION, _SHARE_OF_SUPPORT = 0.1, 0.05
 
@@ -96,7 +97,10 @@ def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_pr
     ]
     on_progress(1.0)
     if not any(each.whole.any() for each in blocks):
-        raise ConfigError(f"every window of {window:g} s has a gap or fewer than three values; try another --window")
+        cause = f"no window of {window:g} s has three values, no gap, and commands from {delay:g} s before it"
+        raise ConfigError(f"{cause}: the log is too short, or needs another --window or --delay")
+    for each, cut in zip(usable, blocks, strict=True):
+        warnings += _misfits(each, cut, precision)
 
     fitted = frozenset().union(*(equation.weights for each in usable for equation in each.equations))
     reasons = undetermined(windows, spec.perturbations, fitted)
@@ -120,6 +124,7 @@ def _usable(dynamics: Dynamics, log: Log, warnings: list[str]) -> _Usable:
     ]
     if not equations:
         cause = "no equation with a perturbation has all its signals; map them with --column, or --remap in a bag"
+        cause += f". The columns are {', '.join(log.columns)}" if log.columns else ""
         raise ConfigError("\n".join([str(config_error(log.path, cause)), *log.notes, *left_out]))
     warnings += left_out
     return _Usable(log, equations, unwrapped(dynamics, log.signals))
@@ -158,6 +163,20 @@ def _delay(
         if estimated is None
         else (estimated, "estimated")
     )
+
+
+def _misfits(usable: _Usable, blocks: Blocks, precision: np.ndarray) -> list[str]:
+    """They are named, not dropped: the hardest manoeuvre of a log can look like a bad value."""
+    if blocks.whole.sum() < 10:
+        return []
+    weights, _ = solve(blocks.normal_equations(estimate_noise(blocks, precision)), precision)
+    squares, starts = blocks.squares(weights)[blocks.whole], blocks.starts[blocks.whole] - blocks.starts[0]
+    return [
+        f"{usable.log.path}: {equation.state} fits far worse {starts[column.argmax()]:g} s into the log than "
+        "elsewhere. Look for a bad value there; it passes for noise, and can hide every weight."
+        for equation, column in zip(usable.equations, squares.T, strict=True)
+        if column.max() > max(_MISFIT**2 * np.percentile(column, 90), 1e-9)
+    ]
 
 
 def _log_fit(usable: _Usable, blocks: Blocks, windows: Windows, wanted: np.ndarray, window: float) -> LogFit:

@@ -24,6 +24,7 @@ _DIRECTIONS = 150  # for each weight
 @dataclass(frozen=True, eq=False)
 class Proposal:
     samples: np.ndarray
+    splits: list[int]  # for each log, the first window that was held out
     support: Polytope
     formulation: str
     risk: float
@@ -43,6 +44,7 @@ def propose(
     coverage: float,
 ) -> Proposal:
     """Each array holds one log's windows in order of time."""
+    splits = [len(each) for each in estimates] + [0] * len(validation)
     if not validation:
         splits = [int(np.ceil(_FOR_SAMPLES * len(each))) for each in estimates]
         validation = [each[split:] for each, split in zip(estimates, splits, strict=True)]
@@ -56,7 +58,7 @@ def propose(
     samples = np.array([[float(f"{value:.6g}") for value in row] for row in samples])  # as they will be written
     formulation = "drccp_bounded" if uncertainty.formulation == "drccp_bounded" else "drccp_unbounded"
     risk = uncertainty.risk or DEFAULT_RISK
-    proposal = Proposal(samples, support, formulation, risk, None, len(held_out), 0.0, 0.0, 0.0)
+    proposal = Proposal(samples, splits, support, formulation, risk, None, len(held_out), 0.0, 0.0, 0.0)
     if not len(held_out):
         return proposal
 

@@ -30,6 +30,7 @@ class Log:
     path: Path
     signals: dict[str, Signal] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
 
     def add(self, name: str, times: np.ndarray, values: np.ndarray) -> None:
         """Keeps what is usable, and notes what is not. Fewer than two values make no signal."""

@@ -10,6 +10,8 @@ from importlib import import_module
 
 from .availability import MISSING_ROS, has_ros
 
+_USAGE = "Pass the filter file and each parameter with -p: --ros-args -p config:=my_robot.yaml -p NAME:=VALUE"
+
 
 class _StopSignal:
     """Signals are blocked and collected by a thread, since ECOS and OSQP swallow a SIGINT while they solve."""
@@ -40,6 +42,9 @@ def sim_vehicle() -> int:
 
 def _run(module: str, node_class: str) -> int:
     stop = _StopSignal()
+    if {"-h", "--help"}.intersection(sys.argv[1:]):
+        print(_USAGE)
+        return 0
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 1
@@ -54,7 +59,7 @@ def _run(module: str, node_class: str) -> int:
         # rclpy's own handlers would shut the context down before the last command could be sent.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: ROS does not understand the arguments: {error}\n{_USAGE}", file=sys.stderr)
         return 2
     try:
         node = getattr(import_module(f".{module}", __package__), node_class)()

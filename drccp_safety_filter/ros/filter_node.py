@@ -21,7 +21,7 @@ from ..runtime.tuning import Tuner
 from ..spec.errors import ConfigError
 from . import qos
 from .messages import installed_members, message_class, set_stamp, writer
-from .parameters import declare, load_config
+from .parameters import declare, load_config, warn_of_misspelt
 from .reporting import Reporter
 
 _SETTINGS = {
@@ -40,7 +40,8 @@ class FilterNode(Node):
         super().__init__("safety_filter")
         spec = load_config(self)
         settings = {name: declare(self, name, description) for name, description in _SETTINGS.items()}
-        self.get_logger().info(f"Compiling {spec.path}. The first start on a machine takes half a minute.")
+        warn_of_misspelt(self)
+        self.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for half a minute.")
         self._tuner = Tuner(spec, settings, self._log_error)
         self._supervisor = self._tuner.supervisor
         safety = self._supervisor.safety

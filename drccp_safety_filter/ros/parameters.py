@@ -1,11 +1,12 @@
 """Declaring parameters so that a number may arrive as an integer, a float or text."""
 
+from difflib import get_close_matches
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from ..spec.errors import ConfigError
+from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
 
@@ -15,6 +16,14 @@ def declare(node: Node, name: str, description: str, read_only: bool = False) ->
     descriptor = ParameterDescriptor(description=description, dynamic_typing=True, read_only=read_only)
     value = node.declare_parameter(name, "", descriptor).value
     return "" if value is None else value
+
+
+def warn_of_misspelt(node: Node) -> None:
+    """ROS drops a parameter that is not declared. One for all nodes may be foreign, so this is no error."""
+    declared = list(node.get_parameters_by_prefix(""))
+    for name in getattr(node, "_parameter_overrides", {}):
+        if name not in declared and get_close_matches(name, declared):
+            node.get_logger().warning(f"The parameter {name} is unknown, and is IGNORED. {suggest(name, declared)}")
 
 
 def load_config(node: Node) -> FilterSpec:

@@ -19,7 +19,7 @@ from ..sim.settings import with_truth
 from ..sim.world import World
 from . import qos
 from .messages import installed_members, labelled_array, message_class, set_stamp, writer
-from .parameters import declare, load_config
+from .parameters import declare, load_config, warn_of_misspelt
 
 _LONGEST_STEP = 2  # periods; if this process is held up, the world waits with it
 _FRAME = "base_link"
@@ -32,6 +32,7 @@ class VehicleNode(Node):
         super().__init__("sim_vehicle")
         self._spec = spec = load_config(self)
         truth = declare(self, "truth", "The true weights: one for each perturbation, or name=value.", read_only=True)
+        warn_of_misspelt(self)
         simulation = with_truth(spec, simulation_of(spec), truth)
         model = Model(spec)
         check_sources(spec, model)

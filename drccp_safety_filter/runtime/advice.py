@@ -34,6 +34,8 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
     for feed in spec.ros.feeds if spec.ros else ():
         if feed.timeout > LONGEST_AGE:
             yield f"A message on {feed.topic} counts as fresh for {feed.timeout:g} seconds. Was that meant in ms?"
+    if spec.ros and spec.ros.nominal.topic.lstrip("/") == spec.ros.command.topic.lstrip("/"):
+        yield "Without a namespace the nominal and the command topic are one, and the node will refuse to start."
     held = sorted(model.needed - model.predictable)
     if spec.ros and held:
         yield f"{', '.join(held)} cannot be advanced over the delay: its derivative reads a state that is not used."

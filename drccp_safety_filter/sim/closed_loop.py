@@ -40,12 +40,16 @@ def run_closed_loop(
     recorded: Mapping[str, Callable[[float], float]] = {},
     on_step: Callable[[float], None] | None = None,
 ) -> Run:
-    """States in `recorded` follow their function of time instead of their dynamics."""
+    """States in `recorded` follow their function of time instead of their dynamics, and of weights in those alone."""
     spec = safety._spec
     period, names = spec.period, spec.states
     steps = round(simulation.duration / period) + 1
     if steps > _MOST_STEPS:
         raise spec.error(("simulation", "duration"), f"needs {steps:,} steps, more than the limit of {_MOST_STEPS:,}")
+    dynamics = safety._model.dynamics
+    acting = dynamics.names_in(rate for name, rate in dynamics.rates.items() if name not in recorded)
+    truth = {name: value for name, value in simulation.truth.items() if name in acting}
+    simulation = simulation.model_copy(update={"truth": truth})
     plant, world = Plant(spec, safety._model, simulation), World(spec, safety._model, simulation)
     supervisor = Supervisor(safety, monitor=unfiltered)
     estimator = supervisor.estimator

@@ -29,6 +29,11 @@ def named_numbers(option: str, given: object, names: Sequence[str]) -> dict[str,
         raise ConfigError(f"{option}: {error}") from None
 
 
+def merged_numbers(option: str, repeats: Sequence[str] | None, names: Sequence[str]) -> dict[str, float]:
+    """Of an option that may be given several times."""
+    return {name: value for given in repeats or () for name, value in named_numbers(option, given, names).items()}
+
+
 def with_truth(spec: FilterSpec, simulation: Simulation, truth: object) -> Simulation:
     """Empty text changes nothing, and weights that are not named stay as they are."""
     if isinstance(truth, str) and not truth:

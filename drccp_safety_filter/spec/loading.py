@@ -12,7 +12,7 @@ from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
 from .simulation import TIME, Simulation
 from .values import describe, validate
-from .wiring import SCAN_TYPE, Wiring
+from .wiring import SCAN_TYPE, Channel, Wiring
 
 
 def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
@@ -47,6 +47,9 @@ def _read(path: Path) -> Document:
     document = read_document(path)
     if not isinstance(document.data, dict):
         raise document.error((), f"got {describe(document.data)}, expected keys such as format and inputs")
+    for key, kind in (("cases", "a study, for drccp study"), ("samples", "a samples file"), ("image", "a map")):
+        if key in document.data and "dynamics" not in document.data:
+            raise document.error((), f"this is not a filter file, but {kind}")
     found = document.data.get("format")
     if found is None:
         raise document.error(("format",), f"is required: a filter file begins with 'format: {FORMAT}'")
@@ -85,6 +88,13 @@ def _check_model(spec: FilterSpec) -> None:
         _require_reads(spec, ("goals", name, "V"), goal.V.variables, spec.states, rule)
 
 
+def _require_own_fields(spec: FilterSpec, key: Key, channel: Channel) -> None:
+    owners: dict[object, str] = {}
+    for name, path in channel.fields.items():
+        if (owner := owners.setdefault(path.steps, name)) != name:
+            raise spec.error((*key, name), f"{path.text} is already the field of {owner}")
+
+
 def _check_wiring(spec: FilterSpec, ros: Wiring) -> None:
     bound: set[str] = set()
     for index, source in enumerate(ros.state):
@@ -92,14 +102,14 @@ def _check_wiring(spec: FilterSpec, ros: Wiring) -> None:
         _require_known(spec, key, source.fields, spec.states, "a state")
         for name in bound.intersection(source.fields):
             raise spec.error((*key, name), "an earlier source already gives this state")
+        _require_own_fields(spec, key, source)
         bound.update(source.fields)
     for section, channel in (("nominal", ros.nominal), ("command", ros.command)):
         _require_known(spec, ("ros", section, "fields"), channel.fields, spec.inputs, "an input")
+        _require_own_fields(spec, ("ros", section, "fields"), channel)
         missing = [name for name in spec.inputs if name not in channel.fields]
         if missing:
             raise spec.error(("ros", section, "fields"), f"has no field for the input {', '.join(missing)}")
-    if len({path.steps for path in ros.command.fields.values()}) < len(spec.inputs):
-        raise spec.error(("ros", "command", "fields"), "two inputs are written to one field")
     if ros.nominal.topic == ros.command.topic:
         raise spec.error(("ros", "command", "topic"), "is the nominal topic too, so commands would pass unfiltered")
     types = {ros.command.topic: ros.command.type}

@@ -76,6 +76,8 @@ class StudySpec(Section):
 
 def load_study(path: Path) -> StudySpec:
     document = read_document(path)
+    if isinstance(document.data, dict) and "dynamics" in document.data:
+        raise document.error((), "this is not a study, but a filter file; a study names it under 'filter'")
     study = validate(StudySpec, document)
     study._document = document
     if len(set(study.formulations)) < len(study.formulations):

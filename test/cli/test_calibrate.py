@@ -94,6 +94,14 @@ def test_a_state_that_lacks_a_signal_is_left_out(calibrate):
     assert result.names == ["gap_error"]
 
 
+def test_wrong_units_and_a_bad_value_are_named(calibrate):
+    log = simulated_log(CART, [0.1], [0.002], duration=30)
+    assert not re.search("times as strongly|fits far worse", calibrate(CART, log).text)
+    assert "The weights make u act 1" in calibrate(CART, log | {"u": log["u"] / 10}, "--force").text
+    log["x"][875] = 9999
+    assert "x fits far worse 17 s into the log" in calibrate(CART, log, "--force", "--delay", 0, code=2).text
+
+
 def leader(accelerations):
     times = np.arange(10 * len(accelerations)) / 10
     return {"time": times, "v_lead": np.concatenate([[0], np.cumsum(np.repeat(accelerations, 10) / 10)[:-1]])}

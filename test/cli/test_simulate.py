@@ -45,6 +45,9 @@ def test_a_state_follows_a_recorded_column(simulate, tmp_path):
     rows = simulate(CONFIG / "acc_road.yaml", "--drive", "v_lead=log.csv:Lead", "--formulation", "gaussian")
     assert column(rows, "v_lead", "gaussian")[[0, 50, -1]] == pytest.approx([20, 18, 16])
     assert len(rows) == 151
+    assert rows == simulate(
+        CONFIG / "acc_road.yaml", "--drive", "v_lead=log.csv:Lead", "--formulation", "gaussian", "--truth", "9"
+    )
 
 
 def test_names_stay_text(simulate, variant, capsys):
@@ -68,3 +71,33 @@ def test_names_stay_text(simulate, variant, capsys):
 def test_mistakes(arguments, message, capsys):
     assert main(["simulate", str(CART), *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_only_its_own_results_are_overwritten(simulate, tmp_path, capsys):
+    for plot in ("drccp_simulate.png", "again.svg", "again.pdf") * 2:
+        simulate(CART, "--duration", "0.1", "--plot", plot)
+    for name, plot in (("dive.csv", "dive.png"), ("map.png", "map.png")):
+        (tmp_path / name).write_text("time,x\n")
+        assert main(["simulate", str(CART), "--plot", plot]) == 2
+        assert f"{name} exists and is no" in capsys.readouterr().err
+        assert (tmp_path / name).read_text() == "time,x\n"
+
+
+def test_a_repeated_option_adds_up_and_an_unsafe_start_is_named(simulate, capsys):
+    rows = simulate(
+        ACC,
+        "--initial",
+        "v=30",
+        "--initial",
+        "z=5",
+        "--truth",
+        "drag_error=2",
+        "--truth",
+        "gap_error=0",
+        "--duration",
+        "0.1",
+    )
+    assert (rows[0]["v"], rows[0]["z"]) == ("30", "5")
+    output = capsys.readouterr().out
+    assert "drag_error = 2, force_error = -1, gap_error = 0" in output
+    assert "The run starts unsafe, with headway at" in output

@@ -49,6 +49,8 @@ def test_forms_of_the_same_log(tmp_path, content, columns):
         (CLEAN + "2,1,5,1\n", {}, r"log\.csv:5: got 4 cells"),
         ("time;v;u\n0,5;1.500;1\n", {}, "mixes decimal points"),
         ("time,v,u\n0,1,1\n100,1,1\n200,1,1\n", {}, "time=time/1000"),
+        ("time,v,u\n0,1,1\n2e7,1,1\n4e7,1,1\n", {"time": "time/1000"}, "in ns, pass --column 'time=time/1000000000'"),
+        (bytes(range(256)), {}, "is not a text file"),
         ("time,v,v,u\n", {}, "2 columns are named 'v'"),
     ],
 )

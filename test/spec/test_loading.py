@@ -84,6 +84,7 @@ def test_a_specification_cannot_be_changed():
             "        zz: data[2]",
             r"fields\.zz: 'zz' is not a state\. Did you mean 'z'",
         ),
+        (ACC, "data[2]", "data[1]", r"fields\.z: data\[1\] is already the field of v"),
         (ACC, "data[2]", "data[-1]", r"ros\.state\[0\]\.fields\.z: the index '-1'"),
         (ACC, "topic: command", "topic: nominal_command", r"ros\.command\.topic: is the nominal topic too"),
         (ACC, "topic: command", "topic: my command", r"ros\.command\.topic: .* is not a topic name"),

@@ -186,12 +186,13 @@ def signal_while_silent(probe, node):
     assert not cart.commands
 
 
-@scenario(Launched("safety_filter", {"config": CART, "radius": "5e-06"}))
+@scenario(Launched("safety_filter", {"config": CART, "radius": "5e-06", "rsik": 0.01}))
 def live_parameters(probe, node):
     cart = Cart(probe)
     cart.is_at(0.35)
     cart.wants(1.0)
     cart.gets(0.65 / 1.20001)
+    probe.wait_for(lambda: "rsik is unknown, and is IGNORED. Did you mean 'risk'" in node.output(), "the warning")
     assert probe.get_parameter("radius").double_value == 5e-6
     assert probe.get_parameter("formulation").string_value == "drccp_unbounded"
     accepted = [
