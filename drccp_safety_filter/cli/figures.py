@@ -25,7 +25,7 @@ _STYLE = {
     "font.size": 9,
 }
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
-BLUE, GREEN, ORANGE, PINK, RED, SKY = "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00", "#56B4E9"
+BLUE, GREEN, ORANGE, PINK, RED = "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00"
 _COLOURS = {
     "drccp_unbounded": BLUE,
     "drccp_bounded": GREEN,
