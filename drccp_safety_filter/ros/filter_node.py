@@ -11,6 +11,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from ..model.model import Model
 from ..runtime.advice import advice
 from ..runtime.estimator import check_sources
 from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
@@ -41,12 +42,12 @@ class FilterNode(Node):
         spec = load_config(self)
         settings = {name: declare(self, name, description) for name, description in _SETTINGS.items()}
         warn_of_misspelt(self)
-        self.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for half a minute.")
-        self._tuner = Tuner(spec, settings, self._log_error)
-        self._supervisor = self._tuner.supervisor
-        safety = self._supervisor.safety
-        check_sources(spec, safety._model)
+        model = Model(spec)
+        check_sources(spec, model)
         check_channels(spec, installed_members)
+        self.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for half a minute.")
+        self._tuner = Tuner(spec, model, settings, self._log_error)
+        self._supervisor = self._tuner.supervisor
         assert spec.ros is not None
         self.set_parameters([Parameter(name, value=value) for name, value in self._tuner.in_effect().items()])
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -68,7 +69,7 @@ class FilterNode(Node):
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
-        for warning in advice(safety._spec, safety._model):
+        for warning in advice(self._supervisor.safety._spec, model):
             self.get_logger().warning(warning)
         self._log_settings("Ready")
 

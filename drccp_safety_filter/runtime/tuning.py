@@ -34,8 +34,10 @@ def _uses_cvxpy(safety: SafetyFilter) -> bool:
 class Tuner:
     """Owns the supervisor's filter. cvxpy is slow, so it is built and handed over to on a thread of its own."""
 
-    def __init__(self, spec: FilterSpec, settings: Mapping[str, Any], report: Callable[[str], None]) -> None:
-        self._spec, self._model, self._report = spec, Model(spec), report
+    def __init__(
+        self, spec: FilterSpec, model: Model, settings: Mapping[str, Any], report: Callable[[str], None]
+    ) -> None:
+        self._spec, self._model, self._report = spec, model, report
         self._builder, self._solver = ThreadPoolExecutor(max_workers=1), ThreadPoolExecutor(max_workers=1)
         self._swapping = threading.Lock()
         self._preparation: Future[None] | None = None

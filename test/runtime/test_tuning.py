@@ -4,6 +4,7 @@ import pytest
 from support.files import CART
 
 from drccp_safety_filter import ConfigError
+from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.runtime import tuning
 from drccp_safety_filter.solve import fast
 from drccp_safety_filter.solve.reference import CvxpyBackend
@@ -15,7 +16,8 @@ def tune():
     tuners = []
 
     def start(path=CART, **settings):
-        tuners.append(tuning.Tuner(load_spec(path), settings, pytest.fail))
+        spec = load_spec(path)
+        tuners.append(tuning.Tuner(spec, Model(spec), settings, pytest.fail))
         return tuners[-1]
 
     yield start
