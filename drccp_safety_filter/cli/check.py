@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     _ = model.predict  # now the node finds all that it needs in the cache
 
     _show_model(spec, model)
-    _show_conditions(spec, model)
+    _show_conditions(model)
     _show_uncertainty(spec, safety)
     if spec.ros:
         _show_topics(spec.ros, model)
@@ -77,13 +77,12 @@ def _show_model(spec: FilterSpec, model: Model) -> None:
         show_table("Perturbations (rows of zeros left out)", header, perturbations)
 
 
-def _show_conditions(spec: FilterSpec, model: Model) -> None:
+def _show_conditions(model: Model) -> None:
     rows = []
     for condition in model.conditions:
         kind = "goal" if condition.is_goal else "barrier, each point" if condition.per_point else "barrier"
-        through = [name for name, row in zip(spec.inputs, condition.terms[1:], strict=True) if any(t != 0 for t in row)]
         function = display(model.dynamics, condition.function)
-        rows.append((condition.name, kind, condition.degree, ", ".join(through), function))
+        rows.append((condition.name, kind, condition.degree, ", ".join(condition.inputs), function))
     show_table("Barriers and goals", ("name", "kind", "relative degree", "inputs", "function"), rows)
 
 

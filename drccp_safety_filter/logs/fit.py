@@ -9,7 +9,7 @@ from ..model.dynamics import Dynamics
 from ..spec.errors import ConfigError, config_error
 from .delay import estimate_delay
 from .equations import Equation, equations_of, unwrapped
-from .regression import Blocks, cut_into_blocks, estimate_noise, solve
+from .regression import Blocks, cut_into_blocks, estimate_noise
 from .signals import Log, OnProgress, Signal
 from .windows import MOST_BLOCKS, Windows, undetermined
 
@@ -99,8 +99,8 @@ def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_pr
     if not any(each.whole.any() for each in blocks):
         cause = f"no window of {window:g} s has three values, no gap, and commands from {delay:g} s before it"
         raise ConfigError(f"{cause}: the log is too short, or needs another --window or --delay")
-    for each, cut in zip(usable, blocks, strict=True):
-        warnings += _misfits(each, cut, precision)
+    for parts in zip(usable, blocks, windows, strict=True):
+        warnings += _misfits(*parts)
 
     fitted = frozenset().union(*(equation.weights for each in usable for equation in each.equations))
     reasons = undetermined(windows, spec.perturbations, fitted)
@@ -165,11 +165,11 @@ def _delay(
     )
 
 
-def _misfits(usable: _Usable, blocks: Blocks, precision: np.ndarray) -> list[str]:
+def _misfits(usable: _Usable, blocks: Blocks, windows: Windows) -> list[str]:
     """They are named, not dropped: the hardest manoeuvre of a log can look like a bad value."""
     if blocks.whole.sum() < 10:
         return []
-    weights, _ = solve(blocks.normal_equations(estimate_noise(blocks, precision)), precision)
+    weights = windows.weights[0]  # of each block alone
     squares, starts = blocks.squares(weights)[blocks.whole], blocks.starts[blocks.whole] - blocks.starts[0]
     return [
         f"{usable.log.path}: {equation.state} fits far worse {starts[column.argmax()]:g} s into the log than "

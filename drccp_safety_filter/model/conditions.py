@@ -21,6 +21,7 @@ class Condition:
     function: sympy.Expr
     terms: Terms
     degree: int
+    inputs: tuple[str, ...]  # those that appear in it
     reads: frozenset[str]
     per_point: bool
 
@@ -72,7 +73,8 @@ class _Deriver:
         if any(map(is_undefined, entries)):
             raise spec.error(function_key, "has a time derivative that is undefined at every state")
         reads = self._dynamics.names_in(entries)
-        return Condition(key[1], constraint, function, terms, degree, reads, not reads.isdisjoint(spec.points))
+        inputs = tuple(name for name, row in zip(spec.inputs, terms[1:], strict=True) if any(t != 0 for t in row))
+        return Condition(key[1], constraint, function, terms, degree, inputs, reads, not reads.isdisjoint(spec.points))
 
     @staticmethod
     def _alpha(constraint: Constraint, degree: int, level: sympy.Expr) -> sympy.Expr:

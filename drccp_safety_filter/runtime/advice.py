@@ -106,8 +106,7 @@ def _late_inputs(spec: FilterSpec, model: Model, barrier: Condition) -> list[str
     reached = dynamics.names_in([barrier.terms[0][0]]) - dynamics.names_in([barrier.function])
     while more := dynamics.names_in(dynamics.rates[name] for name in reached if name in spec.dynamics) - reached:
         reached |= more
-    rows = zip(spec.inputs, barrier.terms[1:], strict=True)
-    return [name for name, row in rows if name in reached and all(term == 0 for term in row)]
+    return [name for name in spec.inputs if name in reached and name not in barrier.inputs]
 
 
 def _steepest_rate(barrier: Condition) -> float:

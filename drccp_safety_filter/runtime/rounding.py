@@ -8,6 +8,7 @@ import numpy as np
 
 from ..filter import SafetyFilter
 from ..result import FilterResult, Status
+from ..solve.separation import TOLERANCE
 
 _MOST_CANDIDATES = 64
 
@@ -28,7 +29,7 @@ def rounded(
     ranks = []
     for index, command in enumerate(candidates):
         values, sizes = safety._fast.check(rows, command)
-        violation = (values - 1e-9 * sizes)[goals:].max(initial=0.0)
+        violation = (values - TOLERANCE * sizes)[goals:].max(initial=0.0)
         ranks.append((violation, safety._problem.weights @ (command - result.command) ** 2, index))
     violation, _, best = min(ranks)
     result.command, result.status = candidates[best], Status.RELAXED if violation > 0 else Status.MODIFIED

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from pydantic import (
-    BeforeValidator,
     Field,
     PlainValidator,
     PrivateAttr,
@@ -23,6 +22,7 @@ from .simulation import Simulation
 from .uncertainty import NEEDS, Uncertainty
 from .values import (
     NUMBER_OR_TEXT,
+    ONE_OR_MORE,
     BadKey,
     Formula,
     Label,
@@ -54,7 +54,7 @@ def _function_of(argument: str) -> PlainValidator:
 _Rates = Annotated[
     tuple[Positive, ...],
     Field(min_length=1),
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    ONE_OR_MORE,
     WithJsonSchema({"type": ["number", "string", "array"]}),
 ]
 

@@ -4,16 +4,27 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, WithJsonSchema, model_validator
 
 from . import limits
 from .document import Document, read_document
 from .support import Support
 from .uncertainty import split_program
-from .values import BadKey, Label, NonNegative, Number, Positive, Probability, RelativePath, Section, choice, validate
+from .values import (
+    ONE_OR_MORE,
+    BadKey,
+    Label,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    RelativePath,
+    Section,
+    choice,
+    validate,
+)
 
 _PARAMETERS = {"normal": {"mean", "std"}, "uniform": {"low", "high"}, "beta": {"a", "b", "low", "high"}}
-_ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
 class Distribution(Section):
@@ -42,7 +53,7 @@ class Distribution(Section):
         return self.low + (self.high - self.low) * rng.beta(self.a, self.b, count)
 
 
-_Distributions = Annotated[tuple[Distribution, ...], Field(min_length=1), _ONE_OR_MORE]
+_Distributions = Annotated[tuple[Distribution, ...], Field(min_length=1), ONE_OR_MORE]
 
 
 class Case(Section):
@@ -50,7 +61,7 @@ class Case(Section):
 
     truth: _Distributions
     samples: _Distributions | None = None
-    radius: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1000), _ONE_OR_MORE] | None = None
+    radius: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1000), ONE_OR_MORE] | None = None
     risk: Probability | None = None
     support: Support | None = None
     plot: bool = False

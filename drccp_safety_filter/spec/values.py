@@ -27,6 +27,7 @@ from .parser import NAME, parse
 Scope = Mapping[str, Expression]
 CONSTANTS: Scope = {"pi": number(math.pi)}
 NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
+ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _ERRORS_SHOWN = 5
 _EXPECTED = {
     "dict_type": "keys with values",
