@@ -14,6 +14,7 @@ import numpy as np
 from cbfpy import CBF, CBFConfig
 
 from drccp_safety_filter import SafetyFilter, Status
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.workload import Timing, durations, find_ticks
 
 from .files import ACC
@@ -54,8 +55,11 @@ def main() -> None:
         assert np.median(errors) < 0.01, "CBFpy is solving another problem"
         contenders[f"CBFpy, {backend}"] = (lambda state, u, solve=solve: solve(state, u).block_until_ready(), ticks)
     for metric in ("l2", "l1"):
-        safety = SafetyFilter.from_yaml(ACC, formulation="drccp_unbounded", metric=metric)
-        contenders[f"drccp_unbounded, {metric}"] = (safety.filter, find_ticks(safety, Status.MODIFIED, 200, 0))
+        core = Core.load(ACC, formulation="drccp_unbounded", metric=metric)
+        contenders[f"drccp_unbounded, {metric}"] = (
+            SafetyFilter(core).filter,
+            find_ticks(core, Status.MODIFIED, 200, 0),
+        )
     measured: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(5):
         for name, (call, arguments) in contenders.items():

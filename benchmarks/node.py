@@ -17,7 +17,8 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
 
-from drccp_safety_filter import SafetyFilter, Status
+from drccp_safety_filter import Status
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.ros.processes import node_command, ros_arguments, running
 from drccp_safety_filter.sim.workload import Timing, find_ticks
 
@@ -97,7 +98,7 @@ def _cruise_at(rate: int, folder: Path) -> Path:
 
 
 def _active_ticks() -> list[Any]:
-    return find_ticks(SafetyFilter.from_yaml(ACC), Status.MODIFIED, 200, 0)
+    return find_ticks(Core.load(ACC), Status.MODIFIED, 200, 0)
 
 
 def latency(folder: Path, rounds: int = 4000) -> tuple[Timing, Timing]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from drccp_safety_filter import SafetyFilter
 from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.csv_log import read_csv_log
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
@@ -20,18 +20,18 @@ _CARS = [f"Speed{number}" for number in range(1, 7)]
 
 def follow(log: Path, cars: list[str] = _CARS, **overrides: Any) -> list[Run]:
     """The follower starts 30 m behind, at the leader's speed."""
-    safety, runs = SafetyFilter.from_yaml(ROAD, **overrides), []
+    core, runs = Core.load(ROAD, **overrides), []
     for speed in read_csv_log(log, cars, {}).signals.values():
         changes = {"initial": {"v": speed.values[0], "z": 30.0}, "duration": np.ptp(speed.times)}
-        simulation = simulation_of(safety._spec).model_copy(update=changes)
+        simulation = simulation_of(core.spec).model_copy(update=changes)
         recorded = {"v_lead": speed.from_time(speed.times[0])}
-        runs.append(run_closed_loop(safety, simulation, np.random.default_rng(0), recorded=recorded))
+        runs.append(run_closed_loop(core, simulation, np.random.default_rng(0), recorded=recorded))
     return runs
 
 
 def assumed_braking(**overrides: Any) -> float:
     rows = np.array([[[0.0], [-1.0]]])
-    return float(SafetyFilter.from_yaml(ROAD, **overrides)._fast.worst_values(rows, np.empty(0))[0])
+    return float(Core.load(ROAD, **overrides).fast.worst_values(rows, np.empty(0))[0])
 
 
 def main(log: Path, radii: list[float]) -> None:

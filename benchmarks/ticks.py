@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from drccp_safety_filter import SafetyFilter, Status
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.workload import Tick, Timing, durations, find_ticks
 from drccp_safety_filter.solve.parameterised import Program
 from drccp_safety_filter.solve.programs import is_quadratic
@@ -34,24 +35,24 @@ class CruiseRow(NamedTuple):
     cvxpy: Timing | None
 
 
-def timed(workloads: dict[Key, tuple[SafetyFilter, list[Tick]]]) -> dict[Key, Timing]:
+def timed(workloads: dict[Key, tuple[Core, list[Tick]]]) -> dict[Key, Timing]:
     """The workloads take turns, so that a machine whose speed drifts affects them all alike."""
     measured: dict[Key, list[float]] = {key: [] for key in workloads}
-    for safety, ticks in workloads.values():
-        assert {safety.filter(*tick).backend for tick in ticks} == {"fast"}
+    for core, ticks in workloads.values():
+        assert {core.filter(*tick).backend for tick in ticks} == {"fast"}
     for turn in range(_TURNS):
-        for key, (safety, ticks) in workloads.items():
+        for key, (core, ticks) in workloads.items():
             start = turn * len(ticks) // _TURNS
-            measured[key] += durations(safety.filter, ticks[start:] + ticks[:start], _SECONDS / _TURNS)
+            measured[key] += durations(SafetyFilter(core).filter, ticks[start:] + ticks[:start], _SECONDS / _TURNS)
     return {key: Timing.of(seconds) for key, seconds in measured.items()}
 
 
-def paper_program(safety: SafetyFilter, ticks: Sequence[Tick]) -> tuple[str, Timing]:
+def paper_program(core: Core, ticks: Sequence[Tick]) -> tuple[str, Timing]:
     """The fastest solver's time for cvxpy's `solve` alone, at default accuracy and with a warm start.
 
     Evaluating the model, setting the parameters and checking the answer are left out, in cvxpy's favour.
     """
-    problem, model = safety._problem, safety._model
+    problem, model = core.problem, core.model
     timings = {}
     for solver in ("CLARABEL", "ECOS", *(["OSQP"] if is_quadratic(problem) else [])):
         program = Program(problem, model.fixed_rows)
@@ -77,8 +78,8 @@ def against_samples(folder: Path) -> dict[tuple[str, str, int], CruiseRow]:
     for formulation, metric in PROGRAMS:
         workloads = {}
         for count in SAMPLE_COUNTS:
-            safety = SafetyFilter.from_yaml(cruise_with_samples(count, folder), formulation=formulation, metric=metric)
-            workloads |= {(count, status): (safety, find_ticks(safety, status, 200, 0)) for status in _STATUSES}
+            core = Core.load(cruise_with_samples(count, folder), formulation=formulation, metric=metric)
+            workloads |= {(count, status): (core, find_ticks(core, status, 200, 0)) for status in _STATUSES}
         timings = timed(workloads)
         for count in SAMPLE_COUNTS:
             baseline = (
@@ -92,12 +93,12 @@ def against_points(folder: Path) -> dict[int, tuple[Timing, Timing]]:
     """Modified and relaxed ticks. The shipped robot can always stand still, so for the second it must back out."""
     insisting = folder / "insisting.yaml"
     insisting.write_text(DIFF_DRIVE.read_text().replace("alpha: 0.7*max(h, 0)", "rate: 0.7"))
-    filters = dict(zip(_STATUSES, map(SafetyFilter.from_yaml, (DIFF_DRIVE, insisting)), strict=True))
+    filters = dict(zip(_STATUSES, map(Core.load, (DIFF_DRIVE, insisting)), strict=True))
     timings = timed(
         {
-            (count, status): (safety, find_ticks(safety, status, 200, count))
+            (count, status): (core, find_ticks(core, status, 200, count))
             for count in POINT_COUNTS
-            for status, safety in filters.items()
+            for status, core in filters.items()
         }
     )
     return {count: (timings[count, Status.MODIFIED], timings[count, Status.RELAXED]) for count in POINT_COUNTS}

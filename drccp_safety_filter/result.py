@@ -16,7 +16,7 @@ class Status(str, Enum):
         return self.value
 
 
-class _Layout(NamedTuple):
+class RowNames(NamedTuple):
     """The name of the condition behind each row."""
 
     names: tuple[str, ...]
@@ -45,7 +45,7 @@ class FilterResult:
         backend: str | None = None,
         reason: str = "",
         _binding: np.ndarray | None = None,
-        _layout: _Layout | None = None,
+        _layout: RowNames | None = None,
         _points: np.ndarray | None = None,
     ) -> None:
         self.command = command

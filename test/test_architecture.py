@@ -10,8 +10,11 @@ LAYERS = [
     {"spec", "shipped"},
     {"model"},
     {"solve"},
-    {"filter", "result"},
+    {"core", "filter", "result"},
+    {"sensing"},
+    {"learn"},
     {"runtime"},
+    {"checks"},
     {"sim"},
     {"logs"},
     {"ros"},
@@ -49,6 +52,42 @@ def test_imports_point_only_to_lower_layers_and_only_ros_imports_ros(places):
                 assert layer(name[1]) <= LAYERS.index(places), f"{path} imports {'.'.join(name)}"
             is_ros = name[0].startswith(("rcl", "launch", "ament")) or name[0].endswith("_msgs")
             assert not is_ros or places == {"ros"}, f"{path} imports {name[0]}"
+
+
+def is_underscored(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def foreign_underscored_names(source):
+    """Those that are imported, or are used on anything but `self` without being defined in this source."""
+    nodes = list(ast.walk(ast.parse(source)))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    on_self = [node for node in attributes if getattr(node.value, "id", "") in ("self", "cls")]
+    own = {node.attr for node in on_self if isinstance(node.ctx, ast.Store)}
+    own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+    own |= {"_replace", "_asdict", "_fields", "_exit"}  # public in namedtuple and os
+    used = {node.attr for node in attributes}
+    for call in (node for node in nodes if isinstance(node, ast.Call)):
+        if getattr(call.func, "id", "") in ("getattr", "setattr", "hasattr"):
+            used.add(str(getattr(call.args[1], "value", "")))
+    imported = {alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names}
+    return set(filter(is_underscored, (used - own) | imported))
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["core._spec", "a.b._spec = 1", "from .result import _spec", "getattr(core, '_spec')", "self._spec.path"],
+)
+def test_the_search_for_underscored_names_finds_them(source):
+    assert foreign_underscored_names(source) == {"_spec"}
+
+
+def test_no_module_reaches_for_the_underscored_names_of_another():
+    paths = [*MODULES, *(ROOT / "benchmarks").glob("*.py")]
+    found = {(path.name, name) for path in paths for name in foreign_underscored_names(path.read_text("utf-8"))}
+    # rclpy has no public way to list the parameters that were given but not declared.
+    assert found == {("parameters.py", "_parameter_overrides")}
 
 
 def test_every_module_has_a_layer():

@@ -234,6 +234,6 @@ def test_frozen_files_of_format_1_still_open():
     assert robot.filter([0, 0, 0], [0.8, 0], [[0.71, 0]]).command == pytest.approx([0.14 / 1.14, 0], abs=1e-4)
     base = SafetyFilter.from_yaml(DATA / "format1" / "holonomic.yaml")
     assert base.filter([0, 0, 0], [0.6, 0, 0], [[0.55, 0]]).command == pytest.approx([0.1 / 1.14, 0, 0], abs=1e-4)
-    samples = read_samples("samples.csv", cruise._spec.perturbations, DATA / "format1")
-    assert samples.values.tolist() == cruise._spec.uncertainty.samples.values[:2].tolist()
+    samples = read_samples("samples.csv", cruise._core.spec.perturbations, DATA / "format1")
+    assert samples.values.tolist() == cruise._core.spec.uncertainty.samples.values[:2].tolist()
     assert len(plan(load_study(DATA / "format1" / "radius_study.yaml"))) == 3 * (2 * 7 + 2)

@@ -3,6 +3,7 @@
 import argparse
 import gc
 
+from ..core import Core
 from ..filter import SafetyFilter
 from ..model.model import Model
 from ..result import Status
@@ -29,18 +30,17 @@ def run(arguments: argparse.Namespace) -> int:
     rows, timings = [], {}
     with progress() as bars:
         task = bars.add_task("timing", total=len(_KINDS))
-        default, reference = SafetyFilter(spec, model), SafetyFilter(spec, model, "cvxpy")
-        reference._prepare_cvxpy()
+        default, reference = Core(spec, model), Core(spec, model, "cvxpy")
+        reference.prepare_cvxpy()
         gc.freeze()  # as in the node
         for status, kind in _KINDS.items():
             ticks = find_ticks(default, status, _TICKS, arguments.points)
-            for safety in {default.backend: default, "cvxpy": reference}.values() if ticks else ():
-                timing = timings[status, safety.backend] = Timing.of(durations(safety.filter, ticks, arguments.seconds))
-                rows.append((kind, safety.backend, *(f"{value:,.1f}" for value in timing[:3]), f"{timing.calls:,}"))
+            for core in {default.backend: default, "cvxpy": reference}.values() if ticks else ():
+                call = SafetyFilter(core).filter
+                timing = timings[status, core.backend] = Timing.of(durations(call, ticks, arguments.seconds))
+                rows.append((kind, core.backend, *(f"{value:,.1f}" for value in timing[:3]), f"{timing.calls:,}"))
             bars.advance(task)
-    size = f"{len(default._problem.samples):,} samples" + (
-        f", {arguments.points:,} points" * bool(model.rows_per_point)
-    )
+    size = f"{len(default.problem.samples):,} samples" + (f", {arguments.points:,} points" * bool(model.rows_per_point))
     title = f"{spec.path}: {spec.uncertainty.formulation}, {size}; microseconds a tick"
     show_table(title, ("ticks", "back end", "median", "99th percentile", "maximum", "calls"), rows)
     say("")

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..learn.cautions import cautions_on
+from ..learn.fit import Fit, FitOptions, fit_logs
+from ..learn.proposal import Proposal, propose
+from ..learn.signals import Log, OnProgress
+from ..learn.windows import MOST_BLOCKS
 from ..logs.bags import BagOptions, is_bag, read_bag_log
-from ..logs.cautions import cautions_on
 from ..logs.csv_log import TIME, read_csv_log
-from ..logs.fit import Fit, FitOptions, fit_logs
-from ..logs.proposal import Proposal, propose
-from ..logs.signals import Log, OnProgress
-from ..logs.windows import MOST_BLOCKS
 from ..model.dynamics import Dynamics
 from ..sim.settings import merged_numbers
 from ..spec import limits

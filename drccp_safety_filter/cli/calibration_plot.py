@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..logs.fit import Fit
-from ..logs.proposal import Proposal
+from ..learn.fit import Fit
+from ..learn.proposal import Proposal
 from .figures import BLUE, GREEN, ORANGE, figure
 
 _MOST_PANELS = 8

@@ -3,14 +3,14 @@
 import argparse
 from collections.abc import Iterator
 
-from ..filter import SafetyFilter
+from ..checks.advice import advice
+from ..checks.wiring import check_sources
+from ..core import Core
 from ..model.display import display
 from ..model.model import Model
 from ..ros.availability import has_ros
 from ..ros.messages import installed_members
-from ..runtime.advice import advice
-from ..runtime.estimator import check_sources
-from ..runtime.message_types import check_channels
+from ..sensing.message_types import check_channels
 from ..sim.world import World
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
@@ -37,12 +37,12 @@ def run(arguments: argparse.Namespace) -> int:
             warnings.append("Message types and fields were not checked, because ROS 2 is not available here.")
     if spec.simulation:
         World(spec, model, spec.simulation)
-    safety = SafetyFilter(spec, model, arguments.backend)
+    core = Core(spec, model, arguments.backend)
     _ = model.predict  # now the node finds all that it needs in the cache
 
     _show_model(spec, model)
     _show_conditions(model)
-    _show_uncertainty(spec, safety)
+    _show_uncertainty(spec, core)
     if spec.ros:
         _show_topics(spec.ros, model)
     say("")
@@ -86,7 +86,7 @@ def _show_conditions(model: Model) -> None:
     show_table("Barriers and goals", ("name", "kind", "relative degree", "inputs", "function"), rows)
 
 
-def _show_uncertainty(spec: FilterSpec, safety: SafetyFilter) -> None:
+def _show_uncertainty(spec: FilterSpec, core: Core) -> None:
     uncertainty, needs = spec.uncertainty, NEEDS[spec.uncertainty.formulation]
     rows: list[tuple[str, object]] = [("formulation", uncertainty.formulation)]
     if "radius" in needs:
@@ -109,8 +109,8 @@ def _show_uncertainty(spec: FilterSpec, safety: SafetyFilter) -> None:
     if support := uncertainty.support:
         shape = "box" if support.is_box else f"polytope of {len(support.d)} faces, within"
         rows.append(("support", f"{shape} {support.lower.tolist()} to {support.upper.tolist()}"))
-    forced = safety.backend != safety._requested_backend
-    rows.append(("back end", f"{safety.backend}, because the support is no box" if forced else safety.backend))
+    forced = core.backend != core.requested_backend
+    rows.append(("back end", f"{core.backend}, because the support is no box" if forced else core.backend))
     show_table("Uncertainty", ("setting", "value"), rows)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..core import Core
 from ..ros.availability import MISSING_ROS, has_ros
 from ..shipped import config_folder
 from .figures import figure, line_style, refuse_foreign_plot, shade_unsafe
@@ -35,8 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
     config = config_folder() / "acc.yaml"
     with progress() as bars:
         compiling = bars.add_task("compiling (slow the first time)", total=1)
-        safety = SafetyFilter.from_yaml(config)
-        _ = safety._model.predict, safety._model.advance  # once here, not in each node
+        core = Core.load(config)
+        _ = core.model.predict, core.model.advance  # once here, not in each node
         bars.advance(compiling)
         duration = arguments.duration
         tasks = {name: bars.add_task(name, total=duration) for name in (_BASELINE, _ROBUST)}

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..checks.advice import advice
+from ..checks.wiring import check_sources
+from ..core import Core
 from ..logs.csv_log import read_csv_log
 from ..model.model import Model
-from ..runtime.advice import advice
-from ..runtime.estimator import check_sources
 from ..sim.closed_loop import Run, run_closed_loop
 from ..sim.plant import simulation_of
 from ..sim.settings import merged_numbers
@@ -81,9 +81,9 @@ def run(arguments: argparse.Namespace) -> int:
             on_step = partial(
                 lambda task, time: bars.update(task, completed=time), bars.add_task(label, total=simulation.duration)
             )
-            rng, safety = np.random.default_rng(arguments.seed), SafetyFilter(variant, model)
+            rng, core = np.random.default_rng(arguments.seed), Core(variant, model)
             runs[label] = run_closed_loop(
-                safety, simulation, rng, label == UNFILTERED, recorded=recorded, on_step=on_step
+                core, simulation, rng, label == UNFILTERED, recorded=recorded, on_step=on_step
             )
 
     _show(spec, simulation, world, runs)

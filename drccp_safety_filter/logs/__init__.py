@@ -1,1 +1,1 @@
-"""Private. Reading logs, calibration and replay."""
+"""Private. Reading logs and bags, and replay."""

@@ -12,12 +12,12 @@ import numpy as np
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
-from ..runtime.fields import reader, stamp_of
-from ..runtime.message_types import Member, check_channel
+from ..learn.signals import Log, OnProgress
+from ..sensing.fields import reader, stamp_of
+from ..sensing.message_types import Member, check_channel
 from ..spec.errors import ConfigError, Key, config_error, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.wiring import Channel, Wiring
-from .signals import Log, OnProgress
 
 _LARGEST_LATENCY = 5.0  # seconds; a stamp further from the time of recording belongs to another clock
 

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..learn.signals import Log, OnProgress
 from ..spec.errors import ConfigError, config_error, quote, suggest
 from ..spec.tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, split
 from ..spec.text import encoding_of
-from .signals import Log, OnProgress
 
 TIME = "time"
 _TIME_COLUMNS = (TIME, "t", "timestamp", "stamp", "time_s", "time (s)", "time [s]", "seconds", "secs")

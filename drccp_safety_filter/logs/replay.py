@@ -5,29 +5,29 @@ from pathlib import Path
 
 import numpy as np
 
-from ..filter import SafetyFilter
-from ..runtime.estimator import check_sources
+from ..checks.wiring import check_sources
+from ..core import Core
+from ..learn.signals import OnProgress
 from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
-from ..runtime.message_types import check_channel
 from ..runtime.supervisor import Supervisor
+from ..sensing.message_types import check_channel
 from ..sim.closed_loop import Run
 from ..spec.errors import config_error
 from .bags import BagOptions, open_bag
-from .signals import OnProgress
 
 _LONGEST_PAUSE = 60.0  # seconds without any message, through which it is worth ticking
 
 
-def replay(safety: SafetyFilter, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, Counter[str]]:
+def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, Counter[str]]:
     """What the filter would have sent, with times from the first message; and the reasons for its fallbacks.
 
     The robot obeyed the recorded nominal commands, so measurements are advanced through those.
     """
-    spec = safety._spec
-    check_sources(spec, safety._model)
+    spec = core.spec
+    check_sources(spec, core.model)
     assert spec.ros is not None
     options.check(spec.ros)
-    supervisor = Supervisor(safety, monitor=True)
+    supervisor = Supervisor(core, monitor=True)
     nominal = nominal_listener(supervisor)
     rows, statuses = [], []
     reasons: Counter[str] = Counter()

@@ -11,19 +11,19 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from ..checks.advice import advice
+from ..checks.wiring import check_sources
 from ..model.model import Model
-from ..runtime.advice import advice
-from ..runtime.estimator import check_sources
 from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
-from ..runtime.message_types import check_channels
-from ..runtime.stalls import StallWatch
 from ..runtime.supervisor import Decision
-from ..runtime.tuning import Tuner
+from ..sensing.message_types import check_channels
 from ..spec.errors import ConfigError
 from . import qos
 from .messages import installed_members, message_class, set_stamp, writer
 from .parameters import declare, load_config, warn_of_misspelt
 from .reporting import Reporter
+from .stalls import StallWatch
+from .tuning import Tuner
 
 _SETTINGS = {
     "formulation": "drccp_unbounded, drccp_bounded, robust, gaussian or deterministic.",
@@ -69,7 +69,7 @@ class FilterNode(Node):
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
-        for warning in advice(self._supervisor.safety._spec, model):
+        for warning in advice(self._supervisor.core.spec, model):
             self.get_logger().warning(warning)
         self._log_settings("Ready")
 

@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ..runtime.feeds import ScanReading
+from ..sensing.readings import ScanReading
 
 
 def limiting_markers(points: np.ndarray, scan: ScanReading) -> MarkerArray:

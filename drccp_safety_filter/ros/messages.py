@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
-from ..runtime.fields import Writer
-from ..runtime.message_types import Member
+from ..sensing.fields import Writer
+from ..sensing.message_types import Member
 from ..spec.errors import quote, suggest
 from ..spec.wiring import Channel
 

@@ -34,7 +34,7 @@ _MEANINGS = {
 
 class Reporter:
     def __init__(self, node: Node, supervisor: Supervisor, listeners: list[Listener]) -> None:
-        spec = supervisor.safety._spec
+        spec = supervisor.core.spec
         assert spec.ros is not None
         self._node, self._supervisor, self._listeners, self._command = (
             node,
@@ -135,7 +135,7 @@ class Reporter:
         status = DiagnosticStatus(
             level=_LEVELS.get(word, calm),
             name=self._node.get_fully_qualified_name().lstrip("/"),
-            hardware_id=self._supervisor.safety._spec.path.name,
+            hardware_id=self._supervisor.core.spec.path.name,
             message="; ".join(notes),
             values=[KeyValue(key=key, value=value) for key, value in self._values(stamp.nanoseconds * 1e-9).items()],
         )
@@ -145,12 +145,12 @@ class Reporter:
         self._longest = 0.0
 
     def _values(self, now: float) -> dict[str, str]:
-        safety = self._supervisor.safety
+        core = self._supervisor.core
         values = {
             "status": self._word,
             "mode": "monitor" if self._supervisor.monitor else "enforce",
-            "formulation": safety._spec.uncertainty.formulation,
-            "backend": safety.backend,
+            "formulation": core.spec.uncertainty.formulation,
+            "backend": core.backend,
             "solve time (us)": f"{self._elapsed * 1e6:.0f}",
             "longest solve time (us)": f"{self._longest * 1e6:.0f}",
         }
@@ -159,7 +159,7 @@ class Reporter:
             values["active barriers"] = ", ".join(result.active)
             values["idle because"] = self._decision.idle_because
             values |= {f"barrier {name}": f"{level:.6g}" for name, level in result.barriers.items()}
-            for name, nominal, command in zip(safety.inputs, self._decision.nominal, result.command, strict=True):
+            for name, nominal, command in zip(core.spec.inputs, self._decision.nominal, result.command, strict=True):
                 values |= {f"nominal {name}": f"{nominal:.6g}", f"filtered {name}": f"{command:.6g}"}
         for listener in self._listeners:
             age = now - min(reading.time for reading in listener.readings)

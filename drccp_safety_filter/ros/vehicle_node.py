@@ -10,10 +10,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64MultiArray
 
+from ..checks.wiring import check_sources
 from ..model.model import Model
-from ..runtime.estimator import check_sources, resting_command
-from ..runtime.fields import Writer, reader
-from ..runtime.message_types import check_channels
+from ..runtime.estimator import resting_command
+from ..sensing.fields import Writer, reader
+from ..sensing.message_types import check_channels
 from ..sim.plant import Plant, simulation_of
 from ..sim.settings import with_truth
 from ..sim.world import World

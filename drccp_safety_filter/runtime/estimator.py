@@ -9,27 +9,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..model.model import Model
+from ..sensing.readings import Reading, ScanReading
 from ..spec.filter_file import FilterSpec
 from ..spec.wiring import DEFAULT_TIMEOUT, Scan
-from .feeds import Reading, ScanReading
 from .history import CommandHistory
 
 _SHORTEST_STEP, _LONGEST_STEP = 0.01, 0.05
 LONGEST_AGE = 5.0  # seconds over which a measurement is advanced, whatever its timeout; it bounds time and memory
-
-
-def check_sources(spec: FilterSpec, model: Model) -> None:
-    """Refuse wiring under which the filter could never see what it needs."""
-    if spec.ros is None:
-        raise spec.error(("ros",), "is required here: it says which topics carry the state and the commands")
-    bound = {name for source in spec.ros.state for name in source.fields}
-    unbound = [name for name in spec.states if name in model.needed and name not in bound]
-    if unbound:
-        raise spec.error(("ros", "state"), f"no source gives {', '.join(unbound)}, which a barrier or goal reads")
-    if model.rows_per_point and not spec.ros.scans:
-        raise spec.error(("ros", "scans"), "is required, because a barrier reads the points")
-    if spec.ros.scans and not model.rows_per_point:
-        raise spec.error(("ros", "scans"), "no barrier reads the points, so the scans would be ignored")
 
 
 def scans_of(spec: FilterSpec) -> Sequence[Scan]:

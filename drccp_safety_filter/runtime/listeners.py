@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ..sensing.fields import reader, stamp_of
+from ..sensing.readings import Reading, ScanReading
 from ..spec.errors import Key
 from ..spec.wiring import SCAN_TYPE, Source
-from .feeds import Reading, ScanReading
-from .fields import reader, stamp_of
 from .supervisor import Supervisor
 
 
@@ -21,7 +21,7 @@ class Listener(NamedTuple):
 
 def sensor_listeners(supervisor: Supervisor) -> list[Listener]:
     """One for each topic that a barrier or goal depends on."""
-    ros, estimator = supervisor.safety._spec.ros, supervisor.estimator
+    ros, estimator = supervisor.core.spec.ros, supervisor.estimator
     assert ros is not None
     states = [
         _state_listener(supervisor, index, source)
@@ -32,7 +32,7 @@ def sensor_listeners(supervisor: Supervisor) -> list[Listener]:
 
 
 def nominal_listener(supervisor: Supervisor) -> Listener:
-    spec = supervisor.safety._spec
+    spec = supervisor.core.spec
     assert spec.ros is not None
     source = spec.ros.nominal
     readers = [reader(source.fields[name]) for name in spec.inputs]

@@ -6,7 +6,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..core import Core
 from ..result import FilterResult, Status
 from ..solve.separation import TOLERANCE
 
@@ -14,7 +14,7 @@ _MOST_CANDIDATES = 64
 
 
 def rounded(
-    safety: SafetyFilter, result: FilterResult, whole: Sequence[bool], state: np.ndarray, points: np.ndarray
+    core: Core, result: FilterResult, whole: Sequence[bool], state: np.ndarray, points: np.ndarray
 ) -> FilterResult:
     """The nearest neighbour under which the barriers hold; if they hold under none, the least violation."""
     choices = [
@@ -24,13 +24,12 @@ def rounded(
     candidates = np.array(list(islice(product(*choices), _MOST_CANDIDATES)), dtype=np.float64)
     if len(candidates) == 1:
         return result
-    rows, goals = safety._model.empty_rows(len(points)), len(safety._spec.goals)
-    safety._fill_rows(state, points, rows, np.empty(len(result.barriers)))
+    rows, goals = core.rows_at(state, points), len(core.spec.goals)
     ranks = []
     for index, command in enumerate(candidates):
-        values, sizes = safety._fast.check(rows, command)
+        values, sizes = core.fast.check(rows, command)
         violation = (values - TOLERANCE * sizes)[goals:].max(initial=0.0)
-        ranks.append((violation, safety._problem.weights @ (command - result.command) ** 2, index))
+        ranks.append((violation, core.problem.weights @ (command - result.command) ** 2, index))
     violation, _, best = min(ranks)
     result.command, result.status = candidates[best], Status.RELAXED if violation > 0 else Status.MODIFIED
     return result

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..core import Core
 from ..result import FilterResult
+from ..sensing.readings import Reading
 from ..spec.wiring import DEFAULT_TIMEOUT
 from .estimator import Estimator, resting_command
-from .feeds import Reading
 from .rounding import rounded
 
 
@@ -22,12 +22,12 @@ class Decision(NamedTuple):
 
 
 class Supervisor:
-    """`safety` and `monitor` may be replaced between ticks."""
+    """`core` and `monitor` may be replaced between ticks."""
 
-    def __init__(self, safety: SafetyFilter, monitor: bool = False) -> None:
-        spec = safety._spec
-        self.safety, self.monitor = safety, monitor
-        self.estimator = Estimator(spec, safety._model)
+    def __init__(self, core: Core, monitor: bool = False) -> None:
+        spec = core.spec
+        self.core, self.monitor = core, monitor
+        self.estimator = Estimator(spec, core.model)
         self.nominal = (
             Reading(spec.ros.nominal.topic, spec.ros.nominal.timeout)
             if spec.ros
@@ -66,15 +66,15 @@ class Supervisor:
             return self._release(now)
         idle_because = self.nominal.problem(now)
         nominal = self.idle if idle_because else self.nominal.value
-        safety = self.safety
+        core = self.core
         problem = self.estimator.problem(now) if now else "the clock has not started, so no age is known"
         if problem:
-            result = safety._fall_back(problem)
+            result = core.fall_back(problem)
         else:
-            state, points = self.estimator.estimate(now, safety._expected_weights)
-            result = safety.filter(state, nominal, points)
+            state, points = self.estimator.estimate(now, core.expected_weights)
+            result = core.filter(state, np.array(nominal), points)
             if self.whole_inputs:
-                result = rounded(safety, result, self.whole_inputs, state, points)
+                result = rounded(core, result, self.whole_inputs, state, points)
         command = np.array(nominal) if self.monitor else result.command
         return self._send(Decision(command, nominal, result, idle_because), now)
 
@@ -93,12 +93,12 @@ class Supervisor:
 
     def _release(self, now: float) -> Decision | None:
         """Silence; but a base may hold the last command, so that must be idle or else the fallback."""
-        if any((self._last_command == command).all() for command in (self._resting, self.safety._fallback)):
+        if any((self._last_command == command).all() for command in (self._resting, self.core.fallback)):
             self.is_commanding = False
         return self.stop(now, "the command is being released")
 
     def _fallback(self, reason: str) -> Decision:
-        result = self.safety._fall_back(reason)
+        result = self.core.fall_back(reason)
         return Decision(result.command, self.idle, result)
 
     def _send(self, decision: Decision, now: float) -> Decision:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..core import Core
 from ..runtime.supervisor import Supervisor
 from ..spec.simulation import Simulation
 from .plant import Plant
@@ -32,7 +32,7 @@ class Run:
 
 
 def run_closed_loop(
-    safety: SafetyFilter,
+    core: Core,
     simulation: Simulation,
     rng: np.random.Generator,
     unfiltered: bool = False,
@@ -41,17 +41,17 @@ def run_closed_loop(
     on_step: Callable[[float], None] | None = None,
 ) -> Run:
     """States in `recorded` follow their function of time instead of their dynamics, and of weights in those alone."""
-    spec = safety._spec
+    spec = core.spec
     period, names = spec.period, spec.states
     steps = round(simulation.duration / period) + 1
     if steps > _MOST_STEPS:
         raise spec.error(("simulation", "duration"), f"needs {steps:,} steps, more than the limit of {_MOST_STEPS:,}")
-    dynamics = safety._model.dynamics
+    dynamics = core.model.dynamics
     acting = dynamics.names_in(rate for name, rate in dynamics.rates.items() if name not in recorded)
     truth = {name: value for name, value in simulation.truth.items() if name in acting}
     simulation = simulation.model_copy(update={"truth": truth})
-    plant, world = Plant(spec, safety._model, simulation), World(spec, safety._model, simulation)
-    supervisor = Supervisor(safety, monitor=unfiltered)
+    plant, world = Plant(spec, core.model, simulation), World(spec, core.model, simulation)
+    supervisor = Supervisor(core, monitor=unfiltered)
     estimator = supervisor.estimator
     states, barriers = np.empty((steps, len(names))), np.empty((steps, len(spec.barriers)))
     nominals, commands = np.empty((steps, len(spec.inputs))), np.empty((steps, len(spec.inputs)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..core import Core
 from ..model.model import Model
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
@@ -70,9 +70,9 @@ def plan(study: StudySpec) -> list[Batch]:
     simulation = simulation.model_copy(update={"duration": study.duration or simulation.duration})
     settled_after = simulation.duration / 3 if study.settled_after is None else study.settled_after
     if settled_after >= simulation.duration:
-        raise study._document.error(("settled_after",), f"must be less than the duration, {simulation.duration:g} s")
+        raise study.error(("settled_after",), f"must be less than the duration, {simulation.duration:g} s")
     if not spec.perturbations:
-        raise study._document.error(("filter",), f"{spec.path} names no perturbations")
+        raise study.error(("filter",), f"{spec.path} names no perturbations")
     batches = []
     for name, case in study.cases.items():
         for draw in range(study.draws):
@@ -81,7 +81,7 @@ def plan(study: StudySpec) -> list[Batch]:
                 for cell, variant in _variants(study, spec, name, draw):
                     batches.append(Batch(cell, draw, variant, simulation, truths, study.seed, settled_after))
             except (ConfigError, ValueError) as error:
-                raise study._document.error(("cases", name), str(error)) from None
+                raise study.error(("cases", name), str(error)) from None
     return batches
 
 
@@ -89,7 +89,7 @@ def run_batches(batches: Sequence[Batch], workers: int) -> Iterator[Outcome]:
     """In the order of the batches."""
     token = uuid.uuid4().hex
     model = _model(token, batches[0].spec)
-    SafetyFilter(batches[0].spec, model)  # compiled once here, so that the workers find it in the cache
+    Core(batches[0].spec, model)  # compiled once here, so that the workers find it in the cache
     _ = model.advance, model.predict
     yield from joblib.Parallel(workers, return_as="generator")(joblib.delayed(_run)(token, each) for each in batches)
 
@@ -141,13 +141,13 @@ def _model(token: str, spec: FilterSpec) -> Model:
 
 
 def _run(token: str, batch: Batch) -> Outcome:
-    safety = SafetyFilter(batch.spec, _model(token, batch.spec))
+    core = Core(batch.spec, _model(token, batch.spec))
     figures = []
     for index, truth in enumerate(batch.truths.tolist()):
         simulation = batch.simulation.model_copy(
             update={"truth": dict(zip(batch.spec.perturbations, truth, strict=True))}
         )
-        run = run_closed_loop(safety, simulation, _rng(batch.seed, _NOISE, batch.draw, index))
+        run = run_closed_loop(core, simulation, _rng(batch.seed, _NOISE, batch.draw, index))
         barrier = run.barriers.min(axis=1)
         settled = barrier[min(np.searchsorted(run.times, batch.settled_after), len(barrier) - 1) :]
         figures.append((barrier.min(), settled.mean(), run.share("relaxed")))

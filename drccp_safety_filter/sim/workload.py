@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..core import Core
 from ..result import Status
 
 _TRIES_PER_TICK = 300
@@ -17,7 +17,7 @@ _SEARCH_SECONDS = 20.0
 class Tick(NamedTuple):
     state: np.ndarray
     nominal: np.ndarray
-    points: np.ndarray | None
+    points: np.ndarray
 
 
 class Timing(NamedTuple):
@@ -34,14 +34,14 @@ class Timing(NamedTuple):
         return cls(float(median), float(p99), float(longest), len(seconds))
 
 
-def find_ticks(safety: SafetyFilter, status: Status, count: int, points: int, seed: int = 0) -> list[Tick]:
+def find_ticks(core: Core, status: Status, count: int, points: int, seed: int = 0) -> list[Tick]:
     """Up to `count` random ticks with this status; for `modified`, only those that a barrier shapes.
 
     States are drawn at many scales around the simulation's initial state, and around those already found.
     """
-    spec, rng = safety._spec, np.random.default_rng(seed)
+    spec, rng = core.spec, np.random.default_rng(seed)
     initial = np.array([spec.simulation.initial.get(name, 0.0) if spec.simulation else 0.0 for name in spec.states])
-    problem = safety._problem
+    problem = core.problem
     found: list[Tick] = []
     deadline = time.monotonic() + _SEARCH_SECONDS
     for _ in range(_TRIES_PER_TICK * count):
@@ -50,9 +50,9 @@ def find_ticks(safety: SafetyFilter, status: Status, count: int, points: int, se
         near_one = bool(found) and rng.random() < 0.3
         centre = found[rng.integers(len(found))].state if near_one else initial
         spread = 10 ** rng.uniform(-2, -0.5 if near_one else 0.5) * (1 + np.abs(initial) / 3)
-        cloud = _cloud(rng, points, len(spec.points)) if safety._model.rows_per_point else None
+        cloud = _cloud(rng, points, len(spec.points)) if core.model.rows_per_point else core.no_points
         tick = Tick(rng.normal(centre, spread), rng.uniform(problem.lower, problem.upper), cloud)
-        result = safety.filter(*tick)
+        result = core.filter(*tick)
         if result.status is status and (status is not Status.MODIFIED or result.active):
             found.append(tick)
     return found

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..model.model import Model
-from ..runtime.scans import beam_directions
+from ..sensing.scans import beam_directions
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Simulation
 from ..spec.wiring import Mount

@@ -14,6 +14,7 @@ import numpy as np
 from ..model.conditions import Condition
 from ..spec.filter_file import FilterSpec, Goal
 from ..spec.support import Polytope
+from ..spec.uncertainty import NEEDS
 
 # What a back end reports.
 PASSED, MODIFIED, RELAXED, UNSOLVED = range(4)
@@ -39,6 +40,15 @@ class Problem:
     def on_general_polytope(self) -> bool:
         uses_support = self.formulation in ("drccp_bounded", "robust")
         return uses_support and self.support is not None and not self.support.is_box
+
+    @property
+    def expected_weights(self) -> np.ndarray:
+        """The perturbations under which the robot's motion is predicted."""
+        if "samples" in NEEDS[self.formulation]:
+            return self.samples.mean(axis=0)
+        zeros = np.zeros(self.samples.shape[1])
+        is_robust = self.formulation == "robust"
+        return np.clip(zeros, self.support.lower, self.support.upper) if is_robust and self.support else zeros
 
     @property
     def program_size(self) -> int:

@@ -7,7 +7,6 @@ from typing import Annotated, Any, ClassVar
 from pydantic import (
     Field,
     PlainValidator,
-    PrivateAttr,
     ValidationError,
     ValidationInfo,
     WithJsonSchema,
@@ -15,8 +14,7 @@ from pydantic import (
 )
 
 from . import limits
-from .document import Document
-from .errors import ConfigError, Key, config_error
+from .errors import config_error
 from .expression import Expression, variable
 from .simulation import Simulation
 from .uncertainty import NEEDS, Uncertainty
@@ -24,6 +22,7 @@ from .values import (
     NUMBER_OR_TEXT,
     ONE_OR_MORE,
     BadKey,
+    File,
     Formula,
     Label,
     Name,
@@ -132,7 +131,7 @@ class Goal(Constraint):
     penalty: Positive
 
 
-class FilterSpec(Section):
+class FilterSpec(File):
     """A drccp_safety_filter file, format 1."""
 
     format: Annotated[int, WithJsonSchema({"const": FORMAT})]
@@ -147,12 +146,6 @@ class FilterSpec(Section):
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty(formulation="deterministic"))
     ros: Wiring | None = None
     simulation: Simulation | None = None
-
-    _document: Document = PrivateAttr()
-
-    @property
-    def path(self) -> Path:
-        return self._document.path
 
     @property
     def files(self) -> list[Path]:
@@ -183,9 +176,6 @@ class FilterSpec(Section):
         """A constraint's own radius or risk, or else the file's."""
         own = getattr(constraint, name, None)
         return getattr(self.uncertainty, name) if own is None else own
-
-    def error(self, key: Key, cause: str) -> ConfigError:
-        return self._document.error(key, cause)
 
     def overridden(self, **settings: Any) -> "FilterSpec":
         """A copy with other entries of `uncertainty`. None leaves an entry as it is."""

@@ -34,7 +34,6 @@ def load_uncalibrated(path: Path) -> FilterSpec:
 def _load(document: Document) -> FilterSpec:
     declared, scope = read_scope(document)
     spec = validate(FilterSpec, document, scope=scope, perturbations=declared.perturbations)
-    spec._document = document
     _check_model(spec)
     if spec.ros:
         _check_wiring(spec, spec.ros)

@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator, PrivateAttr, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from . import limits
-from .document import Document, read_document
+from .document import read_document
 from .support import Support
 from .uncertainty import split_program
 from .values import (
     ONE_OR_MORE,
     BadKey,
+    File,
     Label,
     NonNegative,
     Number,
@@ -67,7 +68,7 @@ class Case(Section):
     plot: bool = False
 
 
-class StudySpec(Section):
+class StudySpec(File):
     format: Annotated[str, choice("1")]
     filter: RelativePath
     formulations: tuple[Annotated[Any, PlainValidator(split_program), WithJsonSchema({"type": "string"})], ...] = Field(
@@ -82,15 +83,12 @@ class StudySpec(Section):
     settled_after: NonNegative | None = None
     tolerance: NonNegative = 0.0
 
-    _document: Document = PrivateAttr()
-
 
 def load_study(path: Path) -> StudySpec:
     document = read_document(path)
     if isinstance(document.data, dict) and "dynamics" in document.data:
         raise document.error((), "this is not a study, but a filter file; a study names it under 'filter'")
     study = validate(StudySpec, document)
-    study._document = document
     if len(set(study.formulations)) < len(study.formulations):
         raise document.error(("formulations",), "one is listed twice")
     return study

@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    PrivateAttr,
     ValidationError,
     ValidationInfo,
     WithJsonSchema,
@@ -64,6 +65,22 @@ class Section(BaseModel):
                     hint = suggest(key, cls.model_fields)
                 raise BadKey((key,), f"unknown key. {hint}")
         return {key: value for key, value in data.items() if value is not None}
+
+
+class File(Section):
+    """The top level of a file, which remembers where it came from."""
+
+    _document: Document = PrivateAttr()
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._document = context["document"]
+
+    @property
+    def path(self) -> Path:
+        return self._document.path
+
+    def error(self, key: Key, cause: str) -> ConfigError:
+        return self._document.error(key, cause)
 
 
 def describe(value: object) -> str:
@@ -148,7 +165,8 @@ SectionT = TypeVar("SectionT", bound=BaseModel)
 def validate(schema: type[SectionT], document: Document, **context: Any) -> SectionT:
     """The document as an instance of the schema. Raises ConfigError."""
     try:
-        return schema.model_validate(document.data, context={"folder": document.path.parent, **context})
+        context |= {"folder": document.path.parent, "document": document}
+        return schema.model_validate(document.data, context=context)
     except ValidationError as error:
         # A list whose only entry is bad is reported as too short besides.
         found = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()

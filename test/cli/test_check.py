@@ -1,9 +1,9 @@
 import pytest
 from support.files import ACC, CART, CONFIG, DIFF_DRIVE
 
+from drccp_safety_filter.checks.advice import advice
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.runtime.advice import advice
 from drccp_safety_filter.spec.loading import load_spec
 
 

@@ -14,6 +14,7 @@ from support.files import DIFF_DRIVE, recording, write_variant
 from benchmarks import road
 from drccp_safety_filter import SafetyFilter
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.csv_log import read_csv_log
 from drccp_safety_filter.runtime.supervisor import Supervisor
 from drccp_safety_filter.sim.world import SimulatedScan
@@ -28,7 +29,7 @@ def test_every_scan_of_the_intel_lab_at_full_speed():
         scans = [np.array(line.split()[2:182], dtype=float) for line in file if line.startswith("FLASER")]
     assert len(scans) == 13_631
     supervisor, reference = (
-        Supervisor(SafetyFilter.from_yaml(DIFF_DRIVE)),
+        Supervisor(Core.load(DIFF_DRIVE)),
         SafetyFilter.from_yaml(DIFF_DRIVE, backend="cvxpy"),
     )
     lidar, statuses = supervisor.estimator.scans[0], []

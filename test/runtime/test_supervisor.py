@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.files import CART, CONFIG, DIFF_DRIVE
 
-from drccp_safety_filter import SafetyFilter
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.runtime.activity import Activity
 from drccp_safety_filter.runtime.history import CommandHistory
 from drccp_safety_filter.runtime.supervisor import Supervisor
@@ -14,7 +14,7 @@ FALLBACK, IDLE = -0.5, 0.25
 
 
 def cart(path=CART, **options):
-    return Supervisor(SafetyFilter.from_yaml(path), **options)
+    return Supervisor(Core.load(path), **options)
 
 
 def step(supervisor, now, position=None, nominal=None, stamp=0.0):
@@ -69,7 +69,7 @@ def test_an_ancient_measurement_is_advanced_only_so_far(variant):
 
 
 def test_a_covered_lidar_and_two_lidars_on_one_topic():
-    supervisor = Supervisor(SafetyFilter.from_yaml(DIFF_DRIVE))
+    supervisor = Supervisor(Core.load(DIFF_DRIVE))
 
     def reason(now, ahead, frame):
         scan = SimulatedScan(0.0, 0.1, 0.05, 12.0, np.array([ahead, math.inf]))
@@ -127,7 +127,7 @@ def test_an_unstamped_measurement_is_advanced_once_it_is_a_period_old():
 
 
 def test_sources_of_different_ages_meet_at_one_time():
-    supervisor = Supervisor(SafetyFilter.from_yaml(CONFIG / "drone.yaml", formulation="deterministic"))
+    supervisor = Supervisor(Core.load(CONFIG / "drone.yaml", formulation="deterministic"))
     supervisor.estimator.receive_states([("vx", 2.0), ("vy", 0.0)], 10.0, stamp=9.85)
     supervisor.estimator.receive_states([("x", 1.0), ("y", 0.0)], 10.0, stamp=9.95)
     state, _ = supervisor.estimator.estimate(10.0, np.zeros(3))
@@ -136,7 +136,7 @@ def test_sources_of_different_ages_meet_at_one_time():
 
 
 def test_points_are_advanced_and_a_thin_pole_counts():
-    supervisor = Supervisor(SafetyFilter.from_yaml(DIFF_DRIVE, formulation="deterministic"))
+    supervisor = Supervisor(Core.load(DIFF_DRIVE, formulation="deterministic"))
     ranges = np.full(1080, math.inf)
     ranges[0] = 2.0
     supervisor.estimator.scans[0].receive(SimulatedScan(0.0, math.tau / 1080, 0.05, 12.0, ranges), 10.0, 10.0)
@@ -158,7 +158,7 @@ def test_monitor_mode_forwards_and_reports_but_never_on_a_fault():
 
 def test_blocked_only_after_being_held_back_for_long():
     supervisor = cart()
-    activity = Activity(supervisor.safety._spec, blocked_after=2.0)
+    activity = Activity(supervisor.core.spec, blocked_after=2.0)
 
     def word(now, position, nominal=1):
         step(supervisor, now, position, nominal)

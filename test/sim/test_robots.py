@@ -8,12 +8,13 @@ from support.files import CONFIG, DIFF_DRIVE, recording
 
 from benchmarks import depot
 from drccp_safety_filter import SafetyFilter
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 
 
 def simulate(name, unfiltered=False, **overrides):
-    safety = SafetyFilter.from_yaml(CONFIG / f"{name}.yaml", **overrides)
-    return run_closed_loop(safety, safety._spec.simulation, np.random.default_rng(0), unfiltered)
+    core = Core.load(CONFIG / f"{name}.yaml", **overrides)
+    return run_closed_loop(core, core.spec.simulation, np.random.default_rng(0), unfiltered)
 
 
 @pytest.mark.parametrize("name", ["acc", "acc_road", "diff_drive", "holonomic", "drone", "arm"])
@@ -52,10 +53,10 @@ def test_the_manners_of_the_differential_drive(backend):
 
 
 def test_a_robot_inside_the_margin_backs_out():
-    safety = SafetyFilter.from_yaml(DIFF_DRIVE)
+    core = Core.load(DIFF_DRIVE)
     changes = {"initial": {"x": 5.7, "y": 1.2}, "duration": 3.0}
-    simulation = safety._spec.simulation.model_copy(update=changes)
-    run = run_closed_loop(safety, simulation, np.random.default_rng(0), driver=lambda _: [-0.3, 0.0])
+    simulation = core.spec.simulation.model_copy(update=changes)
+    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=lambda _: [-0.3, 0.0])
     assert run.barriers[0, 0] < -0.2 < 0 < run.barriers[-1, 0]
 
 

@@ -2,18 +2,18 @@
 
 import sys
 
-from drccp_safety_filter import SafetyFilter
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.ros.executables import safety_filter
 
-working = SafetyFilter.filter
+working = Core.filter
 
 
-def failing(self, state, nominal, points=None):
+def failing(self, state, nominal, points):
     if nominal[0] == 0.123:
         raise RuntimeError("injected fault")
     return working(self, state, nominal, points)
 
 
 if __name__ == "__main__":
-    SafetyFilter.filter = failing
+    Core.filter = failing
     sys.exit(safety_filter())

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from drccp_safety_filter.runtime.scans import Blind, ScanReader
+from drccp_safety_filter.sensing.scans import Blind, ScanReader
 from drccp_safety_filter.spec.wiring import Scan
 
 

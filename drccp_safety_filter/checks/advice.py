@@ -7,10 +7,10 @@ import numpy as np
 from ..model.conditions import Condition
 from ..model.model import Model
 from ..model.symbolic import KINKS, Larger, Smaller
+from ..runtime.estimator import LONGEST_AGE
+from ..sensing.scans import masked_places
 from ..spec.filter_file import FilterSpec
 from ..spec.uncertainty import NEEDS
-from .estimator import LONGEST_AGE
-from .scans import masked_places
 
 _HIGHEST_RATE_TIMES_LAG = 1.0
 

@@ -1,11 +1,12 @@
 import threading
 
+import numpy as np
 import pytest
 from support.files import CART
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.runtime import tuning
+from drccp_safety_filter.ros import tuning
 from drccp_safety_filter.solve import fast
 from drccp_safety_filter.solve.reference import CvxpyBackend
 from drccp_safety_filter.spec.loading import load_spec
@@ -26,7 +27,7 @@ def tune():
 
 
 def answer(tuner):
-    return tuner.supervisor.safety.filter([0.35], [1])
+    return tuner.supervisor.core.filter(np.array([0.35]), np.array([1.0]), np.empty((0, 0)))
 
 
 def test_changes_apply_together_or_not_at_all(tune):
@@ -66,4 +67,4 @@ def test_a_hand_over_is_answered_or_given_up_at_the_deadline(tune, monkeypatch):
 def test_a_large_program_is_not_handed_over(tune, monkeypatch, variant):
     monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
     tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.1]] * 1000)))
-    assert (answer(tuner).status, tuner.supervisor.safety._cvxpy) == ("fallback", None)
+    assert (answer(tuner).status, tuner.supervisor.core.cvxpy) == ("fallback", None)

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..filter import SafetyFilter
+from ..core import Core
 from ..model.model import Model
+from ..runtime.supervisor import Supervisor
 from ..solve.problem import UNSOLVED
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.values import to_choice
 from ..spec.wiring import DEFAULT_TIMEOUT
-from .supervisor import Supervisor
 
 MODES = ("enforce", "monitor")
 _OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
@@ -26,9 +26,9 @@ _DEADLINE = 0.5  # of a period, or of a timeout
 _LARGEST_HAND_OVER = 500  # variables, or about 8 ms
 
 
-def _uses_cvxpy(safety: SafetyFilter) -> bool:
+def _uses_cvxpy(core: Core) -> bool:
     """A large program would miss the deadline, and Clarabel would keep the interpreter's lock past it."""
-    return not safety._is_fast or safety._problem.program_size <= _LARGEST_HAND_OVER
+    return not core.is_fast or core.problem.program_size <= _LARGEST_HAND_OVER
 
 
 class Tuner:
@@ -45,36 +45,36 @@ class Tuner:
         self._newest, monitor = self._build(self._settings)
         import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
         if _uses_cvxpy(self._newest):
-            self._newest._prepare_cvxpy()
+            self._newest.prepare_cvxpy()
         self.supervisor = Supervisor(self._newest, monitor)
 
     def in_effect(self) -> dict[str, Any]:
         """Every setting, with the file's value where none was given; empty text where the file has none."""
-        uncertainty = self._newest._spec.uncertainty
+        uncertainty = self._newest.spec.uncertainty
         values = {name: getattr(uncertainty, name) for name in _OF_UNCERTAINTY}
-        values |= {"backend": self._newest._requested_backend, "mode": MODES[self.supervisor.monitor]}
+        values |= {"backend": self._newest.requested_backend, "mode": MODES[self.supervisor.monitor]}
         return {name: "" if value is None else value for name, value in values.items()}
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Apply all the changes, or raise ConfigError and apply none. Empty text restores the file's value."""
         settings = self._settings | dict(changes)
-        safety, monitor = self._build(settings)
+        core, monitor = self._build(settings)
         self._settings, self.supervisor.monitor = settings, monitor
         if changes.keys() <= {"mode"}:
             return
         with self._swapping:
-            self._newest = safety
-            if safety._is_fast:
-                self.supervisor.safety = safety
+            self._newest = core
+            if core.is_fast:
+                self.supervisor.core = core
         if self._preparation is not None:
             self._preparation.cancel()
-        self._preparation = self._builder.submit(self._prepare, safety) if _uses_cvxpy(safety) else None
+        self._preparation = self._builder.submit(self._prepare, core) if _uses_cvxpy(core) else None
 
     def close(self) -> None:
         for worker in (self._builder, self._solver):
             worker.shutdown(wait=False, cancel_futures=True)
 
-    def _build(self, settings: Mapping[str, Any]) -> tuple[SafetyFilter, bool]:
+    def _build(self, settings: Mapping[str, Any]) -> tuple[Core, bool]:
         for name in settings.keys() - set(SETTINGS):
             raise ConfigError(f"{name} is not a setting. {suggest(name, SETTINGS)}")
         given = {name: value for name, value in settings.items() if value != ""}
@@ -83,25 +83,25 @@ class Tuner:
         except ValueError as error:
             raise ConfigError(f"mode: {error}") from None
         spec = self._spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
-        safety = SafetyFilter(spec, self._model, given.get("backend"))
-        if not _uses_cvxpy(safety):
-            safety._hand_over = lambda *_: UNSOLVED
+        core = Core(spec, self._model, given.get("backend"))
+        if not _uses_cvxpy(core):
+            core.hand_over = lambda *_: UNSOLVED
         else:
             # As the first back end, cvxpy may take longer, but not so long that the state goes stale meanwhile.
             timeout = min(feed.timeout for feed in spec.ros.feeds) if spec.ros else DEFAULT_TIMEOUT
-            deadline = _DEADLINE * (spec.period if safety._is_fast else max(spec.period, timeout))
-            safety._hand_over = partial(self._within, deadline, safety._hand_over)
-        return safety, mode == "monitor"
+            deadline = _DEADLINE * (spec.period if core.is_fast else max(spec.period, timeout))
+            core.hand_over = partial(self._within, deadline, core.hand_over)
+        return core, mode == "monitor"
 
-    def _prepare(self, safety: SafetyFilter) -> None:
+    def _prepare(self, core: Core) -> None:
         try:
-            safety._prepare_cvxpy()
+            core.prepare_cvxpy()
         except Exception as error:
             self._report(f"the cvxpy back end could not be built for the new settings: {error!r}")
             return
         with self._swapping:
-            if safety is self._newest:
-                self.supervisor.safety = safety
+            if core is self._newest:
+                self.supervisor.core = core
 
     def _within(self, seconds: float, solve: Callable[..., int], *arguments: np.ndarray) -> int:
         """A late answer is worse than the fallback command."""

@@ -1,0 +1,1 @@
+"""Private. What `drccp check` and the node refuse, or warn of, in a file."""

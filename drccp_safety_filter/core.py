@@ -1,0 +1,115 @@
+"""Private. A compiled filter: the paper's program for one file and one setting of its uncertainty."""
+
+import logging
+import math
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .model.model import Model
+from .result import FilterResult, RowNames, Status
+from .solve.fast import FastBackend
+from .solve.problem import UNSOLVED, problem_of
+from .spec.errors import config_error
+from .spec.filter_file import FilterSpec
+from .spec.loading import load_spec
+from .spec.values import to_choice
+
+if TYPE_CHECKING:
+    from .solve.reference import CvxpyBackend
+
+BACKENDS = ("fast", "cvxpy")
+STATUSES = (Status.PASSED, Status.MODIFIED, Status.RELAXED)  # by outcome
+
+
+class Core:
+    """Takes float arrays of the right shapes, and checks only their values."""
+
+    def __init__(self, spec: FilterSpec, model: Model, backend: str | None = None) -> None:
+        self.spec, self.model = spec, model
+        try:
+            self.requested_backend = "fast" if backend is None else to_choice(backend, BACKENDS)
+        except ValueError as error:
+            raise config_error(spec.path, str(error), ("override of backend",)) from None
+        self.problem = problem_of(spec, model.conditions)
+        self.fast = FastBackend(self.problem)
+        self.cvxpy: CvxpyBackend | None = None
+        self.hand_over: Callable[..., int] = self._solve_with_cvxpy  # a node gives it a deadline
+        self.is_fast = self.requested_backend == "fast" and not self.problem.on_general_polytope
+        self.backend = "fast" if self.is_fast else "cvxpy"
+        self.expected_weights = self.problem.expected_weights
+        self.fallback = np.array([each.fallback for each in spec.inputs.values()])
+        self.no_points = np.empty((0, len(spec.points)))
+        self._fill_rows = model.fill_rows
+        self._barriers = tuple(spec.barriers)
+        self._unknowns = len(spec.inputs) + len(spec.goals)
+        self._row_names = RowNames(tuple(each.name for each in model.conditions), len(spec.goals), model.fixed_rows)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], backend: str | None = None, **overrides: Any) -> "Core":
+        spec = load_spec(path, **overrides)
+        core = cls(spec, Model(spec), backend)
+        if not core.is_fast:
+            core.prepare_cvxpy()
+        return core
+
+    def filter(self, state: np.ndarray, nominal: np.ndarray, points: np.ndarray) -> FilterResult:
+        model = self.model
+        if len(points) > model.most_points:
+            return self.fall_back(f"got {len(points):,} points, more than the limit of {model.most_points:,}")
+
+        rows = model.empty_rows(len(points))
+        levels = np.empty(len(self._barriers))
+        finite = self._fill_rows(state, points, rows, levels)
+        barriers = dict(zip(self._barriers, levels.tolist()))  # noqa: B905 (the lengths are equal, and this is hot)
+        if not finite:
+            return self.fall_back(self._what_is_not_finite(state, points), barriers)
+
+        command, binding = np.empty(len(nominal)), np.empty(self._unknowns, np.int64)
+        backend, outcome = "fast", self.fast.solve(rows, nominal, command, binding) if self.is_fast else UNSOLVED
+        if outcome == UNSOLVED:
+            if not np.isfinite(nominal).all():
+                return self.fall_back("the nominal command is not finite", barriers)
+            backend, outcome = "cvxpy", self.hand_over(rows, nominal, command, binding)
+        if outcome == UNSOLVED:
+            return self.fall_back("no back end gave a checked answer", barriers)
+        return FilterResult(command, STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
+
+    def rows_at(self, state: np.ndarray, points: np.ndarray) -> np.ndarray:
+        rows = self.model.empty_rows(len(points))
+        self._fill_rows(state, points, rows, np.empty(len(self._barriers)))
+        return rows
+
+    def amended(
+        self, result: FilterResult, command: np.ndarray, status: Status, binding: np.ndarray, points: np.ndarray
+    ) -> FilterResult:
+        """The result with another command, which the rows in `binding` have shaped."""
+        return FilterResult(command, status, result.barriers, result.backend, "", binding, self._row_names, points)
+
+    def fall_back(self, reason: str, barriers: dict[str, float] | None = None) -> FilterResult:
+        barriers = barriers or dict.fromkeys(self._barriers, math.nan)
+        return FilterResult(self.fallback.copy(), Status.FALLBACK, barriers, None, reason, None, None, self.no_points)
+
+    def prepare_cvxpy(self) -> "CvxpyBackend":
+        if self.cvxpy is None:
+            from .solve.reference import CvxpyBackend  # slow to import, and most programs never need it
+
+            backend = CvxpyBackend(self.problem, self.fast)
+            backend.prepare()
+            self.cvxpy = backend
+        return self.cvxpy
+
+    def _what_is_not_finite(self, state: np.ndarray, points: np.ndarray) -> str:
+        finite = [*np.isfinite(state), *np.isfinite(points).all(axis=0)]
+        named = zip((*self.spec.states, *self.spec.points), finite, strict=True)
+        names = [name for name, good in named if not good and name in self.model.needed]
+        return f"not finite: {', '.join(names)}" if names else "a barrier or goal is not finite at this state"
+
+    def _solve_with_cvxpy(self, *arguments: np.ndarray) -> int:
+        try:
+            return self.prepare_cvxpy().solve(*arguments)
+        except Exception:  # whatever a solver does, the caller gets a command
+            logging.getLogger(__package__).exception("the cvxpy back end failed")
+            return UNSOLVED

@@ -1,0 +1,1 @@
+"""Private. Weights from signals."""

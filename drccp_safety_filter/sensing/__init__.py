@@ -1,0 +1,1 @@
+"""Private. From messages to timed measurements and points. Nothing here imports ROS."""
