@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .solve.reference import CvxpyBackend
 
 BACKENDS = ("fast", "cvxpy")
-STATUSES = (Status.PASSED, Status.MODIFIED, Status.RELAXED)  # by outcome
+_STATUSES = (Status.PASSED, Status.MODIFIED, Status.RELAXED)  # by outcome
 
 
 class Core:
@@ -75,7 +75,7 @@ class Core:
             backend, outcome = "cvxpy", self.hand_over(rows, nominal, command, binding)
         if outcome == UNSOLVED:
             return self.fall_back("no back end gave a checked answer", barriers)
-        return FilterResult(command, STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
+        return FilterResult(command, _STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
 
     def rows_at(self, state: np.ndarray, points: np.ndarray) -> np.ndarray:
         rows = self.model.empty_rows(len(points))

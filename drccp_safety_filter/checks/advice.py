@@ -7,10 +7,10 @@ import numpy as np
 from ..model.conditions import Condition
 from ..model.model import Model
 from ..model.symbolic import KINKS, Larger, Smaller
-from ..runtime.estimator import LONGEST_AGE
-from ..sensing.scans import masked_places
+from ..sensing.readings import LONGEST_AGE
 from ..spec.filter_file import FilterSpec
 from ..spec.uncertainty import NEEDS
+from .sight import on_blind_disc, on_masks
 
 _HIGHEST_RATE_TIMES_LAG = 1.0
 
@@ -21,7 +21,7 @@ def advice(spec: FilterSpec, model: Model) -> list[str]:
         warnings += _on_uncertainty(spec, condition)
         if not condition.is_goal:
             warnings += _on_a_barrier(spec, model, condition)
-    return list(dict.fromkeys(warnings))
+    return list(dict.fromkeys(filter(None, warnings)))
 
 
 def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
@@ -36,9 +36,14 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
             yield f"A message on {feed.topic} counts as fresh for {feed.timeout:g} seconds. Was that meant in ms?"
     if spec.ros and spec.ros.nominal.topic.lstrip("/") == spec.ros.command.topic.lstrip("/"):
         yield "Without a namespace the nominal and the command topic are one, and the node will refuse to start."
-    held = sorted(model.needed - model.predictable)
-    if spec.ros and held:
-        yield f"{', '.join(held)} cannot be advanced over the delay: its derivative reads a state that is not used."
+    known = model.needed.union(*(source.fields for source in spec.wiring.state))
+    if held := sorted((known & model.influential) - model.predictable(known)):
+        unknown = ", ".join(sorted(model.influential - known))
+        yield f"{', '.join(held)} is taken to stand still between measurements and ticks, as no source gives {unknown}."
+    for scan in spec.wiring.scans if model.rows_per_point else ():
+        yield on_masks(spec, model, scan)
+        if spec.simulation:
+            yield on_blind_disc(spec, model, scan, spec.simulation.lidar.range_min)
 
 
 def _on_uncertainty(spec: FilterSpec, condition: Condition) -> Iterator[str]:
@@ -72,7 +77,7 @@ def _on_a_barrier(spec: FilterSpec, model: Model, barrier: Condition) -> Iterato
     if rate * lag > _HIGHEST_RATE_TIMES_LAG:
         yield (
             f"Barrier {barrier.name}: rate {rate:.3g} is too high for a period of {spec.period:g} s and a delay of "
-            f"{spec.delay:g} s. The robot can cross h = 0 before a correction acts; keep it below {1 / lag:.3g}."
+            f"{spec.delay:g} s. The filter will have to step in late and hard; keep it below {1 / lag:.3g}."
         )
     switches = [each for each in barrier.function.atoms(Smaller, Larger) if all(a.free_symbols for a in each.args)]
     if switches:
@@ -90,14 +95,6 @@ def _on_a_barrier(spec: FilterSpec, model: Model, barrier: Condition) -> Iterato
             f"Barrier {barrier.name} DOES NOT LIMIT {', '.join(late)}, which acts on it later than another input "
             "does. Put the speed into h, as a braking distance, so that every input appears at once."
         )
-    for scan in spec.ros.scans if spec.ros and barrier.per_point else ():
-        places = masked_places(scan).tolist() if scan.mask else []
-        values = (dict.fromkeys(spec.states, 0.0) | dict(zip(spec.points, place, strict=True)) for place in places)
-        if any(barrier.constraint.function.value_at(each) >= 0 for each in values):
-            yield (
-                f"A mask of {scan.topic} reaches to where {barrier.name} is still 0 or more, so the robot can come up "
-                "to an obstacle and lose sight of it. Shrink the mask, or enlarge the barrier."
-            )
 
 
 def _late_inputs(spec: FilterSpec, model: Model, barrier: Condition) -> list[str]:

@@ -10,6 +10,7 @@ from ..model.display import display
 from ..model.model import Model
 from ..ros.availability import has_ros
 from ..ros.messages import installed_members
+from ..runtime.supervisor import Supervisor
 from ..sensing.message_types import check_channels
 from ..sim.world import World
 from ..spec.filter_file import FilterSpec
@@ -38,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     if spec.simulation:
         World(spec, model, spec.simulation)
     core = Core(spec, model, arguments.backend)
-    _ = model.predict  # now the node finds all that it needs in the cache
+    Supervisor(core)  # now the node finds all that it needs in the cache
 
     _show_model(spec, model)
     _show_conditions(model)
@@ -120,7 +121,8 @@ def _show_topics(ros: Wiring, model: Model) -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         for source in ros.state:
-            role = "state (not needed)" if model.needed.isdisjoint(source.fields) else "state"
+            role = "state (optional)" if model.needed.isdisjoint(source.fields) else "state"
+            role = "state (not needed)" if model.influential.isdisjoint(source.fields) else role
             yield role, source.topic, source.type, source.timeout, fields(source)
         for scan in ros.scans:
             yield "scan", scan.topic, SCAN_TYPE, scan.timeout, f"{scan.mount}, {len(scan.mask)} masks"

@@ -10,6 +10,7 @@ import numpy as np
 from ..core import Core
 from ..ros.availability import MISSING_ROS, has_ros
 from ..shipped import config_folder
+from ..sim.closed_loop import compile_closed_loop
 from .figures import figure, line_style, refuse_foreign_plot, shade_unsafe
 from .options import positive_number
 from .terminal import progress, say, show_table
@@ -35,8 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     config = config_folder() / "acc.yaml"
     with progress() as bars:
         compiling = bars.add_task("compiling (slow the first time)", total=1)
-        core = Core.load(config)
-        _ = core.model.predict, core.model.advance  # once here, not in each node
+        compile_closed_loop(Core.load(config))  # once here, not in each node
         bars.advance(compiling)
         duration = arguments.duration
         tasks = {name: bars.add_task(name, total=duration) for name in (_BASELINE, _ROBUST)}

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     with progress() as bars:
         task = bars.add_task("replaying", total=1)
         options = BagOptions(**bag_options(arguments))
-        ticks, reasons = replay(core, arguments.bag, options, lambda share: bars.update(task, completed=share))
+        ticks, warnings = replay(core, arguments.bag, options, lambda share: bars.update(task, completed=share))
 
     shares = [
         (status, f"{np.sum(ticks.statuses == status.value):,}", f"{ticks.share(status.value):.1%}") for status in Status
@@ -42,8 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     show_table(f"{arguments.bag}, {ticks.times[-1]:.1f} s", ("status", "ticks", "share"), shares)
     _show_episodes(spec, ticks)
     say("")
-    for reason, count in reasons.most_common(5):
-        warn(f"{count:,} fallbacks: {reason}")
+    for warning in warnings:
+        warn(warning)
     runs: dict[str, Run] = {spec.uncertainty.formulation: ticks}
     plot_runs(spec, runs, plot)
     write_runs(spec, runs, table)

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -50,6 +51,10 @@ class Bag:
     def __init__(self, path: Path, source: AnyReader) -> None:
         self.path, self._source = path, source
         self.types = {_with_slash(each.topic): each.msgtype for each in source.connections if each.msgcount}
+        # ROS 1 records a connection for each publisher, and ROS 2 a QoS profile.
+        self.publishers: Counter[str] = Counter()
+        for each in source.connections:
+            self.publishers[_with_slash(each.topic)] += len(getattr(each.ext, "offered_qos_profiles", ())) or 1
 
     def members(self, message_type: str) -> dict[str, Member]:
         """The catalogue of the bag's own message definitions."""

@@ -1,68 +1,84 @@
 """A bag through the runtime, as a node in monitor mode would have seen it."""
 
+import math
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
+from ..checks.sight import on_blind_disc
 from ..checks.wiring import check_sources
 from ..core import Core
 from ..learn.signals import OnProgress
-from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
 from ..runtime.supervisor import Supervisor
+from ..sensing.feed import Feed
+from ..sensing.fields import set_stamp
 from ..sensing.message_types import check_channel
+from ..sensing.senses import Senses
 from ..sim.closed_loop import Run
 from ..spec.errors import config_error
-from .bags import BagOptions, open_bag
+from ..spec.filter_file import FilterSpec
+from .bags import Bag, BagOptions, open_bag
 
+_MOST_FAULTS = 5
 _LONGEST_PAUSE = 60.0  # seconds without any message, through which it is worth ticking
 
 
-def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, Counter[str]]:
-    """What the filter would have sent, with times from the first message; and the reasons for its fallbacks.
+def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, list[str]]:
+    """What the filter would have sent, with times from the first message; and what the node would have warned of.
 
     The robot obeyed the recorded nominal commands, so measurements are advanced through those.
     """
     spec = core.spec
     check_sources(spec, core.model)
-    assert spec.ros is not None
-    options.check(spec.ros)
+    options.check(spec.wiring)
     supervisor = Supervisor(core, monitor=True)
-    nominal = nominal_listener(supervisor)
-    rows, statuses = [], []
-    reasons: Counter[str] = Counter()
+    senses = supervisor.senses
+    rows: list[list[float]] = []
+    statuses: list[str] = []
+    faults: Counter[str] = Counter()
 
     def tick(now: float) -> None:
         if decision := supervisor.tick(now):
             result = decision.result
-            rows.append([now, *decision.nominal, *result.command.tolist(), *result.barriers.values()])
+            rows.append([now - start, *decision.nominal, *result.command.tolist(), *result.barriers.values()])
             statuses.append(result.status.value)
-            reasons.update([result.reason] if result.reason else [])
+            faults.update([f"fallbacks: {result.reason}"] if result.reason else [])
 
     with open_bag(path) as bag:
-        listeners: dict[str, list[Listener]] = {}
-        for listener in (*sensor_listeners(supervisor), nominal):
-            bag.require(options.in_bag(listener.topic), listener.type)
-            listeners.setdefault(options.in_bag(listener.topic), []).append(listener)
-            if listener.channel:
-                check_channel(spec, listener.key, listener.channel, bag.members)
-        start = due = None
-        for topic, now, message in bag.messages(set(listeners), on_progress):
-            if start is None or due is None:
+        feeds = _feeds_by_topic(spec, senses, bag, options)
+        start = due = math.nan
+        for topic, now, message in bag.messages(set(feeds), on_progress):
+            if math.isnan(start):
                 start = due = now
             give_up = due + _LONGEST_PAUSE
             while due < now:
                 tick(due)
                 due = due + spec.period if due < give_up else now
             if options.ignore_stamps and hasattr(message, "header"):
-                message.header.stamp.sec, message.header.stamp.nanosec = int(now), int(now % 1 * 1e9)
-            for listener in listeners[topic]:
-                listener.receive(message, now, 0.0)
-                if listener is nominal:
+                set_stamp(message.header, round(now * 1e9))
+            for feed in feeds[topic]:
+                discarded = senses.nominal.discarded
+                senses.receive(feed, message, now, publishers=bag.publishers[topic])
+                if senses.nominal.discarded > discarded:
+                    faults[f"commands discarded: {senses.nominal.discarded_because}"] += 1
+                if feed is senses.nominal:
                     tick(now)
                     due = now + spec.period
+    warnings = [f"{count:,} {fault}" for fault, count in faults.most_common(_MOST_FAULTS)]
+    if any("the clocks" in fault for fault in faults):
+        warnings.append("If the stamps follow another clock than the recorder's, pass --ignore-stamps.")
     if not rows:
-        raise config_error(path, "gave the filter nothing to decide")
-    width = len(spec.inputs)
-    times, nominals, commands, barriers = np.split(np.array(rows), [1, 1 + width, 1 + 2 * width], axis=1)
-    return Run(times[:, 0] - start, np.empty((len(rows), 0)), nominals, commands, barriers, np.array(statuses)), reasons
+        raise config_error(path, ". ".join(["gave the filter nothing to decide", *warnings]))
+    warnings += filter(None, (on_blind_disc(spec, core.model, each.scan, each.range_min) for each in senses.scans))
+    return Run.of_rows(rows, statuses, 0, len(spec.inputs)), warnings
+
+
+def _feeds_by_topic(spec: FilterSpec, senses: Senses, bag: Bag, options: BagOptions) -> dict[str, list[Feed]]:
+    feeds: dict[str, list[Feed]] = {}
+    for feed in (*senses.sensors, senses.nominal):
+        topic = options.in_bag(feed.topic)
+        if feed.is_required or topic in bag.types:
+            bag.require(topic, feed.type)
+            feeds.setdefault(topic, []).append(feed)
+            if feed.channel:
+                check_channel(spec, feed.key, feed.channel, bag.members)
+    return feeds

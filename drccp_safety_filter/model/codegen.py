@@ -10,13 +10,10 @@ from .dynamics import Dynamics
 from .symbolic import Larger, Magnitude, Sign, Smaller, Step
 
 ROWS_SIGNATURE = "b1(f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
-ADVANCE_SIGNATURE = "void(f8[::1], f8, f8, f8, f8[::1], f8[:, ::1], f8[::1])"
 
 _HEADER = f"""\
 import math
-from {__package__}.integrator import integrate
 from {__package__}.intrinsics import larger, sign, smaller, step
-from {__package__}.jit import compiled
 """
 _FUNCTIONS = {
     Larger: "larger",
@@ -55,26 +52,37 @@ def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
     return "\n".join([_HEADER, "def main(state, points, rows, barriers):", *_indent(body), ""])
 
 
-def advance_source(dynamics: Dynamics, moving: Collection[str]) -> str:
-    """`main` takes the arguments of `integrate`. Its values are the states, then point after point.
+def rates_source(dynamics: Dynamics, moving: Collection[str]) -> str:
+    """A callback that gives the time derivatives of the states, then of point after point.
 
     States and points that are not moving stay as they are.
     """
     spec = dynamics.spec
     rates = {name: rate if name in moving else sympy.S.Zero for name, rate in dynamics.rates.items()}
-    body = [f"x{i} = values[{i}]" for i in range(len(spec.states))]
+    first, width = len(spec.states), len(spec.points)
+    once = {f"out[{i}]": rates[name] for i, name in enumerate(spec.states)}
+    each = {f"out[{first} + {width} * point + {i}]": rates[name] for i, name in enumerate(spec.points)}
+    return _callback(dynamics, once, each)
+
+
+def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Sequence[sympy.Expr]) -> str:
+    """A callback that gives the fixed expressions, then each of the others for every point."""
+    once = {f"out[{i}]": level for i, level in enumerate(fixed)}
+    each = {f"out[{len(fixed)} + {block} * count + point]": level for block, level in enumerate(repeated)}
+    return _callback(dynamics, once, each)
+
+
+def _callback(dynamics: Dynamics, once: dict[str, sympy.Expr], each: dict[str, sympy.Expr]) -> str:
+    spec = dynamics.spec
+    body = [f"x{i} = state[{i}]" for i in range(len(spec.states))]
     body += [f"u{i} = command[{i}]" for i in range(len(spec.inputs))]
     body += [f"w{i} = weights[{i}]" for i in range(len(spec.perturbations))]
-    body += _assign({f"slope[{i}]": rates[name] for i, name in enumerate(spec.states)}, "s")
-    if spec.points:
-        first, width = len(spec.states), len(spec.points)
-        loop = [f"p{i} = points[{width} * point + {i}]" for i in range(width)]
-        loop += _assign({f"motion[{width} * point + {i}]": rates[name] for i, name in enumerate(spec.points)}, "t")
-        body += [f"points, motion = values[{first}:], slope[{first}:]"]
-        body += [f"for point in range(len(points) // {width}):", *_indent(loop)]
-    arguments = "values, start, end, longest_step, times, commands, weights"
-    rates_function = ["@compiled", "def rates(values, command, weights, slope):", *_indent(body)]
-    return "\n".join([_HEADER, *rates_function, f"def main({arguments}):", f"    integrate(rates, {arguments})", ""])
+    body += _assign(once, "s")
+    if each:
+        width = len(spec.points)
+        loop = [f"p{i} = points[{width} * point + {i}]" for i in range(width)] + _assign(each, "t")
+        body += ["for point in range(count):", *_indent(loop)]
+    return "\n".join([_HEADER, "def main(state, points, count, command, weights, out):", *_indent(body), ""])
 
 
 def _indent(lines: list[str]) -> list[str]:

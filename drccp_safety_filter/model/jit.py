@@ -6,24 +6,30 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding, ir
+from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NumPy's error model gives inf and NaN where Python's raises, and callers check for those.
 _OPTIONS = {"error_model": "numpy"}
+_COMPILER = f"{numba.__version__} {binding.get_host_cpu_name()} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}"
 _loading = threading.Lock()
 
 
 def _inner(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
-    if resolve := getattr(dispatcher, "get_call_template", None):  # absent under NUMBA_DISABLE_JIT
-        # Numba would compile the function once more for every constant that is passed to it.
-        dispatcher.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
+    resolve = dispatcher.get_call_template
+    # Numba would compile the function once more for every constant that is passed to it.
+    dispatcher.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
     return cast(Function, dispatcher)
 
 
@@ -45,41 +51,81 @@ def allocating(function: Function) -> Function:
     return _inner(function)
 
 
-def inlined(function: Function) -> Function:
-    """For functions that take a function: an entry point that passes one can be cached only so."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+def entry_point(function: Function, signature: str, *sources: Path) -> Function:
+    """Compile now, for these types alone, so that no later call can start the compiler.
+
+    `sources` are the files and folders, besides its own file, that hold compiled code which it calls.
+    """
+    own = Path(function.__code__.co_filename)
+    return cast(Function, _cached(partial(numba.njit, signature), function, digest(own, *sources)))
 
 
-def entry_point(function: Function, signature: str, cache: bool = True) -> Function:
-    """Compile now, for these types alone, so that no later call can start the compiler."""
-    if cache:
+def digest(*sources: Path) -> str:
+    """A hash of these files and folders, and of all else that decides what they compile to."""
+    paths = [path for each in (Path(__file__), *sources) for path in sorted(each.glob("*.py")) or [each]]
+    return _hash(_COMPILER, *(path.read_text(encoding="utf-8") for path in paths))
+
+
+def _hash(*texts: str) -> str:
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:24]
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: str) -> Any:
+    """Numba notices changes to one file alone, and after a failed write its index points at the code from before.
+
+    So the key goes into the names of its files, where old code can never stand in for new.
+    """
+    function.__qualname__ = f"{function.__name__}_{key}"
+    for _ in range(2):
         try:
-            return cast(Function, numba.njit(signature, cache=True, **_OPTIONS)(function))
+            return decorator(cache=True, **_OPTIONS)(function)
         except Exception:  # no writable folder, or a damaged cache; a true fault recurs below
-            pass
-    return cast(Function, numba.njit(signature, **_OPTIONS)(function))
+            with suppress(OSError, RuntimeError):
+                for path in Path(FunctionCache(function).cache_path).glob(f"*_{key}-*.nb?"):
+                    path.unlink()
+    return decorator(**_OPTIONS)(function)
 
 
-def digest(*folders: Path) -> str:
-    """A hash of the sources in these folders. Numba itself notices changes to an entry point's file alone."""
-    sources = (path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()
+_OWN_DIGEST = digest(Path(__file__).with_name("intrinsics.py"))
 
 
-_OWN_DIGEST = digest(Path(__file__).parent)
-
-
-def load_generated(source: str, signature: str) -> Callable[..., Any]:
+def load_generated(source: str, signature: str, compiler: Callable[..., Any] = numba.njit) -> Any:
     """Compile the function `main` of generated source."""
-    name = "_drccp_" + hashlib.sha256((_OWN_DIGEST + signature + source).encode()).hexdigest()[:32]
+    key = _hash(_OWN_DIGEST, signature, source)
+    name = f"_drccp_{key}"
     with _loading:
         if name not in sys.modules or not hasattr(sys.modules[name], "entry"):
             path = _store(name, source)
             module = sys.modules[name] = ModuleType(name)
             # The text in memory is what runs. The file only gives Numba a place for its cache.
             exec(compile(source, str(path or name), "exec"), module.__dict__)
-            module.__dict__["entry"] = entry_point(module.main, signature, cache=path is not None)
+            module.__dict__["entry"] = _cached(partial(compiler, signature), module.main, key)
         return sys.modules[name].entry
+
+
+def load_callback(source: str) -> int:
+    """The address of a generated `main(state, points, count, command, weights, out)`, for `call_back`.
+
+    Code that takes an address is compiled once for all models, not once for each.
+    """
+    array = "CPointer(f8)"
+    return int(load_generated(source, f"void({array}, {array}, i8, {array}, {array}, {array})", numba.cfunc).address)
+
+
+@intrinsic
+def call_back(_: Any, address: Any, state: Any, points: Any, count: Any, command: Any, weights: Any, out: Any) -> Any:
+    """For compiled code. All but the address and the count are contiguous arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, numba.types.Array) else value
+            for kind, value in zip(signature.args[1:], values[1:], strict=True)
+        ]
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, state, points, numba.int64, command, weights, out), generate
 
 
 def _store(name: str, source: str) -> Path | None:

@@ -1,6 +1,6 @@
 """A filter file's model: derived once, compiled on first use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,9 @@ from ..spec.filter_file import FilterSpec
 from . import codegen
 from .conditions import derive_conditions
 from .dynamics import Dynamics
-from .jit import load_generated
-
-Advance = Callable[[np.ndarray, float, float, float, np.ndarray, np.ndarray, np.ndarray], None]
+from .integrator import Flow, new_flow
+from .jit import load_callback, load_generated
+from .symbolic import constant
 
 
 class Model:
@@ -27,10 +27,13 @@ class Model:
         self.row_shape = (1 + len(spec.inputs), 1 + len(spec.perturbations))
         entries_per_point = max(self.rows_per_point, 1) * self.row_shape[0] * self.row_shape[1]
         self.most_points = min(limits.POINTS, limits.ROW_ENTRIES // entries_per_point)
-        # One whose derivative reads a state that may be unknown is held instead.
-        known = self.needed.union(spec.inputs, spec.perturbations)
-        rates = self.dynamics.rates
-        self.predictable = frozenset(name for name in self.needed if self.dynamics.names_in([rates[name]]) <= known)
+        # All that the needed states depend on, at any remove.
+        self.influential = self.needed
+        while more := self._read_by(self.influential) - self.influential:
+            self.influential |= more
+        # The condition behind each level ψ of each barrier, in the order in which `levels` gives them.
+        self.level_owners = [i for i, each in enumerate(self.conditions) if not each.is_goal for _ in each.levels]
+        self.fixed_levels = sum(owner < self.fixed_rows for owner in self.level_owners)
 
     def empty_rows(self, points: int) -> np.ndarray:
         return np.zeros((*self.row_shape, self.fixed_rows + self.rows_per_point * points))
@@ -40,11 +43,34 @@ class Model:
         return load_generated(codegen.rows_source(self.dynamics, self.conditions), codegen.ROWS_SIGNATURE)
 
     @cached_property
-    def predict(self) -> Advance:
-        """Advances what the conditions read, and reads nothing else."""
-        return load_generated(codegen.advance_source(self.dynamics, self.predictable), codegen.ADVANCE_SIGNATURE)
+    def levels(self) -> int:
+        """The address of a callback that gives each level of each barrier: first those that hold once."""
+        levels = [level for each in self.conditions if not each.is_goal for level in each.levels]
+        split = self.fixed_levels
+        return load_callback(codegen.levels_source(self.dynamics, levels[:split], levels[split:]))
 
-    @cached_property
-    def advance(self) -> Advance:
-        """Advances every state and point."""
-        return load_generated(codegen.advance_source(self.dynamics, self.dynamics.rates), codegen.ADVANCE_SIGNATURE)
+    def predictable(self, known: frozenset[str]) -> frozenset[str]:
+        """Those of the known states and points whose derivatives read no others."""
+        return frozenset(name for name in known if self._read_by([name]) <= known)
+
+    def flow(self, moving: Iterable[str]) -> Flow:
+        """The dynamics, for the integrator, with all other states and points held."""
+        dynamics, names = self.dynamics, set(moving)
+        spec = dynamics.spec
+        rates = [dynamics.rates[name] for name in spec.points if name in names]
+        slopes = [rate.diff(dynamics.symbols[name]) for rate in rates for name in spec.points]
+        is_affine = dynamics.names_in(slopes).isdisjoint(spec.points)
+        address = load_callback(codegen.rates_source(dynamics, names))
+        return new_flow(address, len(spec.states), len(spec.points), is_affine)
+
+    def rests_under(self, command: np.ndarray) -> bool:
+        """Whether all that the conditions read stands still, whatever the state and the weights."""
+        dynamics = self.dynamics
+        inputs = zip(dynamics.spec.inputs, command.tolist(), strict=True)
+        values = {dynamics.symbols[name]: constant(value) for name, value in inputs}
+        return all(dynamics.rates[name].xreplace(values) == 0 for name in self.needed)
+
+    def _read_by(self, names: Iterable[str]) -> frozenset[str]:
+        """The states and points in the derivatives of these."""
+        rates = self.dynamics.rates
+        return self.dynamics.names_in(rates[name] for name in names).intersection(rates)

@@ -2,8 +2,6 @@
 
 import time
 import traceback
-from collections.abc import Callable
-from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
@@ -14,12 +12,12 @@ from rclpy.parameter import Parameter
 from ..checks.advice import advice
 from ..checks.wiring import check_sources
 from ..model.model import Model
-from ..runtime.listeners import Listener, nominal_listener, sensor_listeners
 from ..runtime.supervisor import Decision
 from ..sensing.message_types import check_channels
 from ..spec.errors import ConfigError
 from . import qos
-from .messages import installed_members, message_class, set_stamp, writer
+from .inlet import Inlet
+from .messages import installed_members, writer
 from .parameters import declare, load_config, warn_of_misspelt
 from .reporting import Reporter
 from .stalls import StallWatch
@@ -52,19 +50,19 @@ class FilterNode(Node):
         self.set_parameters([Parameter(name, value=value) for name, value in self._tuner.in_effect().items()])
         self.add_on_set_parameters_callback(self._on_parameters)
 
-        sensors, self._nominal = sensor_listeners(self._supervisor), nominal_listener(self._supervisor)
-        if self.resolve_topic_name(self._nominal.topic) == self.resolve_topic_name(spec.ros.command.topic):
+        senses = self._supervisor.senses
+        if self.resolve_topic_name(senses.nominal.topic) == self.resolve_topic_name(spec.ros.command.topic):
             raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
         self._writer = writer(spec.ros.command, spec.inputs)
         self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
-        self._reporter = Reporter(self, self._supervisor, [*sensors, self._nominal])
-        self._frame, self._last_trace = "", ""
+        self._reporter = Reporter(self, self._supervisor)
+        self._last_trace = ""
         self._now, self._stalls = self.get_clock().now, StallWatch()
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
-        for sensor in sensors:
-            self.create_subscription(message_class(sensor.type), sensor.topic, self._on_sensor(sensor), qos.NEWEST)
-        self.create_subscription(message_class(self._nominal.type), self._nominal.topic, self._on_nominal, qos.NEWEST)
+        for feed in senses.sensors:
+            Inlet(self, senses, feed, self._stalls, self._log_exception)
+        Inlet(self, senses, senses.nominal, self._stalls, self._log_exception, self._on_nominal)
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
@@ -81,30 +79,15 @@ class FilterNode(Node):
             self._publisher.wait_for_all_acked(Duration(seconds=1))
         self._tuner.close()
 
-    def _on_sensor(self, sensor: Listener) -> Callable[[Any], None]:
-        def receive(message: Any) -> None:
-            try:
-                now = self._now().nanoseconds * 1e-9
-                sensor.receive(message, now, self._stalls.earliest_arrival(time.perf_counter(), now))
-            except Exception:
-                for reading in sensor.readings:
-                    reading.fault = "could not be read"
-                self._log_exception()
-
-        return receive
-
-    def _on_nominal(self, message: Any) -> None:
-        self._tick(message)
+    def _on_nominal(self) -> None:
+        self._tick()
         self._timer.reset()
 
-    def _tick(self, nominal: Any = None) -> None:
+    def _tick(self) -> None:
         started = time.perf_counter()
         nanoseconds = self._now().nanoseconds
         now = nanoseconds * 1e-9
         try:
-            if nominal is not None:
-                self._nominal.receive(nominal, now, self._stalls.earliest_arrival(started, now))
-                self._frame = getattr(getattr(nominal, "header", None), "frame_id", "")
             decision = self._supervisor.tick(now)
             elapsed = time.perf_counter() - started
             self._publish(decision, nanoseconds)
@@ -120,16 +103,15 @@ class FilterNode(Node):
     def _publish(self, decision: Decision | None, nanoseconds: int) -> None:
         if decision is None:
             return
-        message = self._writer.write(decision.command.tolist())
+        message = self._writer.write(decision.command.tolist(), nanoseconds)
         if self._writer.is_stamped:
-            set_stamp(message.header, nanoseconds)
-            message.header.frame_id = self._frame
+            message.header.frame_id = self._supervisor.senses.nominal.frame
         self._publisher.publish(message)
 
     def _report(self) -> None:
         now = self._now().nanoseconds * 1e-9
         self._stalls.earliest_arrival(time.perf_counter(), now)
-        if self._supervisor.clock_went_back(now):  # and may be paused there, with the tick's timer
+        if self._supervisor.senses.clock_went_back(now):  # and may be paused there, with the tick's timer
             self._tick()
         try:
             self._reporter.periodically()

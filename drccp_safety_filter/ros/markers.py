@@ -6,10 +6,10 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ..sensing.readings import ScanReading
+from ..sensing.lidar import ScanFeed
 
 
-def limiting_markers(points: np.ndarray, scan: ScanReading) -> MarkerArray:
+def limiting_markers(points: np.ndarray, scan: ScanFeed) -> MarkerArray:
     """In the frame of a scan, which RViz is sure to know. With no points, the last markers are removed."""
     marker = Marker(ns="limiting_points", type=Marker.SPHERE_LIST, action=Marker.ADD if len(points) else Marker.DELETE)
     marker.header.frame_id = scan.frame  # a zero stamp means the newest transform
@@ -17,7 +17,7 @@ def limiting_markers(points: np.ndarray, scan: ScanReading) -> MarkerArray:
     marker.scale.x = marker.scale.y = marker.scale.z = 0.1
     marker.color.r = marker.color.a = 1.0
     marker.lifetime.sec = 1
-    mount = scan.mount
+    mount = scan.scan.mount
     cosine, sine = math.cos(mount.yaw), math.sin(mount.yaw)
     for x, y in points.tolist():
         ahead, left = (

@@ -43,10 +43,6 @@ def writer(channel: Channel, names: Iterable[str]) -> Writer:
     return Writer(channel.type, paths, installed_members, lambda message_type: message_class(message_type)())
 
 
-def set_stamp(header: Any, nanoseconds: int) -> None:
-    header.stamp.sec, header.stamp.nanosec = divmod(nanoseconds, 1_000_000_000)
-
-
 def labelled_array(labels: Iterable[str]) -> Any:
     """A Float64MultiArray whose one dimension's label lists its entries, with commas between."""
     names = list(labels)

@@ -10,14 +10,13 @@ from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
 from ..runtime.activity import BLOCKED, WAITING, Activity
-from ..runtime.listeners import Listener
 from ..runtime.supervisor import Decision, Supervisor
-from . import graph, qos
+from . import qos
+from .inspection import Inspector
 from .markers import limiting_markers
 from .messages import labelled_array
 
 _DIAGNOSTICS_PERIOD = 1.0
-_DISCOVERY_TIME = 2.0  # before which silence is no news
 _REMINDER_PERIOD = 5.0
 _MONITORING = "MONITOR MODE: commands are forwarded UNFILTERED"
 _LEVELS = {
@@ -33,19 +32,13 @@ _MEANINGS = {
 
 
 class Reporter:
-    def __init__(self, node: Node, supervisor: Supervisor, listeners: list[Listener]) -> None:
+    def __init__(self, node: Node, supervisor: Supervisor) -> None:
         spec = supervisor.core.spec
-        assert spec.ros is not None
-        self._node, self._supervisor, self._listeners, self._command = (
-            node,
-            supervisor,
-            listeners,
-            spec.ros.command,
-        )
-        self._activity = Activity(spec, spec.ros.blocked_after)
+        self._node, self._supervisor, self._inspector = node, supervisor, Inspector(node, supervisor)
+        self._activity = Activity(spec, spec.wiring.blocked_after)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
         self._barriers = node.create_publisher(Float64MultiArray, "~/barriers", qos.RELIABLE)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if spec.ros.scans else None
+        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if spec.wiring.scans else None
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._barrier_message = labelled_array(spec.barriers)
         self._barriers_are_watched = False
@@ -54,9 +47,8 @@ class Reporter:
         self._trouble = self._reported_trouble = ("", "")  # the last word with a level, and its cause
         self._ticks: Counter[str] = Counter()
         self._elapsed = self._longest = 0.0
-        self._started = time.monotonic()
-        self._diagnosed = self._reminded = self._inspected_at = -math.inf
-        self._graph_warnings: list[str] = []
+        self._diagnosed = self._reminded = -math.inf
+        self._warnings: list[str] = []
         self._status.publish(String(data=WAITING))
 
     def after_tick(self, decision: Decision | None, now: float, elapsed: float) -> None:
@@ -76,7 +68,7 @@ class Reporter:
     def periodically(self) -> None:
         """Trouble is reported from here, so that one tick of it is not missed and a flicker is no flood."""
         self._barriers_are_watched = self._barriers.get_subscription_count() > 0
-        scans = self._supervisor.estimator.scans
+        scans = self._supervisor.senses.scans
         if self._markers and self._markers.get_subscription_count() and self._decision and scans[0].frame:
             self._markers.publish(limiting_markers(self._decision.result.limiting_points, scans[0]))
         clock = time.monotonic()
@@ -87,9 +79,7 @@ class Reporter:
         if changed:
             self._log_trouble()
         due = clock - self._diagnosed >= _DIAGNOSTICS_PERIOD
-        if due and clock - self._started >= _DISCOVERY_TIME:
-            self._inspect_graph()
-        if changed or due:
+        if self._log_new_warnings() or changed or due:
             self._publish_diagnostics()
             self._diagnosed = clock if due else self._diagnosed
         self._reported_trouble = self._trouble
@@ -103,31 +93,18 @@ class Reporter:
         else:
             self._node.get_logger().info(f"No longer {self._reported_trouble[0]}.")
 
-    def _inspect_graph(self) -> None:
-        node, now = self._node, self._node.get_clock().now().nanoseconds * 1e-9
-        warnings = [
-            graph.why_silent(node, listener)
-            for listener in self._listeners
-            if all(now - reading.arrival > reading.timeout for reading in listener.readings)
-            # A driver who has paused is no fault.
-            and not (self._supervisor.nominal in listener.readings and self._supervisor.nominal.value is not None)
-        ]
-        warnings.append(graph.who_cannot_hear(node, self._command.topic, self._command.type))
-        if self._command.release_after is None or self._supervisor.is_commanding:
-            warnings.append(graph.who_bypasses(node, self._command.topic))
-        if now == 0:
-            warnings.append("use_sim_time is set, but nothing has come on /clock")
-        elif now == self._inspected_at:
-            warnings.append("the clock is paused, so nothing times out")
-        self._inspected_at = now
-        for warning in filter(None, warnings):
-            if warning not in self._graph_warnings:
-                node.get_logger().warning(warning)
-        self._graph_warnings = list(filter(None, warnings))
+    def _log_new_warnings(self) -> bool:
+        warnings = self._inspector.warnings()
+        if self._decision and self._decision.unreleased_because:
+            warnings.append(f"the command is not released: {self._decision.unreleased_because}")
+        new, self._warnings = [warning for warning in warnings if warning not in self._warnings], warnings
+        for warning in new:
+            self._node.get_logger().warning(warning)
+        return bool(new)
 
     def _publish_diagnostics(self) -> None:
         word, cause = self._trouble if self._trouble[0] else (self._word, _MEANINGS.get(self._word, ""))
-        notes = [f"{word}: {cause}" if cause else word, *self._graph_warnings]
+        notes = [f"{word}: {cause}" if cause else word, *self._warnings]
         if self._supervisor.monitor:
             notes.insert(0, _MONITORING)
         calm = DiagnosticStatus.WARN if len(notes) > 1 else DiagnosticStatus.OK
@@ -161,7 +138,8 @@ class Reporter:
             values |= {f"barrier {name}": f"{level:.6g}" for name, level in result.barriers.items()}
             for name, nominal, command in zip(core.spec.inputs, self._decision.nominal, result.command, strict=True):
                 values |= {f"nominal {name}": f"{nominal:.6g}", f"filtered {name}": f"{command:.6g}"}
-        for listener in self._listeners:
-            age = now - min(reading.time for reading in listener.readings)
-            values[f"age of {listener.topic} (s)"] = f"{age:.3f}"
+        senses = self._supervisor.senses
+        for feed in (*senses.sensors, senses.nominal):
+            values[f"age of {feed.topic} (s)"] = f"{now - min(reading.time for reading in feed.readings):.3f}"
+        values["discarded commands"] = str(senses.nominal.discarded)
         return values | {f"ticks {word}": str(count) for word, count in self._ticks.items()}

@@ -17,7 +17,6 @@ from ..solve.problem import UNSOLVED
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.values import to_choice
-from ..spec.wiring import DEFAULT_TIMEOUT
 
 MODES = ("enforce", "monitor")
 _OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
@@ -88,7 +87,7 @@ class Tuner:
             core.hand_over = lambda *_: UNSOLVED
         else:
             # As the first back end, cvxpy may take longer, but not so long that the state goes stale meanwhile.
-            timeout = min(feed.timeout for feed in spec.ros.feeds) if spec.ros else DEFAULT_TIMEOUT
+            timeout = min(feed.timeout for feed in spec.wiring.feeds)
             deadline = _DEADLINE * (spec.period if core.is_fast else max(spec.period, timeout))
             core.hand_over = partial(self._within, deadline, core.hand_over)
         return core, mode == "monitor"

@@ -2,6 +2,8 @@
 
 import math
 from array import array
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +14,23 @@ from std_msgs.msg import Float64MultiArray
 
 from ..checks.wiring import check_sources
 from ..model.model import Model
-from ..runtime.estimator import resting_command
-from ..sensing.fields import Writer, reader
+from ..sensing.fields import reader, set_stamp
 from ..sensing.message_types import check_channels
 from ..sim.plant import Plant, simulation_of
 from ..sim.settings import with_truth
-from ..sim.world import World
+from ..sim.sources import NOMINAL, Sources
+from ..sim.world import SimulatedScan, World
+from ..spec.errors import Key
+from ..spec.wiring import Channel
 from . import qos
-from .messages import installed_members, labelled_array, message_class, set_stamp, writer
+from .messages import installed_members, labelled_array, message_class, writer
 from .parameters import declare, load_config, warn_of_misspelt
 
 _LONGEST_STEP = 2  # periods; if this process is held up, the world waits with it
+_FINE_STEP = 0.002  # seconds
 _FRAME = "base_link"
+
+Outlet = Callable[[Any, int], None]  # publishes a measurement with its stamp
 
 
 class VehicleNode(Node):
@@ -41,31 +48,52 @@ class VehicleNode(Node):
         assert spec.ros is not None
         self._plant, self._world = Plant(spec, model, simulation), World(spec, model, simulation)
         self._world.true_barriers(self._plant.state)  # compile now, not in the first step
-        self._rng = np.random.default_rng(0)
-        self._command = resting_command(spec)
+        self._new_sources = partial(Sources, spec, simulation, self._plant, self._world, np.random.default_rng(0))
+        self._sources, self._origin, self._elapsed = self._new_sources(), 0, math.inf
+        self._command = np.array(spec.resting_command)
         self._stepped: int | None = None
-        self._scan_period, self._scanned = 1 / simulation.lidar.rate, -math.inf
+        # Without `sources`, all is measured and sent in the step nearest its time, and a step is the filter's period.
+        self._step_size = round(1e9 * (min(spec.period, _FINE_STEP) if simulation.sources else spec.period))
+        self._reported = -math.inf
 
-        self._sources = [
-            (self._outlet(source, source.fields), [spec.states.index(name) for name in source.fields])
-            for source in spec.ros.state
-        ]
-        self._lidars = [(self.create_publisher(LaserScan, scan.topic, qos.RELIABLE), scan) for scan in spec.ros.scans]
-        self._nominal = self._outlet(spec.ros.nominal, spec.inputs)
+        self._outlets: dict[Key, Outlet] = {NOMINAL: self._outlet(spec.ros.nominal, spec.inputs)}
+        for index, source in enumerate(spec.ros.state):
+            self._outlets["ros", "state", index] = self._outlet(source, source.fields)
+        for index, scan in enumerate(spec.ros.scans):
+            key = ("ros", "scans", index)
+            self._outlets[key] = self._lidar(scan.topic, self._sources.rates[key])
         self._truth = self.create_publisher(Float64MultiArray, "~/truth", qos.RELIABLE)
         self._truth_message = labelled_array(["time", *spec.states, *spec.inputs, *spec.barriers])
         self._readers = [reader(spec.ros.command.fields[name]) for name in spec.inputs]
         self.create_subscription(message_class(spec.ros.command.type), spec.ros.command.topic, self._obey, qos.NEWEST)
-        self.create_timer(spec.period, self._step)
+        self.create_timer(self._step_size * 1e-9, self._step)
         self.create_timer(0.1, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))  # lets signals in
         self.get_logger().info(f"Ready: true weights {dict(simulation.truth)}.")
 
     def stop(self) -> None:
         self.get_logger().info(f"Stopped after {self._plant.time:.1f} s.")
 
-    def _outlet(self, channel: Any, names: Any) -> tuple[Any, Writer]:
+    def _outlet(self, channel: Channel, names: Iterable[str]) -> Outlet:
         fields = writer(channel, names)
-        return self.create_publisher(type(fields.message), channel.topic, qos.RELIABLE), fields
+        publisher = self.create_publisher(type(fields.message), channel.topic, qos.RELIABLE)
+        if fields.is_stamped:
+            fields.message.header.frame_id = _FRAME
+            if hasattr(fields.message, "child_frame_id"):
+                fields.message.header.frame_id, fields.message.child_frame_id = "odom", _FRAME
+        return lambda values, nanoseconds: publisher.publish(fields.write(values, nanoseconds))
+
+    def _lidar(self, topic: str, rate: float) -> Outlet:
+        publisher = self.create_publisher(LaserScan, topic, qos.RELIABLE)
+
+        def publish(scan: SimulatedScan, nanoseconds: int) -> None:
+            fields: dict[str, Any] = scan._asdict() | {"ranges": array("f", scan.ranges)}
+            message = LaserScan(**fields, scan_time=1 / rate)
+            message.angle_max = scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1)
+            message.header.frame_id = topic.strip("~/").replace("/", "_")
+            set_stamp(message.header, nanoseconds)
+            publisher.publish(message)
+
+        return publish
 
     def _obey(self, message: Any) -> None:
         command = np.array([read(message) for read in self._readers], dtype=np.float64)
@@ -84,34 +112,13 @@ class VehicleNode(Node):
     def _step(self) -> None:
         nanoseconds = self.get_clock().now().nanoseconds
         self._catch_up(nanoseconds)
-        plant = self._plant
-        measured = plant.measure(self._rng)
-        for outlet, indices in self._sources:
-            self._publish(outlet, measured[indices].tolist(), nanoseconds)
-        if self._world.scan_is_due(nanoseconds * 1e-9 - self._scanned):
-            self._scanned = nanoseconds * 1e-9
-            self._publish_scans(nanoseconds)
-        self._publish(self._nominal, plant.nominal(), nanoseconds)
-        self._truth_message.data = [plant.time, *map(float, (*plant.state, *self._command))]
-        self._truth_message.data.extend(self._world.true_barriers(plant.state).tolist())
-        self._truth.publish(self._truth_message)
-
-    def _publish(self, outlet: tuple[Any, Writer], values: list[float], nanoseconds: int) -> None:
-        publisher, fields = outlet
-        message = fields.write(values)
-        if fields.is_stamped:
-            set_stamp(message.header, nanoseconds)
-            message.header.frame_id = _FRAME
-            if hasattr(message, "child_frame_id"):
-                message.header.frame_id, message.child_frame_id = "odom", _FRAME
-        publisher.publish(message)
-
-    def _publish_scans(self, nanoseconds: int) -> None:
-        for publisher, lidar in self._lidars:
-            scan = self._world.scan(self._plant.state, lidar.mount, self._rng)
-            fields: dict[str, Any] = scan._asdict() | {"ranges": array("f", scan.ranges)}
-            message = LaserScan(**fields, scan_time=self._scan_period)
-            message.angle_max = scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1)
-            message.header.frame_id = lidar.topic.strip("~/").replace("/", "_")
-            set_stamp(message.header, nanoseconds)
-            publisher.publish(message)
+        if nanoseconds - self._origin < self._elapsed:  # the first step, or the clock has jumped back
+            self._sources, self._origin, self._reported = self._new_sources(), nanoseconds, -math.inf
+        self._elapsed = elapsed = nanoseconds - self._origin
+        for key, taken, measured in self._sources.step(elapsed, early=self._step_size // 2):
+            self._outlets[key](measured, self._origin + taken)
+        if elapsed - self._reported >= 1e9 * self._spec.period - self._step_size / 2:
+            self._reported, plant = elapsed, self._plant
+            self._truth_message.data = [plant.time, *map(float, (*plant.state, *self._command))]
+            self._truth_message.data.extend(self._world.true_barriers(plant.state).tolist())
+            self._truth.publish(self._truth_message)

@@ -1,100 +1,136 @@
 """The state and the points at the time when a new command takes effect.
 
-Each measurement is advanced from its own time, through the model and the commands already sent.
+One estimate runs along the timeline, through the model and the commands already sent, and each measurement
+overwrites its states as it passes. A late one sends it back to that time. Points join it when they were seen.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ..model.integrator import Flow, advancer
 from ..model.model import Model
-from ..sensing.readings import Reading, ScanReading
+from ..sensing.readings import LONGEST_AGE, SAME_MOMENT
+from ..sensing.senses import Senses
 from ..spec.filter_file import FilterSpec
-from ..spec.wiring import DEFAULT_TIMEOUT, Scan
+from .catching_up import catcher_up
 from .history import CommandHistory
 
-_SHORTEST_STEP, _LONGEST_STEP = 0.01, 0.05
-LONGEST_AGE = 5.0  # seconds over which a measurement is advanced, whatever its timeout; it bounds time and memory
+_MOST_ROUNDS, _AGREEMENT = 30, 1e-7  # of the search for a first estimate
+_UNPREDICTABLE = "the measurements cannot be advanced: the dynamics are undefined there, or too fast to follow"
 
 
-def scans_of(spec: FilterSpec) -> Sequence[Scan]:
-    """A file without wiring is simulated with one lidar at the origin."""
-    if spec.ros is not None:
-        return spec.ros.scans
-    return [Scan(topic="scan")] if len(spec.points) == 2 else []
+class Estimate(NamedTuple):
+    state: np.ndarray
+    points: np.ndarray
+    flow: Flow  # the dynamics of all that is known
 
 
-def resting_command(spec: FilterSpec) -> np.ndarray:
-    """What is taken to act on the robot while the filter sends nothing."""
-    return np.array([min(max(each.idle, each.min), each.max) for each in spec.inputs.values()])
+class Unknown(Exception):
+    """There is no estimate, for the reason given."""
 
 
 class Estimator:
-    def __init__(self, spec: FilterSpec, model: Model) -> None:
-        sources = {name: source for source in (spec.ros.state if spec.ros else ()) for name in source.fields}
-        self.states = {
-            name: Reading(sources[name].topic, sources[name].timeout, name)
-            if name in sources
-            else Reading("state", DEFAULT_TIMEOUT, name)
-            for name in spec.states
-            if name in model.needed
-        }
-        self.scans = [ScanReading(scan) for scan in scans_of(spec)]
-        self.readings: list[Reading] = [*self.states.values(), *self.scans]
-        self._slots = [(spec.states.index(name), reading) for name, reading in self.states.items()]
-        self._state_count, self._point_width = len(spec.states), len(spec.points)
+    def __init__(self, spec: FilterSpec, model: Model, senses: Senses) -> None:
+        self._senses, self._timeline = senses, senses.timeline
+        self._states, self._period, self._delay = spec.states, spec.period, spec.delay
         self._no_points = np.empty((0, len(spec.points)))
-        self._period, self._delay = spec.period, spec.delay
-        self._step = min(max(spec.period, _SHORTEST_STEP), _LONGEST_STEP)
-        self._predict, self._most_points = model.predict, model.most_points
-        horizon = self._delay + min(max((reading.timeout for reading in self.readings), default=0.0), LONGEST_AGE)
-        self._history = CommandHistory(resting_command(spec), horizon)
-
-    def forget(self) -> None:
-        for reading in self.readings:
-            reading.forget()
-        self._history.clear()
-
-    def receive_states(self, values: Iterable[tuple[str, float | None]], now: float, stamp: float = 0.0) -> None:
-        for name, value in values:
-            if value is not None and name in self.states:
-                self.states[name].update(value, now, stamp, "" if math.isfinite(value) else "is missing or not finite")
+        self.history = CommandHistory(np.array(spec.resting_command), spec.delay + self._timeline.horizon)
+        # States that only the prediction reads are used while they are all fresh; without them, more is held.
+        self._optional = [reading for name, reading in senses.states.items() if name not in model.needed]
+        self._known = {False: model.needed, True: model.needed.union(senses.states)}
+        self._flows = {has_all: model.flow(model.predictable(known)) for has_all, known in self._known.items()}
+        self._has_all = True
+        self._catch_up, self._advance = catcher_up(), advancer()
+        self._doubtful_before = -math.inf
 
     def sent(self, command: np.ndarray, now: float) -> None:
-        self._history.add(now + self._delay, command)
+        self.history.add(now + self._delay, command)
 
-    def problem(self, now: float) -> str:
-        """Why there is no estimate, or nothing."""
-        for reading in self.readings:
-            if reading.fault or now - reading.time > reading.timeout:
-                return "; ".join(filter(None, (each.problem(now) for each in self.readings)))
-        return ""
-
-    def estimate(self, now: float, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The state and the points, under these values of the perturbations. There must be no problem."""
-        values = np.zeros(self._state_count)
-        for index, reading in self._slots:
-            values[index] = reading.value
-        # Without a stamp, the time of a measurement is a guess; for one period it counts as current.
-        times = [
-            max(reading.time, now - LONGEST_AGE) if reading.is_stamped or now - reading.time >= self._period else now
-            for reading in self.readings
+    def estimate(self, now: float, weights: np.ndarray) -> Estimate:
+        """Under these values of the perturbations. Raises Unknown."""
+        if problem := self._senses.problem(now):
+            raise Unknown(problem)
+        timeline, end = self._timeline, now + self._delay
+        timeline.close(now)
+        clouds = [
+            (
+                part.points,
+                max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now,
+            )
+            for scan in self._senses.scans
+            for part in scan.parts(now)
         ]
-        end = now + self._delay
-        too_many = sum(len(scan.value) for scan in self.scans) > self._most_points  # the filter refuses them
-        if min(times, default=end) == end or too_many:
-            return values, np.concatenate([scan.value for scan in self.scans]) if self.scans else self._no_points
-        history = self._history.arrays()
-        moments = sorted({*times, end})
-        for moment, following in zip(moments, [*moments[1:], None], strict=True):
-            for (index, reading), time in zip(self._slots, times, strict=False):
-                if time == moment:
-                    values[index] = reading.value
-            for scan, time in zip(self.scans, times[len(self._slots) :], strict=True):
-                if time == moment:
-                    values = np.concatenate([values, scan.value.ravel()])
-            if following is not None:
-                self._predict(values, moment, following, self._step, *history, weights)
-        points = values[self._state_count :].reshape(-1, self._point_width) if self.scans else self._no_points
-        return values[: self._state_count], points
+        self._prepare(now, min([seen for _, seen in clouds], default=now), weights)
+        flow, rows, history = self._flows[self._has_all], timeline.rows, self.history.arrays()
+        state, moved = np.empty(len(self._states)), []
+        for points, seen in clouds or [(self._no_points, end)]:
+            moved.append(np.empty(points.shape))
+            if not self._catch_up(flow, rows, timeline.settled, points, seen, end, *history, weights, state, moved[-1]):
+                timeline.settled = 0
+                raise Unknown(_UNPREDICTABLE)
+            timeline.settled = timeline.count
+        return Estimate(state, moved[0] if len(moved) == 1 else np.concatenate(moved), flow)
+
+    def _prepare(self, now: float, first_seen: float, weights: np.ndarray) -> None:
+        """See to it that the timeline has an estimate that is early enough, and recent enough, to go on from."""
+        timeline = self._timeline
+        has_all = not any([reading.problem(now) for reading in self._optional])  # noqa: C419 (a list is faster here)
+        times = timeline.rows[:, 0]
+        is_usable = timeline.settled and times[0] <= first_seen and times[timeline.settled - 1] > now - timeline.horizon
+        if not is_usable or has_all != self._has_all:
+            self._has_all = has_all
+            self._start_afresh(now, first_seen, weights)
+        if self._doubtful_before > -math.inf:
+            if self._oldest(now, first_seen) < self._doubtful_before:
+                raise Unknown("a measurement is older than the first one of a state that it depends on")
+            self._doubtful_before = -math.inf
+        if now - timeline.latest > 4 * self._period:
+            timeline.add(now)  # so that a rare measurement is not advanced all the way in every tick
+
+    def _in_use(self) -> list[str]:
+        return [name for name in self._senses.states if name in self._known[self._has_all]]
+
+    def _oldest(self, now: float, first_seen: float) -> float:
+        times = [self._senses.states[name].time for name in self._in_use()]
+        return max(min([first_seen, *times]), now - LONGEST_AGE)
+
+    def _start_afresh(self, now: float, first_seen: float, weights: np.ndarray) -> None:
+        """From each state's last measurement before the oldest that counts, or else from its first one after."""
+        timeline, oldest = self._timeline, self._oldest(now, first_seen)
+        readings = {self._states.index(name): self._senses.states[name] for name in self._in_use()}
+        timeline.add(oldest)
+        anchors = {}
+        for state, reading in readings.items():
+            timeline.add(max(reading.time, oldest), [(state, reading.value)])  # under a long timeout it may be gone
+            measured = timeline.rows[:, [0, 1 + state]]
+            is_recent = measured[:, 0] >= oldest - min(reading.timeout, LONGEST_AGE)
+            measured = measured[is_recent & ~np.isnan(measured[:, 1])]
+            anchors[state] = measured[max(np.searchsorted(measured[:, 0], oldest, side="right") - 1, 0)].tolist()
+        start = min([oldest, *(time for time, _ in anchors.values())])
+        timeline.drop_before(start)
+        timeline.rows[0, 1 + len(self._states) :] = self._state_that_meets(anchors, start, weights)
+        timeline.settled = 1
+
+    def _state_that_meets(self, anchors: dict[int, list[float]], start: float, weights: np.ndarray) -> np.ndarray:
+        """The state at the start from which each state comes to have its value at its time.
+
+        Each round corrects the guess by what it misses. A fast state forgets where it started, so that can fail.
+        """
+        flow, history = self._flows[self._has_all], self.history.arrays()
+        in_order = sorted((time, state, value) for state, (time, value) in anchors.items())
+        first_guess = np.zeros(len(self._states))
+        first_guess[list(anchors)] = [value for _, value in anchors.values()]
+        guess, self._doubtful_before = first_guess.copy(), -math.inf
+        for _ in range(_MOST_ROUNDS):
+            values, reached, misses = guess.copy(), start, np.zeros(len(guess))
+            for time, state, value in in_order:
+                if not self._advance(flow, values, reached, time, *history, weights):
+                    raise Unknown(_UNPREDICTABLE)
+                reached, misses[state] = time, value - values[state]
+            if (np.abs(misses) <= _AGREEMENT).all():
+                return guess
+            guess += misses
+        self._doubtful_before = in_order[-1][0]
+        return first_guess

@@ -9,12 +9,14 @@ import numpy as np
 from ..core import Core
 from ..result import FilterResult, Status
 from ..solve.separation import TOLERANCE
+from .estimator import Estimate
+from .outlook import Outlook
 
 _MOST_CANDIDATES = 64
 
 
 def rounded(
-    core: Core, result: FilterResult, whole: Sequence[bool], state: np.ndarray, points: np.ndarray
+    core: Core, outlook: Outlook, estimate: Estimate, result: FilterResult, whole: Sequence[bool]
 ) -> FilterResult:
     """The nearest neighbour under which the barriers hold; if they hold under none, the least violation."""
     choices = [
@@ -24,11 +26,13 @@ def rounded(
     candidates = np.array(list(islice(product(*choices), _MOST_CANDIDATES)), dtype=np.float64)
     if len(candidates) == 1:
         return result
-    rows, goals = core.rows_at(state, points), len(core.spec.goals)
+    rows, goals = core.rows_at(estimate.state, estimate.points), len(core.spec.goals)
     ranks = []
     for index, command in enumerate(candidates):
         values, sizes = core.fast.check(rows, command)
         violation = (values - TOLERANCE * sizes)[goals:].max(initial=0.0)
+        if not outlook.is_safe(command):
+            violation = max(violation, outlook.shortfall(command))
         ranks.append((violation, core.problem.weights @ (command - result.command) ** 2, index))
     violation, _, best = min(ranks)
     result.command, result.status = candidates[best], Status.RELAXED if violation > 0 else Status.MODIFIED

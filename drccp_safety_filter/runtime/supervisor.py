@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Core
-from ..result import FilterResult
-from ..sensing.readings import Reading
-from ..spec.wiring import DEFAULT_TIMEOUT
-from .estimator import Estimator, resting_command
+from ..result import FilterResult, Status
+from ..sensing.senses import Senses
+from .estimator import Estimate, Estimator, Unknown
+from .holding import MOMENTS, held_safely
+from .outlook import Outlook, prepare_outlooks
+from .release import Release
 from .rounding import rounded
 
 
@@ -19,69 +21,54 @@ class Decision(NamedTuple):
     nominal: Sequence[float]
     result: FilterResult
     idle_because: str = ""  # why the idle command stood in for the nominal one
+    unreleased_because: str = ""  # why anything is sent, though `release_after` has passed
 
 
 class Supervisor:
-    """`core` and `monitor` may be replaced between ticks."""
+    """Messages go to `senses`. `core` and `monitor` may be replaced between ticks."""
 
     def __init__(self, core: Core, monitor: bool = False) -> None:
         spec = core.spec
         self.core, self.monitor = core, monitor
-        self.estimator = Estimator(spec, core.model)
-        self.nominal = (
-            Reading(spec.ros.nominal.topic, spec.ros.nominal.timeout)
-            if spec.ros
-            else Reading("nominal", DEFAULT_TIMEOUT)
-        )
+        self.senses = Senses(spec, core.model, on_forget=lambda: self.estimator.history.clear())
+        self.estimator: Estimator = Estimator(spec, core.model, self.senses)
         self.whole_inputs: Sequence[bool] = ()  # set where a command field is an integer
         self.is_commanding = False
-        self.idle = [each.idle for each in spec.inputs.values()]
-        self._resting = resting_command(spec)
-        self._release_after = (spec.ros and spec.ros.command.release_after) or math.inf
-        self._latest = -math.inf
-        self._last_command = self._resting
-
-    def clock_went_back(self, now: float) -> bool:
-        return now < self._latest
-
-    def observe_clock(self, now: float) -> None:
-        """Call before anything is received. When the clock has jumped back, all that came before is void."""
-        if self.clock_went_back(now):
-            self.estimator.forget()
-            self.nominal.forget()
-        self._latest = now
-
-    def receive_nominal(self, values: Sequence[float | None], now: float, stamp: float = 0.0) -> None:
-        self.observe_clock(now)
-        usable = all(value is not None and math.isfinite(value) for value in values)
-        self.nominal.forget()  # the last to arrive counts, whatever its stamp: it may be a stop
-        self.nominal.update(values, now, stamp, "" if usable else "is incomplete or not finite")
+        self._nominal, self._idle = self.senses.nominal.reading, [each.idle for each in spec.inputs.values()]
+        self._release, self._release_after = Release(core), spec.wiring.command.release_after or math.inf
+        self._moments = spec.period * MOMENTS
+        self._last_command = core.fallback
+        prepare_outlooks(core)
 
     def tick(self, now: float) -> Decision | None:
         """The command to send now, or None for silence."""
-        self.observe_clock(now)
-        if self.nominal.value is None:
+        self.senses.observe_clock(now)
+        if self._nominal.value is None:
             return self.stop(now, "the clock jumped back")
-        if now - self.nominal.arrival > self._release_after:
-            return self._release(now)
-        idle_because = self.nominal.problem(now)
-        nominal = self.idle if idle_because else self.nominal.value
-        core = self.core
-        problem = self.estimator.problem(now) if now else "the clock has not started, so no age is known"
-        if problem:
-            result = core.fall_back(problem)
-        else:
-            state, points = self.estimator.estimate(now, core.expected_weights)
-            result = core.filter(state, np.array(nominal), points)
-            if self.whole_inputs:
-                result = rounded(core, result, self.whole_inputs, state, points)
-        command = np.array(nominal) if self.monitor else result.command
-        return self._send(Decision(command, nominal, result, idle_because), now)
+        is_overdue = now - self._nominal.arrival > self._release_after
+        if is_overdue and not self.is_commanding:
+            return None
+        core, estimate, problem = self.core, None, "the clock has not started, so no age is known"
+        try:
+            estimate = self.estimator.estimate(now, core.expected_weights) if now else None
+        except Unknown as unknown:
+            problem = str(unknown)
+        objection = self._release.objection(core, estimate) if is_overdue else ""
+        if is_overdue and not objection:
+            self.is_commanding = not self._release.may_be_last(core, estimate, self._last_command)
+            return self.stop(now, "the command is being released")
+        idle_because = self._nominal.problem(now)
+        nominal = self._idle if idle_because else self._nominal.value
+        wanted = np.array(nominal)
+        result = core.fall_back(problem) if estimate is None else self._filter(core, estimate, wanted)
+        command = wanted if self.monitor else result.command
+        return self._send(Decision(command, nominal, result, idle_because, objection), now)
 
     def fail(self, now: float, reason: str) -> Decision | None:
         """The fallback command, in either mode, unless silence is due."""
-        waiting = self.nominal.value is None or now - self.nominal.arrival > self._release_after
-        if waiting:
+        is_overdue = now - self._nominal.arrival > self._release_after
+        is_released = is_overdue and not (self.is_commanding and self._release.objection(self.core, None))
+        if self._nominal.value is None or is_released:
             return self.stop(now, reason)
         return self._send(self._fallback(reason), now)
 
@@ -91,15 +78,17 @@ class Supervisor:
         self.is_commanding = False
         return decision
 
-    def _release(self, now: float) -> Decision | None:
-        """Silence; but a base may hold the last command, so that must be idle or else the fallback."""
-        if any((self._last_command == command).all() for command in (self._resting, self.core.fallback)):
-            self.is_commanding = False
-        return self.stop(now, "the command is being released")
+    def _filter(self, core: Core, estimate: Estimate, nominal: np.ndarray) -> FilterResult:
+        result = core.filter(estimate.state, nominal, estimate.points)
+        if result.status is Status.FALLBACK:
+            return result
+        outlook = Outlook(core, estimate, self._moments)
+        result = held_safely(core, outlook, estimate, nominal, result)
+        return rounded(core, outlook, estimate, result, self.whole_inputs) if self.whole_inputs else result
 
     def _fallback(self, reason: str) -> Decision:
         result = self.core.fall_back(reason)
-        return Decision(result.command, self.idle, result)
+        return Decision(result.command, self._idle, result)
 
     def _send(self, decision: Decision, now: float) -> Decision:
         self.is_commanding, self._last_command = True, decision.command

@@ -19,6 +19,14 @@ def stamp_of(message: Any) -> float:
     return 0.0 if stamp is None else stamp.sec + 1e-9 * stamp.nanosec
 
 
+def frame_of(message: Any) -> str:
+    return getattr(getattr(message, "header", None), "frame_id", "")
+
+
+def set_stamp(header: Any, nanoseconds: int) -> None:
+    header.stamp.sec, header.stamp.nanosec = divmod(nanoseconds, 1_000_000_000)
+
+
 def yaw_of(quaternion: Any) -> float:
     x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
     if not 1e-6 < x * x + y * y + z * z + w * w < math.inf:
@@ -38,7 +46,7 @@ def reader(path: FieldPath) -> Reader:
         for step in path.steps:
             value, index = getattr(value, step.attribute), step.element
             if isinstance(index, str):
-                names = _names_in(message)
+                names = names_in(message)
                 if index not in names:
                     return None
                 index = names.index(index)
@@ -51,9 +59,9 @@ def reader(path: FieldPath) -> Reader:
     return read
 
 
-def _names_in(message: Any) -> list[str]:
+def names_in(message: Any) -> list[str]:
     lists = (getattr(message, attribute, "") for attribute in NAME_LISTS)
-    return list(next(names for names in lists if not isinstance(names, str)))
+    return list(next((names for names in lists if not isinstance(names, str)), ()))
 
 
 class Writer:
@@ -73,7 +81,9 @@ class Writer:
         self.is_whole = [steps[-1].type in INTEGERS for steps in members]
         self._setters = [self._setter(path, steps) for path, steps in zip(bound, members, strict=True)]
 
-    def write(self, values: Iterable[float]) -> Any:
+    def write(self, values: Iterable[float], nanoseconds: int = 0) -> Any:
+        if self.is_stamped:
+            set_stamp(self.message.header, nanoseconds)
         for setter, value in zip(self._setters, values, strict=True):
             setter(value)
         return self.message

@@ -1,18 +1,24 @@
-"""The filter and the plant in closed loop, without ROS, on the runtime that the node uses."""
+"""The filter and the plant in closed loop, without ROS, through the messages and the runtime that the node uses."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..core import Core
+from ..runtime.activity import WAITING
 from ..runtime.supervisor import Supervisor
+from ..sensing.feed import Feed
+from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Simulation
+from .messages import has_header, plain_scan, plain_writer
 from .plant import Plant
+from .sources import NOMINAL, Driver, Sources
 from .world import World
 
-_EPOCH = 1.0  # to the runtime, a time of zero means that there is no clock
+_SECOND = 1_000_000_000
+_EPOCH = _SECOND  # to the runtime, a time of zero means that there is no clock
 _MOST_STEPS = 5_000_000
 
 
@@ -27,8 +33,20 @@ class Run:
     barriers: np.ndarray
     statuses: np.ndarray
 
+    @classmethod
+    def of_rows(cls, rows: list[list[float]], statuses: list[str], states: int, inputs: int) -> "Run":
+        """Each row has its values in the order of the fields."""
+        times, *others = np.split(np.array(rows), np.cumsum([1, states, inputs, inputs]), axis=1)
+        return cls(times[:, 0], *others, np.array(statuses))  # type: ignore[call-arg]
+
     def share(self, status: str) -> float:
         return float(np.mean(self.statuses == status))
+
+
+def compile_closed_loop(core: Core) -> None:
+    """Fill the cache with all that the filter and the plant need."""
+    Supervisor(core)
+    core.model.flow(core.spec.states)
 
 
 def run_closed_loop(
@@ -36,15 +54,14 @@ def run_closed_loop(
     simulation: Simulation,
     rng: np.random.Generator,
     unfiltered: bool = False,
-    driver: Callable[[Plant], Sequence[float]] = Plant.nominal,
+    driver: Driver = Plant.nominal,
     recorded: Mapping[str, Callable[[float], float]] = {},
     on_step: Callable[[float], None] | None = None,
 ) -> Run:
     """States in `recorded` follow their function of time instead of their dynamics, and of weights in those alone."""
     spec = core.spec
-    period, names = spec.period, spec.states
-    steps = round(simulation.duration / period) + 1
-    if steps > _MOST_STEPS:
+    fastest = max([spec.wiring.rate, *(each.rate or 0 for each in simulation.sources.values())])
+    if (steps := round(simulation.duration * fastest) + 1) > _MOST_STEPS:
         raise spec.error(("simulation", "duration"), f"needs {steps:,} steps, more than the limit of {_MOST_STEPS:,}")
     dynamics = core.model.dynamics
     acting = dynamics.names_in(rate for name, rate in dynamics.rates.items() if name not in recorded)
@@ -52,29 +69,41 @@ def run_closed_loop(
     simulation = simulation.model_copy(update={"truth": truth})
     plant, world = Plant(spec, core.model, simulation), World(spec, core.model, simulation)
     supervisor = Supervisor(core, monitor=unfiltered)
-    estimator = supervisor.estimator
-    states, barriers = np.empty((steps, len(names))), np.empty((steps, len(spec.barriers)))
-    nominals, commands = np.empty((steps, len(spec.inputs))), np.empty((steps, len(spec.inputs)))
-    statuses = []
-    scanned = -math.inf
-    for step in range(steps):
-        time = step * period
-        now = _EPOCH + time
+    senses = supervisor.senses
+    feeds = {feed.key: (feed, _maker(spec, simulation, feed)) for feed in (*senses.sensors, senses.nominal)}
+    sources = Sources(spec, simulation, plant, world, rng, driver, only=feeds)
+    followers = [(spec.states.index(name), value_at) for name, value_at in recorded.items()]
+    period = round(spec.period * _SECOND) + 1  # so that a command at the filter's own rate comes before its timer
+    end = round(simulation.duration / spec.period) * period
+    rows, statuses = [], []
+    nominal = command = spec.resting_command
+    elapsed = timer = 0
+    while elapsed <= end:
+        time, (seconds, nanoseconds) = elapsed / _SECOND, divmod(_EPOCH + elapsed, _SECOND)
+        now = seconds + 1e-9 * nanoseconds
         plant.advance_to(time)
-        for name, value_at in recorded.items():
-            plant.state[names.index(name)] = value_at(time)
-        estimator.receive_states(zip(names, plant.measure(rng).tolist(), strict=True), now, now)
-        if world.scan_is_due(time - scanned):
-            scanned = time
-            for scan in estimator.scans:
-                scan.receive(world.scan(plant.state, scan.mount, rng), now, now)
-        supervisor.receive_nominal(driver(plant), now)
-        decision = supervisor.tick(now)
-        assert decision is not None
-        plant.obey(decision.command)
-        states[step], barriers[step] = plant.state, world.true_barriers(plant.state)
-        nominals[step], commands[step] = decision.nominal, decision.command
-        statuses.append(decision.result.status.value)
-        if on_step:
-            on_step(time)
-    return Run(period * np.arange(steps), states, nominals, commands, barriers, np.array(statuses))
+        for index, value_at in followers:
+            plant.state[index] = value_at(time)
+        for key, taken, measured in sources.step(elapsed):
+            feed, make = feeds[key]
+            senses.receive(feed, make(measured, _EPOCH + taken), now)
+            timer = elapsed if key == NOMINAL else timer
+        if elapsed >= timer:
+            timer = elapsed + period
+            if decision := supervisor.tick(now):
+                plant.obey(decision.command)
+                nominal, command = list(decision.nominal), decision.command.tolist()
+            rows.append([time, *plant.state.tolist(), *nominal, *command, *world.true_barriers(plant.state).tolist()])
+            statuses.append(decision.result.status.value if decision else WAITING)
+            if on_step:
+                on_step(time)
+        elapsed = min(timer, sources.next_event())
+    return Run.of_rows(rows, statuses, len(spec.states), len(spec.inputs))
+
+
+def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed) -> Callable[[Any, int], Any]:
+    """From a measurement and its stamp to a message. One that comes with the tick needs no stamp."""
+    if feed.channel is None:
+        return plain_scan
+    names = spec.inputs if feed.key == NOMINAL else feed.channel.fields
+    return plain_writer(feed.channel, names, bool(simulation.sources) and has_header(feed.type)).write

@@ -4,13 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..model.integrator import advancer
 from ..model.model import Model
-from ..runtime.estimator import resting_command
 from ..runtime.history import CommandHistory
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import TIME, Simulation
-
-_LONGEST_STEP = 0.005
 
 
 def simulation_of(spec: FilterSpec) -> Simulation:
@@ -27,11 +25,11 @@ class Plant:
     def __init__(self, spec: FilterSpec, model: Model, simulation: Simulation) -> None:
         self.time = 0.0
         self.state = _in_order(simulation.initial, spec.states)
-        self._spec, self._simulation, self._advance = spec, simulation, model.advance
-        self._weights = _in_order(simulation.truth, spec.perturbations)
+        self._simulation, self._flow, self._advance = simulation, model.flow(spec.states), advancer()
+        self.weights = _in_order(simulation.truth, spec.perturbations)
         self._noise = _in_order(simulation.noise, spec.states)
         self._delay = spec.delay if simulation.delay is None else simulation.delay
-        self._history = CommandHistory(resting_command(spec), self._delay + 1.0)
+        self._history = CommandHistory(np.array(spec.resting_command), self._delay + 1.0)
         self._lower = np.array([each.min for each in spec.inputs.values()])
         self._upper = np.array([each.max for each in spec.inputs.values()])
         self._drivers = [(simulation.nominal.get(name), each.idle) for name, each in spec.inputs.items()]
@@ -42,8 +40,10 @@ class Plant:
         self._history.add(self.time + self._delay, np.minimum(np.maximum(command, self._lower), self._upper))
 
     def advance_to(self, time: float) -> None:
+        """The state becomes NaN where the dynamics are undefined, or too fast to follow."""
         if time > self.time:
-            self._advance(self.state, self.time, time, _LONGEST_STEP, *self._history.arrays(), self._weights)
+            if not self._advance(self._flow, self.state, self.time, time, *self._history.arrays(), self.weights):
+                self.state[:] = np.nan
             self.time = time
 
     def measure(self, rng: np.random.Generator) -> np.ndarray:

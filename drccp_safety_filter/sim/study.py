@@ -21,7 +21,7 @@ from ..spec.simulation import Simulation
 from ..spec.study_file import Distribution, StudySpec
 from ..spec.support import Polytope
 from ..spec.uncertainty import NEEDS
-from .closed_loop import run_closed_loop
+from .closed_loop import compile_closed_loop, run_closed_loop
 from .plant import simulation_of
 
 _SAMPLES, _TRUTH, _NOISE = range(3)  # streams of random numbers
@@ -89,8 +89,7 @@ def run_batches(batches: Sequence[Batch], workers: int) -> Iterator[Outcome]:
     """In the order of the batches."""
     token = uuid.uuid4().hex
     model = _model(token, batches[0].spec)
-    Core(batches[0].spec, model)  # compiled once here, so that the workers find it in the cache
-    _ = model.advance, model.predict
+    compile_closed_loop(Core(batches[0].spec, model))  # once here, so that the workers find it in the cache
     yield from joblib.Parallel(workers, return_as="generator")(joblib.delayed(_run)(token, each) for each in batches)
 
 

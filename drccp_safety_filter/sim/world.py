@@ -36,14 +36,10 @@ class World:
         self._pose = [spec.states.index(name) for name in simulation.pose] if self.map else []
         self._sees_points = self.map is not None and model.rows_per_point > 0 and len(spec.points) == 2
         self._no_points = np.empty((0, len(spec.points)))
-        self._barrier_count, self._period = len(spec.barriers), spec.period
+        self._barrier_count = len(spec.barriers)
         view, beams = self._lidar.field_of_view, self._lidar.beams
         self._increment = view / (beams if math.isclose(view, math.tau) else beams - 1)
         self._angles = -view / 2 + self._increment * np.arange(beams)
-
-    def scan_is_due(self, since_last: float) -> bool:
-        """Scans fall on the tick nearest their time."""
-        return abs(since_last) >= 1 / self._lidar.rate - self._period / 2
 
     def scan(self, state: np.ndarray, mount: Mount, rng: np.random.Generator) -> SimulatedScan:
         lidar = self._lidar

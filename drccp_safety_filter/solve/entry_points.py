@@ -22,49 +22,46 @@ class EntryPoints(NamedTuple):
 
 @cache
 def entry_points() -> EntryPoints:
-    # Numba keys its cache on the variables that a function closes over, so a change to any source is a miss.
-    sources = jit.digest(Path(__file__).parent, Path(jit.__file__).parent)
+    solve = f"i8({_PROBLEM}, f8[:, ::1], i8, i8, f8[:, :, ::1], f8[::1], f8[::1], i8[::1])"
+    evaluate = f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1], f8[:, ::1])"
+    folder = Path(__file__).parent
+    return EntryPoints(jit.entry_point(_solve, solve, folder), jit.entry_point(_evaluate, evaluate, folder))
 
-    def solve(
-        kind: int,
-        l1: bool,
-        samples: np.ndarray,
-        geometry: np.ndarray,
-        conditions: np.ndarray,
-        fixed: int,
-        inputs: np.ndarray,
-        goals: int,
-        most_cuts: int,
-        matrices: np.ndarray,
-        nominal: np.ndarray,
-        command: np.ndarray,
-        binding: np.ndarray,
-    ) -> int:
-        _ = sources
-        rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
-        return solve_tick(rows, ambiguity, inputs, goals, most_cuts, nominal, command, binding)
 
-    def evaluate(
-        kind: int,
-        l1: bool,
-        samples: np.ndarray,
-        geometry: np.ndarray,
-        conditions: np.ndarray,
-        fixed: int,
-        matrices: np.ndarray,
-        command: np.ndarray,
-        magnitudes: np.ndarray,
-        values: np.ndarray,
-    ) -> None:
-        _ = sources
-        rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
-        for i in range(len(command)):
-            rows.vectors[COMMAND, 1 + i] = command[i]
-            rows.vectors[MAGNITUDE, 1 + i] = magnitudes[i]
-        for row in range(matrices.shape[2]):
-            values[0, row], values[1, row] = evaluate_row(rows, ambiguity, row)
+def _solve(
+    kind: int,
+    l1: bool,
+    samples: np.ndarray,
+    geometry: np.ndarray,
+    conditions: np.ndarray,
+    fixed: int,
+    inputs: np.ndarray,
+    goals: int,
+    most_cuts: int,
+    matrices: np.ndarray,
+    nominal: np.ndarray,
+    command: np.ndarray,
+    binding: np.ndarray,
+) -> int:
+    rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
+    return solve_tick(rows, ambiguity, inputs, goals, most_cuts, nominal, command, binding)
 
-    return EntryPoints(
-        jit.entry_point(solve, f"i8({_PROBLEM}, f8[:, ::1], i8, i8, f8[:, :, ::1], f8[::1], f8[::1], i8[::1])"),
-        jit.entry_point(evaluate, f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1], f8[:, ::1])"),
-    )
+
+def _evaluate(
+    kind: int,
+    l1: bool,
+    samples: np.ndarray,
+    geometry: np.ndarray,
+    conditions: np.ndarray,
+    fixed: int,
+    matrices: np.ndarray,
+    command: np.ndarray,
+    magnitudes: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
+    for i in range(len(command)):
+        rows.vectors[COMMAND, 1 + i] = command[i]
+        rows.vectors[MAGNITUDE, 1 + i] = magnitudes[i]
+    for row in range(matrices.shape[2]):
+        values[0, row], values[1, row] = evaluate_row(rows, ambiguity, row)

@@ -28,24 +28,42 @@ class FastBackend:
 
         self.units = np.minimum(np.maximum(np.abs(problem.lower), np.abs(problem.upper)), 1.0)
         inputs = np.array([problem.lower, problem.upper, np.sqrt(problem.weights), 1e-3 * self.units])
-        fixed = (
-            *self._ambiguity,
-            conditions,
-            problem.fixed_rows,
-            inputs,
-            goals,
-            _CUTS_PER_UNKNOWN * unknowns,
-        )
-        self.solve = partial(entry_points().solve, *fixed)
+        self._unknowns, self._program = unknowns, (inputs, goals, _CUTS_PER_UNKNOWN * unknowns)
+        self.solve = partial(entry_points().solve, *self._ambiguity, conditions, problem.fixed_rows, *self._program)
+        centres, halves = np.hsplit(conditions[:, ENVELOPE:], [width])
+        # How far from the expected weights a worst case can lie.
+        self.spread = (np.abs(centres - problem.expected_weights) + halves).max(axis=0)
+
+    def solve_with(
+        self, rows: np.ndarray, extra: np.ndarray, owners: np.ndarray, nominal: np.ndarray
+    ) -> tuple[int, np.ndarray, np.ndarray]:
+        """The outcome, command and binding under more rows, each as uncertain as the condition that owns it.
+
+        In the binding, the extra rows follow the others.
+        """
+        fixed, count = self._fixed_rows, len(owners)
+        conditions = np.concatenate([self._conditions[:fixed], self._conditions[owners], self._conditions[fixed:]])
+        joined = np.ascontiguousarray(np.concatenate([rows[:, :, :fixed], extra, rows[:, :, fixed:]], axis=2))
+        command, binding = np.empty(len(nominal)), np.full(self._unknowns, -1)
+        arguments = (*self._ambiguity, conditions, fixed + count, *self._program)
+        outcome = entry_points().solve(*arguments, joined, nominal, command, binding)
+        shifts = np.where(binding < fixed + count, rows.shape[2] - fixed, -count)
+        return outcome, command, binding + shifts * (binding >= fixed)
 
     def worst_values(self, rows: np.ndarray, command: np.ndarray) -> np.ndarray:
         """Each row's ū·q + ρ(Rᵀū): exact, or on a general polytope a bound from above."""
         return self.check(rows, command)[0]
 
-    def check(self, rows: np.ndarray, command: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The worst values, and the sizes of their terms at this command and at ξ*, by which to judge them."""
+    def check(
+        self, rows: np.ndarray, command: np.ndarray, owners: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The worst values, and the sizes of their terms at this command and at ξ*, by which to judge them.
+
+        Rows that are not the model's need `owners`, the condition of each.
+        """
+        layout = (self._conditions, self._fixed_rows) if owners is None else (self._conditions[owners], len(owners))
         values, magnitudes = np.empty((2, rows.shape[2])), np.abs(command) + self.units[: len(command)]
-        entry_points().evaluate(*self._ambiguity, self._conditions, self._fixed_rows, rows, command, magnitudes, values)
+        entry_points().evaluate(*self._ambiguity, *layout, rows, command, magnitudes, values)
         return values[0], values[1]
 
     def _add_envelopes(self, width: int) -> None:

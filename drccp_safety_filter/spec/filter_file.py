@@ -35,7 +35,7 @@ from .values import (
     scope_of,
     to_expression,
 )
-from .wiring import DEFAULT_RATE, Wiring
+from .wiring import DEFAULT_RATE, Wiring, plain_wiring
 
 FORMAT = 1
 LEVEL = "<level>"  # the argument of alpha; no name in a file can equal it
@@ -163,6 +163,15 @@ class FilterSpec(File):
         """Goals and barriers by their key in the file."""
         goals: dict[tuple[str, str], Constraint] = {("goals", name): goal for name, goal in self.goals.items()}
         return goals | {("barriers", name): barrier for name, barrier in self.barriers.items()}
+
+    @property
+    def wiring(self) -> Wiring:
+        return self.ros or plain_wiring(self.states, tuple(self.inputs), len(self.points) == 2)
+
+    @property
+    def resting_command(self) -> list[float]:
+        """What is taken to act on the robot before the filter sends anything."""
+        return [min(max(each.idle, each.min), each.max) for each in self.inputs.values()]
 
     @property
     def period(self) -> float:

@@ -127,6 +127,8 @@ def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
     _require_known(spec, ("simulation", "noise"), simulation.noise, spec.states, "a state")
     _require_known(spec, ("simulation", "nominal"), simulation.nominal, spec.inputs, "an input")
     _require_known(spec, ("simulation", "truth"), simulation.truth, spec.perturbations, "a perturbation")
+    topics = [feed.topic for feed in spec.wiring.feeds]
+    _require_known(spec, ("simulation", "sources"), simulation.sources, topics, "a topic that the filter reads")
     for name, nominal in simulation.nominal.items():
         rule = "a nominal command is a function of the states and the time t"
         _require_reads(spec, ("simulation", "nominal", name), nominal.variables, (*spec.states, TIME), rule)

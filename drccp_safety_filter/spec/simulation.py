@@ -41,6 +41,15 @@ class Lidar(Section):
     dropout: Share = 0.0
 
 
+class Delivery(Section):
+    """How one topic's messages reach the filter. Each is late by `latency` and up to `jitter` more, or is lost."""
+
+    rate: Rate | None = None
+    latency: Delay = 0.0
+    jitter: Delay = 0.0
+    loss: Share = 0.0
+
+
 class Simulation(Section):
     """The true robot and its driver. What is left out is zero, or for `nominal` the idle command."""
 
@@ -53,3 +62,4 @@ class Simulation(Section):
     map: RelativePath | None = None
     pose: tuple[Name, Name, Name] = ("x", "y", "theta")
     lidar: Lidar = Field(default_factory=Lidar)
+    sources: dict[str, Delivery] = {}

@@ -2,17 +2,32 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
-from .errors import quote
+from .errors import quote, suggest
 from .field_path import FieldPath, parse_field_path
-from .values import Interval, Name, NonNegative, Number, Positive, Section, describe
+from .values import (
+    ONE_OR_MORE,
+    Interval,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Share,
+    describe,
+    scope_of,
+    to_number,
+)
 
 DEFAULT_RATE = 50.0
 DEFAULT_TIMEOUT = 0.5
 SCAN_TYPE = "sensor_msgs/msg/LaserScan"
+_MISSES = ("inf", "above_max", "range_max", "nan")  # how drivers say that nothing is in range, besides by a number
+_MISSES_SCHEMA = {"type": ["number", "string", "array"]}
 _HIGHEST_RATE = 10_000
 _LONGEST_DELAY = 10
 
@@ -48,6 +63,17 @@ def _sector(angles: tuple[float, float]) -> tuple[float, float]:
     return angles
 
 
+def _miss(value: object, info: ValidationInfo) -> str | float:
+    word = str(value).lower().lstrip("+.")
+    if word in _MISSES:
+        return word
+    try:
+        return to_number(value, scope_of(info))
+    except ValueError:
+        raise ValueError(f"{describe(value)} is neither a number nor a word. {suggest(word, _MISSES)}") from None
+
+
+_Miss = Annotated[str | float, PlainValidator(_miss)]
 Angle = Annotated[Number, AfterValidator(_radians)]
 Topic = Annotated[str, AfterValidator(_topic)]
 Delay = Annotated[NonNegative, Field(le=_LONGEST_DELAY)]
@@ -71,6 +97,12 @@ class Feed(Section):
 
 class Source(Channel, Feed):
     """A topic whose fields are read."""
+
+
+class StateSource(Source):
+    """A topic whose fields are states. Two publishers of one may differ by `agree_within`, in its own units."""
+
+    agree_within: Positive = 0.05
 
 
 class Command(Channel):
@@ -114,6 +146,8 @@ class Scan(Feed):
     mount: Mount = Field(default_factory=Mount)
     mask: tuple[Mask, ...] = ()
     covered_within: NonNegative = 0.0
+    free: Annotated[tuple[_Miss, ...], ONE_OR_MORE, WithJsonSchema(_MISSES_SCHEMA)] = ("inf", "above_max")
+    blind_below: Annotated[Share, Field(lt=1)] = 0.1
 
 
 class Wiring(Section):
@@ -121,7 +155,7 @@ class Wiring(Section):
 
     rate: Rate = DEFAULT_RATE
     blocked_after: Positive = 5.0
-    state: tuple[Source, ...] = ()
+    state: tuple[StateSource, ...] = ()
     scans: tuple[Scan, ...] = ()
     nominal: Source
     command: Command
@@ -129,3 +163,14 @@ class Wiring(Section):
     @property
     def feeds(self) -> tuple[Feed, ...]:
         return (*self.state, *self.scans, self.nominal)
+
+
+def plain_wiring(states: Sequence[str], inputs: Sequence[str], has_lidar: bool) -> Wiring:
+    """How a file that has none is simulated: its values in arrays, and one lidar at the origin."""
+
+    def array(topic: str, names: Sequence[str]) -> dict[str, object]:
+        fields = {name: f"data[{index}]" for index, name in enumerate(names)}
+        return {"topic": topic, "type": "std_msgs/Float64MultiArray", "fields": fields}
+
+    sensors = {"state": [array("state", states)] if states else [], "scans": [{"topic": "scan"}] * has_lidar}
+    return Wiring.model_validate(sensors | {"nominal": array("nominal", inputs), "command": array("command", inputs)})

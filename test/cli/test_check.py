@@ -6,6 +6,8 @@ from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.spec.loading import load_spec
 
+WIND = "{x: data}}\n    - {topic: wind, type: std_msgs/Float64, fields: {wind: data}}"
+
 
 def check(capsys, *arguments):
     code = main(["check", *map(str, arguments)])
@@ -72,6 +74,19 @@ def test_an_input_that_acts_later_than_another(capsys, variant):
 def test_a_mask_that_reaches_into_the_safe_set(capsys, variant, radius, is_warned):
     path = variant(DIFF_DRIVE, "mount:", f"mask: [{{radius: {radius}}}], mount:")
     assert ("lose sight of it" in check(capsys, path)[1]) == is_warned
+
+
+@pytest.mark.parametrize(("range_min", "is_warned"), [(0.3, False), (0.6, True)])
+def test_a_blind_disc_that_reaches_into_the_safe_set(capsys, variant, range_min, is_warned):
+    path = variant(DIFF_DRIVE, "beams: 360", f"range_min: {range_min}")
+    assert (f"scan is blind within its range_min of {range_min} m" in check(capsys, path)[1]) == is_warned
+
+
+def test_a_state_that_cannot_be_predicted(capsys, variant):
+    path = variant(CART, "x: u*(1 + gain)", "x: u*(1 + gain) + wind\n  wind: gust\n  gust: 0", "{x: data}}", WIND)
+    assert (
+        "wind is taken to stand still between measurements and ticks, as no source gives gust" in check(capsys, path)[1]
+    )
 
 
 @pytest.mark.parametrize("name", ["acc", "acc_road", "arm", "drone", "holonomic"])

@@ -57,6 +57,13 @@ def test_it_reports_where_it_would_have_intervened(tmp_path, capsys, prefix, ske
     assert "1.00 2.98 modified, fallback" in " ".join(capsys.readouterr().out.split())
 
 
+def test_discarded_commands_are_named(tmp_path, capsys):
+    assert replay(tmp_path, write_bag(tmp_path / "bag", skew=-500)) == 0
+    output = " ".join(capsys.readouterr().out.split())
+    assert "150 commands discarded: nominal arrives with stamps older than 0.3 s" in output
+    assert "pass --ignore-stamps" in output
+
+
 def test_mistakes(tmp_path, capsys):
     bag = write_bag(tmp_path / "bag", "/robot")
     (tmp_path / "damaged.bag").write_bytes(b"#ROSBAG V2.0\n\xff\xff")

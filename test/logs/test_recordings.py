@@ -10,14 +10,12 @@ import sys
 import numpy as np
 import pytest
 from support.files import DIFF_DRIVE, recording, write_variant
+from support.rig import Rig
 
 from benchmarks import road
 from drccp_safety_filter import SafetyFilter
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.csv_log import read_csv_log
-from drccp_safety_filter.runtime.supervisor import Supervisor
-from drccp_safety_filter.sim.world import SimulatedScan
 from drccp_safety_filter.spec.loading import load_spec
 
 NEATO = "bags/drive_square_demo.bag"
@@ -28,20 +26,16 @@ def test_every_scan_of_the_intel_lab_at_full_speed():
     with bz2.open(recording("lidar/intel.clf.bz2"), "rt") as file:
         scans = [np.array(line.split()[2:182], dtype=float) for line in file if line.startswith("FLASER")]
     assert len(scans) == 13_631
-    supervisor, reference = (
-        Supervisor(Core.load(DIFF_DRIVE)),
-        SafetyFilter.from_yaml(DIFF_DRIVE, backend="cvxpy"),
-    )
-    lidar, statuses = supervisor.estimator.scans[0], []
+    rig, reference, statuses = Rig(DIFF_DRIVE), SafetyFilter.from_yaml(DIFF_DRIVE, backend="cvxpy"), []
     for index, ranges in enumerate(scans):
         now, nominal = 1 + 0.2 * index, [0.8, (0.0, 1.5, -1.5)[index % 3]]
-        lidar.receive(SimulatedScan(-math.pi / 2, math.pi / 180, 0.01, 80.0, ranges), now, now)
-        supervisor.receive_nominal(nominal, now)
-        result = supervisor.tick(now).result
+        rig.scan(now, ranges, -math.pi / 2, math.pi / 180, furthest=80.0)
+        result = rig.answer(now, *nominal)
         assert result.backend == "fast"
         statuses.append(result.status)
         if index % 68 == 0:
-            expected = reference.filter([0, 0, 0], nominal, lidar.value)
+            tick = np.zeros(3), np.array(nominal), rig.estimate(now).points
+            result, expected = rig.core.filter(*tick), reference.filter(*tick)
             assert (result.status, result.command) == (expected.status, pytest.approx(expected.command, abs=1e-3))
     assert set(statuses) == {"passed", "modified"}
 
@@ -54,10 +48,9 @@ def replayed(folder, bag):
         return list(csv.DictReader(file))
 
 
-def test_the_neato_replays_alike_in_all_three_formats(tmp_path, capsys):
+def test_the_neato_replays_alike_in_all_three_formats(tmp_path):
     original = replayed(tmp_path, recording(NEATO))
-    assert {row["status"] for row in original} == {"passed", "modified", "fallback"}
-    assert "11 fallbacks: scan is blind" in capsys.readouterr().out  # the short scan holds only zeros
+    assert {row["status"] for row in original} == {"passed", "modified"}  # the one short scan is joined to the last
     for storage in ("sqlite3", "mcap"):
         convert = ["--src", recording(NEATO), "--dst", tmp_path / storage, "--dst-storage", storage]
         subprocess.run([sys.executable, "-m", "rosbags.convert", *convert], check=True)

@@ -2,27 +2,24 @@ import math
 
 import numpy as np
 import pytest
-from support.files import CART, CONFIG, DIFF_DRIVE
+from support.files import CART
+from support.rig import Rig
 
-from drccp_safety_filter.core import Core
 from drccp_safety_filter.runtime.activity import Activity
 from drccp_safety_filter.runtime.history import CommandHistory
-from drccp_safety_filter.runtime.supervisor import Supervisor
-from drccp_safety_filter.sim.world import SimulatedScan
 
 FALLBACK, IDLE = -0.5, 0.25
 
 
 def cart(path=CART, **options):
-    return Supervisor(Core.load(path), **options)
+    return Rig(path, **options)
 
 
 def step(supervisor, now, position=None, nominal=None, stamp=0.0):
-    supervisor.observe_clock(now)
     if position is not None:
-        supervisor.estimator.receive_states([("x", position)], now, stamp)
+        supervisor.send("position", now, stamp, x=position)
     if nominal is not None:
-        supervisor.receive_nominal([nominal], now)
+        supervisor.want(now, nominal)
     decision = supervisor.tick(now)
     return None if decision is None else pytest.approx(decision.command[0])
 
@@ -49,8 +46,8 @@ def test_a_moving_command_is_never_the_last_before_a_release(variant):
 
 def test_the_last_nominal_to_arrive_counts_whatever_its_stamp():
     supervisor = cart()
-    supervisor.receive_nominal([0.4], 10.0, stamp=10.05)
-    supervisor.receive_nominal([0.0], 10.01, stamp=9.99)
+    supervisor.want(10.0, 0.4, stamp=10.05)
+    supervisor.want(10.01, 0.0, stamp=9.99)
     assert step(supervisor, 10.01, 0.35) == 0
 
 
@@ -66,22 +63,6 @@ def test_an_ancient_measurement_is_advanced_only_so_far(variant):
     supervisor = cart(variant(CART, "timeout: 0.3, fields: {x", "timeout: 1e10, fields: {x"))
     step(supervisor, 1e9, 0.0, 0.25, stamp=1.0)
     assert supervisor.tick(1e9).result.barriers["wall"] == pytest.approx(1 - 5 * 1.15 * IDLE)
-
-
-def test_a_covered_lidar_and_two_lidars_on_one_topic():
-    supervisor = Supervisor(Core.load(DIFF_DRIVE))
-
-    def reason(now, ahead, frame):
-        scan = SimulatedScan(0.0, 0.1, 0.05, 12.0, np.array([ahead, math.inf]))
-        supervisor.estimator.scans[0].receive(scan, now, now, frame)
-        supervisor.receive_nominal([0.8, 0], now)
-        return supervisor.tick(now).result.reason
-
-    assert "covers the lidar" in reason(10.0, -math.inf, "front")
-    assert reason(10.1, 0.45, "front") == ""
-    assert "several frames" in reason(10.2, math.inf, "rear")
-    assert "several frames" in reason(10.3, math.inf, "rear")
-    assert reason(10.8, math.inf, "rear") == ""
 
 
 def test_a_rewound_clock_voids_everything():
@@ -114,36 +95,38 @@ def test_measurements_are_advanced_through_the_commands_already_sent(variant):
     supervisor = cart(variant(CART, "release_after: 1.0", "delay: 0.4"))
     for now, nominal in ((10.0, 0.1), (10.2, -0.2), (10.33, 0.3)):
         assert step(supervisor, now, -5, nominal) == nominal
-    supervisor.estimator.receive_states([("x", 0.0)], 10.5, stamp=10.35)
+    supervisor.send("position", 10.5, stamp=10.35, x=0.0)
     # From 10.35 to 10.9: idle until 10.4, then each command 0.4 s after it was sent; the mean gain is 1.15.
     expected = 1.15 * (0.05 * IDLE + 0.2 * 0.1 - 0.13 * 0.2 + 0.17 * 0.3)
     assert supervisor.tick(10.5).result.barriers["wall"] == pytest.approx(1 - expected)
 
 
-def test_an_unstamped_measurement_is_advanced_once_it_is_a_period_old():
+def test_an_unstamped_measurement_is_advanced_from_its_arrival_unless_the_tick_comes_with_it():
     supervisor = cart()
-    assert step(supervisor, 10.0, 0.35, 1) == step(supervisor, 10.04).expected == 0.5
-    assert supervisor.tick(10.2).result.barriers["wall"] == pytest.approx(0.65 - 1.15 * 0.5 * 0.2)
+    supervisor.send("position", 9.998, x=0.35)
+    assert step(supervisor, 10.0, nominal=1) == 0.5
+    assert supervisor.tick(10.04).result.barriers["wall"] == pytest.approx(0.65 - 1.15 * 0.5 * 0.04)
+    supervisor = cart()
+    supervisor.send("position", 9.98, x=0.35)
+    assert supervisor.answer(10.0, 1).barriers["wall"] == pytest.approx(0.65 - 1.15 * IDLE * 0.02)
 
 
-def test_sources_of_different_ages_meet_at_one_time():
-    supervisor = Supervisor(Core.load(CONFIG / "drone.yaml", formulation="deterministic"))
-    supervisor.estimator.receive_states([("vx", 2.0), ("vy", 0.0)], 10.0, stamp=9.85)
-    supervisor.estimator.receive_states([("x", 1.0), ("y", 0.0)], 10.0, stamp=9.95)
-    state, _ = supervisor.estimator.estimate(10.0, np.zeros(3))
-    speeds = 2 * np.exp(-0.3 * np.array([0.1, 0.15]))
-    assert state == pytest.approx([1 + (speeds[0] - speeds[1]) / 0.3, 0, speeds[1], 0])
-
-
-def test_points_are_advanced_and_a_thin_pole_counts():
-    supervisor = Supervisor(Core.load(DIFF_DRIVE, formulation="deterministic"))
-    ranges = np.full(1080, math.inf)
-    ranges[0] = 2.0
-    supervisor.estimator.scans[0].receive(SimulatedScan(0.0, math.tau / 1080, 0.05, 12.0, ranges), 10.0, 10.0)
-    supervisor.receive_nominal([0.0, 1.0], 10.0)
-    assert supervisor.tick(10.0).result.status == "passed"
-    _, points = supervisor.estimator.estimate(10.4, np.zeros(3))
-    assert points == pytest.approx(np.array([[2 * math.cos(0.4), -2 * math.sin(0.4)]]))
+@pytest.mark.parametrize(
+    ("nominal", "stamp", "cause"),
+    [
+        (math.nan, 0.0, "nominal has u missing or not finite"),
+        (1, 1.7e9, "nominal is stamped in the future"),
+        (1, 2.0, "nominal arrives with stamps older than 0.3 s"),
+    ],
+)
+def test_a_discarded_command_is_counted_with_its_cause(nominal, stamp, cause):
+    supervisor = cart()
+    supervisor.want(10.0, nominal, stamp=stamp)
+    assert step(supervisor, 10.0, 0.35) == IDLE
+    assert step(supervisor, 10.1, 0.35, 1) == 0.5
+    assert step(supervisor, 10.6, 0.35) == IDLE  # a pause is no discarded command
+    assert supervisor.senses.nominal.discarded == 1
+    assert cause in supervisor.senses.nominal.discarded_because
 
 
 def test_monitor_mode_forwards_and_reports_but_never_on_a_fault():

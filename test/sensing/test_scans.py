@@ -12,10 +12,10 @@ def points(ranges, changes=None, **settings):
     """Four beams a turn, the first straight ahead."""
     fields = {"angle_min": 0.0, "angle_increment": math.pi / 2, "range_min": 0.1, "range_max": 5.0} | (changes or {})
     message = SimpleNamespace(ranges=np.array(ranges, dtype=np.float32), **fields)
-    return ScanReader(Scan.model_validate({"topic": "scan", **settings})).points(message).round(6).tolist()
+    return ScanReader(Scan.model_validate({"topic": "scan", **settings})).read(message).points.round(6).tolist()
 
 
-def test_rep_117():
+def test_the_default_reading():
     assert points([1, math.inf, 5.5, 5]) == [[1, 0], [0, -5]]
     assert points([math.nan, -math.inf, 0.0, 0.05]) == [[0, 0.1]]
     assert points([math.inf, math.nan, -1]) == []
@@ -26,8 +26,6 @@ def test_rep_117():
 @pytest.mark.parametrize(
     ("ranges", "changes"),
     [
-        ([math.nan] * 4, {}),
-        ([0.0, 0.05, math.nan], {}),
         ([], {}),
         ([1, 2], {"range_max": 0.0}),  # a driver that left it unset would otherwise show free space
         ([1, 2], {"range_max": math.nan}),
@@ -35,9 +33,16 @@ def test_rep_117():
         ([1, 2], {"angle_min": math.nan}),
     ],
 )
-def test_blindness_is_not_free_space(ranges, changes):
+def test_a_scan_that_makes_no_sense_is_not_free_space(ranges, changes):
     with pytest.raises(Blind):
         points(ranges, changes)
+
+
+def test_what_the_file_calls_free_is_no_obstacle():
+    assert points([5, 4.9, 1, 6], free="range_max") == [[0, 4.9], [-1, 0]]
+    assert points([5, 4.9, 1, 6], free=["5 - 0.1"]) == [[5, 0], [-1, 0]]
+    with pytest.raises(ValueError, match="Did you mean 'range_max'"):
+        points([1], free="rangemax")
 
 
 def test_mounts():
@@ -57,11 +62,6 @@ def test_mounts():
 )
 def test_masks(mask, left):
     assert points([0.2, 1, 0.3, 2], mask=[mask]) == left
-
-
-def test_a_scan_that_sees_only_the_body_is_blind():
-    with pytest.raises(Blind):
-        points([0.2, math.nan], mask=[{"radius": 0.5}])
 
 
 def test_a_mask_must_be_bounded():

@@ -23,9 +23,8 @@ def unicycle(_, state, u):
 
 
 @pytest.mark.parametrize(("path", "dynamics"), [(ACC, cruise), (DIFF_DRIVE, unicycle)])
-@pytest.mark.parametrize(("delay", "tolerance"), [(0.0, 1e-9), (0.4, 1e-9), (0.033, 1e-4)])
-def test_the_integrator_against_scipy(path, dynamics, delay, tolerance):
-    """With the last delay, commands change in the middle of a step, which takes their mean."""
+@pytest.mark.parametrize("delay", [0.0, 0.4, 0.033])
+def test_the_integrator_against_scipy(path, dynamics, delay):
     spec = load_spec(path)
     plant = Plant(spec, Model(spec), spec.simulation.model_copy(update={"delay": delay}))
     lower, upper = np.array([(each.min, each.max) for each in spec.inputs.values()]).T
@@ -37,7 +36,7 @@ def test_the_integrator_against_scipy(path, dynamics, delay, tolerance):
         plant.obey(command)
         plant.advance_to(0.1 * (index + 1))
     plant.advance_to(3 + delay)
-    assert plant.state == pytest.approx(expected, abs=tolerance)
+    assert plant.state == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 CONFIG = ROOT / "config"
 DATA = ROOT / "test" / "data"
+CASES = DATA / "cases"
 ACC, DIFF_DRIVE, CART = CONFIG / "acc.yaml", CONFIG / "diff_drive.yaml", DATA / "cart.yaml"
 
 
@@ -25,7 +26,9 @@ def write_variant(folder, original, *replacements):
 
 def recording(name):
     """Other people's data, which the repository does not hold: see docs/architecture.md."""
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the recording {name} is not in ../shared/data")
+    folder = ROOT.parent / "shared" / "data"
+    path = folder / name
+    if not folder.exists():
+        pytest.skip("there are no recordings in ../shared/data")
+    assert path.exists(), f"the recording {name} is missing from {folder}"
     return path

@@ -19,6 +19,7 @@ class Probe:
     def __init__(self, namespace, context):
         self.namespace = namespace
         self.node = rclpy.create_node("probe", namespace=namespace, context=context)
+        self.nodes = {None: self.node}
         self.executor = SingleThreadedExecutor(context=context)
         self.executor.add_node(self.node)
         self.explain = lambda: ""
@@ -32,17 +33,20 @@ class Probe:
         self.node.create_subscription(message_type, topic, lambda m: messages.append(m), qos or QoSProfile(depth=1000))
         return messages
 
-    def publisher(self, topic, message_type, qos=10):
-        if topic not in self._publishers:
-            self._publishers[topic] = self.node.create_publisher(message_type, topic, qos)
-        return self._publishers[topic]
+    def publisher(self, topic, message_type, qos=20, sender=None):
+        """With a `sender`, it belongs to another node, of that name."""
+        if sender not in self.nodes:
+            self.nodes[sender] = rclpy.create_node(sender, namespace=self.namespace, context=self.node.context)
+        if (topic, sender) not in self._publishers:
+            self._publishers[topic, sender] = self.nodes[sender].create_publisher(message_type, topic, qos)
+        return self._publishers[topic, sender]
 
-    def send(self, topic, message):
-        self.publisher(topic, type(message)).publish(message)
+    def send(self, topic, message, sender=None):
+        self.publisher(topic, type(message), sender=sender).publish(message)
 
-    def stream(self, topic, message):
-        """Send the message at 100 Hz from now on; None stops it."""
-        self._streams[topic] = message
+    def stream(self, topic, message, sender=None):
+        """Send the message, or a list of them back to back, at 100 Hz from now on; None stops it."""
+        self._streams[topic, sender] = [] if message is None else message if isinstance(message, list) else [message]
 
     def set_clock(self, seconds):
         message = Clock()
@@ -104,9 +108,9 @@ class Probe:
         return self.wait_for(answered, f"the answer of {name}")
 
     def flush(self):
-        for topic, message in self._streams.items():
-            if message is not None:
-                self.send(topic, message)
+        for (topic, sender), messages in self._streams.items():
+            for message in messages:
+                self.send(topic, message, sender)
 
 
 @contextmanager
@@ -118,5 +122,6 @@ def probing(namespace):
         yield probe
     finally:
         probe.executor.shutdown()
-        probe.node.destroy_node()
+        for node in probe.nodes.values():
+            node.destroy_node()
         rclpy.shutdown(context=context)

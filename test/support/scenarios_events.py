@@ -72,7 +72,7 @@ def silence_until_the_first_command_and_after_release(probe, node):
     assert 0 <= probe.node.get_clock().now().nanoseconds * 1e-9 - command.header.stamp.sec < 60
     cart.wants(None)
     cart.stays_silent()
-    assert cart.speeds()[-1] == IDLE
+    assert cart.speeds()[-2:] == [IDLE, FALLBACK], "left with its idle command, this cart would hit the wall"
     cart.wants(0.3)
     assert cart.gets(0.3).twist.linear.x == 0.3
 

@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 
-from drccp_safety_filter.ros.processes import node_command, ros_arguments
+from drccp_safety_filter.ros.processes import ros_arguments
 
 SCENARIOS = {}
-OWN_CLOCK = ["--ros-args", "-r", "/clock:=clock"]  # each scenario keeps its clock in its namespace
+EXECUTABLES = "drccp_safety_filter.ros.executables"
+OWN_CLOCK = "/clock:=clock"  # each scenario keeps its clock in its namespace
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,21 @@ class Launched:
     executable: str
     parameters: dict = field(default_factory=dict)
     subspace: str = ""
+    remaps: tuple[str, ...] = ()
 
     def namespace(self, scenario_name):
         return f"{scenario_name}/{self.subspace}".rstrip("/")
 
+    def arguments(self, scenario_name):
+        remaps = [word for remap in (OWN_CLOCK, *self.remaps) for word in ("-r", remap)]
+        return [*ros_arguments(self.namespace(scenario_name), self.parameters), *remaps]
+
     def command(self, scenario_name):
-        namespace = self.namespace(scenario_name)
-        if self.executable.endswith(".py"):
-            script = Path(__file__).with_name(self.executable)
-            return [sys.executable, str(script), *ros_arguments(namespace, self.parameters), *OWN_CLOCK]
-        return [*node_command(self.executable, namespace, self.parameters), *OWN_CLOCK]
+        is_script = self.executable.endswith(".py")
+        program = (
+            [str(Path(__file__).with_name(self.executable))] if is_script else ["-m", EXECUTABLES, self.executable]
+        )
+        return [sys.executable, *program, *self.arguments(scenario_name)]
 
 
 @dataclass(frozen=True)
@@ -67,5 +74,6 @@ def all_scenarios():
     from drccp_safety_filter.ros.availability import has_ros
 
     if has_ros():
-        from support import scenarios_closed_loop, scenarios_events, scenarios_faults  # noqa: F401 (they register themselves)
+        for path in sorted(Path(__file__).parent.glob("scenarios_*.py")):
+            import_module(f"support.{path.stem}")  # its scenarios register themselves
     return SCENARIOS

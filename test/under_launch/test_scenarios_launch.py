@@ -20,9 +20,9 @@ from launch.actions import ExecuteProcess  # noqa: E402
 from launch_ros.actions import Node  # noqa: E402
 from launch_testing.actions import ReadyToTest  # noqa: E402
 from launch_testing.util import KeepAliveProc  # noqa: E402
-from support.staging import OWN_CLOCK, Process, all_scenarios  # noqa: E402
+from support.staging import Process, all_scenarios  # noqa: E402
 
-from drccp_safety_filter.ros.processes import isolate, ros_arguments  # noqa: E402
+from drccp_safety_filter.ros.processes import isolate  # noqa: E402
 
 PACKAGE = "drccp_safety_filter"
 if PACKAGE not in get_packages_with_prefixes():
@@ -33,8 +33,7 @@ isolate()
 def action_for(node, name):
     if node.executable.endswith(".py"):
         return ExecuteProcess(cmd=node.command(name))
-    arguments = [*ros_arguments(node.namespace(name), node.parameters), *OWN_CLOCK]
-    return Node(package=PACKAGE, executable=node.executable, arguments=arguments)
+    return Node(package=PACKAGE, executable=node.executable, arguments=node.arguments(name))
 
 
 @pytest.mark.launch_test

@@ -1,0 +1,64 @@
+"""The one way in: the node, simulation and replay all hand their messages to this."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..model.model import Model
+from ..spec.filter_file import FilterSpec
+from .feed import Feed
+from .fields import stamp_of
+from .lidar import ScanFeed
+from .nominal import NominalFeed
+from .readings import LONGEST_AGE
+from .states import StateFeed
+from .timeline import Timeline
+
+
+class Senses:
+    """`sensors` has a feed for each topic that bears on a barrier or goal. `on_forget` is told of a clock jump."""
+
+    def __init__(self, spec: FilterSpec, model: Model, on_forget: Callable[[], None] = lambda: None) -> None:
+        wiring = spec.wiring
+        longest = min(max(feed.timeout for feed in wiring.feeds), LONGEST_AGE)
+        # To advance the oldest measurement takes the other states as they were then, and those may be as old again.
+        self.timeline = Timeline(len(spec.states), 2 * longest + 5 * spec.period)
+        sources = [
+            StateFeed(index, source, model.influential, spec.states, self.timeline)
+            for index, source in enumerate(wiring.state)
+            if not model.influential.isdisjoint(source.fields)
+        ]
+        for source in sources:
+            source.is_required = not model.needed.isdisjoint(source.by_state)
+        self.states = {name: reading for source in sources for name, reading in source.by_state.items()}
+        self.scans = [ScanFeed(index, scan) for index, scan in enumerate(wiring.scans) if model.rows_per_point]
+        self.sensors: list[Feed] = [*sources, *self.scans]
+        self.nominal = NominalFeed(wiring.nominal, spec.inputs)
+        self._required = [reading for name, reading in self.states.items() if name in model.needed]
+        self._required += [scan.reading for scan in self.scans]
+        self._on_forget, self._latest = on_forget, -math.inf
+
+    def clock_went_back(self, now: float) -> bool:
+        return now < self._latest
+
+    def observe_clock(self, now: float) -> None:
+        """When the clock has jumped back, all that came before is void."""
+        if now < self._latest:
+            for feed in (*self.sensors, self.nominal):
+                feed.forget()
+            self.timeline.clear()
+            self._on_forget()
+        self._latest = now
+
+    def receive(self, feed: Feed, message: Any, now: float, sent_by: float = 0.0, publishers: int = 1) -> None:
+        """`sent_by` stands in for the stamp of a message that has none, and is known to have waited."""
+        self.observe_clock(now)
+        feed.arrival = now
+        feed.receive(message, now, stamp_of(message) or sent_by, publishers)
+
+    def problem(self, now: float) -> str:
+        """Why the state or the points are unknown, or nothing."""
+        for reading in self._required:
+            if reading.fault or now - reading.time > reading.timeout:
+                return "; ".join(filter(None, (each.problem(now) for each in self._required)))
+        return ""

@@ -1,0 +1,68 @@
+"""The recent measurements of the states, in the order in which they were taken."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .readings import SAME_MOMENT
+
+Measurement = Sequence[tuple[int, float]]  # the index of a state, and its value
+_ROOM = 256
+
+
+class Timeline:
+    """A row is a time, then each state as measured then or NaN, then room for the estimate of each.
+
+    The first `settled` rows have their estimates. At zero, the estimator has to start afresh.
+    """
+
+    def __init__(self, states: int, horizon: float) -> None:
+        self.horizon = horizon
+        self._table = np.empty((_ROOM, 1 + 2 * states))
+        self._unstamped: list[tuple[float, Measurement]] = []
+        self.clear()
+
+    def clear(self) -> None:
+        self.count = self.settled = 0
+        self.latest = -math.inf
+        self._unstamped.clear()
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self._table[: self.count]
+
+    def add(self, time: float, measurement: Measurement = ()) -> None:
+        if self.count == len(self._table):
+            self.drop_before(self.latest - self.horizon)
+        table, row = self._table, self.count
+        if time <= self.latest:
+            row = int(np.searchsorted(table[:row, 0], time))
+            self.settled = min(self.settled, row)
+        if row == self.count or table[row, 0] != time:
+            if row < self.count:
+                table[row + 1 : self.count + 1] = table[row : self.count]
+            table[row] = math.nan
+            table[row, 0] = time
+            self.count, self.latest = self.count + 1, max(self.latest, time)
+        for state, value in measurement:
+            table[row, 1 + state] = value
+
+    def add_unstamped(self, arrival: float, measurement: Measurement) -> None:
+        """Its time will be that of the tick if one follows at once, and otherwise that of its arrival."""
+        while self._unstamped and (arrival - self._unstamped[0][0] >= SAME_MOMENT or len(self._unstamped) > _ROOM):
+            self.add(*self._unstamped.pop(0))
+        self._unstamped.append((arrival, measurement))
+
+    def close(self, now: float) -> None:
+        """Call before the rows are read."""
+        for arrival, measurement in self._unstamped:
+            self.add(now if now - arrival < SAME_MOMENT else arrival, measurement)
+        self._unstamped.clear()
+
+    def drop_before(self, time: float) -> None:
+        """Keeps the last row at or before this time, and leaves room for more."""
+        first = max(int(np.searchsorted(self.rows[:, 0], time, side="right")) - 1, 0)
+        kept = self.rows[first:]
+        self.count, self.settled = len(kept), max(self.settled - first, 0)
+        self._table = np.concatenate([kept, np.empty((max(len(kept), _ROOM), kept.shape[1]))])

@@ -1,0 +1,165 @@
+"""Under an exact model, measurements of any ages and in any order give the true state."""
+
+import math
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.integrate import solve_ivp
+from support.files import CASES, CONFIG, DIFF_DRIVE
+from support.rig import Rig, simulated, wall_ahead
+
+from drccp_safety_filter.runtime.estimator import Unknown
+
+LATE_SCAN, STIFF = CASES / "late_scan.yaml", CASES / "stiff.yaml"
+
+
+def one_topic_each(folder, dynamics, h, delay=0.0):
+    sources = [f"{{topic: {name}, type: std_msgs/Float64, timeout: 1, fields: {{{name}: data}}}}" for name in dynamics]
+    path = folder / "robot.yaml"
+    path.write_text(f"""
+        format: 1
+        inputs: {{u: {{min: -1, max: 1, fallback: 0}}}}
+        dynamics: {dynamics}
+        barriers: {{far: {{h: {h}, rate: 1}}}}
+        ros:
+          state: [{", ".join(sources)}]
+          nominal: {{topic: n, type: std_msgs/Float64, fields: {{u: data}}}}
+          command: {{topic: c, type: std_msgs/Float64, delay: {delay}, fields: {{u: data}}}}
+    """)
+    return path
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("rate", "slope"),
+    [
+        ("u", lambda x, v, u: u),
+        ("u - 4*sin(x) - 0.3*v", lambda x, v, u: u - 4 * math.sin(x) - 0.3 * v),
+        ("(u - v)/0.002", lambda x, v, u: (u - v) / 0.002),
+    ],
+    ids=["free", "pendulum", "stiff"],
+)
+def test_any_ages_in_any_order(tmp_path, rate, slope, seed):
+    rng, delay, ticks = np.random.default_rng(seed), 0.13, 10 + 0.05 * np.arange(50)
+    rig, commands = Rig(one_topic_each(tmp_path, {"x": "v", "v": rate}, "1000 - x", delay)), rng.uniform(-1, 1, 50)
+    starts, pieces, state = [9.0, *(ticks + delay)], [], [0.3, 0.5]
+    for start, end, u in zip(starts, [*starts[1:], 13], [0, *commands], strict=True):
+        slopes = lambda _, y, u=u: [y[1], slope(*y, u)]  # noqa: E731
+        pieces.append(solve_ivp(slopes, (start, end), state, "LSODA", dense_output=True, rtol=1e-11, atol=1e-12).sol)
+        state = pieces[-1](end)
+
+    def truth(time):
+        return pieces[np.searchsorted(starts, time, side="right") - 1](time)
+
+    taken = [(time, index) for index, count in enumerate((25, 90)) for time in rng.uniform(9.2, 12.5, count)]
+    latencies = rng.permutation([0.3, 0.02])
+    mail = sorted((time + latencies[index] + rng.uniform(0, 0.2), time, index) for time, index in taken)
+    known = 0
+    for now, command in zip(ticks, commands, strict=True):
+        while mail and mail[0][0] <= now:
+            arrival, time, index = mail.pop(0)
+            rig.send("xv"[index], arrival, time, **{"xv"[index]: truth(time)[index]})
+        if not rig.senses.problem(now):
+            assert rig.estimate(now).state == pytest.approx(truth(now + delay), abs=1e-6)
+            known += 1
+        rig.estimator.sent(np.array([command]), now)
+    assert known > 35
+
+
+def test_a_first_scan_that_is_older_than_the_first_speed():
+    rig = Rig(LATE_SCAN)
+    rig.estimator.sent(np.array([2.0]), 9.0)
+    rig.send("odom", 10.0, 10.0, v=1.0)
+    rig.scan(10.0, [3.0, math.inf], first=0.0, stamp=9.8)
+    state, points, _ = rig.estimate(10.0)
+    assert (state[0], points[0]) == (pytest.approx(1), pytest.approx([3 - 0.2 * 0.8, 0]))
+
+
+def test_what_was_guessed_across_a_gap_is_not_used():
+    rig = Rig(LATE_SCAN)
+    rig.send("odom", 9.0, 9.0, v=0.0)
+    rig.scan(9.0, [3.0, math.inf], first=0.0)
+    rig.estimate(9.0)
+    rig.send("odom", 10.0, 10.0, v=1.0)  # it was pushed meanwhile
+    rig.scan(10.0, [3.0, math.inf], first=0.0, stamp=9.8)
+    assert rig.estimate(10.0).points[0] == pytest.approx([2.8, 0])
+
+
+def test_a_past_that_cannot_be_told_is_waited_out(tmp_path):
+    rig = Rig(one_topic_each(tmp_path, {"x": "v", "v": "(u - v)/0.002"}, "1000 - x"))
+    rig.send("x", 10.0, 9.8, x=0)
+    rig.send("v", 10.0, 10.0, v=0.5)
+    assert "older than the first one" in rig.answer(10.0, 1).reason
+    rig.send("x", 10.1, 10.05, x=0)
+    assert rig.answer(10.1, 0).status == "passed"
+
+
+def test_a_late_scan_in_closed_loop(variant, tmp_path):
+    """The wall is 6 m ahead, and the robot's place is known to the simulator alone."""
+    Image.fromarray(np.array([[255] * 60 + [0]] * 21, dtype=np.uint8)).save(tmp_path / "wall.png")
+    (tmp_path / "wall.yaml").write_text("{image: wall.png, resolution: 0.1, origin: [0, -1.05, 0]}")
+    path = variant(LATE_SCAN, "dynamics: {", "dynamics: {x: v, y: 0, theta: 0, ")
+    changes = {"map": str(tmp_path / "wall.yaml"), "sources": {"scan": {"rate": 5, "latency": 0.2}}, "duration": 7}
+    run = simulated(path, changes, driver=lambda _: [2.0])
+    assert -1e-6 < run.barriers.min() < 0.01
+    assert set(run.statuses[run.times > 0.21]) == {"passed", "modified"}
+
+
+def test_dynamics_too_fast_to_follow_give_the_fallback(variant):
+    rig = Rig(variant(STIFF, "0.015", "1e-9"))
+    rig.send("s", 1.0, x=0, v=0.5)
+    assert "too fast to follow" in rig.answer(1.0, 1).reason
+
+
+def test_a_wild_measurement_is_forgotten_with_the_next(tmp_path):
+    rig = Rig(one_topic_each(tmp_path, {"x": "u + x^2"}, "1000 - x", delay=0.1))
+    rig.send("x", 1.0, 1.0, x=1e200)
+    with pytest.raises(Unknown):
+        rig.estimate(1.0)
+    rig.send("x", 1.1, 1.1, x=0)
+    assert rig.estimate(1.1).state == [0]
+
+
+def test_a_state_that_only_the_prediction_reads_is_used_while_it_comes(tmp_path):
+    rig = Rig(one_topic_each(tmp_path, {"x": "u + wind", "wind": "gust", "gust": "0"}, "1000 - x", delay=0.5))
+    for name, value in (("x", 0), ("wind", 0)):
+        rig.send(name, 1.0, 1.0, **{name: value})
+    assert rig.estimate(1.0).state[:2] == pytest.approx([0, 0])
+    rig.send("gust", 1.0, 1.0, gust=2)
+    assert rig.estimate(1.0).state[:2] == pytest.approx([0.25, 1])
+
+
+def test_a_value_given_once_serves_for_long(tmp_path, variant):
+    path = one_topic_each(tmp_path, {"x": "u", "limit": "0"}, "limit - x")
+    path.write_text(path.read_text().replace("timeout: 1, fields: {limit", "timeout: 1e9, fields: {limit"))
+    rig = Rig(path)
+    rig.send("limit", 1.0, 1.0, limit=3)
+    for now in [*np.arange(1, 40, 0.02), 100]:
+        rig.send("x", now, now, x=1)
+        assert rig.answer(now, 0).barriers["far"] == 2
+    assert rig.senses.timeline.count < 2000
+
+
+def test_sources_of_different_ages_meet_at_one_time():
+    rig = Rig(CONFIG / "drone.yaml", formulation="deterministic")
+    rig.send("velocity", 10.0, 9.85, vx=2.0, vy=0.0)
+    rig.send("pose", 10.0, 9.95, x=1.0, y=0.0)
+    speeds = 2 * np.exp(-0.3 * np.array([0.1, 0.15]))
+    assert rig.estimate(10.0).state == pytest.approx([1 + (speeds[0] - speeds[1]) / 0.3, 0, speeds[1], 0])
+
+
+def test_points_are_advanced_and_a_thin_pole_counts():
+    rig = Rig(DIFF_DRIVE, formulation="deterministic")
+    rig.scan(10.0, [2.0, *[math.inf] * 1079], first=0.0)
+    assert rig.answer(10.0, 0.0, 1.0).status == "passed"
+    assert rig.estimate(10.4).points == pytest.approx(np.array([[2 * math.cos(0.4), -2 * math.sin(0.4)]]))
+
+
+@pytest.mark.parametrize(("py", "moved"), [("-2*py", lambda y: y / math.e), ("-py^3", lambda y: y / np.sqrt(1 + y**2))])
+def test_many_points_under_affine_dynamics_and_others(variant, py, moved):
+    rig = Rig(variant(LATE_SCAN, "py: 0", f"py: {py}"))
+    rig.send("odom", 10.0, 10.0, v=1.0)
+    rig.scan(10.0, wall_ahead(3.0))
+    x, y = rig.estimate(10.0).points.T
+    assert rig.estimate(10.5).points == pytest.approx(np.column_stack([x - 0.5, moved(y)]), abs=1e-7)
