@@ -18,7 +18,7 @@ from ..spec.errors import ConfigError
 from . import qos
 from .inlet import Inlet
 from .messages import installed_members, writer
-from .parameters import declare, load_config, warn_of_misspelt
+from .parameters import clock_of, declare, load_config, warn_of_misspelt
 from .reporting import Reporter
 from .stalls import StallWatch
 from .tuning import Tuner
@@ -57,7 +57,7 @@ class FilterNode(Node):
         self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
         self._reporter = Reporter(self, self._supervisor)
         self._last_trace = ""
-        self._now, self._stalls = self.get_clock().now, StallWatch()
+        self._now, self._stalls = clock_of(self), StallWatch()
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
         for feed in senses.sensors:
@@ -72,21 +72,22 @@ class FilterNode(Node):
         self._log_settings("Ready")
 
     def stop(self) -> None:
-        nanoseconds = self._now().nanoseconds
+        nanoseconds = self._now()
         decision = self._supervisor.stop(nanoseconds * 1e-9, "the node is shutting down")
         if decision is not None:
             self._publish(decision, nanoseconds)
             self._publisher.wait_for_all_acked(Duration(seconds=1))
         self._tuner.close()
 
-    def _on_nominal(self) -> None:
-        self._tick()
+    def _on_nominal(self, nanoseconds: int) -> None:
+        self._tick_at(nanoseconds)
         self._timer.reset()
 
     def _tick(self) -> None:
-        started = time.perf_counter()
-        nanoseconds = self._now().nanoseconds
-        now = nanoseconds * 1e-9
+        self._tick_at(self._now())
+
+    def _tick_at(self, nanoseconds: int) -> None:
+        started, now = time.perf_counter(), nanoseconds * 1e-9
         try:
             decision = self._supervisor.tick(now)
             elapsed = time.perf_counter() - started
@@ -109,7 +110,7 @@ class FilterNode(Node):
         self._publisher.publish(message)
 
     def _report(self) -> None:
-        now = self._now().nanoseconds * 1e-9
+        now = self._now() * 1e-9
         self._stalls.earliest_arrival(time.perf_counter(), now)
         if self._supervisor.senses.clock_went_back(now):  # and may be paused there, with the tick's timer
             self._tick()

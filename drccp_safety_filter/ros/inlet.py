@@ -10,11 +10,12 @@ from ..sensing.feed import Feed
 from ..sensing.senses import Senses
 from . import qos
 from .messages import message_class
+from .parameters import clock_of
 from .stalls import StallWatch
 
 
 class Inlet:
-    """Hands a topic's messages to the senses. `on_error` is called inside an exception, and `then` after each batch."""
+    """Hands a topic's messages to the senses. `on_error` is called inside an exception; `then` gets the time."""
 
     def __init__(
         self,
@@ -23,21 +24,27 @@ class Inlet:
         feed: Feed,
         stalls: StallWatch,
         on_error: Callable[[], None],
-        then: Callable[[], None] | None = None,
+        then: Callable[[int], None] | None = None,
     ) -> None:
         self._node, self._senses, self._feed, self._stalls = node, senses, feed, stalls
         self._on_error, self._then = on_error, then
-        self._now, self._type = node.get_clock().now, message_class(feed.type)
+        self._now, self._type = clock_of(node), message_class(feed.type)
         self._topic = node.resolve_topic_name(feed.topic)
         self._handle = node.create_subscription(self._type, feed.topic, self._receive, qos.BURSTS).handle
 
     def _receive(self, first: Any) -> None:
-        feed, messages = self._feed, [first]
-        # The executor takes one message a turn, so a command would be checked against the oldest that waits.
+        """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
+        self._hand_over([first])  # before looking for more, which takes as long as a tick
+        waiting: list[Any] = []
         with self._handle:
-            while len(messages) <= qos.BURSTS.depth and (taken := self._handle.take_message(self._type, False)):
-                messages.append(taken[0])
-        now = self._now().nanoseconds * 1e-9
+            while len(waiting) < qos.BURSTS.depth and (taken := self._handle.take_message(self._type, False)):
+                waiting.append(taken[0])
+        if waiting:
+            self._hand_over(waiting)
+
+    def _hand_over(self, messages: list[Any]) -> None:
+        feed, nanoseconds = self._feed, self._now()
+        now = nanoseconds * 1e-9
         sent_by = self._stalls.earliest_arrival(time.perf_counter(), now)
         publishers = 1 if feed is self._senses.nominal else self._node.count_publishers(self._topic)
         for message in messages:
@@ -47,4 +54,4 @@ class Inlet:
                 feed.spoil("could not be read")
                 self._on_error()
         if self._then:
-            self._then()
+            self._then(nanoseconds)

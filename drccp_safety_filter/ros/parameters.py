@@ -1,5 +1,7 @@
 """Declaring parameters so that a number may arrive as an integer, a float or text."""
 
+import time
+from collections.abc import Callable
 from difflib import get_close_matches
 from typing import Any
 
@@ -24,6 +26,12 @@ def warn_of_misspelt(node: Node) -> None:
     for name in getattr(node, "_parameter_overrides", {}):
         if name not in declared and get_close_matches(name, declared):
             node.get_logger().warning(f"The parameter {name} is unknown, and is IGNORED. {suggest(name, declared)}")
+
+
+def clock_of(node: Node) -> Callable[[], int]:
+    """The node's time in nanoseconds. Asking rclpy for it takes half as long as a tick."""
+    now = node.get_clock().now
+    return (lambda: now().nanoseconds) if node.get_parameter("use_sim_time").value else time.time_ns
 
 
 def load_config(node: Node) -> FilterSpec:

@@ -53,22 +53,20 @@ class Estimator:
         if problem := self._senses.problem(now):
             raise Unknown(problem)
         timeline, end = self._timeline, now + self._delay
-        timeline.close(now)
-        clouds = [
-            (
-                part.points,
-                max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now,
-            )
-            for scan in self._senses.scans
-            for part in scan.parts(now)
-        ]
-        self._prepare(now, min([seen for _, seen in clouds], default=now), weights)
-        flow, rows, history = self._flows[self._has_all], timeline.rows, self.history.arrays()
+        timeline.move_up_to(now)
+        clouds, first_seen = [], now
+        for scan in self._senses.scans:
+            for part in scan.parts(now):
+                seen = max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now
+                clouds.append((part.points, seen))
+                first_seen = min(first_seen, seen)
+        self._prepare(now, first_seen, weights)
+        flow, rows, (times, commands) = self._flows[self._has_all], timeline.rows, self.history.arrays()
         state, moved = np.empty(len(self._states)), []
         for points, seen in clouds or [(self._no_points, end)]:
-            moved.append(np.empty(points.shape))
-            if not self._catch_up(flow, rows, timeline.settled, points, seen, end, *history, weights, state, moved[-1]):
-                timeline.settled = 0
+            moved.append(np.empty(points.shape) if clouds else points)
+            settled, timeline.settled = timeline.settled, 0  # and so it stays, if this fails
+            if not self._catch_up(flow, rows, settled, points, seen, end, times, commands, weights, state, moved[-1]):
                 raise Unknown(_UNPREDICTABLE)
             timeline.settled = timeline.count
         return Estimate(state, moved[0] if len(moved) == 1 else np.concatenate(moved), flow)
@@ -76,10 +74,8 @@ class Estimator:
     def _prepare(self, now: float, first_seen: float, weights: np.ndarray) -> None:
         """See to it that the timeline has an estimate that is early enough, and recent enough, to go on from."""
         timeline = self._timeline
-        has_all = not any([reading.problem(now) for reading in self._optional])  # noqa: C419 (a list is faster here)
-        times = timeline.rows[:, 0]
-        is_usable = timeline.settled and times[0] <= first_seen and times[timeline.settled - 1] > now - timeline.horizon
-        if not is_usable or has_all != self._has_all:
+        has_all = not self._optional or not any(reading.problem(now) for reading in self._optional)
+        if has_all != self._has_all or not timeline.can_go_on(first_seen, now):
             self._has_all = has_all
             self._start_afresh(now, first_seen, weights)
         if self._doubtful_before > -math.inf:

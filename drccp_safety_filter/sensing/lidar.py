@@ -37,6 +37,12 @@ class Part:
             self.points, self.beams, self.share = self.sweep.points[kept], self.sweep.beams[kept], self._left.mean()
         return before - self.share
 
+    def under(self, later: Sweep) -> "Part":
+        """Its returns in the directions in which the later one looks."""
+        sweep = self.sweep
+        kept = later.covers(sweep.angles[sweep.beams])
+        return Part(sweep._replace(beams=sweep.beams[kept], points=sweep.points[kept]), self.time, self.is_stamped)
+
 
 class ScanFeed(Feed):
     """`range_min` is the least that the lidar has reported."""
@@ -109,7 +115,8 @@ class ScanFeed(Feed):
             # A part with no returns is too little to tell a lidar that has died.
             is_empty_part = not len(later.sweep.points) and (len(self._parts) > 1 or share < 0.5)
             if is_empty_part or (is_same_view and now - self._shared_at <= self.scan.timeout):
-                self._overlaid.append(Part(earlier.sweep, earlier.time, earlier.is_stamped))
+                overlaid = earlier.under(later.sweep)
+                self._overlaid.extend([overlaid] if len(overlaid.points) else [])
         oldest = now - self.scan.timeout
         kept = [part for part in self._parts if part.share > 0.5 or (part.share and part.time >= oldest)]
         self._parts = sorted([*kept, new] if new.share else kept, key=_time) or [new]

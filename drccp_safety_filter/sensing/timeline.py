@@ -20,13 +20,11 @@ class Timeline:
     def __init__(self, states: int, horizon: float) -> None:
         self.horizon = horizon
         self._table = np.empty((_ROOM, 1 + 2 * states))
-        self._unstamped: list[tuple[float, Measurement]] = []
         self.clear()
 
     def clear(self) -> None:
         self.count = self.settled = 0
-        self.latest = -math.inf
-        self._unstamped.clear()
+        self.latest = self._movable_until = -math.inf
 
     @property
     def rows(self) -> np.ndarray:
@@ -36,6 +34,8 @@ class Timeline:
         if self.count == len(self._table):
             self.drop_before(self.latest - self.horizon)
         table, row = self._table, self.count
+        if time >= self.latest:
+            self._movable_until = -math.inf
         if time <= self.latest:
             row = int(np.searchsorted(table[:row, 0], time))
             self.settled = min(self.settled, row)
@@ -49,16 +49,24 @@ class Timeline:
             table[row, 1 + state] = value
 
     def add_unstamped(self, arrival: float, measurement: Measurement) -> None:
-        """Its time will be that of the tick if one follows at once, and otherwise that of its arrival."""
-        while self._unstamped and (arrival - self._unstamped[0][0] >= SAME_MOMENT or len(self._unstamped) > _ROOM):
-            self.add(*self._unstamped.pop(0))
-        self._unstamped.append((arrival, measurement))
+        """Its time is that of its arrival, unless a tick follows at once."""
+        movable_until = self._movable_until
+        if not self.move_up_to(arrival):
+            movable_until = arrival + SAME_MOMENT if arrival > self.latest else -math.inf
+        self.add(arrival, measurement)
+        self._movable_until = movable_until
 
-    def close(self, now: float) -> None:
-        """Call before the rows are read."""
-        for arrival, measurement in self._unstamped:
-            self.add(now if now - arrival < SAME_MOMENT else arrival, measurement)
-        self._unstamped.clear()
+    def move_up_to(self, now: float) -> bool:
+        """Take the last row for current, once, if it holds only what has just come without a stamp."""
+        is_movable, self._movable_until = now < self._movable_until, -math.inf
+        if is_movable:
+            self._table[self.count - 1, 0] = self.latest = now
+        return is_movable
+
+    def can_go_on(self, since: float, now: float) -> bool:
+        """Whether the estimates begin early enough, and end within the horizon."""
+        time_of_row = self._table.item
+        return self.settled > 0 and time_of_row(0, 0) <= since and time_of_row(self.settled - 1, 0) > now - self.horizon
 
     def drop_before(self, time: float) -> None:
         """Keeps the last row at or before this time, and leaves room for more."""
