@@ -59,7 +59,7 @@ def _show_model(spec: FilterSpec, model: Model) -> None:
         (
             name,
             "point" if name in spec.points else "state",
-            "yes" if name in model.needed else "no",
+            "yes" if name in model.influential else "no",
             display(dynamics, rate),
         )
         for name, rate in dynamics.rates.items()
@@ -121,8 +121,7 @@ def _show_topics(ros: Wiring, model: Model) -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         for source in ros.state:
-            role = "state (optional)" if model.needed.isdisjoint(source.fields) else "state"
-            role = "state (not needed)" if model.influential.isdisjoint(source.fields) else role
+            role = "state (not needed)" if model.influential.isdisjoint(source.fields) else "state"
             yield role, source.topic, source.type, source.timeout, fields(source)
         for scan in ros.scans:
             yield "scan", scan.topic, SCAN_TYPE, scan.timeout, f"{scan.mount}, {len(scan.mask)} masks"

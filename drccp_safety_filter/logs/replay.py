@@ -76,9 +76,8 @@ def _feeds_by_topic(spec: FilterSpec, senses: Senses, bag: Bag, options: BagOpti
     feeds: dict[str, list[Feed]] = {}
     for feed in (*senses.sensors, senses.nominal):
         topic = options.in_bag(feed.topic)
-        if feed.is_required or topic in bag.types:
-            bag.require(topic, feed.type)
-            feeds.setdefault(topic, []).append(feed)
-            if feed.channel:
-                check_channel(spec, feed.key, feed.channel, bag.members)
+        bag.require(topic, feed.type)
+        feeds.setdefault(topic, []).append(feed)
+        if feed.channel:
+            check_channel(spec, feed.key, feed.channel, bag.members)
     return feeds

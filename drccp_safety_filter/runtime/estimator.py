@@ -37,11 +37,7 @@ class Estimator:
         self._states, self._period, self._delay = spec.states, spec.period, spec.delay
         self._no_points = np.empty((0, len(spec.points)))
         self.history = CommandHistory(np.array(spec.resting_command), spec.delay + self._timeline.horizon)
-        # States that only the prediction reads are used while they are all fresh; without them, more is held.
-        self._optional = [reading for name, reading in senses.states.items() if name not in model.needed]
-        self._known = {False: model.needed, True: model.needed.union(senses.states)}
-        self._flows = {has_all: model.flow(model.predictable(known)) for has_all, known in self._known.items()}
-        self._has_all = True
+        self._flow = model.flow(model.predictable(model.needed.union(senses.states)))
         self._catch_up, self._advance = catcher_up(), advancer()
         self._doubtful_before = -math.inf
 
@@ -61,7 +57,7 @@ class Estimator:
                 clouds.append((part.points, seen))
                 first_seen = min(first_seen, seen)
         self._prepare(now, first_seen, weights)
-        flow, rows, (times, commands) = self._flows[self._has_all], timeline.rows, self.history.arrays()
+        flow, rows, (times, commands) = self._flow, timeline.rows, self.history.arrays()
         state, moved = np.empty(len(self._states)), []
         for points, seen in clouds or [(self._no_points, end)]:
             moved.append(np.empty(points.shape) if clouds else points)
@@ -74,9 +70,7 @@ class Estimator:
     def _prepare(self, now: float, first_seen: float, weights: np.ndarray) -> None:
         """See to it that the timeline has an estimate that is early enough, and recent enough, to go on from."""
         timeline = self._timeline
-        has_all = not self._optional or not any(reading.problem(now) for reading in self._optional)
-        if has_all != self._has_all or not timeline.can_go_on(first_seen, now):
-            self._has_all = has_all
+        if not timeline.can_go_on(first_seen, now):
             self._start_afresh(now, first_seen, weights)
         if self._doubtful_before > -math.inf:
             if self._oldest(now, first_seen) < self._doubtful_before:
@@ -85,17 +79,14 @@ class Estimator:
         if now - timeline.latest > 4 * self._period:
             timeline.add(now)  # so that a rare measurement is not advanced all the way in every tick
 
-    def _in_use(self) -> list[str]:
-        return [name for name in self._senses.states if name in self._known[self._has_all]]
-
     def _oldest(self, now: float, first_seen: float) -> float:
-        times = [self._senses.states[name].time for name in self._in_use()]
+        times = [reading.time for reading in self._senses.states.values()]
         return max(min([first_seen, *times]), now - LONGEST_AGE)
 
     def _start_afresh(self, now: float, first_seen: float, weights: np.ndarray) -> None:
         """From each state's last measurement before the oldest that counts, or else from its first one after."""
         timeline, oldest = self._timeline, self._oldest(now, first_seen)
-        readings = {self._states.index(name): self._senses.states[name] for name in self._in_use()}
+        readings = {self._states.index(name): reading for name, reading in self._senses.states.items()}
         timeline.add(oldest)
         anchors = {}
         for state, reading in readings.items():
@@ -114,7 +105,7 @@ class Estimator:
 
         Each round corrects the guess by what it misses. A fast state forgets where it started, so that can fail.
         """
-        flow, history = self._flows[self._has_all], self.history.arrays()
+        flow, history = self._flow, self.history.arrays()
         in_order = sorted((time, state, value) for state, (time, value) in anchors.items())
         first_guess = np.zeros(len(self._states))
         first_guess[list(anchors)] = [value for _, value in anchors.values()]

@@ -13,7 +13,7 @@ from ..solve.separation import TOLERANCE
 from .estimator import Estimate
 from .outlook import Cuts, Outlook
 
-MOMENTS = np.array([0.25, 0.5, 0.75, 1.0])  # in periods; the next command may come early
+MOMENTS = np.array([0.25, 0.5, 0.75, 1.0, 1.25])  # in periods; the next command may come early, or late
 _MOST_ROUNDS, _HALVINGS = 8, 12
 _MARGIN = 2e-8  # by which a cut aims inside, since the rounds close in from outside
 _NO_EFFECT = 1e-6  # the share of a violation that the inputs can change, below which they cannot

@@ -13,13 +13,13 @@ class Release:
     """Once the filter is silent, the base keeps the last command until its own timeout, and then takes zero."""
 
     def __init__(self, core: Core) -> None:
-        self._zero = np.clip(0.0, core.problem.lower, core.problem.upper)
+        self.zero = np.clip(0.0, core.problem.lower, core.problem.upper)
         self._resting = np.array(core.spec.resting_command)
-        self._at_rest = [each.tolist() for each in (self._zero, self._resting) if core.model.rests_under(each)]
+        self._at_rest = [each.tolist() for each in (self.zero, self._resting) if core.model.rests_under(each)]
 
     def objection(self, core: Core, estimate: Estimate | None) -> str:
         """Why silence is not safe now, or nothing."""
-        if self._can_hold(core, estimate, self._zero):
+        if self._can_hold(core, estimate, self.zero):
             return ""
         return (
             "the state is unknown, and the robot may coast" if estimate is None else "it would coast across a barrier"

@@ -55,8 +55,10 @@ class Supervisor:
             problem = str(unknown)
         objection = self._release.objection(core, estimate) if is_overdue else ""
         if is_overdue and not objection:
-            self.is_commanding = not self._release.may_be_last(core, estimate, self._last_command)
-            return self.stop(now, "the command is being released")
+            if not self._release.may_be_last(core, estimate, self._last_command):
+                return self.stop(now, "the command is being released")
+            self._fall_silent(now)
+            return None
         idle_because = self._nominal.problem(now)
         nominal = self._idle if idle_because else self._nominal.value
         wanted = np.array(nominal)
@@ -75,8 +77,13 @@ class Supervisor:
     def stop(self, now: float, reason: str) -> Decision | None:
         """One last fallback command, if commands were being sent."""
         decision = self._send(self._fallback(reason), now) if self.is_commanding else None
-        self.is_commanding = False
+        if decision:
+            self._fall_silent(now + self.core.spec.period)
         return decision
+
+    def _fall_silent(self, time: float) -> None:
+        self.is_commanding = False
+        self.estimator.sent(self._release.zero, time)  # as the base's own timeout will
 
     def _filter(self, core: Core, estimate: Estimate, nominal: np.ndarray) -> FilterResult:
         result = core.filter(estimate.state, nominal, estimate.points)

@@ -15,7 +15,6 @@ class Feed(ABC):
     type: str
     readings: list[Reading]
     channel: Source | None = None  # a scan has none
-    is_required = True
     arrival = -math.inf  # of the last message, of use or not
 
     @abstractmethod

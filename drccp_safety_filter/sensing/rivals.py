@@ -6,6 +6,7 @@ what their messages look like. Where two could be giving one state, a value that
 
 import math
 from bisect import bisect_left, bisect_right
+from itertools import pairwise
 from typing import Any
 
 from ..spec.wiring import StateSource
@@ -13,7 +14,7 @@ from .fields import frame_of
 
 _MEMORY = 2.0  # seconds for which a dispute counts, so that a slow rival is not believed between its messages
 _MOST_KINDS = 64
-_MOST_VALUES = 2000
+_FEWEST_VALUES, _ENOUGH_VALUES, _MOST_VALUES = 12, 60, 2000
 
 Kind = tuple[str, tuple[str, ...]]  # a message's frame and the names in it
 
@@ -41,7 +42,7 @@ class Senders:
     def may_give(self, state: int) -> int:
         lacking = self._lacking.get(state, ())
         active = [kind in lacking for kind, time in self._seen.items() if self._now - time < _MEMORY]
-        return max(active.count(False), self._publishers - len(lacking))
+        return max(active.count(False), self._publishers - bool(lacking))  # one sender may have many kinds
 
     def all_names(self) -> str:
         return ", ".join(sorted({name for _, names in self._seen for name in names})[:40]) or "nothing"
@@ -62,7 +63,9 @@ class Dispute:
     def judge(self, value: float, time: float, now: float) -> str:
         """The fault, or nothing. Values are compared in the order of their times, as one publisher may lag."""
         times, values = self._times, self._values
-        expired = max(bisect_left(times, now - self._window) - 1, len(times) - _MOST_VALUES, 0)
+        expired = max(
+            min(bisect_left(times, now - self._window), len(times) - _ENOUGH_VALUES), len(times) - _MOST_VALUES, 0
+        )
         del times[:expired], values[:expired]
         place = bisect_right(times, time)
         times.insert(place, time)
@@ -70,8 +73,15 @@ class Dispute:
         for later in range(max(place, 1), min(place + 2, len(values))):
             jump = values[later] - values[later - 1]
             jump = math.remainder(jump, math.tau) if self._is_angle else jump
-            if abs(jump) > self._tolerance:
+            if abs(jump) > self._tolerance and abs(jump) > self._noise():
                 self._jumped[jump > 0] = now
                 if now - self._jumped[jump < 0] <= self._window:
                     self._until = now + _MEMORY
         return self._fault if now < self._until else ""
+
+    def _noise(self) -> float:
+        """A jump that noise could explain. Rivals or not, some quarter of the steps are alike but for noise."""
+        steps = sorted(later - earlier for earlier, later in pairwise(self._values[-_ENOUGH_VALUES:]))
+        if len(steps) < _FEWEST_VALUES:
+            return 10 * self._tolerance
+        return 18 * min(high - low for low, high in zip(steps, steps[len(steps) // 4 :], strict=False))

@@ -33,18 +33,23 @@ class Sweep(NamedTuple):
     has_reading: bool
     is_covered: bool
 
+    @property
+    def width(self) -> float:
+        return self.last - self.first
+
     def covers(self, angles: np.ndarray) -> np.ndarray:
-        return (angles - self.first) % math.tau <= self.last - self.first
+        return (angles - self.first) % math.tau <= self.width
 
     def overlaps(self, other: "Sweep") -> bool:
         ahead = (other.first - self.first) % math.tau
-        return ahead <= self.last - self.first or ahead + other.last - other.first >= math.tau
+        return ahead <= self.width or ahead + other.width >= math.tau
 
-    def count_returns(self, beams: np.ndarray, first: float, last: float) -> tuple[int, int]:
-        """Among these beams: the returns that are no miss in disguise; and those well within range and this sector."""
-        ranges, angles = self.ranges[beams], self.angles[beams]
-        is_firm = (ranges < max(0.8 * self.furthest, _NEAR)) & (first <= angles) & (angles <= last)
-        return int(np.count_nonzero(ranges < max(0.98 * self.furthest, _NEAR))), int(np.count_nonzero(is_firm))
+    def lie_between(self, beams: np.ndarray, first: float, last: float) -> np.ndarray:
+        return (first <= self.angles[beams]) & (self.angles[beams] <= last)
+
+    def count_returns(self, beams: np.ndarray, share: float = 0.98) -> int:
+        """Those within this share of the range. Beyond the default, they may be misses in disguise."""
+        return int(np.count_nonzero(self.ranges[beams] < max(share * self.furthest, _NEAR)))
 
 
 class ScanReader:

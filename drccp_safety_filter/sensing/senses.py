@@ -28,14 +28,11 @@ class Senses:
             for index, source in enumerate(wiring.state)
             if not model.influential.isdisjoint(source.fields)
         ]
-        for source in sources:
-            source.is_required = not model.needed.isdisjoint(source.by_state)
         self.states = {name: reading for source in sources for name, reading in source.by_state.items()}
         self.scans = [ScanFeed(index, scan) for index, scan in enumerate(wiring.scans) if model.rows_per_point]
         self.sensors: list[Feed] = [*sources, *self.scans]
         self.nominal = NominalFeed(wiring.nominal, spec.inputs)
-        self._required = [reading for name, reading in self.states.items() if name in model.needed]
-        self._required += [scan.reading for scan in self.scans]
+        self._required = [reading for feed in self.sensors for reading in feed.readings]
         self._on_forget, self._latest = on_forget, -math.inf
 
     def clock_went_back(self, now: float) -> bool:

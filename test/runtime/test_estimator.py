@@ -121,11 +121,11 @@ def test_a_wild_measurement_is_forgotten_with_the_next(tmp_path):
     assert rig.estimate(1.1).state == [0]
 
 
-def test_a_state_that_only_the_prediction_reads_is_used_while_it_comes(tmp_path):
+def test_a_state_that_only_the_prediction_reads_is_needed_too(tmp_path):
     rig = Rig(one_topic_each(tmp_path, {"x": "u + wind", "wind": "gust", "gust": "0"}, "1000 - x", delay=0.5))
     for name, value in (("x", 0), ("wind", 0)):
         rig.send(name, 1.0, 1.0, **{name: value})
-    assert rig.estimate(1.0).state[:2] == pytest.approx([0, 0])
+    assert rig.answer(1.0, 0).reason == "gust on gust never came"
     rig.send("gust", 1.0, 1.0, gust=2)
     assert rig.estimate(1.0).state[:2] == pytest.approx([0.25, 1])
 

@@ -17,7 +17,7 @@ BY_RATE = ('alpha: "max(h,0)"', "rate: 1")
 @pytest.mark.parametrize(("name", "duration"), [("creep", 30), ("kink", 2), ("stiff", 20)])
 def test_the_robot_comes_up_to_the_boundary_and_stays_inside(name, duration):
     run = simulated(CASES / f"{name}.yaml", {"duration": duration})
-    assert 0 <= run.barriers.min() < 1e-3
+    assert 0 <= run.barriers.min() < 0.011
     assert set(run.statuses) <= {"passed", "modified"}
 
 
@@ -25,7 +25,7 @@ def test_the_correction_is_the_least_that_will_do_and_the_library_does_not_make_
     rig = Rig(KINK)
     rig.send("s", 1.0, x=0)
     result = rig.answer(1.0, 1.5)
-    assert (result.status, result.active, result.command[0]) == ("modified", ("lane",), pytest.approx(1, abs=1e-6))
+    assert (result.status, result.active, result.command[0]) == ("modified", ("lane",), pytest.approx(0.8, abs=1e-6))
     assert SafetyFilter.from_yaml(KINK).filter([0], [1.5]).status == "passed"
 
 
@@ -34,13 +34,13 @@ def test_the_held_command_is_guarded_against_the_uncertainty_too(variant, backen
     uncertain = "perturbations: [gain]\nuncertainty: {formulation: drccp_unbounded, radius: 0.05, risk: 0.5, "
     uncertain += "samples: [[0.1], [0.2]]}\ndynamics: {x: u*(1 + gain)}"
     rig = Rig(variant(KINK, "dynamics: {x: u}", uncertain), backend=backend)
-    for now, (nominal, expected) in enumerate([(1.5, 1 / 1.3), (0.8, 1 / 1.3), (0.75, 0.75)], start=1):
+    for now, (nominal, expected) in enumerate([(1.5, 0.8 / 1.3), (0.65, 0.8 / 1.3), (0.6, 0.6)], start=1):
         rig.send("s", now, x=0)
         assert rig.answer(now, nominal).command == pytest.approx([expected], abs=1e-6)
 
 
 def test_an_integer_command_is_checked_over_the_period_too(variant):
-    rig = Rig(variant(KINK, "min: -1.5, max: 1.5", "min: -3, max: 3", "0.05 -", "0.085 -"))
+    rig = Rig(variant(KINK, "min: -1.5, max: 1.5", "min: -3, max: 3", "0.05 -", "0.11 -"))
     rig.whole_inputs = [True]
     rig.send("s", 1.0, x=0)
     assert rig.answer(1.0, 3).command == [1]
@@ -54,19 +54,19 @@ def round_robot(variant):
 
 
 @pytest.mark.parametrize(("formulation", "gains"), [("deterministic", [0, 0, 0]), ("drccp_unbounded", [0.1, 0, 0.05])])
-@pytest.mark.parametrize("distance", [0.46, 0.4])
-def test_spinning_round_a_pole_is_no_ratchet(variant, formulation, gains, distance):
-    """With exact geometry, from just outside the margin and from inside it."""
+@pytest.mark.parametrize(("distance", "period"), [(0.46, 0.05), (0.4, 0.05), (0.46, 0.06)])
+def test_spinning_round_a_pole_is_no_ratchet(variant, formulation, gains, distance, period):
+    """With exact geometry, from just outside the margin and from inside it, and with late ticks."""
     rig, pole, levels, turned = Rig(round_robot(variant), formulation=formulation), complex(distance), [], 0.0
     for tick in range(1, 600):
-        rig.scan(0.05 * tick, [abs(pole), math.inf, math.inf, math.inf], first=np.angle(pole))
+        rig.scan(period * tick, [abs(pole), math.inf, math.inf, math.inf], first=np.angle(pole))
         wanted = 0.55 * pole / abs(pole) * complex(0.5, -0.85)
-        result = rig.answer(0.05 * tick, wanted.real, wanted.imag, -1.5)
+        result = rig.answer(period * tick, wanted.real, wanted.imag, -1.5)
         vx, vy, w = result.command * (1 + np.array(gains))
         centre = complex(vx, vy) / (-1j * w)
-        pole = centre + (pole - centre) * np.exp(-0.05j * w)
+        pole = centre + (pole - centre) * np.exp(-1j * period * w)
         levels.append(abs(pole) - 0.45)
-        turned += 0.05 * abs(w)
+        turned += period * abs(w)
         assert result.status == "modified"
     assert min(levels) > min(distance - 0.45, 0) - 1e-4
     assert turned > 40, "it was stopped, where a small correction would do"
@@ -105,7 +105,7 @@ def test_a_command_that_leaves_the_barriers_domain(variant):
     rig = Rig(variant(KINK, "0.05 - abs(x)", "sqrt(0.0025 - x^2) - 0.03"))
     rig.send("s", 1.0, x=0)
     result = rig.answer(1.0, 1.5)
-    assert result.status == "modified" and 0.79 < result.command[0] <= 0.8
+    assert result.status == "modified" and 0.63 < result.command[0] <= 0.64
 
 
 def test_turning_on_the_spot_inside_the_margin_passes(variant):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.files import CONFIG, DIFF_DRIVE
+from support.files import CART, CONFIG, DIFF_DRIVE
 from support.rig import Rig, simulated, wall_ahead
 
 RELEASING = ("type: geometry_msgs/msg/AccelStamped,", "type: geometry_msgs/msg/AccelStamped, release_after: 0.5,")
@@ -57,3 +57,12 @@ def test_a_base_that_stops_without_commands_is_released_even_when_blind():
     rig.answer(1.0, 0.8, 0)
     assert rig.tick(1.9).result.status == "fallback"
     assert rig.tick(2.1) is None
+
+
+def test_after_a_release_the_last_command_is_not_taken_to_go_on(variant):
+    rig = Rig(variant(CART, "release_after: 1.0", "release_after: 0.5, delay: 0.2"))
+    for now, expected in ((1.0, "modified"), (1.6, "fallback")):
+        rig.send("position", now, x=0.9)
+        assert (rig.answer(now, 1) if now == 1 else rig.tick(now).result).status == expected
+    rig.send("position", 5.0, x=0.9)
+    assert rig.answer(5.0, 1).barriers["wall"] == pytest.approx(0.1)

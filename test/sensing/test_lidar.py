@@ -45,7 +45,7 @@ def test_a_sector_that_stops_coming_is_not_free_space():
     rig = Rig(DIFF_DRIVE)
     segments(rig, ROOM, 1.0)
     assert max(segments(rig, ROOM, 1.3, revolutions=10, skip=lambda first: 90 <= first < 270)) < 0.01
-    assert "scan no longer looks from -1.58 to -1.06 rad" in rig.tick(2.3).result.reason
+    assert "scan no longer sees from -1.58 to -1.06 rad" in rig.tick(2.3).result.reason
     segments(rig, ROOM, 2.3)
     assert rig.tick(2.6).result.status == "modified"
 
@@ -80,6 +80,50 @@ def test_one_lidar_never_wipes_out_the_obstacle_of_another(gap, publishers, orde
     for now in np.arange(3, 3.7, 0.1):
         rig.scan(now, np.full(360, 5.0))
     assert speed(rig, now) == 0.8
+
+
+def test_a_narrow_scan_does_not_wipe_out_a_wide_one():
+    rig = Rig(DIFF_DRIVE)
+    for now in np.arange(1, 2, 0.1):
+        rig.scan(now, ROOM, publishers=2)
+        rig.scan(now + 0.02, np.full(60, 5.0), -30 * DEGREE, DEGREE, publishers=2)
+        assert speed(rig, now + 0.02) < 0.01
+
+
+@pytest.mark.parametrize(("width", "dead"), [(270, None), (180, None), (180, math.nan), (180, math.inf)])
+def test_when_the_front_one_of_two_lidars_dies(width, dead):
+    rig, front = Rig(DIFF_DRIVE), ROOM[180 - width // 2 : 180 + width // 2]
+    for now in np.arange(1, 4, 0.1):
+        if now < 1.5 or dead is not None:
+            rig.scan(now, front if now < 1.5 else np.full(width, dead), -width / 2 * DEGREE, DEGREE, publishers=2)
+        rig.scan(now + 0.05, np.full(width, 5.0), math.pi - width / 2 * DEGREE, DEGREE, publishers=2)
+        assert speed(rig, now + 0.05) < 0.01
+    assert "no longer sees" in rig.tick(4).result.reason
+
+
+@pytest.mark.parametrize(("survivor", "is_stopped"), [("front", False), ("rear", True)])
+def test_another_frame_is_no_stand_in_for_the_first(survivor, is_stopped):
+    rig = Rig(DIFF_DRIVE)
+    for now in np.arange(1, 4, 0.1):
+        for frame in ("front", "rear") if now < 2 else (survivor,):
+            rig.scan(now, np.full(360, 5.0), frame=frame)
+    assert (speed(rig, 4) == 0) == is_stopped
+
+
+def test_a_clock_jump_does_not_cure_blindness():
+    rig = Rig(DIFF_DRIVE)
+    for now, ranges in ((1.0, ROOM), (1.1, OPEN), (0.5, OPEN)):
+        rig.scan(now, ranges)
+    assert "blind" in rig.answer(0.5, 0.8, 0).reason
+
+
+@pytest.mark.parametrize("period", [0.025, 0.1, 0.2, 0.4])
+def test_turning_away_from_a_lone_post_is_no_blindness(period):
+    rig = Rig(DIFF_DRIVE)
+    for now in np.arange(1, 4, period):
+        post = np.abs(np.arange(-135, 135) * DEGREE + 1.5 * (now - 1)) < 0.1
+        rig.scan(now, np.where(post, 2.0, math.inf), -135 * DEGREE, DEGREE)
+        assert rig.answer(now, 0, 1.5).status == "passed"
 
 
 def test_the_newest_scan_counts_whatever_the_order():

@@ -51,6 +51,23 @@ def test_a_rival_who_contradicts_gives_the_fallback(every, others):
     assert rig.answer(5.1, 1, 0).command == pytest.approx([0.04, 0])
 
 
+def test_a_neighbour_with_many_kinds_of_message_hides_no_rival():
+    rig = Rig(ARM)
+    for now in np.arange(1, 1.2, 0.01):
+        for values in ({"a": 1.99, "b": 0}, {"left": 0}, {"right": 0}, {"a": 1.8, "b": 0}):
+            joints(rig, "joint_states", now, publishers=3, **values)
+    assert "disputed" in rig.answer(now, 1, 0).reason
+
+
+@pytest.mark.parametrize(("offset", "is_disputed"), [(0, False), (1, True)])
+def test_noise_is_no_dispute(offset, is_disputed):
+    rig, rng, reasons = Rig(CART), np.random.default_rng(0), []
+    for step in range(1500):
+        rig.send("position", 1 + 0.02 * step, publishers=2, x=rng.normal(-5 - offset * (step % 2), 0.03))
+        reasons.append(bool(rig.senses.problem(1 + 0.02 * step)))
+    assert set(reasons[3:]) == {is_disputed}
+
+
 def test_rivals_who_agree_are_both_read_though_one_lags():
     rig, rng = Rig(CART), np.random.default_rng(0)
     for now in np.arange(1, 3, 0.02):
@@ -61,7 +78,7 @@ def test_rivals_who_agree_are_both_read_though_one_lags():
 
 def test_a_jump_is_no_dispute_and_the_tolerance_is_a_key(variant):
     lenient = variant(CART, "timeout: 0.3, fields: {x", "agree_within: 0.5, fields: {x")
-    for path, values in ((CART, [0, 0, -3, -3, -3]), (lenient, [0, -0.4, 0, -0.4])):
+    for path, values in ((CART, [0, 0, -3, -3, -3]), (lenient, [0, -0.4] * 20)):
         rig = Rig(path)
         for step, value in enumerate(values):
             rig.send("position", 1 + 0.02 * step, publishers=2, x=value)

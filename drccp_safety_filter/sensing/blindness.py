@@ -1,0 +1,62 @@
+"""A dead lidar can send what looks like free space. Only the returns that went missing give it away."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from .scans import Blind, Sweep
+from .view import Part
+
+_FEWEST_TO_LOSE = 5  # returns; fewer can be specks, or a thin pole between two beams
+_REVOLUTION = 0.3  # seconds, at most, in which one dies part by part
+_EDGE, _TURN_RATE = 0.2, 2.0  # radians from the edge of the view, and more each second, where a return may leave it
+
+Returns = list[tuple[Sweep, np.ndarray]]  # sweeps, and the beams of each that count
+
+
+class LossWatch:
+    def __init__(self, share: float) -> None:
+        self._share, self._lost = share, 0
+        self._recent: deque[tuple[float, Returns, int]] = deque(maxlen=200)
+
+    def forget(self) -> None:
+        """A lidar that is dead stays so, whatever the clock does."""
+        self._recent.clear()
+
+    def require_sight(self, parts: Sequence[Part], now: float) -> None:
+        """Call with the whole view after each message. Raises Blind."""
+        view = [(part.sweep, part.beams) for part in parts]
+        count = sum(sweep.count_returns(beams) for sweep, beams in view)
+        while len(self._recent) > 1 and (len(view) == 1 or self._recent[0][0] < now - _REVOLUTION):
+            self._recent.popleft()
+        if self._recent and not self._lost:
+            time, earlier, before = max(self._recent, key=lambda each: each[2])
+            self._lost = _firm(earlier, now - time) if self._is_loss(before, count) else 0
+        if self._is_loss(self._lost, count):
+            raise Blind(f"it had {self._lost} returns, and suddenly lost nearly all")
+        self._lost = 0
+        self._recent.append((now, view, count))
+
+    def has_died(self, parts: Sequence[Part], new: Sweep) -> bool:
+        """Whether one of several parts has lost its sight, while the others keep theirs."""
+        alike = [part for part in parts if abs(part.sweep.first - new.first) + abs(part.sweep.last - new.last) < _EDGE]
+        if len(alike) == len(parts) and (alike or new.has_reading):
+            return False
+        if not new.has_reading:
+            return new.width < math.tau - _EDGE and any(part.sweep.has_reading for part in parts if part not in alike)
+        before = max((_firm([(part.sweep, part.sweep.beams)], 0.1) for part in alike if new.width > 1), default=0)
+        return self._is_loss(before, new.count_returns(new.beams))
+
+    def _is_loss(self, before: int, after: int) -> bool:
+        return self._share > 0 and before >= _FEWEST_TO_LOSE and after <= max(self._share * before, 1)
+
+
+def _firm(view: Returns, time: float) -> int:
+    """How many of these returns could not have left the range or the view in this time."""
+    first, last = min(sweep.first for sweep, _ in view), max(sweep.last for sweep, _ in view)
+    edge = 0.0 if last - first > math.tau - _EDGE else min(_EDGE + _TURN_RATE * time, (last - first) / 2 - 0.05)
+    return sum(
+        sweep.count_returns(beams[sweep.lie_between(beams, first + edge, last - edge)], 0.8) for sweep, beams in view
+    )
