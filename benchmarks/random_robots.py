@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-import yaml
 
 from drccp_safety_filter.cli.markdown import markdown_table
 from drccp_safety_filter.core import Core
@@ -21,6 +20,7 @@ from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant, simulation_of
 from drccp_safety_filter.sim.sources import Driver
 from drccp_safety_filter.sim.world import World
+from drccp_safety_filter.spec.document import as_yaml
 from drccp_safety_filter.spec.loading import load_spec
 
 TOLERANCE = 1e-3  # of h, in metres; a safe set is 0.1 to 2 m across
@@ -109,12 +109,6 @@ def _file(build: Build, rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _as_text(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _as_text(each) for key, each in value.items()}
-    return [_as_text(each) for each in value] if isinstance(value, list) else str(value)
-
-
 def _hostile(build: Build, inputs: int, rng: np.random.Generator) -> Driver:
     """Full scale or more: held, flipped at random, or always towards the boundary."""
     style, held = rng.integers(3), rng.choice([-1.0, 1.0], inputs) * rng.uniform(1, 1.3, inputs)
@@ -135,7 +129,7 @@ def judge(seed: int) -> Verdict:
     build = BUILDS[index]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "robot.yaml"
-        path.write_text(yaml.safe_dump(_as_text(_file(build, rng)), sort_keys=False))
+        path.write_text(as_yaml(_file(build, rng)))
         spec = load_spec(path)
     if index not in _MODELS:
         _MODELS[index] = Model(spec)

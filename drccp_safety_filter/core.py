@@ -4,12 +4,14 @@ import logging
 import math
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .model.model import Model
 from .result import FilterResult, RowNames, Status
+from .slowing import Slowing, Solve
 from .solve.fast import FastBackend
 from .solve.problem import UNSOLVED, problem_of
 from .spec.errors import config_error
@@ -42,7 +44,10 @@ class Core:
         self.expected_weights = self.problem.expected_weights
         self.fallback = np.array([each.fallback for each in spec.inputs.values()])
         self.no_points = np.empty((0, len(spec.points)))
-        self._fill_rows = model.fill_rows
+        self.tuned = np.array(list(spec.tunable.values()), dtype=np.float64)
+        self._fill_rows = model.row_filler(self.tuned)
+        self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
+        self._first = self._as_the_file_allows(self.fast.solve)
         self._barriers = tuple(spec.barriers)
         self._unknowns = len(spec.inputs) + len(spec.goals)
         self._row_names = RowNames(tuple(each.name for each in model.conditions), len(spec.goals), model.fixed_rows)
@@ -55,24 +60,27 @@ class Core:
             core.prepare_cvxpy()
         return core
 
-    def filter(self, state: np.ndarray, nominal: np.ndarray, points: np.ndarray) -> FilterResult:
+    def filter(
+        self, state: np.ndarray, nominal: np.ndarray, points: np.ndarray, tuned: np.ndarray | None = None
+    ) -> FilterResult:
+        """`tuned` takes the place of the file's tunable values."""
         model = self.model
         if len(points) > model.most_points:
             return self.fall_back(f"got {len(points):,} points, more than the limit of {model.most_points:,}")
 
         rows = model.empty_rows(len(points))
         levels = np.empty(len(self._barriers))
-        finite = self._fill_rows(state, points, rows, levels)
+        finite = (self._fill_rows if tuned is None else model.row_filler(tuned))(state, points, rows, levels)
         barriers = dict(zip(self._barriers, levels.tolist()))  # noqa: B905 (the lengths are equal, and this is hot)
         if not finite:
             return self.fall_back(self._what_is_not_finite(state, points), barriers)
 
         command, binding = np.empty(len(nominal)), np.empty(self._unknowns, np.int64)
-        backend, outcome = "fast", self.fast.solve(rows, nominal, command, binding) if self.is_fast else UNSOLVED
+        backend, outcome = "fast", self._first(rows, nominal, command, binding) if self.is_fast else UNSOLVED
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():
                 return self.fall_back("the nominal command is not finite", barriers)
-            backend, outcome = "cvxpy", self.hand_over(rows, nominal, command, binding)
+            backend, outcome = "cvxpy", self._as_the_file_allows(self.hand_over)(rows, nominal, command, binding)
         if outcome == UNSOLVED:
             return self.fall_back("no back end gave a checked answer", barriers)
         return FilterResult(command, _STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
@@ -100,6 +108,9 @@ class Core:
             backend.prepare()
             self.cvxpy = backend
         return self.cvxpy
+
+    def _as_the_file_allows(self, solve: Solve) -> Solve:
+        return partial(self._slowing.solve, solve) if self._slowing else solve
 
     def _what_is_not_finite(self, state: np.ndarray, points: np.ndarray) -> str:
         finite = [*np.isfinite(state), *np.isfinite(points).all(axis=0)]

@@ -1,6 +1,7 @@
 """The public face of the core."""
 
 import os
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +36,11 @@ class SafetyFilter:
         The overrides replace entries of the file's `uncertainty`; a barrier or goal that has its own radius or
         risk keeps it. `backend` is "fast", the default, or "cvxpy".
         """
-        return cls(Core.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk))
+        core = Core.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
+        if any(each.is_gradual for each in core.spec.inputs.values()):
+            cause = "SafetyFilter knows no speeds, so it DOES NOT allow for `braking`. The node, simulate and replay do"
+            warnings.warn(f"{core.spec.path}: {cause}", stacklevel=2)
+        return cls(core)
 
     @property
     def states(self) -> tuple[str, ...]:

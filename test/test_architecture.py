@@ -10,7 +10,7 @@ LAYERS = [
     {"spec", "shipped"},
     {"model"},
     {"solve"},
-    {"core", "filter", "result"},
+    {"core", "filter", "result", "slowing"},
     {"sensing"},
     {"learn"},
     {"runtime"},

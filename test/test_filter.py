@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from support.files import ACC, CART, CONFIG, DATA, DIFF_DRIVE
+from support.files import ACC, CART, CONFIG, DATA, LOOK_AHEAD
 
 from drccp_safety_filter import ConfigError, SafetyFilter, Status
 from drccp_safety_filter.sim.study import plan
@@ -127,7 +127,7 @@ def test_each_barrier_may_have_its_own_radius_and_risk(variant, backend):
 
 
 def test_points(backend):
-    safety = SafetyFilter.from_yaml(DIFF_DRIVE, backend=backend)
+    safety = SafetyFilter.from_yaml(LOOK_AHEAD, backend=backend)
     pose, wall = [math.nan] * 3, np.column_stack([np.full(201, 0.71), np.linspace(-2, 2, 201)])
     result = safety.filter(pose, [0.8, 0], wall)
     assert result.barriers["clearance"] == pytest.approx(0.2)
@@ -144,7 +144,7 @@ def test_points(backend):
 
 
 def test_too_many_points_give_the_fallback():
-    result = SafetyFilter.from_yaml(DIFF_DRIVE).filter([0, 0, 0], [0.8, 0], np.full((200_001, 2), 9.0))
+    result = SafetyFilter.from_yaml(LOOK_AHEAD).filter([0, 0, 0], [0.8, 0], np.full((200_001, 2), 9.0))
     assert result.status == "fallback"
     assert "200,001 points" in result.reason
 
@@ -161,7 +161,7 @@ def test_too_many_points_give_the_fallback():
 )
 def test_wrong_shapes(arguments, message):
     with pytest.raises(ValueError, match=message):
-        SafetyFilter.from_yaml(DIFF_DRIVE).filter(*arguments)
+        SafetyFilter.from_yaml(LOOK_AHEAD).filter(*arguments)
 
 
 def test_a_support_that_is_no_box_goes_to_cvxpy(variant):
@@ -234,6 +234,8 @@ def test_frozen_files_of_format_1_still_open():
     assert robot.filter([0, 0, 0], [0.8, 0], [[0.71, 0]]).command == pytest.approx([0.14 / 1.14, 0], abs=1e-4)
     base = SafetyFilter.from_yaml(DATA / "format1" / "holonomic.yaml")
     assert base.filter([0, 0, 0], [0.6, 0, 0], [[0.55, 0]]).command == pytest.approx([0.1 / 1.14, 0, 0], abs=1e-4)
+    short = SafetyFilter.from_yaml(DATA / "format1" / "base.yaml")
+    assert short.filter([0, 0, 0], [1, 0], [[0.304, 0]]).barriers == {"clearance": pytest.approx(0.01)}
     samples = read_samples("samples.csv", cruise._core.spec.perturbations, DATA / "format1")
     assert samples.values.tolist() == cruise._core.spec.uncertainty.samples.values[:2].tolist()
     assert len(plan(load_study(DATA / "format1" / "radius_study.yaml"))) == 3 * (2 * 7 + 2)

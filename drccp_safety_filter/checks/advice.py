@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.conditions import Condition
+from ..model.kinks import KINKS, Larger, Smaller
 from ..model.model import Model
-from ..model.symbolic import KINKS, Larger, Smaller
 from ..sensing.readings import LONGEST_AGE
 from ..spec.filter_file import FilterSpec
 from ..spec.uncertainty import NEEDS
@@ -29,6 +29,8 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
     for name in (*spec.inputs, *spec.perturbations):
         if name not in used:
             yield f"{name} appears nowhere in the dynamics."
+    if spec.base and not spec.has_line(("uncertainty", "samples")) and not spec.has_line(("uncertainty", "support")):
+        yield "Without samples, the base is taken to have gain errors of about 10%. drccp calibrate measures them."
     if spec.perturbations and spec.uncertainty.formulation == "deterministic":
         yield "The deterministic formulation takes every perturbation to be zero."
     for feed in spec.ros.feeds if spec.ros else ():
@@ -74,13 +76,13 @@ def _on_uncertainty(spec: FilterSpec, condition: Condition) -> Iterator[str]:
 
 def _on_a_barrier(spec: FilterSpec, model: Model, barrier: Condition) -> Iterator[str]:
     rate, lag = _steepest_rate(barrier), spec.period + spec.delay
-    if rate * lag > _HIGHEST_RATE_TIMES_LAG:
+    if rate * lag > _HIGHEST_RATE_TIMES_LAG and not any(each.is_gradual for each in spec.inputs.values()):
         yield (
             f"Barrier {barrier.name}: rate {rate:.3g} is too high for a period of {spec.period:g} s and a delay of "
             f"{spec.delay:g} s. The filter will have to step in late and hard; keep it below {1 / lag:.3g}."
         )
-    switches = [each for each in barrier.function.atoms(Smaller, Larger) if all(a.free_symbols for a in each.args)]
-    if switches:
+    choices = [each for each in barrier.function.atoms(Smaller, Larger) if type(each) in (Smaller, Larger)]
+    if any(all(argument.free_symbols for argument in each.args) for each in choices):
         yield (
             f"Barrier {barrier.name}: of the arguments of min or max, only the one that counts now is guarded. "
             "If all must hold, give each its own barrier."

@@ -31,6 +31,6 @@ def on_blind_disc(spec: FilterSpec, model: Model, scan: Scan, range_min: float) 
 def _any_is_safe(spec: FilterSpec, model: Model, places: np.ndarray) -> bool:
     """For a robot at rest, with every state zero."""
     barriers = [each.constraint.function for each in model.conditions if each.per_point]
-    at_rest = dict.fromkeys(spec.states, 0.0)
+    at_rest = dict.fromkeys(spec.states, 0.0) | spec.tunable
     values = (at_rest | dict(zip(spec.points, place, strict=True)) for place in places.tolist())
     return any(all(barrier.value_at(each) >= 0 for barrier in barriers) for each in values)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..learn.cautions import cautions_on
-from ..learn.fit import Fit, FitOptions, fit_logs
+from ..learn.fit import Fit, FitOptions
+from ..learn.following import fit_as_followed
 from ..learn.proposal import Proposal, propose
 from ..learn.signals import Log, OnProgress
 from ..learn.windows import MOST_BLOCKS
@@ -64,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
             return partial(lambda bar, share: bars.update(bar, completed=share), bars.add_task(description, total=1))
 
         logs = [_read(spec, path, arguments, task(f"reading {path.name}")) for path in paths]
-        fit = fit_logs(dynamics, logs, options, task("fitting"))
+        fit = fit_as_followed(dynamics, logs, options, task("fitting"))
     estimates, count = [each.estimates for each in fit.logs], len(arguments.logs)
     for group, role in ((estimates[:count], "for the samples"), (estimates[count:], "to validate on")):
         if group and not sum(map(len, group)):

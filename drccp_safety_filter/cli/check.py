@@ -13,8 +13,9 @@ from ..ros.messages import installed_members
 from ..runtime.supervisor import Supervisor
 from ..sensing.message_types import check_channels
 from ..sim.world import World
+from ..spec.document import as_yaml
 from ..spec.filter_file import FilterSpec
-from ..spec.loading import load_spec
+from ..spec.loading import expansion_of, load_spec
 from ..spec.uncertainty import NEEDS
 from ..spec.wiring import SCAN_TYPE, Channel, Wiring
 from .options import add_filter_file, overrides
@@ -24,9 +25,13 @@ from .terminal import say, show_table, warn
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_file(parser)
     parser.add_argument("--backend", help="fast or cvxpy")
+    parser.add_argument("--expand", action="store_true", help="only print the ordinary file that a `base` stands for")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.expand:
+        print(as_yaml(expansion_of(arguments.file)), end="")
+        return 0
     spec = load_spec(arguments.file, **overrides(arguments))
     model = Model(spec)
     warnings = advice(spec, model)
@@ -67,6 +72,15 @@ def _show_model(spec: FilterSpec, model: Model) -> None:
     show_table("States", ("name", "kind", "needed", "time derivative"), states)
     inputs = [(name, each.min, each.max, each.weight, each.idle, each.fallback) for name, each in spec.inputs.items()]
     show_table("Inputs", ("name", "min", "max", "weight", "idle", "fallback"), inputs)
+    gradual = [
+        (name, each.braking or "", each.acceleration or each.braking or "", each.lag, each.steering or "")
+        for name, each in spec.inputs.items()
+        if each.is_gradual
+    ]
+    if gradual:
+        show_table(
+            "Inputs that are followed gradually", ("name", "braking", "acceleration", "lag", "steering"), gradual
+        )
     perturbations = [
         (f"W_{j}", name, state, *(display(dynamics, row[j]) for row in terms))
         for j, name in enumerate(spec.perturbations, start=1)
@@ -117,11 +131,13 @@ def _show_uncertainty(spec: FilterSpec, core: Core) -> None:
 
 def _show_topics(ros: Wiring, model: Model) -> None:
     def fields(channel: Channel) -> str:
-        return ", ".join(f"{name}: {path.text}" for name, path in channel.fields.items())
+        return ", ".join(f"{name}: {path.text}" for name, path in channel.bound.items())
 
     def rows() -> Iterator[tuple[object, ...]]:
         for source in ros.state:
-            role = "state (not needed)" if model.influential.isdisjoint(source.fields) else "state"
+            role = (
+                "state (not needed)" if model.influential.isdisjoint(source.fields) and not source.inputs else "state"
+            )
             yield role, source.topic, source.type, source.timeout, fields(source)
         for scan in ros.scans:
             yield "scan", scan.topic, SCAN_TYPE, scan.timeout, f"{scan.mount}, {len(scan.mask)} masks"

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     files = sorted(config_folder().glob("*.yaml"))
-    examples = {path.stem: path for path in files if read_document(path).data.keys() & {"barriers", "cases"}}
+    examples = {path.stem: path for path in files if read_document(path).data.keys() & {"barriers", "base", "cases"}}
     if arguments.name is None:
         rows = [
             (name, path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")) for name, path in examples.items()

@@ -149,9 +149,15 @@ def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str
         verdict = "safe" if (run.barriers >= -_ROUNDING).all() else "h < 0"
         rows.append([label, *run.barriers.min(axis=0).tolist(), verdict, *shares])
         if world.map:
-            positions = run.states[:, [spec.states.index(name) for name in simulation.pose[:2]]]
-            rows[-1].append(float(world.map.clearance(positions[np.isfinite(positions).all(axis=1)]).min()))
+            poses = run.states[:, [spec.states.index(name) for name in simulation.pose]]
+            poses = poses[np.isfinite(poses).all(axis=1)]
+            gaps = world.map.gaps(spec.body, poses) if spec.body else world.map.clearance(poses[:, :2])
+            rows[-1].append(float(gaps.min()))
+            if spec.body:  # h is the filter's own measure, and has a margin in it
+                rows[-1][1 + len(spec.barriers)] = "CONTACT" if gaps.min() <= 0 else "no contact"
     truth = "".join(f", {name} = {simulation.truth.get(name, 0):g}" for name in spec.perturbations)
     show_table(
-        f"{spec.path}, {simulation.duration:g} s{truth}", header + ["nearest obstacle (m)"] * bool(world.map), rows
+        f"{spec.path}, {simulation.duration:g} s{truth}",
+        header + ["smallest gap (m)" if spec.body else "nearest obstacle (m)"] * bool(world.map),
+        rows,
     )

@@ -13,6 +13,8 @@ from .signals import Signal
 _KINKS = {
     "Larger": np.maximum,
     "Smaller": np.minimum,
+    "Uppermost": np.maximum,
+    "Nearer": np.minimum,
     "Magnitude": np.abs,
     "Sign": np.sign,
     "Step": lambda value: np.heaviside(value, 1.0),

@@ -7,9 +7,9 @@ import sympy
 
 from .conditions import Condition
 from .dynamics import Dynamics
-from .symbolic import Larger, Magnitude, Sign, Smaller, Step
+from .kinks import Larger, Magnitude, Nearer, Sign, Smaller, Step, Uppermost
 
-ROWS_SIGNATURE = "b1(f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
+ROWS_SIGNATURE = "b1(f8[::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
 
 _HEADER = f"""\
 import math
@@ -18,6 +18,8 @@ from {__package__}.intrinsics import larger, sign, smaller, step
 _FUNCTIONS = {
     Larger: "larger",
     Smaller: "smaller",
+    Uppermost: "larger",
+    Nearer: "smaller",
     Magnitude: "abs",
     Step: "step",
     Sign: "sign",
@@ -29,7 +31,7 @@ _FUNCTIONS = {
 
 
 def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
-    """`main(state, points, rows, barriers)` fills the last two and says whether all it used is finite.
+    """`main(tuned, state, points, rows, barriers)` fills the last two and says whether all it used is finite.
 
     `rows` arrives as zeros. `rows[:, :, r]` is the matrix M of row r: first the conditions that hold once,
     then for each of the others one row a point.
@@ -43,13 +45,14 @@ def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
 
     body = ["size = 0.0", "count = points.shape[0]", *(f"h{slot} = math.inf" for slot in slots.values())]
     body += _read([(f"x{i}", f"state[{i}]") for i, name in enumerate(spec.states) if name in reads])
+    body += [f"k{i} = tuned[{i}]" for i in range(len(spec.tunable))]
     body += _fill(fixed, slots, "s")
     if per_point:
         coordinates = [(f"p{i}", f"points[point, {i}]") for i, name in enumerate(spec.points) if name in reads]
         body += ["for point in range(count):", *_indent(_read(coordinates) + _fill(per_point, slots, "t"))]
     body += [f"barriers[{slot}] = h{slot}" for slot in slots.values()]
     body += ["return size < 1e100"]  # leaves the solver room to square its entries
-    return "\n".join([_HEADER, "def main(state, points, rows, barriers):", *_indent(body), ""])
+    return "\n".join([_HEADER, "def main(tuned, state, points, rows, barriers):", *_indent(body), ""])
 
 
 def rates_source(dynamics: Dynamics, moving: Collection[str]) -> str:
@@ -62,22 +65,25 @@ def rates_source(dynamics: Dynamics, moving: Collection[str]) -> str:
     first, width = len(spec.states), len(spec.points)
     once = {f"out[{i}]": rates[name] for i, name in enumerate(spec.states)}
     each = {f"out[{first} + {width} * point + {i}]": rates[name] for i, name in enumerate(spec.points)}
-    return _callback(dynamics, once, each)
+    given = [f"u{i} = command[{i}]" for i in range(len(spec.inputs))]
+    given += [f"w{i} = weights[{i}]" for i in range(len(spec.perturbations))]
+    return _callback(dynamics, given, once, each)
 
 
 def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Sequence[sympy.Expr]) -> str:
-    """A callback that gives the fixed expressions, then each of the others for every point."""
+    """A callback that gives the fixed expressions, then each of the others for every point.
+
+    In place of the weights, it takes the tunable values.
+    """
     once = {f"out[{i}]": level for i, level in enumerate(fixed)}
     each = {f"out[{len(fixed)} + {block} * count + point]": level for block, level in enumerate(repeated)}
-    return _callback(dynamics, once, each)
+    return _callback(dynamics, [f"k{i} = weights[{i}]" for i in range(len(dynamics.spec.tunable))], once, each)
 
 
-def _callback(dynamics: Dynamics, once: dict[str, sympy.Expr], each: dict[str, sympy.Expr]) -> str:
+def _callback(dynamics: Dynamics, given: list[str], once: dict[str, sympy.Expr], each: dict[str, sympy.Expr]) -> str:
     spec = dynamics.spec
     body = [f"x{i} = state[{i}]" for i in range(len(spec.states))]
-    body += [f"u{i} = command[{i}]" for i in range(len(spec.inputs))]
-    body += [f"w{i} = weights[{i}]" for i in range(len(spec.perturbations))]
-    body += _assign(once, "s")
+    body += given + _assign(once, "s")
     if each:
         width = len(spec.points)
         loop = [f"p{i} = points[{width} * point + {i}]" for i in range(width)] + _assign(each, "t")

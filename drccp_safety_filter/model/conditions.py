@@ -78,7 +78,7 @@ class _Deriver:
         entries = [*levels, *(term for row in terms for term in row)]
         if any(map(is_undefined, entries)):
             raise spec.error(function_key, "has a time derivative that is undefined at every state")
-        reads = self._dynamics.names_in(entries)
+        reads = self._dynamics.names_in(entries).intersection(spec.dynamics)
         inputs = tuple(name for name, row in zip(spec.inputs, terms[1:], strict=True) if any(t != 0 for t in row))
         per_point = not reads.isdisjoint(spec.points)
         return Condition(key[1], constraint, function, tuple(levels), terms, inputs, reads, per_point)
@@ -95,7 +95,8 @@ class _Deriver:
         # Differentiating takes time in proportion to the terms, and can multiply them by the depth.
         size, depth = measure(level)
         self._spend(key, size * depth // 4)
-        slopes = {name: level.diff(dynamics.symbols[name]) for name in sorted(dynamics.names_in([level]))}
+        moving = sorted(dynamics.names_in([level]).intersection(dynamics.rates))
+        slopes = {name: level.diff(dynamics.symbols[name]) for name in moving}
         terms = [
             [
                 sympy.Add(*(slope * dynamics.terms[name][row][column] for name, slope in slopes.items()))

@@ -7,6 +7,7 @@ from .dynamics import Dynamics
 from .symbolic import measure
 
 _FUNCTION_NAMES = {"Larger": "max", "Smaller": "min", "Magnitude": "abs", "Step": "step", "Sign": "sign"}
+_FUNCTION_NAMES |= {"Uppermost": "max", "Nearer": "min"}
 _MOST_TERMS = 200
 
 

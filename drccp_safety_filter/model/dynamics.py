@@ -19,6 +19,7 @@ class Dynamics:
     def __init__(self, spec: FilterSpec) -> None:
         self.spec = spec
         groups = {"x": spec.states, "p": spec.points, "u": tuple(spec.inputs), "w": spec.perturbations}
+        groups["k"] = tuple(spec.tunable)
         self.symbols = {
             name: sympy.Symbol(f"{prefix}{index}")
             for prefix, names in groups.items()

@@ -1,7 +1,7 @@
 """A filter file's model: derived once, compiled on first use."""
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from .dynamics import Dynamics
 from .integrator import Flow, new_flow
 from .jit import load_callback, load_generated
 from .symbolic import constant
+
+# A callback that gives each level of each barrier; how many hold once, which come first; and how many for each point.
+ADDRESS, FIXED, PER_POINT = range(3)
 
 
 class Model:
@@ -31,44 +34,61 @@ class Model:
         self.influential = self.needed
         while more := self._read_by(self.influential) - self.influential:
             self.influential |= more
-        # The condition behind each level ψ of each barrier, in the order in which `levels` gives them.
+        # The condition behind each level ψ of each barrier, in the order in which their callback gives them.
         self.level_owners = [i for i, each in enumerate(self.conditions) if not each.is_goal for _ in each.levels]
         self.fixed_levels = sum(owner < self.fixed_rows for owner in self.level_owners)
+        if spec.plans_stops and not (self.rests_under(np.zeros(len(spec.inputs))) and self.points_are_affine):
+            cause = "must stand still under a zero command, and be affine in the points, for `braking` or `slow`"
+            raise spec.error(("dynamics",), cause)
 
     def empty_rows(self, points: int) -> np.ndarray:
         return np.zeros((*self.row_shape, self.fixed_rows + self.rows_per_point * points))
 
+    def row_filler(self, tuned: np.ndarray) -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]:
+        """`fill(state, points, rows, barriers)`, under these tunable values."""
+        return partial(self._rows, tuned)
+
     @cached_property
     def fill_rows(self) -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]:
+        """Under the file's own tunable values."""
+        return self.row_filler(np.array(list(self.dynamics.spec.tunable.values()), dtype=np.float64))
+
+    @cached_property
+    def _rows(self) -> Callable[..., bool]:
         return load_generated(codegen.rows_source(self.dynamics, self.conditions), codegen.ROWS_SIGNATURE)
 
     @cached_property
-    def levels(self) -> int:
-        """The address of a callback that gives each level of each barrier: first those that hold once."""
+    def level_layout(self) -> np.ndarray:
+        """For compiled code, the whole numbers that ADDRESS, FIXED and PER_POINT name."""
         levels = [level for each in self.conditions if not each.is_goal for level in each.levels]
         split = self.fixed_levels
-        return load_callback(codegen.levels_source(self.dynamics, levels[:split], levels[split:]))
+        address = load_callback(codegen.levels_source(self.dynamics, levels[:split], levels[split:]))
+        return np.array([address, split, len(levels) - split])
 
     def predictable(self, known: frozenset[str]) -> frozenset[str]:
         """Those of the known states and points whose derivatives read no others."""
         return frozenset(name for name in known if self._read_by([name]) <= known)
 
+    @cached_property
+    def points_are_affine(self) -> bool:
+        """In the points, as they are under any rigid motion."""
+        dynamics, points = self.dynamics, self.dynamics.spec.points
+        slopes = [dynamics.rates[name].diff(dynamics.symbols[other]) for name in points for other in points]
+        return dynamics.names_in(slopes).isdisjoint(points)
+
     def flow(self, moving: Iterable[str]) -> Flow:
         """The dynamics, for the integrator, with all other states and points held."""
         dynamics, names = self.dynamics, set(moving)
         spec = dynamics.spec
-        rates = [dynamics.rates[name] for name in spec.points if name in names]
-        slopes = [rate.diff(dynamics.symbols[name]) for rate in rates for name in spec.points]
-        is_affine = dynamics.names_in(slopes).isdisjoint(spec.points)
         address = load_callback(codegen.rates_source(dynamics, names))
-        return new_flow(address, len(spec.states), len(spec.points), is_affine)
+        return new_flow(address, len(spec.states), len(spec.points), self.points_are_affine)
 
     def rests_under(self, command: np.ndarray) -> bool:
         """Whether all that the conditions read stands still, whatever the state and the weights."""
         dynamics = self.dynamics
         inputs = zip(dynamics.spec.inputs, command.tolist(), strict=True)
         values = {dynamics.symbols[name]: constant(value) for name, value in inputs}
-        return all(dynamics.rates[name].xreplace(values) == 0 for name in self.needed)
+        return all(dynamics.rates[name].xreplace(values) == 0 for name in self.influential)
 
     def _read_by(self, names: Iterable[str]) -> frozenset[str]:
         """The states and points in the derivatives of these."""

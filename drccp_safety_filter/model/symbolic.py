@@ -7,41 +7,11 @@ from typing import Any
 import sympy
 
 from ..spec.expression import Expression
+from .kinks import KINKS, Larger, Magnitude, Smaller, Step
+from .polygon import polygon_distance
 
 _LARGEST_EXACT_POWER = 16
 _SIMPLIFIABLE_TERMS = 150
-
-
-# SymPy's Max and Abs are slow to build, and their second derivatives cannot be evaluated.
-class Step(sympy.Function):
-    """1 from zero up, else 0."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class Sign(Step):
-    """-1, 0 or 1."""
-
-
-class Magnitude(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return Sign(self.args[0])
-
-
-class Larger(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        first_counts = Step(self.args[0] - self.args[1])
-        return first_counts if argindex == 1 else 1 - first_counts
-
-
-class Smaller(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        first_counts = Step(self.args[1] - self.args[0])
-        return first_counts if argindex == 1 else 1 - first_counts
-
-
-KINKS = (Magnitude, Larger, Smaller)
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
@@ -60,6 +30,7 @@ _OPERATIONS: dict[str, Callable[..., sympy.Expr]] = {
     "abs": Magnitude,
     "max": lambda *operands: reduce(Larger, operands),
     "min": lambda *operands: reduce(Smaller, operands),
+    "polygon_distance": polygon_distance,
     "hypot": lambda *sides: sympy.sqrt(sympy.Add(*(side**2 for side in sides))),
     **{
         name: getattr(sympy, name)

@@ -21,7 +21,7 @@ from .messages import installed_members, writer
 from .parameters import clock_of, declare, load_config, warn_of_misspelt
 from .reporting import Reporter
 from .stalls import StallWatch
-from .tuning import Tuner
+from .tuning import TOP_SPEED, Tuner
 
 _SETTINGS = {
     "formulation": "drccp_unbounded, drccp_bounded, robust, gaussian or deterministic.",
@@ -38,7 +38,10 @@ class FilterNode(Node):
     def __init__(self) -> None:
         super().__init__("safety_filter")
         spec = load_config(self)
-        settings = {name: declare(self, name, description) for name, description in _SETTINGS.items()}
+        self._settings = _SETTINGS | dict.fromkeys(spec.tunable, "A tunable value of the file's barriers.")
+        if spec.base:
+            self._settings[TOP_SPEED] = "The top speed along each axis in m/s, up to the file's."
+        settings = {name: declare(self, name, description) for name, description in self._settings.items()}
         warn_of_misspelt(self)
         model = Model(spec)
         check_sources(spec, model)
@@ -56,7 +59,7 @@ class FilterNode(Node):
         self._writer = writer(spec.ros.command, spec.inputs)
         self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
         self._reporter = Reporter(self, self._supervisor)
-        self._last_trace = ""
+        self._last_trace, self._steered = "", spec.steered if spec.ros.command.steering_angle else None
         self._now, self._stalls = clock_of(self), StallWatch()
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
@@ -104,7 +107,10 @@ class FilterNode(Node):
     def _publish(self, decision: Decision | None, nanoseconds: int) -> None:
         if decision is None:
             return
-        message = self._writer.write(decision.command.tolist(), nanoseconds)
+        values = decision.command.tolist()
+        if self._steered:
+            values[self._steered.turn] = decision.angle
+        message = self._writer.write(values, nanoseconds)
         if self._writer.is_stamped:
             message.header.frame_id = self._supervisor.senses.nominal.frame
         self._publisher.publish(message)
@@ -123,7 +129,7 @@ class FilterNode(Node):
         is_simulated = self.get_parameter("use_sim_time").value
         if any(parameter.name == "use_sim_time" and parameter.value != is_simulated for parameter in parameters):
             return SetParametersResult(successful=False, reason="use_sim_time can be set only at start-up")
-        changes = {parameter.name: parameter.value for parameter in parameters if parameter.name in _SETTINGS}
+        changes = {parameter.name: parameter.value for parameter in parameters if parameter.name in self._settings}
         if not changes:
             return SetParametersResult(successful=True)
         try:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 
 from rclpy.node import Node
 
@@ -21,7 +21,7 @@ class Inspector:
     def __init__(self, node: Node, supervisor: Supervisor) -> None:
         self._node, self._supervisor, self._senses = node, supervisor, supervisor.senses
         self._bypass = BypassWatch(node, supervisor)
-        self._blind_disc = lru_cache(partial(on_blind_disc, supervisor.core.spec, supervisor.core.model))
+        self._blind_disc = lru_cache(8)(lambda core, *lidar: on_blind_disc(core.spec, core.model, *lidar))
         self._due, self._inspected_at = time.monotonic() + _DISCOVERY_TIME, -math.inf
         self._standing: list[str] = []
         self._discarded, self._discarded_at = 0, -math.inf
@@ -48,7 +48,7 @@ class Inspector:
             elif feed is not senses.nominal and any(reading.problem(now) for reading in feed.readings):
                 yield graph.who_shares(node, feed)
         for lidar in senses.scans:
-            yield self._blind_disc(lidar.scan, lidar.range_min)
+            yield self._blind_disc(self._supervisor.core, lidar.scan, lidar.range_min)
         yield graph.who_cannot_hear(node, command.topic, command.type)
         yield self._bypass.warning()
         if now == 0:

@@ -39,7 +39,7 @@ def installed_members(message_type: str) -> dict[str, Member]:
 
 def writer(channel: Channel, names: Iterable[str]) -> Writer:
     """Writes values that come in the order of these names."""
-    paths = [channel.fields[name] for name in names]
+    paths = [channel.bound[name] for name in names]
     return Writer(channel.type, paths, installed_members, lambda message_type: message_class(message_type)())
 
 

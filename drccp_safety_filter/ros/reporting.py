@@ -13,7 +13,7 @@ from ..runtime.activity import BLOCKED, WAITING, Activity
 from ..runtime.supervisor import Decision, Supervisor
 from . import qos
 from .inspection import Inspector
-from .markers import limiting_markers
+from .markers import markers
 from .messages import labelled_array
 
 _DIAGNOSTICS_PERIOD = 1.0
@@ -70,7 +70,7 @@ class Reporter:
         self._barriers_are_watched = self._barriers.get_subscription_count() > 0
         scans = self._supervisor.senses.scans
         if self._markers and self._markers.get_subscription_count() and self._decision and scans[0].frame:
-            self._markers.publish(limiting_markers(self._decision.result.limiting_points, scans[0]))
+            self._markers.publish(markers(self._supervisor, self._decision))
         clock = time.monotonic()
         if self._supervisor.monitor and clock - self._reminded >= _REMINDER_PERIOD:
             self._reminded = clock

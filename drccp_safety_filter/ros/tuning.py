@@ -16,11 +16,12 @@ from ..runtime.supervisor import Supervisor
 from ..solve.problem import UNSOLVED
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
-from ..spec.values import to_choice
+from ..spec.values import to_choice, to_number
 
 MODES = ("enforce", "monitor")
 _OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
 SETTINGS = (*_OF_UNCERTAINTY, "backend", "mode")
+TOP_SPEED = "max_speed"
 _DEADLINE = 0.5  # of a period, or of a timeout
 _LARGEST_HAND_OVER = 500  # variables, or about 8 ms
 
@@ -28,6 +29,27 @@ _LARGEST_HAND_OVER = 500  # variables, or about 8 ms
 def _uses_cvxpy(core: Core) -> bool:
     """A large program would miss the deadline, and Clarabel would keep the interpreter's lock past it."""
     return not core.is_fast or core.problem.program_size <= _LARGEST_HAND_OVER
+
+
+def _tuned(spec: FilterSpec, given: Mapping[str, Any]) -> FilterSpec:
+    def number(name: str, default: float) -> float:
+        try:
+            value = to_number(given.get(name, default))
+        except ValueError as error:
+            raise ConfigError(f"{name}: {error}") from None
+        if value < 0 or (name == TOP_SPEED and not 0 < value <= default):
+            expected = f"above 0 and at most the file's, {default:g}" if name == TOP_SPEED else "0 or more"
+            raise ConfigError(f"{name}: got {value:g}, but it must be {expected}")
+        return value
+
+    inputs = dict(spec.inputs)
+    if spec.base and TOP_SPEED in given:
+        top = number(TOP_SPEED, spec.base.speed.max)
+        for name in inputs.keys() - {"w"}:
+            limits = {"min": max(inputs[name].min, -top), "max": min(inputs[name].max, top)}
+            inputs[name] = inputs[name].model_copy(update=limits)
+    tunable = {name: number(name, value) for name, value in spec.tunable.items()}
+    return spec.model_copy(update={"inputs": inputs, "tunable": tunable})
 
 
 class Tuner:
@@ -40,7 +62,9 @@ class Tuner:
         self._builder, self._solver = ThreadPoolExecutor(max_workers=1), ThreadPoolExecutor(max_workers=1)
         self._swapping = threading.Lock()
         self._preparation: Future[None] | None = None
-        self._settings = dict(settings)
+        self._settings, self._names = dict(settings), [*SETTINGS, *spec.tunable, *[TOP_SPEED] * bool(spec.base)]
+        for name in spec.tunable.keys() & {*SETTINGS, TOP_SPEED, "config", "use_sim_time"}:
+            raise spec.error(("tunable", name), "is a parameter of the node already")
         self._newest, monitor = self._build(self._settings)
         import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
         if _uses_cvxpy(self._newest):
@@ -52,6 +76,9 @@ class Tuner:
         uncertainty = self._newest.spec.uncertainty
         values = {name: getattr(uncertainty, name) for name in _OF_UNCERTAINTY}
         values |= {"backend": self._newest.requested_backend, "mode": MODES[self.supervisor.monitor]}
+        values |= self._newest.spec.tunable
+        if self._spec.base:
+            values[TOP_SPEED] = next(iter(self._newest.spec.inputs.values())).max
         return {name: "" if value is None else value for name, value in values.items()}
 
     def change(self, changes: Mapping[str, Any]) -> None:
@@ -74,15 +101,15 @@ class Tuner:
             worker.shutdown(wait=False, cancel_futures=True)
 
     def _build(self, settings: Mapping[str, Any]) -> tuple[Core, bool]:
-        for name in settings.keys() - set(SETTINGS):
-            raise ConfigError(f"{name} is not a setting. {suggest(name, SETTINGS)}")
+        for name in settings.keys() - set(self._names):
+            raise ConfigError(f"{name} is not a setting. {suggest(name, self._names)}")
         given = {name: value for name, value in settings.items() if value != ""}
         try:
             mode = to_choice(given.get("mode", MODES[0]), MODES)
         except ValueError as error:
             raise ConfigError(f"mode: {error}") from None
         spec = self._spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
-        core = Core(spec, self._model, given.get("backend"))
+        core = Core(_tuned(spec, given), self._model, given.get("backend"))
         if not _uses_cvxpy(core):
             core.hand_over = lambda *_: UNSOLVED
         else:

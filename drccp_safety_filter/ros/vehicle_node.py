@@ -58,7 +58,7 @@ class VehicleNode(Node):
 
         self._outlets: dict[Key, Outlet] = {NOMINAL: self._outlet(spec.ros.nominal, spec.inputs)}
         for index, source in enumerate(spec.ros.state):
-            self._outlets["ros", "state", index] = self._outlet(source, source.fields)
+            self._outlets["ros", "state", index] = self._outlet(source, source.bound)
         for index, scan in enumerate(spec.ros.scans):
             key = ("ros", "scans", index)
             self._outlets[key] = self._lidar(scan.topic, self._sources.rates[key])
@@ -100,8 +100,12 @@ class VehicleNode(Node):
         if np.isfinite(command).all():
             nanoseconds = self.get_clock().now().nanoseconds
             self._catch_up(nanoseconds)
+            angle, car = None, self._spec.steered
+            if car and self._spec.wiring.command.steering_angle:
+                angle = command.item(car.turn)
+                command[car.turn] = command[car.speed] * car.steering.curvature(angle)
             self._command, self._stepped = command, nanoseconds
-            self._plant.obey(command)
+            self._plant.obey(command, angle)
 
     def _catch_up(self, nanoseconds: int) -> None:
         if self._stepped is not None:

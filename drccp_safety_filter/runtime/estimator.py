@@ -20,6 +20,9 @@ from .history import CommandHistory
 _MOST_ROUNDS, _AGREEMENT = 30, 1e-7  # of the search for a first estimate
 _UNPREDICTABLE = "the measurements cannot be advanced: the dynamics are undefined there, or too fast to follow"
 
+Clouds = list[tuple[np.ndarray, float]]
+Inputs = tuple[np.ndarray, np.ndarray]  # times, and the inputs from each on
+
 
 class Estimate(NamedTuple):
     state: np.ndarray
@@ -38,6 +41,7 @@ class Estimator:
         self._no_points = np.empty((0, len(spec.points)))
         self.history = CommandHistory(np.array(spec.resting_command), spec.delay + self._timeline.horizon)
         self._flow = model.flow(model.predictable(model.needed.union(senses.states)))
+        self._inputs = self.history.arrays()
         self._catch_up, self._advance = catcher_up(), advancer()
         self._doubtful_before = -math.inf
 
@@ -45,19 +49,32 @@ class Estimator:
         self.history.add(now + self._delay, command)
 
     def estimate(self, now: float, weights: np.ndarray) -> Estimate:
-        """Under these values of the perturbations. Raises Unknown."""
+        """When the next command acts, under these weights and the commands sent. Raises Unknown."""
+        return self.estimate_at(now + self._delay, now, self.clouds(now), self.history.arrays(), weights)
+
+    def clouds(self, now: float) -> Clouds:
+        """The points, by when they were seen. Raises Unknown if they, or a state, cannot be used."""
         if problem := self._senses.problem(now):
             raise Unknown(problem)
-        timeline, end = self._timeline, now + self._delay
-        timeline.move_up_to(now)
-        clouds, first_seen = [], now
-        for scan in self._senses.scans:
-            for part in scan.parts(now):
-                seen = max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now
-                clouds.append((part.points, seen))
-                first_seen = min(first_seen, seen)
+        self._timeline.move_up_to(now)
+        return [
+            (
+                part.points,
+                max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now,
+            )
+            for scan in self._senses.scans
+            for part in scan.parts(now)
+        ]
+
+    def estimate_at(self, end: float, now: float, clouds: Clouds, inputs: Inputs, weights: np.ndarray) -> Estimate:
+        """At a time no earlier than the last measurement. Raises Unknown."""
+        timeline, (times, commands) = self._timeline, inputs
+        self._inputs = inputs
+        first_seen = min(now, end, *[seen for _, seen in clouds])
         self._prepare(now, first_seen, weights)
-        flow, rows, (times, commands) = self._flow, timeline.rows, self.history.arrays()
+        if first_seen - timeline.latest > 4 * self._period:
+            timeline.add(first_seen)  # so that a rare measurement is not advanced all the way in every tick
+        flow, rows = self._flow, timeline.rows
         state, moved = np.empty(len(self._states)), []
         for points, seen in clouds or [(self._no_points, end)]:
             moved.append(np.empty(points.shape) if clouds else points)
@@ -76,8 +93,6 @@ class Estimator:
             if self._oldest(now, first_seen) < self._doubtful_before:
                 raise Unknown("a measurement is older than the first one of a state that it depends on")
             self._doubtful_before = -math.inf
-        if now - timeline.latest > 4 * self._period:
-            timeline.add(now)  # so that a rare measurement is not advanced all the way in every tick
 
     def _oldest(self, now: float, first_seen: float) -> float:
         times = [reading.time for reading in self._senses.states.values()]
@@ -105,7 +120,7 @@ class Estimator:
 
         Each round corrects the guess by what it misses. A fast state forgets where it started, so that can fail.
         """
-        flow, history = self._flow, self.history.arrays()
+        flow, history = self._flow, self._inputs
         in_order = sorted((time, state, value) for state, (time, value) in anchors.items())
         first_guess = np.zeros(len(self._states))
         first_guess[list(anchors)] = [value for _, value in anchors.values()]

@@ -15,8 +15,8 @@ import numpy as np
 from ..model import integrator
 from ..model.integrator import STATES, Flow, integrate, load, unload, workspace
 from ..model.jit import allocating, call_back, compiled, entry_point
+from ..model.model import ADDRESS, FIXED, PER_POINT
 
-ADDRESS, FIXED, PER_POINT = range(3)  # the whole numbers that stand for a model's levels
 CLEAR, NEAR, CROSSES = range(3)
 
 
@@ -27,7 +27,7 @@ class Foresight(NamedTuple):
 
 @cache
 def foresight() -> Foresight:
-    scene, source = "i8[::1], i8[::1], f8[::1], f8[:, ::1], f8[::1]", Path(integrator.__file__)
+    scene, source = "i8[::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1]", Path(integrator.__file__)
     return Foresight(
         entry_point(_screen, f"i8({scene}, f8[::1], f8[::1], f8, b1[::1])", source),
         entry_point(_tabulate, f"void({scene}, f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])", source),
@@ -45,6 +45,7 @@ def _shortfall(start: float, level: float, moment: float) -> float:
 def _levels_along(
     flow: Flow,
     levels: np.ndarray,
+    tuned: np.ndarray,
     state: np.ndarray,
     points: np.ndarray,
     moments: np.ndarray,
@@ -57,12 +58,12 @@ def _levels_along(
     for i in range(len(command)):
         commands[0, i] = command[i]
     work, is_followed = workspace(values), True
-    call_back(levels[ADDRESS], state, points, len(points), command, weights, table[0])
+    call_back(levels[ADDRESS], state, points, len(points), command, tuned, table[0])
     for k in range(len(moments)):
         start = moments[k - 1] if k else 0.0
         is_followed = is_followed and integrate(flow, values, start, moments[k], moments[:1], commands, weights, work)
         unload(flow, values, points, moved)
-        call_back(levels[ADDRESS], values[: flow[STATES]], moved, len(points), command, weights, table[1 + k])
+        call_back(levels[ADDRESS], values[: flow[STATES]], moved, len(points), command, tuned, table[1 + k])
         for entry in range(0 if is_followed else table.shape[1]):
             table[1 + k, entry] = math.nan
     return table
@@ -71,6 +72,7 @@ def _levels_along(
 def _screen(
     flow: Flow,
     levels: np.ndarray,
+    tuned: np.ndarray,
     state: np.ndarray,
     points: np.ndarray,
     moments: np.ndarray,
@@ -80,7 +82,7 @@ def _screen(
     is_near: np.ndarray,
 ) -> int:
     """A level is near if `caution` times its movement would take it from its lowest to below 0. Marks such points."""
-    table = _levels_along(flow, levels, state, points, moments, command, weights)
+    table = _levels_along(flow, levels, tuned, state, points, moments, command, weights)
     verdict = CLEAR
     for entry in range(table.shape[1]):
         start, lowest, movement = table[0, entry], table[0, entry], 0.0
@@ -102,6 +104,7 @@ def _screen(
 def _tabulate(
     flow: Flow,
     levels: np.ndarray,
+    tuned: np.ndarray,
     state: np.ndarray,
     points: np.ndarray,
     moments: np.ndarray,
@@ -112,7 +115,7 @@ def _tabulate(
     """Fill `shortfalls[command, weights, moment, entry]`."""
     for i in range(len(commands)):
         for j in range(len(weights)):
-            table = _levels_along(flow, levels, state, points, moments, commands[i], weights[j])
+            table = _levels_along(flow, levels, tuned, state, points, moments, commands[i], weights[j])
             for k in range(len(moments)):
                 for entry in range(table.shape[1]):
                     shortfalls[i, j, k, entry] = _shortfall(table[0, entry], table[1 + k, entry], moments[k])

@@ -26,7 +26,7 @@ class Cuts(NamedTuple):
 
 
 class _Trials(NamedTuple):
-    levels: np.ndarray  # for compiled code
+    barriers: tuple[np.ndarray, np.ndarray]  # for compiled code
     weights: np.ndarray  # the expected ones, then each uncertain one moved as far as it matters
     to_row: np.ndarray  # from values under those to the coefficients of [1; ξ]
     caution: float
@@ -43,9 +43,9 @@ def _differences(centre: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.
 
 @lru_cache(maxsize=4)
 def _trials(core: Core) -> _Trials:
-    model = core.model
-    levels = np.array([model.levels, model.fixed_levels, len(model.level_owners) - model.fixed_levels])
-    return _Trials(levels, *_differences(core.expected_weights, core.fast.spread), _CAUTION * core.fast.spread.any())
+    spread = np.abs(core.fast.extremes - core.expected_weights).max(axis=0)
+    barriers = (core.model.level_layout, core.tuned)
+    return _Trials(barriers, *_differences(core.expected_weights, spread), _CAUTION * spread.any())
 
 
 def prepare_outlooks(core: Core) -> None:
@@ -66,7 +66,7 @@ class Outlook:
         state, points, flow = self._estimate
         trials, weights = self._trials, self._core.expected_weights
         verdict = foresight().screen(
-            flow, trials.levels, state, points, self._moments, command, weights, trials.caution, self._is_near
+            flow, *trials.barriers, state, points, self._moments, command, weights, trials.caution, self._is_near
         )
         return verdict == CLEAR or (verdict != CROSSES and self.shortfall(command) <= 0)
 
@@ -98,7 +98,7 @@ class Outlook:
             near, len(repeated)
         )
         table = np.empty((len(commands), len(trials.weights), len(moments), len(owners)))
-        foresight().tabulate(flow, trials.levels, state, points[near], moments, commands, trials.weights, table)
+        foresight().tabulate(flow, *trials.barriers, state, points[near], moments, commands, trials.weights, table)
         with np.errstate(invalid="ignore"):
             by_weights = trials.to_row @ table.reshape(*table.shape[:2], len(moments) * len(owners))
             matrices = (to_row @ by_weights.reshape(len(commands), -1)).reshape(len(to_row), *by_weights.shape[1:])

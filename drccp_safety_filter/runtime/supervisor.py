@@ -14,6 +14,7 @@ from .holding import MOMENTS, held_safely
 from .outlook import Outlook, prepare_outlooks
 from .release import Release
 from .rounding import rounded
+from .stopping import Stopping
 
 
 class Decision(NamedTuple):
@@ -22,6 +23,7 @@ class Decision(NamedTuple):
     result: FilterResult
     idle_because: str = ""  # why the idle command stood in for the nominal one
     unreleased_because: str = ""  # why anything is sent, though `release_after` has passed
+    angle: float | None = None  # the steering angle that goes with the command, for a car
 
 
 class Supervisor:
@@ -30,15 +32,17 @@ class Supervisor:
     def __init__(self, core: Core, monitor: bool = False) -> None:
         spec = core.spec
         self.core, self.monitor = core, monitor
-        self.senses = Senses(spec, core.model, on_forget=lambda: self.estimator.history.clear())
-        self.estimator: Estimator = Estimator(spec, core.model, self.senses)
+        self.senses = Senses(spec, core.model, on_forget=self._forget)
+        self.estimator = Estimator(spec, core.model, self.senses)
+        self.stopping = Stopping(core, self.senses, self.estimator) if spec.plans_stops else None
         self.whole_inputs: Sequence[bool] = ()  # set where a command field is an integer
         self.is_commanding = False
         self._nominal, self._idle = self.senses.nominal.reading, [each.idle for each in spec.inputs.values()]
         self._release, self._release_after = Release(core), spec.wiring.command.release_after or math.inf
         self._moments = spec.period * MOMENTS
         self._last_command = core.fallback
-        prepare_outlooks(core)
+        if self.stopping is None:
+            prepare_outlooks(core)
 
     def tick(self, now: float) -> Decision | None:
         """The command to send now, or None for silence."""
@@ -48,9 +52,12 @@ class Supervisor:
         is_overdue = now - self._nominal.arrival > self._release_after
         if is_overdue and not self.is_commanding:
             return None
-        core, estimate, problem = self.core, None, "the clock has not started, so no age is known"
+        core, estimate, motion, problem = self.core, None, None, "the clock has not started, so no age is known"
         try:
-            estimate = self.estimator.estimate(now, core.expected_weights) if now else None
+            if now and self.stopping:
+                estimate, motion = self.stopping.estimate(now, core.expected_weights)
+            elif now:
+                estimate = self.estimator.estimate(now, core.expected_weights)
         except Unknown as unknown:
             problem = str(unknown)
         objection = self._release.objection(core, estimate) if is_overdue else ""
@@ -61,10 +68,15 @@ class Supervisor:
             return None
         idle_because = self._nominal.problem(now)
         nominal = self._idle if idle_because else self._nominal.value
-        wanted = np.array(nominal)
-        result = core.fall_back(problem) if estimate is None else self._filter(core, estimate, wanted)
-        command = wanted if self.monitor else result.command
-        return self._send(Decision(command, nominal, result, idle_because, objection), now)
+        wanted, asked = np.array(nominal), None if idle_because else self.senses.nominal.angle
+        if estimate is None:
+            result, angle = core.fall_back(problem), None
+        elif self.stopping and motion:
+            result, angle = self.stopping.filter(core, estimate, motion, wanted, asked)
+        else:
+            result, angle = self._filter(core, estimate, wanted), None
+        command, angle = (wanted, asked) if self.monitor else (result.command, angle)
+        return self._send(Decision(command, nominal, result, idle_because, objection, angle), now)
 
     def fail(self, now: float, reason: str) -> Decision | None:
         """The fallback command, in either mode, unless silence is due."""
@@ -83,7 +95,13 @@ class Supervisor:
 
     def _fall_silent(self, time: float) -> None:
         self.is_commanding = False
-        self.estimator.sent(self._release.zero, time)  # as the base's own timeout will
+        if self.stopping:
+            self.stopping.let_go(time)
+        else:
+            self.estimator.sent(self._release.zero, time)  # as the base's own timeout will
+
+    def _forget(self) -> None:
+        (self.stopping or self.estimator).history.clear()
 
     def _filter(self, core: Core, estimate: Estimate, nominal: np.ndarray) -> FilterResult:
         result = core.filter(estimate.state, nominal, estimate.points)
@@ -99,5 +117,7 @@ class Supervisor:
 
     def _send(self, decision: Decision, now: float) -> Decision:
         self.is_commanding, self._last_command = True, decision.command
+        if self.stopping:
+            return decision._replace(angle=self.stopping.sent(decision.command, decision.angle, now))
         self.estimator.sent(decision.command, now)
         return decision

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ..spec.errors import Key, quote, suggest
 from ..spec.field_path import FieldPath
-from ..spec.filter_file import FilterSpec, Input
+from ..spec.filter_file import FilterSpec
+from ..spec.inputs import Input
 from ..spec.wiring import Channel
 
 QUATERNION = "geometry_msgs/msg/Quaternion"
@@ -35,13 +36,15 @@ def check_channel(spec: FilterSpec, key: Key, channel: Channel, catalogue: Catal
         catalogue(channel.type)
     except ValueError as error:
         raise spec.error((*key, "type"), str(error)) from None
-    for name, path in channel.fields.items():
+    for name, path in channel.bound.items():
         try:
             leaf = resolve(path, channel.type, catalogue)[-1].type
             if key == ("ros", "command"):
+                if spec.plans_stops and leaf in INTEGERS:
+                    raise ValueError(f"the field is a {leaf}, but `braking` and `slow` need a float")
                 _check_output(leaf, spec.inputs[name])
         except ValueError as error:
-            raise spec.error((*key, "fields", name), str(error)) from None
+            raise spec.error((*key, "fields" if name in channel.fields else "inputs", name), str(error)) from None
 
 
 def check_channels(spec: FilterSpec, catalogue: Catalogue) -> None:

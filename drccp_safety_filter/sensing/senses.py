@@ -7,6 +7,7 @@ from typing import Any
 from ..model.model import Model
 from ..spec.filter_file import FilterSpec
 from .feed import Feed
+from .feedback import FeedbackFeed
 from .fields import stamp_of
 from .lidar import ScanFeed
 from .nominal import NominalFeed
@@ -31,7 +32,12 @@ class Senses:
         self.states = {name: reading for source in sources for name, reading in source.by_state.items()}
         self.scans = [ScanFeed(index, scan) for index, scan in enumerate(wiring.scans) if model.rows_per_point]
         self.sensors: list[Feed] = [*sources, *self.scans]
-        self.nominal = NominalFeed(wiring.nominal, spec.inputs)
+        self.nominal = NominalFeed(wiring.nominal, spec.inputs, spec.steered)
+        self.feedback: FeedbackFeed | None = None
+        for index, each in enumerate(wiring.state):
+            if each.inputs:
+                self.feedback = FeedbackFeed(index, each, tuple(spec.inputs), self.timeline.horizon)
+                self.sensors.append(self.feedback)
         self._required = [reading for feed in self.sensors for reading in feed.readings]
         self._on_forget, self._latest = on_forget, -math.inf
 

@@ -56,9 +56,14 @@ def run_closed_loop(
     unfiltered: bool = False,
     driver: Driver = Plant.nominal,
     recorded: Mapping[str, Callable[[float], float]] = {},
-    on_step: Callable[[float], None] | None = None,
+    on_step: Callable[[float], object] | None = None,
+    world: World | None = None,
+    supervisor: Supervisor | None = None,
 ) -> Run:
-    """States in `recorded` follow their function of time instead of their dynamics, and of weights in those alone."""
+    """States in `recorded` follow their function of time instead of their dynamics, and of weights in those alone.
+
+    The run ends early when `on_step` returns True. A benchmark may bring a world, or a baseline's supervisor.
+    """
     spec = core.spec
     fastest = max([spec.wiring.rate, *(each.rate or 0 for each in simulation.sources.values())])
     if (steps := round(simulation.duration * fastest) + 1) > _MOST_STEPS:
@@ -67,14 +72,16 @@ def run_closed_loop(
     acting = dynamics.names_in(rate for name, rate in dynamics.rates.items() if name not in recorded)
     truth = {name: value for name, value in simulation.truth.items() if name in acting}
     simulation = simulation.model_copy(update={"truth": truth})
-    plant, world = Plant(spec, core.model, simulation), World(spec, core.model, simulation)
-    supervisor = Supervisor(core, monitor=unfiltered)
+    plant, world = Plant(spec, core.model, simulation), world or World(spec, core.model, simulation)
+    supervisor = supervisor or Supervisor(core, monitor=unfiltered)
     senses = supervisor.senses
-    feeds = {feed.key: (feed, _maker(spec, simulation, feed)) for feed in (*senses.sensors, senses.nominal)}
-    sources = Sources(spec, simulation, plant, world, rng, driver, only=feeds)
+    feeds = [*senses.sensors, senses.nominal]
+    makers = {feed.key: _maker(spec, simulation, feed) for feed in feeds}
+    sources = Sources(spec, simulation, plant, world, rng, driver, only=makers)
     followers = [(spec.states.index(name), value_at) for name, value_at in recorded.items()]
     period = round(spec.period * _SECOND) + 1  # so that a command at the filter's own rate comes before its timer
     end = round(simulation.duration / spec.period) * period
+    sends_angle = spec.wiring.command.steering_angle
     rows, statuses = [], []
     nominal = command = spec.resting_command
     elapsed = timer = 0
@@ -85,18 +92,20 @@ def run_closed_loop(
         for index, value_at in followers:
             plant.state[index] = value_at(time)
         for key, taken, measured in sources.step(elapsed):
-            feed, make = feeds[key]
-            senses.receive(feed, make(measured, _EPOCH + taken), now)
+            message = makers[key](measured, _EPOCH + taken)
+            for feed in feeds:
+                if feed.key == key:
+                    senses.receive(feed, message, now)
             timer = elapsed if key == NOMINAL else timer
         if elapsed >= timer:
             timer = elapsed + period
             if decision := supervisor.tick(now):
-                plant.obey(decision.command)
+                plant.obey(decision.command, decision.angle if sends_angle else None)
                 nominal, command = list(decision.nominal), decision.command.tolist()
             rows.append([time, *plant.state.tolist(), *nominal, *command, *world.true_barriers(plant.state).tolist()])
             statuses.append(decision.result.status.value if decision else WAITING)
-            if on_step:
-                on_step(time)
+            if on_step and on_step(time) is True:
+                break
         elapsed = min(timer, sources.next_event())
     return Run.of_rows(rows, statuses, len(spec.states), len(spec.inputs))
 
@@ -105,5 +114,5 @@ def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed) -> Callable[[An
     """From a measurement and its stamp to a message. One that comes with the tick needs no stamp."""
     if feed.channel is None:
         return plain_scan
-    names = spec.inputs if feed.key == NOMINAL else feed.channel.fields
+    names = spec.inputs if feed.key == NOMINAL else feed.channel.bound
     return plain_writer(feed.channel, names, bool(simulation.sources) and has_header(feed.type)).write

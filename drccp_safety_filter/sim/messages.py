@@ -1,7 +1,7 @@
 """Messages without ROS: plain objects with the fields that a file binds."""
 
 from collections.abc import Iterable
-from functools import partial
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,6 +18,7 @@ _STANDARD = {
 }
 
 
+@cache
 def has_header(message_type: str) -> bool:
     """A type that is not a standard one is taken to have one."""
     from rosbags.typesys import Stores, get_typestore  # slow to import
@@ -28,7 +29,7 @@ def has_header(message_type: str) -> bool:
 
 def plain_writer(channel: Channel, names: Iterable[str], is_stamped: bool) -> Writer:
     """The message's definition is made up from the paths, so any type will do."""
-    paths = [channel.fields[name] for name in names]
+    paths = [channel.bound[name] for name in names]
     types = _STANDARD | {channel.type: {"header": Member(_HEADER)} if is_stamped else {}}
     for path in paths:
         parent = channel.type

@@ -13,6 +13,7 @@ from pydantic import AfterValidator
 from scipy.spatial import KDTree
 
 from ..model.jit import entry_point
+from ..spec.body import Body
 from ..spec.document import read_document
 from ..spec.values import Number, Positive, RelativePath, Section, choice, validate
 
@@ -90,6 +91,25 @@ class OccupancyMap:
         _, nearest = self._cells.query(positions, k=list(range(1, min(self._cells.n, 8) + 1)))
         gaps = np.abs(self._cells.data[nearest] - positions[:, None]) - self.resolution / 2
         return np.linalg.norm(np.maximum(gaps, 0.0), axis=2).min(axis=1)
+
+    def gaps(self, body: Body, poses: np.ndarray) -> np.ndarray:
+        """Between the body and the nearest occupied cell, at each x, y and heading. At 0 or less they touch."""
+        gaps = self.clearance(poses[:, :2]) - (body.radius or 0)
+        if body.footprint is None or not self._cells.n:
+            return gaps
+        corners = body.outline @ np.array([1, 1j])
+        around = self.resolution / 2 * np.array([0, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+        for index, (x, y, heading) in enumerate(poses.tolist()):
+            near = self._cells.query_ball_point([x, y], gaps[index] + 2 * np.abs(corners).max() + self.resolution)
+            cells = (self._cells.data[near] @ np.array([1, 1j]))[:, None] + around
+            # Of two polygons that are apart, a corner of one is nearest to the other.
+            theirs, ours = (
+                (cells - complex(x, y)) / np.exp(1j * heading),
+                complex(x, y) + corners * np.exp(1j * heading),
+            )
+            to_body = body.distances(np.stack([theirs.real, theirs.imag], axis=-1)).min()
+            gaps[index] = min(to_body, self.clearance(np.column_stack([ours.real, ours.imag])).min())
+        return gaps
 
     @cached_property
     def _cells(self) -> KDTree:

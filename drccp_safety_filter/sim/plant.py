@@ -9,6 +9,9 @@ from ..model.model import Model
 from ..runtime.history import CommandHistory
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import TIME, Simulation
+from .actuators import Actuators
+
+_ACTUATOR_STEP = 0.0126  # seconds
 
 
 def simulation_of(spec: FilterSpec) -> Simulation:
@@ -34,17 +37,39 @@ class Plant:
         self._upper = np.array([each.max for each in spec.inputs.values()])
         self._drivers = [(simulation.nominal.get(name), each.idle) for name, each in spec.inputs.items()]
         self._states = spec.states
+        is_gradual = simulation.actuators or any(each.is_gradual for each in spec.inputs.values())
+        self._actuators = Actuators(spec, simulation) if is_gradual else None
 
-    def obey(self, command: np.ndarray) -> None:
-        """The actuators saturate at the input limits."""
-        self._history.add(self.time + self._delay, np.minimum(np.maximum(command, self._lower), self._upper))
+    @property
+    def inputs(self) -> list[float]:
+        """What they really are."""
+        return self._actuators.inputs if self._actuators else []
+
+    def obey(self, command: np.ndarray, angle: float | None = None) -> None:
+        """The actuators saturate at the input limits. A car may be given its steering angle."""
+        command = np.minimum(np.maximum(command, self._lower), self._upper)
+        self._history.add(
+            self.time + self._delay, self._actuators.target(command, angle) if self._actuators else command
+        )
 
     def advance_to(self, time: float) -> None:
         """The state becomes NaN where the dynamics are undefined, or too fast to follow."""
         if time > self.time:
-            if not self._advance(self._flow, self.state, self.time, time, *self._history.arrays(), self.weights):
+            inputs = self._followed(self._actuators, time) if self._actuators else self._history.arrays()
+            if not self._advance(self._flow, self.state, self.time, time, *inputs, self.weights):
                 self.state[:] = np.nan
             self.time = time
+
+    def _followed(self, actuators: Actuators, end: float) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs up to then, as their means over short steps."""
+        times, commands = self._history.arrays()
+        index, starts, means = int(times.searchsorted(self.time, side="right")) - 1, [self.time], []
+        while starts[-1] < end:
+            change = times.item(index + 1) if index + 1 < len(times) else end
+            starts.append(min(starts[-1] + _ACTUATOR_STEP, change, end))
+            means.append(actuators.follow(commands[index].tolist(), starts[-1] - starts[-2]))
+            index += starts[-1] == change
+        return np.array(starts[:-1]), np.array(means)
 
     def measure(self, rng: np.random.Generator) -> np.ndarray:
         return rng.normal(self.state, self._noise) if self._simulation.noise else self.state

@@ -52,15 +52,26 @@ class Sources:
                 self._sources.append(_Source(key, delivery, delivery.rate or rate, measure))
 
         def states(names: Collection[str]) -> Callable[[], Any]:
-            indices = np.array([spec.states.index(name) for name in names])
-            return lambda: plant.measure(rng)[indices].tolist()
+            indices = [(*spec.states, *spec.inputs).index(name) for name in names]
+
+            def measure() -> list[float]:
+                values = plant.measure(rng).tolist() + plant.inputs
+                return [values[index] for index in indices]
+
+            return measure
+
+        def commands() -> Sequence[float]:
+            values = list(driver(plant))
+            if wiring.nominal.steering_angle and (car := spec.steered):
+                values[car.turn] = car.steering.angle(values[car.speed], values[car.turn])
+            return values
 
         for index, source in enumerate(wiring.state):
-            add(("ros", "state", index), source.topic, wiring.rate, states(source.fields))
+            add(("ros", "state", index), source.topic, wiring.rate, states(source.bound))
         for index, scan in enumerate(wiring.scans):
             look = lambda mount=scan.mount: world.scan(plant.state, mount, rng)  # noqa: E731
             add(("ros", "scans", index), scan.topic, simulation.lidar.rate, look)
-        add(NOMINAL, wiring.nominal.topic, wiring.rate, lambda: driver(plant))
+        add(NOMINAL, wiring.nominal.topic, wiring.rate, commands)
         self.rates = {source.key: source.rate for source in self._sources}
         self._under_way: list[tuple[int, int, Key, int, Any]] = []
         self._order = count()

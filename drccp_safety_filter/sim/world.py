@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,12 +29,18 @@ class SimulatedScan(NamedTuple):
     ranges: np.ndarray
 
 
+class Walls(Protocol):
+    def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray: ...
+
+
 class World:
-    def __init__(self, spec: FilterSpec, model: Model, simulation: Simulation) -> None:
+    def __init__(self, spec: FilterSpec, model: Model, simulation: Simulation, walls: Walls | None = None) -> None:
+        """`walls` are what the lidars see, in place of the map."""
         self.map = None if simulation.map is None else _load_map(simulation.map, _modified(simulation.map))
+        self._walls = walls or self.map
         self._lidar, self._model = simulation.lidar, model
-        self._pose = [spec.states.index(name) for name in simulation.pose] if self.map else []
-        self._sees_points = self.map is not None and model.rows_per_point > 0 and len(spec.points) == 2
+        self._pose = [spec.states.index(name) for name in simulation.pose] if self._walls else []
+        self._sees_points = self._walls is not None and model.rows_per_point > 0 and len(spec.points) == 2
         self._no_points = np.empty((0, len(spec.points)))
         self._barrier_count = len(spec.barriers)
         view, beams = self._lidar.field_of_view, self._lidar.beams
@@ -60,12 +66,12 @@ class World:
         return barriers
 
     def _ranges(self, state: np.ndarray, mount: Mount, angles: np.ndarray) -> np.ndarray:
-        if self.map is None or not np.isfinite(state).all():
+        if self._walls is None or not np.isfinite(state).all():
             return np.full(len(angles), math.inf)
         x, y, heading = state[self._pose]
         cosine, sine = math.cos(heading), math.sin(heading)
         x, y = x + cosine * mount.x - sine * mount.y, y + sine * mount.x + cosine * mount.y
-        return self.map.cast(x, y, heading + beam_directions(mount, angles), self._lidar.range_max)
+        return self._walls.cast(x, y, heading + beam_directions(mount, angles), self._lidar.range_max)
 
 
 def _modified(path: Path) -> float:

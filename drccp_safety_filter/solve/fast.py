@@ -31,8 +31,8 @@ class FastBackend:
         self._unknowns, self._program = unknowns, (inputs, goals, _CUTS_PER_UNKNOWN * unknowns)
         self.solve = partial(entry_points().solve, *self._ambiguity, conditions, problem.fixed_rows, *self._program)
         centres, halves = np.hsplit(conditions[:, ENVELOPE:], [width])
-        # How far from the expected weights a worst case can lie.
-        self.spread = (np.abs(centres - problem.expected_weights) + halves).max(axis=0)
+        # The corners of a box around every worst case.
+        self.extremes = np.array([(centres - halves).min(axis=0), (centres + halves).max(axis=0)])
 
     def solve_with(
         self, rows: np.ndarray, extra: np.ndarray, owners: np.ndarray, nominal: np.ndarray

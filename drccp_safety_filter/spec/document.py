@@ -42,6 +42,26 @@ def read_document(path: Path) -> Document:
         raise config_error(path, f"is not a YAML text file: {str(error).splitlines()[0]}") from None
 
 
+class _Dumper(yaml.SafeDumper):
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # so that text which looks like a number needs no quotes
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def as_yaml(data: Any) -> str:
+    """Text that `read_document` reads as this data."""
+
+    def as_text(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: as_text(each) for key, each in value.items() if each is not None}
+        return [as_text(each) for each in value] if isinstance(value, list) else str(value)
+
+    return yaml.dump(
+        as_text(data), Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=120, allow_unicode=True
+    )
+
+
 def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> ConfigError:
     index = error.problem_mark.line if error.problem_mark else 0
     line = "".join(text.split("\n")[index : index + 1])

@@ -1,5 +1,6 @@
 """An immutable expression tree. Constant parts are folded as it is built, and its growth is bounded."""
 
+import cmath
 import math
 import operator
 from collections.abc import Callable
@@ -8,6 +9,16 @@ from dataclasses import dataclass
 from . import limits
 
 _MANY = 100
+
+
+def _polygon_distance(x: float, y: float, *coordinates: float) -> float:
+    """To the outline through these corners, and negative inside."""
+    place, corners = complex(x, y), [complex(*pair) for pair in zip(coordinates[::2], coordinates[1::2], strict=True)]
+    edges = [(a - place, b - place) for a, b in zip(corners, [*corners[1:], corners[0]], strict=True)]
+    distance = min(abs(a + min(max((a / (a - b)).real, 0), 1) * (b - a)) for a, b in edges)
+    return -distance if abs(sum(cmath.phase(b * a.conjugate()) for a, b in edges)) > math.pi else distance
+
+
 # name: (implementation, fewest arguments, most arguments)
 FUNCTIONS: dict[str, tuple[Callable[..., float], int, int]] = {
     **{name: (getattr(math, name), 1, 1) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
@@ -17,6 +28,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., float], int, int]] = {
     "min": (min, 2, _MANY),
     "max": (max, 2, _MANY),
     "hypot": (math.hypot, 2, _MANY),
+    "polygon_distance": (_polygon_distance, 8, 2 + 2 * limits.CORNERS),
 }
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": lambda *terms: sum(terms),

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import (
     Field,
@@ -14,8 +14,11 @@ from pydantic import (
 )
 
 from . import limits
+from .base import Base
+from .body import Body
 from .errors import config_error
 from .expression import Expression, variable
+from .inputs import Input, Steering
 from .simulation import Simulation
 from .uncertainty import NEEDS, Uncertainty
 from .values import (
@@ -31,6 +34,7 @@ from .values import (
     Positive,
     Probability,
     Section,
+    choice,
     explain,
     scope_of,
     to_expression,
@@ -58,22 +62,12 @@ _Rates = Annotated[
 ]
 
 
-class Input(Section):
-    """One component of the command."""
+class Steered(NamedTuple):
+    """The indices of a car's two inputs."""
 
-    min: Number
-    max: Number
-    weight: Positive = 1.0
-    idle: Number = 0.0
-    fallback: Number
-
-    @model_validator(mode="after")
-    def _within_limits(self) -> "Input":
-        if self.min > self.max:
-            raise BadKey(("min",), f"{self.min:g} is above max, {self.max:g}")
-        if not self.min <= self.fallback <= self.max:
-            raise BadKey(("fallback",), f"{self.fallback!r} lies outside the limits [{self.min!r}, {self.max!r}]")
-        return self
+    speed: int
+    turn: int
+    steering: Steering
 
 
 class Constraint(Section):
@@ -136,14 +130,18 @@ class FilterSpec(File):
 
     format: Annotated[int, WithJsonSchema({"const": FORMAT})]
     parameters: dict[Name, Number] = {}
+    base: Base | None = None
+    tunable: dict[Name, NonNegative] = {}
     definitions: dict[Name, Formula] = {}
     inputs: dict[Name, Input] = Field(min_length=1)
+    intervention: Annotated[Literal["nearest", "slow"], choice("nearest", "slow")] = "nearest"
     perturbations: tuple[Name, ...] = ()
     points: tuple[Name, ...] = ()
     dynamics: dict[Name, Formula] = Field(min_length=1)
     barriers: dict[Label, Barrier] = Field(min_length=1, max_length=limits.CONSTRAINTS)
     goals: dict[Label, Goal] = Field(default={}, max_length=limits.CONSTRAINTS)
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty(formulation="deterministic"))
+    body: Body | None = None
     ros: Wiring | None = None
     simulation: Simulation | None = None
 
@@ -163,6 +161,19 @@ class FilterSpec(File):
         """Goals and barriers by their key in the file."""
         goals: dict[tuple[str, str], Constraint] = {("goals", name): goal for name, goal in self.goals.items()}
         return goals | {("barriers", name): barrier for name, barrier in self.barriers.items()}
+
+    @property
+    def plans_stops(self) -> bool:
+        """Whether each command is checked as far as the stop that may follow it."""
+        return self.intervention == "slow" or any(each.is_gradual for each in self.inputs.values())
+
+    @property
+    def steered(self) -> Steered | None:
+        names = list(self.inputs)
+        for index, each in enumerate(self.inputs.values()):
+            if each.steering:
+                return Steered(names.index(each.steering.speed), index, each.steering)
+        return None
 
     @property
     def wiring(self) -> Wiring:

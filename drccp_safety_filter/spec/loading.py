@@ -6,8 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from . import limits
 from .document import Document, read_document
 from .errors import Key, quote, suggest
+from .expansion import expanded
 from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
 from .simulation import TIME, Simulation
@@ -22,7 +24,7 @@ def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
 
 def load_uncalibrated(path: Path) -> FilterSpec:
     """The file without its samples, which need not exist yet. It has what `uncertainty` gives besides."""
-    document = _read(path)
+    document = _read(path, assumes_gains=False)
     section = document.data.get("uncertainty") or {}
     if isinstance(section, dict):
         section = {"formulation": "drccp_unbounded"} | {
@@ -31,10 +33,19 @@ def load_uncalibrated(path: Path) -> FilterSpec:
     return _load(replace(document, data=document.data | {"uncertainty": section}))
 
 
+def expansion_of(path: Path) -> dict[str, Any]:
+    """The data of an ordinary file that means the same. Raises ConfigError."""
+    document = _read(path)
+    _load(document)
+    return {key: value for key, value in document.data.items() if key != "base"}
+
+
 def _load(document: Document) -> FilterSpec:
     declared, scope = read_scope(document)
     spec = validate(FilterSpec, document, scope=scope, perturbations=declared.perturbations)
     _check_model(spec)
+    if spec.plans_stops:
+        _check_stops(spec)
     if spec.ros:
         _check_wiring(spec, spec.ros)
     if spec.simulation:
@@ -42,7 +53,7 @@ def _load(document: Document) -> FilterSpec:
     return spec
 
 
-def _read(path: Path) -> Document:
+def _read(path: Path, assumes_gains: bool = True) -> Document:
     document = read_document(path)
     if not isinstance(document.data, dict):
         raise document.error((), f"got {describe(document.data)}, expected keys such as format and inputs")
@@ -54,7 +65,7 @@ def _read(path: Path) -> Document:
         raise document.error(("format",), f"is required: a filter file begins with 'format: {FORMAT}'")
     if found not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise document.error(("format",), f"got {describe(found)}, but this release reads format {FORMAT}")
-    return document
+    return expanded(document, assumes_gains) if document.data.get("base") is not None else document
 
 
 def _require_known(spec: FilterSpec, key: Key, names: Iterable[str], valid: Collection[str], kind: str) -> None:
@@ -75,16 +86,42 @@ def _check_model(spec: FilterSpec) -> None:
         raise spec.error(("points",), "a name is listed twice")
     if spec.perturbations and "uncertainty" not in spec.model_fields_set:
         raise spec.error(("uncertainty",), "is required, because the file names perturbations")
+    for name, rate in spec.dynamics.items():
+        if tunable := sorted(rate.variables.intersection(spec.tunable)):
+            raise spec.error(("dynamics", name), f"reads {', '.join(tunable)}, but only a barrier may be tunable")
     for name in spec.states:
         allowed = (*spec.states, *spec.inputs, *spec.perturbations)
         rule = "only a point's derivative may read a point"
         _require_reads(spec, ("dynamics", name), spec.dynamics[name].variables, allowed, rule)
     for name, barrier in spec.barriers.items():
         rule = "a barrier is a function of states and points alone"
-        _require_reads(spec, ("barriers", name, "h"), barrier.h.variables, spec.dynamics, rule)
+        _require_reads(spec, ("barriers", name, "h"), barrier.h.variables, (*spec.dynamics, *spec.tunable), rule)
     for name, goal in spec.goals.items():
         rule = "a goal is a function of states alone"
         _require_reads(spec, ("goals", name, "V"), goal.V.variables, spec.states, rule)
+
+
+def _check_stops(spec: FilterSpec) -> None:
+    for name, each in spec.inputs.items():
+        for key, is_wrong in (
+            ("fallback", each.fallback != 0),
+            ("idle", each.idle != 0),
+            ("max", each.min == each.max),
+        ):
+            if is_wrong:
+                cause = (
+                    "with `braking` or `slow`, the filter stops the robot: every input needs a range, and 0 to rest at"
+                )
+                raise spec.error(("inputs", name, key), cause)
+        if each.steering:
+            others = [other for other, speed in spec.inputs.items() if not speed.steering]
+            _require_known(spec, ("inputs", name, "steering"), [each.steering.speed], others, "a speed")
+            if spec.intervention != "slow" or len(spec.inputs) != 2:
+                raise spec.error(("inputs", name, "steering"), "needs `intervention: slow`, and no input but its speed")
+    if sum(each.is_gradual for each in spec.inputs.values()) > limits.GRADUAL_INPUTS:
+        raise spec.error(("inputs",), f"at most {limits.GRADUAL_INPUTS} may have `braking`")
+    if spec.goals:
+        raise spec.error(("goals",), "a goal moves the robot unasked, which `base`, `braking` and `slow` rule out")
 
 
 def _require_own_fields(spec: FilterSpec, key: Key, channel: Channel) -> None:
@@ -103,9 +140,15 @@ def _check_wiring(spec: FilterSpec, ros: Wiring) -> None:
             raise spec.error((*key, name), "an earlier source already gives this state")
         _require_own_fields(spec, key, source)
         bound.update(source.fields)
+        key, braked = ("ros", "state", index, "inputs"), [name for name, each in spec.inputs.items() if each.braking]
+        _require_known(spec, key, source.inputs, braked, "an input with `braking`")
+        if source.inputs and any(earlier.inputs for earlier in ros.state[:index]):
+            raise spec.error(key, "an earlier source already gives the inputs")
     for section, channel in (("nominal", ros.nominal), ("command", ros.command)):
         _require_known(spec, ("ros", section, "fields"), channel.fields, spec.inputs, "an input")
         _require_own_fields(spec, ("ros", section, "fields"), channel)
+        if channel.steering_angle and not spec.steered:
+            raise spec.error(("ros", section, "steering_angle"), "no input has `steering`")
         missing = [name for name in spec.inputs if name not in channel.fields]
         if missing:
             raise spec.error(("ros", section, "fields"), f"has no field for the input {', '.join(missing)}")
@@ -127,6 +170,7 @@ def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
     _require_known(spec, ("simulation", "noise"), simulation.noise, spec.states, "a state")
     _require_known(spec, ("simulation", "nominal"), simulation.nominal, spec.inputs, "an input")
     _require_known(spec, ("simulation", "truth"), simulation.truth, spec.perturbations, "a perturbation")
+    _require_known(spec, ("simulation", "actuators"), simulation.actuators, spec.inputs, "an input")
     topics = [feed.topic for feed in spec.wiring.feeds]
     _require_known(spec, ("simulation", "sources"), simulation.sources, topics, "a topic that the filter reads")
     for name, nominal in simulation.nominal.items():

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from . import limits
 from .errors import quote, suggest
 from .expression import FUNCTIONS, Expression, apply, number
+from .polygon import simple_polygon
 
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -88,4 +89,10 @@ def _call(name: str, arguments: list[Expression]) -> Expression:
     if not fewest <= len(arguments) <= most:
         expected = fewest if fewest == most else f"{fewest} to {most}"
         raise ValueError(f"{name} got {len(arguments)} arguments, expected {expected}")
+    if name == "polygon_distance":
+        if len(arguments) % 2 or any(each.variables for each in arguments[2:]):
+            raise ValueError("polygon_distance takes x and y, then two constants for each corner")
+        values = [each.value for each in arguments[2:]]
+        corners = simple_polygon(tuple(zip(values[::2], values[1::2], strict=True)))
+        arguments[2:] = [number(value) for corner in corners for value in corner]
     return apply(name, *arguments)

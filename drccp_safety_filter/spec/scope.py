@@ -18,6 +18,7 @@ class Declarations(BaseModel):
     """The sections that declare names. The second pass reports any that are missing."""
 
     parameters: _Entries = Field(default={}, max_length=limits.NAMED_VALUES)
+    tunable: _Entries = Field(default={}, max_length=limits.STATES)
     definitions: _Entries = Field(default={}, max_length=limits.NAMED_VALUES)
     inputs: _Entries = Field(default={}, max_length=limits.INPUTS)
     perturbations: _Names = Field(default=(), max_length=limits.PERTURBATIONS)
@@ -28,7 +29,8 @@ def read_scope(document: Document) -> tuple[Declarations, dict[str, Expression]]
     declared = validate(Declarations, document)
     _refuse_clashes(document, declared)
     scope = dict(CONSTANTS)
-    scope |= {name: variable(name) for name in (*declared.dynamics, *declared.inputs, *declared.perturbations)}
+    variables = (*declared.dynamics, *declared.inputs, *declared.perturbations, *declared.tunable)
+    scope |= {name: variable(name) for name in variables}
     if "pi" in (*declared.parameters, *declared.definitions):
         del scope["pi"]  # it must not mean one thing above its definition and another below
     key: Key = ()
@@ -45,9 +47,14 @@ def read_scope(document: Document) -> tuple[Declarations, dict[str, Expression]]
 
 
 def _refuse_clashes(document: Document, declared: Declarations) -> None:
+    def is_from_base(section: str, name: str) -> bool:
+        return "base" in document.data and (section, name) not in document.lines
+
     sections: dict[str, str] = {}
     for section in Declarations.model_fields:
         for name in getattr(declared, section):
             if name in sections:
-                raise document.error((section, name), f"{quote(name)} is already a name in {sections[name]}")
+                written, other = (section, sections[name])[:: -1 if is_from_base(section, name) else 1]
+                origin = "that `base` gives" if is_from_base(other, name) else f"in {other}"
+                raise document.error((written, name), f"{quote(name)} is already a name {origin}")
             sections[name] = section

@@ -50,6 +50,14 @@ class Delivery(Section):
     loss: Share = 0.0
 
 
+class Actuator(Section):
+    """How an input, or its steering angle, is really followed. A rate that is left out is as the input says."""
+
+    braking: Positive | None = None
+    acceleration: Positive | None = None
+    lag: NonNegative = 0.0
+
+
 class Simulation(Section):
     """The true robot and its driver. What is left out is zero, or for `nominal` the idle command."""
 
@@ -62,4 +70,5 @@ class Simulation(Section):
     map: RelativePath | None = None
     pose: tuple[Name, Name, Name] = ("x", "y", "theta")
     lidar: Lidar = Field(default_factory=Lidar)
+    actuators: dict[Name, Actuator] = {}
     sources: dict[str, Delivery] = {}

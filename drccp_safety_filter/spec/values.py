@@ -79,6 +79,10 @@ class File(Section):
     def path(self) -> Path:
         return self._document.path
 
+    def has_line(self, key: Key) -> bool:
+        """Whether the key was written in the file."""
+        return key in self._document.lines
+
     def error(self, key: Key, cause: str) -> ConfigError:
         return self._document.error(key, cause)
 

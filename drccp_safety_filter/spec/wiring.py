@@ -75,6 +75,7 @@ def _miss(value: object, info: ValidationInfo) -> str | float:
 
 _Miss = Annotated[str | float, PlainValidator(_miss)]
 Angle = Annotated[Number, AfterValidator(_radians)]
+_Field = Annotated[FieldPath, PlainValidator(_field), WithJsonSchema({"type": "string"})]
 Topic = Annotated[str, AfterValidator(_topic)]
 Delay = Annotated[NonNegative, Field(le=_LONGEST_DELAY)]
 Rate = Annotated[Positive, Field(ge=0.01, le=_HIGHEST_RATE)]
@@ -83,9 +84,12 @@ Rate = Annotated[Positive, Field(ge=0.01, le=_HIGHEST_RATE)]
 class Channel(Section):
     topic: Topic
     type: Annotated[str, AfterValidator(_message_type)]
-    fields: dict[Name, Annotated[FieldPath, PlainValidator(_field), WithJsonSchema({"type": "string"})]] = Field(
-        min_length=1
-    )
+    fields: dict[Name, _Field] = Field(min_length=1)
+
+    @property
+    def bound(self) -> dict[str, FieldPath]:
+        """Every field of the message that is read or written, by name."""
+        return self.fields
 
 
 class Feed(Section):
@@ -103,11 +107,23 @@ class StateSource(Source):
     """A topic whose fields are states. Two publishers of one may differ by `agree_within`, in its own units."""
 
     agree_within: Positive = 0.05
+    inputs: dict[Name, _Field] = {}  # what they really are
+
+    @property
+    def bound(self) -> dict[str, FieldPath]:
+        return self.fields | self.inputs
+
+
+class Nominal(Source):
+    """With `steering_angle`, the field of a steered input holds that angle, and not the turn rate."""
+
+    steering_angle: bool = False
 
 
 class Command(Channel):
     """The topic of the filtered command. It acts `delay` seconds after it is sent."""
 
+    steering_angle: bool = False
     release_after: Positive | None = None
     delay: Delay = 0.0
 
@@ -157,7 +173,7 @@ class Wiring(Section):
     blocked_after: Positive = 5.0
     state: tuple[StateSource, ...] = ()
     scans: tuple[Scan, ...] = ()
-    nominal: Source
+    nominal: Nominal
     command: Command
 
     @property

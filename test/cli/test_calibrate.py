@@ -4,12 +4,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import yaml
-from support.files import ACC, CART, CONFIG, DIFF_DRIVE
+from support.files import ACC, BASE, CART, CONFIG, DIFF_DRIVE
 from support.logs import simulated_log, write_log
 
 from drccp_safety_filter import SafetyFilter
 from drccp_safety_filter.cli import output
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.spec.samples import read_samples
 
 DRONE, ROAD = CONFIG / "drone.yaml", CONFIG / "acc_road.yaml"
 ROBOT_TRUTH, ROBOT_NOISE = [-0.1, 0.15, 0.03], [0.005, 0.005, 0.01]
@@ -140,3 +141,10 @@ def test_an_output_is_never_overwritten_unasked_nor_left_half_written(calibrate,
         assert "No space left" in calibrate(ROAD, log, "--force", code=2).text
     assert out.read_text() == "precious"
     assert not list(tmp_path.glob(".*"))
+
+
+def test_a_base_is_fitted_to_the_speeds_that_it_follows(tmp_path, capsys):
+    write_log(tmp_path / "log.csv", simulated_log(BASE, [0.08, -0.05], [0.001] * 3, delay=0.1, duration=60))
+    assert main(["calibrate", str(BASE), str(tmp_path / "log.csv"), "--out", str(tmp_path / "s.yaml")]) == 0
+    samples = read_samples("s.yaml", ["speed_error", "turn_error"], tmp_path).values
+    assert np.median(samples, axis=0) == pytest.approx([0.08, -0.05], abs=0.02)

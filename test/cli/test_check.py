@@ -1,5 +1,5 @@
 import pytest
-from support.files import ACC, CART, CONFIG, DIFF_DRIVE
+from support.files import ACC, CART, CONFIG, LOOK_AHEAD
 
 from drccp_safety_filter.checks.advice import advice
 from drccp_safety_filter.cli.main import main
@@ -57,7 +57,7 @@ def test_models_that_cannot_mean_what_was_hoped(capsys, variant, replacements, w
 
 def test_an_input_that_acts_later_than_another(capsys, variant):
     accelerated = variant(
-        DIFF_DRIVE,
+        LOOK_AHEAD,
         "speed: v*",
         "speed: s*",
         "w*(1 + turn_error) + v*veer",
@@ -72,13 +72,13 @@ def test_an_input_that_acts_later_than_another(capsys, variant):
 
 @pytest.mark.parametrize(("radius", "is_warned"), [(0.25, False), (0.5, True)])
 def test_a_mask_that_reaches_into_the_safe_set(capsys, variant, radius, is_warned):
-    path = variant(DIFF_DRIVE, "mount:", f"mask: [{{radius: {radius}}}], mount:")
+    path = variant(LOOK_AHEAD, "mount:", f"mask: [{{radius: {radius}}}], mount:")
     assert ("lose sight of it" in check(capsys, path)[1]) == is_warned
 
 
 @pytest.mark.parametrize(("range_min", "is_warned"), [(0.3, False), (0.6, True)])
 def test_a_blind_disc_that_reaches_into_the_safe_set(capsys, variant, range_min, is_warned):
-    path = variant(DIFF_DRIVE, "beams: 360", f"range_min: {range_min}")
+    path = variant(LOOK_AHEAD, "beams: 360", f"range_min: {range_min}")
     assert (f"scan is blind within its range_min of {range_min} m" in check(capsys, path)[1]) == is_warned
 
 
@@ -99,7 +99,7 @@ def test_sound_files_get_no_advice(name):
     ("original", "old", "new", "message"),
     [
         (ACC, "        z: data[2]\n", "", "ros.state: no source gives z"),
-        (DIFF_DRIVE, "    - {topic: scan,", "    # ", "ros.scans: is required, because a barrier reads the points"),
+        (LOOK_AHEAD, "    - {topic: scan,", "    # ", "ros.scans: is required, because a barrier reads the points"),
         (ACC, "rate: 5", "rate: fast", "barriers.headway.rate[0]: unknown name 'fast'"),
     ],
 )

@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 import pytest
-from support.files import DIFF_DRIVE, recording, write_variant
+from support.files import LOOK_AHEAD, recording, write_variant
 from support.rig import Rig
 
 from benchmarks import road
@@ -26,7 +26,7 @@ def test_every_scan_of_the_intel_lab_at_full_speed():
     with bz2.open(recording("lidar/intel.clf.bz2"), "rt") as file:
         scans = [np.array(line.split()[2:182], dtype=float) for line in file if line.startswith("FLASER")]
     assert len(scans) == 13_631
-    rig, reference, statuses = Rig(DIFF_DRIVE), SafetyFilter.from_yaml(DIFF_DRIVE, backend="cvxpy"), []
+    rig, reference, statuses = Rig(LOOK_AHEAD), SafetyFilter.from_yaml(LOOK_AHEAD, backend="cvxpy"), []
     for index, ranges in enumerate(scans):
         now, nominal = 1 + 0.2 * index, [0.8, (0.0, 1.5, -1.5)[index % 3]]
         rig.scan(now, ranges, -math.pi / 2, math.pi / 180, furthest=80.0)
@@ -42,7 +42,7 @@ def test_every_scan_of_the_intel_lab_at_full_speed():
 
 def replayed(folder, bag):
     """With a wide margin, since the Neato never came near anything."""
-    path = write_variant(folder, DIFF_DRIVE, "x: 0, y: 0, yaw: 0", "x: -0.1016, yaw: pi", "margin: 0.1", "margin: 0.9")
+    path = write_variant(folder, LOOK_AHEAD, "x: 0, y: 0, yaw: 0", "x: -0.1016, yaw: pi", "margin: 0.1", "margin: 0.9")
     assert main(["replay", str(path), str(bag), *REMAP, "--plot", str(folder / "replay.png")]) == 0
     with (folder / "replay.csv").open() as file:
         return list(csv.DictReader(file))
@@ -58,7 +58,7 @@ def test_the_neato_replays_alike_in_all_three_formats(tmp_path):
 
 
 def test_the_neato_calibrates(tmp_path, capsys):
-    assert main(["calibrate", str(DIFF_DRIVE), str(recording(NEATO)), "--out", str(tmp_path / "s.yaml")]) == 0
+    assert main(["calibrate", str(LOOK_AHEAD), str(recording(NEATO)), "--out", str(tmp_path / "s.yaml")]) == 0
     output = capsys.readouterr().out
     medians = {name: float(median) for name, median in re.findall(r" (\w+_error) +\S+ +(\S+) +\S+", output)}
     assert medians == pytest.approx({"speed_error": -0.08, "turn_error": -0.15}, abs=0.04)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy.integrate import solve_ivp
-from support.files import CASES, CONFIG, DIFF_DRIVE
+from support.files import CASES, CONFIG, LOOK_AHEAD
 from support.rig import Rig, simulated, wall_ahead
 
 from drccp_safety_filter.runtime.estimator import Unknown
@@ -150,7 +150,7 @@ def test_sources_of_different_ages_meet_at_one_time():
 
 
 def test_points_are_advanced_and_a_thin_pole_counts():
-    rig = Rig(DIFF_DRIVE, formulation="deterministic")
+    rig = Rig(LOOK_AHEAD, formulation="deterministic")
     rig.scan(10.0, [2.0, *[math.inf] * 1079], first=0.0)
     assert rig.answer(10.0, 0.0, 1.0).status == "passed"
     assert rig.estimate(10.4).points == pytest.approx(np.array([[2 * math.cos(0.4), -2 * math.sin(0.4)]]))

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support.files import ACC, CONFIG, DIFF_DRIVE
+from support.files import ACC, CONFIG, LOOK_AHEAD
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
@@ -22,7 +22,7 @@ def unicycle(_, state, u):
     return [1.05 * u[0] * math.cos(state[2]), 1.05 * u[0] * math.sin(state[2]), 0.85 * u[1] + 0.02 * u[0]]
 
 
-@pytest.mark.parametrize(("path", "dynamics"), [(ACC, cruise), (DIFF_DRIVE, unicycle)])
+@pytest.mark.parametrize(("path", "dynamics"), [(ACC, cruise), (LOOK_AHEAD, unicycle)])
 @pytest.mark.parametrize("delay", [0.0, 0.4, 0.033])
 def test_the_integrator_against_scipy(path, dynamics, delay):
     spec = load_spec(path)

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from support.files import CONFIG, DIFF_DRIVE, recording
+from support.files import CONFIG, DIFF_DRIVE, LOOK_AHEAD, recording
 
 from benchmarks import depot
 from drccp_safety_filter import SafetyFilter
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
+from drccp_safety_filter.sim.occupancy import OccupancyMap
 
 
 def simulate(name, unfiltered=False, **overrides):
@@ -17,7 +18,7 @@ def simulate(name, unfiltered=False, **overrides):
     return run_closed_loop(core, core.spec.simulation, np.random.default_rng(0), unfiltered)
 
 
-@pytest.mark.parametrize("name", ["acc", "acc_road", "diff_drive", "holonomic", "drone", "arm"])
+@pytest.mark.parametrize("name", ["acc", "acc_road", "holonomic", "drone", "arm"])
 def test_it_stays_safe_and_comes_near_the_boundary(name):
     run = simulate(name)
     assert 0 <= run.barriers.min() < (6 if name == "acc_road" else 1.1)
@@ -30,9 +31,25 @@ def test_ignoring_the_uncertainty_is_unsafe(name):
     assert simulate(name, formulation="deterministic").barriers.min() < -0.05
 
 
-@pytest.mark.parametrize("name", ["diff_drive", "holonomic"])
+@pytest.mark.parametrize("name", ["base", "diff_drive", "holonomic"])
 def test_the_driver_alone_would_crash(name):
     assert simulate(name, unfiltered=True).barriers.min() < -0.2
+
+
+@pytest.mark.parametrize("name", ["base", "diff_drive"])
+def test_a_base_comes_up_to_its_margin_by_its_true_footprint(name):
+    body, room = Core.load(CONFIG / f"{name}.yaml").spec.body, OccupancyMap(CONFIG / "room.yaml")
+    run = simulate(name)
+    assert 0.03 < room.gaps(body, run.states).min() < 0.08
+    assert run.share("fallback") == 0
+    assert room.gaps(body, simulate(name, unfiltered=True).states[::5]).min() <= 0
+
+
+def test_the_gap_to_a_turned_footprint():
+    body, room = Core.load(CONFIG / "base.yaml").spec.body, OccupancyMap(CONFIG / "room.yaml")
+    poses = np.array([[0.5, 3, 0], [0.5, 3, math.pi / 2], [0.5, 3, math.atan2(0.215, 0.254)], [0.3, 3, 0]])
+    gaps = room.gaps(body, poses)  # the wall's face is at x = 0.1
+    assert gaps[:3] == pytest.approx([0.146, 0.185, 0.4 - math.hypot(0.254, 0.215)]) and gaps[3] < 0
 
 
 def wall(distance):
@@ -40,8 +57,8 @@ def wall(distance):
 
 
 @pytest.mark.parametrize("backend", ["fast", "cvxpy"])
-def test_the_manners_of_the_differential_drive(backend):
-    safety, pose = SafetyFilter.from_yaml(DIFF_DRIVE, backend=backend), [0, 0, 0]
+def test_the_manners_of_a_robot_that_looks_ahead(backend):
+    safety, pose = SafetyFilter.from_yaml(LOOK_AHEAD, backend=backend), [0, 0, 0]
     for nominal in np.random.default_rng(0).uniform([-0.3, -1.5], [0.8, 1.5], (20, 2)):
         assert safety.filter(pose, nominal, wall(3.0)).command.tobytes() == nominal.tobytes()
     inside = wall(0.3)
@@ -54,10 +71,10 @@ def test_the_manners_of_the_differential_drive(backend):
 
 def test_a_robot_inside_the_margin_backs_out():
     core = Core.load(DIFF_DRIVE)
-    changes = {"initial": {"x": 5.7, "y": 1.2}, "duration": 3.0}
+    changes = {"initial": {"x": 5.74, "y": 1.2}, "duration": 3.0}
     simulation = core.spec.simulation.model_copy(update=changes)
     run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=lambda _: [-0.3, 0.0])
-    assert run.barriers[0, 0] < -0.2 < 0 < run.barriers[-1, 0]
+    assert run.barriers[0, 0] < -0.03 < 0 < run.barriers[-1, 0]
 
 
 def test_the_doorway_under_hard_conditions(tmp_path):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from support.files import ACC, CART, DIFF_DRIVE
+from support.files import ACC, CART, LOOK_AHEAD
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model import codegen
@@ -178,7 +178,7 @@ def test_fuzzed_barriers_become_code_or_a_config_error(tmp_path):
     assert generated > 80
 
 
-@pytest.mark.parametrize("original", [ACC, DIFF_DRIVE])
+@pytest.mark.parametrize("original", [ACC, LOOK_AHEAD])
 def test_damaged_files_raise_only_config_errors(variant, original):
     rng, text, refused = random.Random(3), original.read_text(), 0
     path = variant(original)

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support.files import ACC, CART, CONFIG, DIFF_DRIVE
+from support.files import ACC, CART, CONFIG, LOOK_AHEAD
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.spec.loading import load_spec
@@ -101,10 +101,10 @@ def test_a_specification_cannot_be_changed():
         (ACC, "# Adaptive", "```yaml\n#", r"Remove the Markdown fence"),
         (ACC, "    rate: 5\n", "    alpha: h^2\n", r"alpha: is .* at h = -"),
         (ACC, "topic: state", "topic: nominal_command", r"the topic nominal_command is given two types"),
-        (DIFF_DRIVE, "yaw: 0", "yaw: 180", r"mount\.yaw: .*Angles are in radians"),
-        (DIFF_DRIVE, "mount:", "mask: [{angles: [170, 190], range: 1}], mount:", r"angles: .*in radians"),
-        (DIFF_DRIVE, "mount:", "mask: [{angles: [-5, 5], range: 1}], mount:", r"angles: spans a whole turn"),
-        (DIFF_DRIVE, "  scans:\n", "  scans:\n    - {topic: scan}\n", r"two lidars share a topic"),
+        (LOOK_AHEAD, "yaw: 0", "yaw: 180", r"mount\.yaw: .*Angles are in radians"),
+        (LOOK_AHEAD, "mount:", "mask: [{angles: [170, 190], range: 1}], mount:", r"angles: .*in radians"),
+        (LOOK_AHEAD, "mount:", "mask: [{angles: [-5, 5], range: 1}], mount:", r"angles: spans a whole turn"),
+        (LOOK_AHEAD, "  scans:\n", "  scans:\n    - {topic: scan}\n", r"two lidars share a topic"),
         (ACC, "simulation:", "---\nsimulation:", r"a second YAML document"),
         (CART, "h: 1 - x,", "h: min(1 - x, 3),", r"a comma ends a value"),
         (CART, "min: -1,", "min: -0,5,", r"a comma ends a value"),
@@ -116,9 +116,9 @@ def test_a_specification_cannot_be_changed():
             r"samples\[1\]: row 2: got 2 values, expected 1 \(gain\)",
         ),
         (CART, "[[0.1], [0.2]]", "[]", r"samples: got 0 samples"),
-        (DIFF_DRIVE, "points: [px, py]", "points: [px, pz]", r"points\.pz: 'pz' is not a key of dynamics"),
-        (DIFF_DRIVE, "theta: turn", "theta: turn + px", r"dynamics\.theta: reads px"),
-        (DIFF_DRIVE, "{v: linear.x, w: angular.z}", "{v: linear.x}", r"has no field for the input w"),
+        (LOOK_AHEAD, "points: [px, py]", "points: [px, pz]", r"points\.pz: 'pz' is not a key of dynamics"),
+        (LOOK_AHEAD, "theta: turn", "theta: turn + px", r"dynamics\.theta: reads px"),
+        (LOOK_AHEAD, "{v: linear.x, w: angular.z}", "{v: linear.x}", r"has no field for the input w"),
     ],
 )
 def test_mistakes_name_the_file_key_and_cause(variant, original, old, new, message):
@@ -152,7 +152,7 @@ def test_anchors_and_merges(variant):
 
 
 def test_every_number_may_be_a_constant_expression(variant):
-    assert load_spec(variant(DIFF_DRIVE, "yaw: 0", "yaw: pi/2")).ros.scans[0].mount.yaw == math.pi / 2
+    assert load_spec(variant(LOOK_AHEAD, "yaw: 0", "yaw: pi/2")).ros.scans[0].mount.yaw == math.pi / 2
 
 
 @pytest.mark.parametrize("path", [CONFIG, CONFIG / "nothing.yaml"])

@@ -7,6 +7,8 @@ ROOT = Path(__file__).resolve().parents[2]
 CONFIG = ROOT / "config"
 DATA = ROOT / "test" / "data"
 CASES = DATA / "cases"
+BASE = CONFIG / "base.yaml"
+LOOK_AHEAD = DATA / "look_ahead.yaml"
 ACC, DIFF_DRIVE, CART = CONFIG / "acc.yaml", CONFIG / "diff_drive.yaml", DATA / "cart.yaml"
 
 

@@ -14,7 +14,7 @@ from drccp_safety_filter.spec.simulation import Simulation
 
 class Rig(Supervisor):
     def __init__(self, path, monitor=False, **overrides):
-        super().__init__(Core.load(path, **overrides), monitor)
+        super().__init__(path if isinstance(path, Core) else Core.load(path, **overrides), monitor)
         self.feeds = {feed.topic: feed for feed in (*self.senses.sensors, self.senses.nominal)}
 
     def send(self, topic, now, stamp=0.0, publishers=1, frame="", **values):

@@ -12,12 +12,12 @@ from std_msgs.msg import Float32, Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
 from drccp_safety_filter.ros.processes import running
-from support.files import CART, DIFF_DRIVE
+from support.files import CART, LOOK_AHEAD
 from support.lidar_node import scan
 from support.scenarios_events import FALLBACK, FILTER, Cart, driving, nominal
 from support.staging import Launched, scenario
 
-ROBOT = Launched("safety_filter", {"config": DIFF_DRIVE})
+ROBOT = Launched("safety_filter", {"config": LOOK_AHEAD})
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEFORE_THE_WALL = 0.7 * 0.2 / 1.14
 

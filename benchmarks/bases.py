@@ -1,0 +1,156 @@
+"""Five mobile bases, and one run of one of them, judged by its true footprint."""
+
+import math
+import tempfile
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
+from drccp_safety_filter.sim.plant import Plant
+from drccp_safety_filter.sim.world import World
+from drccp_safety_filter.spec.body import Body
+from drccp_safety_filter.spec.document import as_yaml
+from drccp_safety_filter.spec.simulation import Simulation
+
+from .courses import FINISH, RADIUS, START, Course
+from .drivers import driver_for
+from .nav2_rule import Nav2Rule, Unfiltered
+
+NONE, NAV2, DETERMINISTIC, DRCCP = FILTERS = ("No filter", "Nav2's rule", "`deterministic`", "DRCCP")
+_START = 0.1  # seconds for which the driver waits, so that the first scan has come
+_LONGEST, _RECKLESS, _PATIENCE = 40.0, 12.0, 2.0  # seconds; a run that gets nowhere for the last is over
+
+
+def _rectangle(back: float, front: float, width: float) -> list[list[float]]:
+    return [[front, width / 2], [front, -width / 2], [back, -width / 2], [back, width / 2]]
+
+
+def _axes(speed: float, braking: float, turn_braking: float) -> dict[str, Any]:
+    return {"speed": {"min": -0.3, "max": speed, "braking": braking}, "turn": {"max": 1.5, "braking": turn_braking}}
+
+
+_JACKAL = {"drive": "differential", "footprint": _rectangle(-0.254, 0.254, 0.43)}
+_OMNI = {"drive": "omnidirectional", "footprint": _rectangle(-0.22, 0.22, 0.4), **_axes(0.8, 1.5, 3)}
+_CAR = {"drive": "car", "footprint": _rectangle(-0.1, 0.45, 0.3), "wheelbase": 0.33}
+ROBOTS: dict[str, tuple[dict[str, Any], float]] = {  # with its delay
+    "Round": ({"drive": "differential", "radius": 0.22, **_axes(0.8, 2.5, 3.2)}, 0.0),
+    "Jackal": (_JACKAL | _axes(0.8, 1.5, 3), 0.1),
+    "Heavy Jackal": (_JACKAL | _axes(1.5, 1.0, 2), 0.3),
+    "Omnidirectional": (_OMNI | {"speed": {"max": 0.8, "braking": 1.5}}, 0.1),
+    "Car": (_CAR | {"speed": {"min": -0.5, "max": 1.5, "braking": 2}, "steering": {"max": 0.4, "rate": 2}}, 0.1),
+}
+
+
+class Trial(NamedTuple):
+    """The seed draws the plant, whether the file has odometry, and the driver's whims: the same for every filter."""
+
+    robot: str
+    kind: str
+    driver: str
+    seed: int = 0
+    gain_error: float = 0.1
+    margin: float | None = None
+
+
+class Outcome(NamedTuple):
+    gap: float  # the smallest between body and obstacle; 0 or less is contact
+    time: float  # until it was through without contact, or inf
+    driven: float
+
+
+def file_of(
+    robot: str, has_odometry: bool = True, gain_error: float = 0.1, margin: float | None = None
+) -> dict[str, Any]:
+    """Up to gain errors of 10%, it has no `uncertainty`; beyond, samples to match."""
+    base, delay = ROBOTS[robot]
+    twist = "geometry_msgs/msg/Twist"
+    ros = {
+        "nominal": {"topic": "cmd_vel_smoothed", "type": twist},
+        "scans": [{"topic": "scan", "free": ["inf", "range_max"]}],
+    }
+    ros["command"] = {"topic": "cmd_vel", "type": twist, "delay": delay}
+    data = {"format": 1, "base": base | {"odometry": "odom" if has_odometry else None, "margin": margin}, "ros": ros}
+    if gain_error > 0.1:
+        corners = product((-gain_error, 0, gain_error), repeat=3 if base["drive"] == "omnidirectional" else 2)
+        data["uncertainty"] = {"formulation": "drccp_unbounded", "radius": 0.006, "risk": 0.2}
+        data["uncertainty"]["samples"] = [list(corner) for corner in corners]
+    return data
+
+
+@cache
+def core_of(
+    robot: str,
+    has_odometry: bool = True,
+    gain_error: float = 0.1,
+    margin: float | None = None,
+    formulation: str | None = None,
+) -> Core:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "robot.yaml"
+        path.write_text(as_yaml(file_of(robot, has_odometry, gain_error, margin)))
+        return Core.load(path, formulation=formulation)
+
+
+def _conditions(core: Core, gain_error: float, duration: float, rng: np.random.Generator) -> Simulation:
+    """Each number is at one end of its range in two runs of three. A rate is true whatever the gain."""
+
+    def draw(low: float, high: float) -> float:
+        return float(rng.choice([low, high, rng.uniform(low, high)]))
+
+    truth, actuators = {name: draw(-gain_error, gain_error) for name in core.spec.perturbations}, {}
+    has_lag = rng.random() < 0.5
+    for (name, each), error in zip(core.spec.inputs.items(), truth.values(), strict=True):
+        declared = each.steering.rate if each.steering else each.braking / (1 + error)
+        actuators[name] = {"braking": declared * draw(1, 2), "lag": has_lag * draw(0.05, 0.2)}
+    changes = {"initial": {"x": START[0], "y": START[1], "theta": math.pi / 2}, "truth": truth, "actuators": actuators}
+    sensors = {"lidar": {"beams": 720, "rate": 10, "noise": 0.01}, "sources": {"scan": {"latency": 0.05}}}
+    return Simulation.model_validate({**changes, **sensors, "duration": duration})
+
+
+def gaps(body: Body, course: Course, poses: np.ndarray) -> np.ndarray:
+    seen = (course.cylinders - (poses[:, :1] + 1j * poses[:, 1:2])) / np.exp(1j * poses[:, 2:])
+    nearest = np.take_along_axis(seen, np.argsort(np.abs(seen), axis=1)[:, :12], axis=1)
+    return body.distances(np.stack([nearest.real, nearest.imag], axis=-1)).min(axis=1) - RADIUS
+
+
+class _Unjudged(World):
+    """Runs are judged afterwards, so h is not needed."""
+
+    def true_barriers(self, state: np.ndarray) -> np.ndarray:
+        return np.zeros(1)
+
+
+def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
+    robot, kind, driver, seed, gain_error, margin = trial
+    rng, whims, noise = (np.random.default_rng([seed, stream]) for stream in range(3))
+    core = core_of(robot, bool(rng.integers(2)), gain_error, margin, "deterministic" if kind == DETERMINISTIC else None)
+    spec = core.spec
+    simulation = _conditions(core, gain_error, _RECKLESS if driver == "reckless" else _LONGEST, rng)
+    baseline = {NONE: Unfiltered, NAV2: Nav2Rule}[kind](core) if kind in (NONE, NAV2) else None
+    steer, trail = driver_for(driver, spec.base, course, spec.delay, whims), []
+
+    def watched(plant: Plant) -> list[float]:
+        trail.append(plant.state.copy())
+        if baseline:
+            baseline.pose = trail[-1]
+        return steer(plant) if plant.time >= _START else spec.resting_command
+
+    def is_over(_: float) -> bool:
+        earlier = trail[-round(_PATIENCE / spec.period) :][0]
+        is_stuck = len(trail) > 2 * _PATIENCE / spec.period and np.abs(trail[-1] - earlier).max() < 0.01
+        has_crashed = len(trail) % 20 == 0 and gaps(spec.body, course, trail[-1][None])[0] <= 0
+        return bool(has_crashed or (driver != "reckless" and (trail[-1][1] >= FINISH or is_stuck)))
+
+    world = _Unjudged(spec, core.model, simulation, course)
+    run = run_closed_loop(core, simulation, noise, driver=watched, on_step=is_over, world=world, supervisor=baseline)
+    times = np.linspace(0, run.times[-1], 3 * len(run.times))  # between ticks too
+    poses = np.column_stack([np.interp(times, run.times, column) for column in run.states.T])
+    gap = float(gaps(spec.body, course, poses).min())
+    is_through = gap > 0 and run.states[-1, 1] >= FINISH
+    time = float(np.interp(FINISH, run.states[-2:, 1], run.times[-2:])) - _START if is_through else math.inf
+    return Outcome(gap, time, float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum())), run

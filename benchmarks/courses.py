@@ -1,0 +1,114 @@
+"""Courses of upright cylinders, each with a clear path through it: BARN's worlds, an aisle, a door and slaloms."""
+
+import math
+import tarfile
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numba
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.spatial import KDTree
+
+RADIUS = 0.075
+START, FINISH = (-2.25, 3.0), 10.0  # a run starts facing +y, and is through at this y
+_CELL, _SPACING = 0.05, 0.02
+
+
+class Course(NamedTuple):
+    """Places are complex numbers. The path's are evenly spaced."""
+
+    name: str
+    cylinders: np.ndarray
+    path: np.ndarray
+
+    def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
+        return _cast(self.cylinders - complex(x, y), headings, furthest)
+
+
+@numba.njit(cache=True)
+def _cast(cylinders: np.ndarray, headings: np.ndarray, furthest: float) -> np.ndarray:
+    """For evenly spaced headings over a whole turn."""
+    ranges, step = np.full(len(headings), np.inf), headings[1] - headings[0]
+    for centre in cylinders:
+        distance, bearing = abs(centre), math.atan2(centre.imag, centre.real) - headings[0]
+        half = math.asin(min(RADIUS / distance, 1.0))
+        for beam in range(math.ceil((bearing - half) / step), math.floor((bearing + half) / step) + 1):
+            off = beam * step - bearing
+            hit = distance * math.cos(off) - math.sqrt(max(RADIUS**2 - (distance * math.sin(off)) ** 2, 0.0))
+            if hit <= furthest:
+                ranges[beam % len(headings)] = min(ranges[beam % len(headings)], hit)
+    return ranges
+
+
+@cache
+def barn(folder: Path, every: int = 1) -> list[Course]:
+    """From `worlds.tar.xz`, or from a folder of BARN's `.world` files."""
+    texts = {path.name: path.read_bytes() for path in folder.glob("*.world")}
+    for path in folder.glob("*.tar.xz"):
+        with tarfile.open(path) as archive:
+            texts |= {Path(each.name).name: archive.extractfile(each).read() for each in archive if each.isfile()}
+    courses = []
+    for name in sorted(texts, key=lambda name: (len(name), name))[::every]:
+        models = ElementTree.fromstring(texts[name]).findall("world/model")
+        poses = [each.findtext("pose").split() for each in models if each.get("name").startswith("unit_cylinder")]
+        cylinders = np.array([complex(float(x), float(y)) for x, y, *_ in poses])
+        courses.append(Course(name.removesuffix(".world"), cylinders, _clear_path(cylinders)))
+    return courses
+
+
+def _clear_path(cylinders: np.ndarray) -> np.ndarray:
+    """The cheapest over a grid on which nearness to an obstacle is dear, smoothed."""
+    xs, ys = np.arange(-4.4, -0.1, _CELL), np.arange(START[1], FINISH + 1.5, _CELL)
+    places = (xs + 1j * ys[:, None]).ravel()
+    gaps = KDTree(_pairs(cylinders)).query(_pairs(places))[0] - RADIUS
+    costs = 1 + (0.55 / np.maximum(gaps, 0.01)) ** 6
+    pairs = KDTree(_pairs(places)).query_pairs(2.3 * _CELL, output_type="ndarray").T
+    lengths = np.abs(places[pairs[0]] - places[pairs[1]]) * (costs[pairs[0]] + costs[pairs[1]])
+    graph = sparse.coo_matrix((lengths, tuple(pairs)), shape=(len(places),) * 2)
+    start, goal = (np.abs(places - complex(START[0], y)).argmin() for y in (START[1], ys[-1]))
+    _, before = sparse.csgraph.dijkstra(graph, directed=False, indices=goal, return_predecessors=True)
+    cells = [start]
+    while cells[-1] != goal:
+        cells.append(before[cells[-1]])
+    return _evenly(ndimage.gaussian_filter1d(_evenly(places[cells]), 0.15 / _SPACING, mode="nearest"))
+
+
+def _pairs(places: np.ndarray) -> np.ndarray:
+    return np.column_stack([places.real, places.imag])
+
+
+def _evenly(places: np.ndarray, spacing: float = _SPACING) -> np.ndarray:
+    lengths = np.concatenate([[0], np.cumsum(np.abs(np.diff(places)))])
+    return np.interp(np.arange(0, lengths[-1], spacing), lengths, places)
+
+
+def beside(path: np.ndarray, offset: float) -> np.ndarray:
+    """To the left."""
+    direction = np.gradient(path)
+    return path + 1j * offset * direction / np.abs(direction)
+
+
+_STRAIGHT = START[0] + 1j * np.arange(START[1], FINISH + 1.5, _SPACING)
+
+
+def aisle(width: float) -> Course:
+    walls = [beside(_STRAIGHT, side * (width / 2 + RADIUS))[::3] for side in (-1, 1)]
+    return Course("aisle", np.concatenate(walls), _STRAIGHT)
+
+
+def door(width: float) -> Course:
+    wing = np.arange(width / 2 + RADIUS, 2.5, 0.06)
+    return Course("door", START[0] + 7j + np.concatenate([wing, -wing]), _STRAIGHT)
+
+
+def slalom(seed: int) -> Course:
+    """Bends that a small car can take, between posts and two fences."""
+    rng, along = np.random.default_rng(seed), _STRAIGHT.imag - START[1]
+    path = _evenly(_STRAIGHT + rng.uniform(-0.5, 0.5) * (1 - np.cos(along * math.tau / rng.uniform(5, 8))))
+    posts = rng.uniform(-4.3, -0.2, 90) + 1j * rng.uniform(4.5, FINISH, 90)
+    posts = posts[np.abs(posts[:, None] - path).min(axis=1) > rng.uniform(0.38, 0.6)]
+    fences = [x + 1j * np.arange(0, FINISH, 0.15) for x in (-4.425, -0.075)]
+    return Course(f"slalom {seed}", np.concatenate([posts, *fences]), path)

@@ -1,0 +1,76 @@
+"""Three drivers, who know their true pose and heed no obstacle."""
+
+import cmath
+import math
+
+import numpy as np
+
+from drccp_safety_filter.sim.plant import Plant
+from drccp_safety_filter.sim.sources import Driver
+from drccp_safety_filter.spec.base import Base
+
+from .courses import Course, beside
+
+_OFF_THE_PATH = 0.25
+
+
+def _towards(base: Base, pose: np.ndarray, target: complex, spin: float = 0.0, backwards: bool = False) -> list[float]:
+    """Pure pursuit at full speed, as far as the turn allows. An omnidirectional robot slides there instead."""
+    seen = (target - complex(*pose[:2])) / cmath.exp(1j * pose[2])
+    speed = base.speed.min if backwards else base.speed.max
+    if base.drive == "omnidirectional":
+        velocity = base.speed.max * seen / abs(seen)
+        return [velocity.real, velocity.imag, spin]
+    curvature = 2 * seen.imag / abs(seen) ** 2
+    if base.drive == "car":
+        tightest = math.tan(base.steering.max) / base.wheelbase
+        return [speed, speed * min(max(curvature, -tightest), tightest)]
+    if seen.real * speed <= 0:
+        return [0.0, math.copysign(base.turn.max, seen.imag * speed)]
+    speed = math.copysign(min(abs(speed), 0.999 * base.turn.max / max(abs(curvature), 1e-9)), speed)
+    return [speed, speed * curvature]
+
+
+def follower(base: Base, path: np.ndarray, delay: float) -> Driver:
+    """It looks further ahead the faster it goes, and on a robot that answers late."""
+    reached = 0
+
+    def drive(plant: Plant) -> list[float]:
+        nonlocal reached
+        reached += int(np.abs(path[reached : reached + 50] - complex(*plant.state[:2])).argmin())
+        speed = math.hypot(*plant.inputs[:-1])
+        ahead = round((0.3 + speed * (0.25 + 1.5 * delay)) / abs(path[1] - path[0]))
+        return _towards(base, plant.state, path[min(reached + ahead, len(path) - 1)])
+
+    return drive
+
+
+def reckless(base: Base, course: Course, rng: np.random.Generator) -> Driver:
+    """It rams a nearby obstacle, forwards or backwards, or swerves, spins or stops; and soon changes its mind."""
+    until, plan = 0.0, None
+
+    def drive(plant: Plant) -> list[float]:
+        nonlocal until, plan
+        if plant.time >= until:
+            distances = np.abs(course.cylinders - complex(*plant.state[:2]))
+            target = rng.choice(course.cylinders[distances < distances.min() + 2.5])
+            kind = rng.choice(["ram", "back", "swerve", "spin", "stop"], p=[0.45, 0.15, 0.2, 0.15, 0.05])
+            until, plan = (
+                plant.time + rng.uniform(0.3, 3 if kind == "ram" else 1.5),
+                (kind, target, rng.choice([-1, 1])),
+            )
+        kind, target, side = plan
+        turn = side * (base.turn.max if base.turn else base.speed.max * math.tan(base.steering.max) / base.wheelbase)
+        command = _towards(base, plant.state, target, turn * (kind == "back"), kind == "back")
+        if kind in ("swerve", "spin", "stop"):
+            command = [base.speed.max * (kind == "swerve"), *[0.0] * (len(command) - 2), turn * (kind != "stop")]
+        return command
+
+    return drive
+
+
+def driver_for(name: str, base: Base, course: Course, delay: float, rng: np.random.Generator) -> Driver:
+    if name == "reckless":
+        return reckless(base, course, rng)
+    offset = _OFF_THE_PATH * rng.choice([-1, 1]) * (name == "lost")
+    return follower(base, beside(course.path, offset), delay)

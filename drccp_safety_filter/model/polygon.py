@@ -1,0 +1,23 @@
+"""The distance from a point to a polygon, written out so that it can be differentiated like any expression."""
+
+import sympy
+
+from .kinks import Nearer, Step, Uppermost
+
+
+def polygon_distance(x: sympy.Expr, y: sympy.Expr, *coordinates: sympy.Expr) -> sympy.Expr:
+    """Negative inside, where a ray from the point crosses the outline an odd number of times."""
+    corners = [(float(a), float(b)) for a, b in zip(coordinates[::2], coordinates[1::2], strict=True)]
+    squares, sign = [], sympy.S.One
+    for (x0, y0), (x1, y1) in zip(corners, [*corners[1:], corners[0]], strict=True):
+        length = abs(complex(x1 - x0, y1 - y0))
+        cosine, sine = (x1 - x0) / length, (y1 - y0) / length
+        along, across = cosine * (x - x0) + sine * (y - y0), cosine * (y - y0) - sine * (x - x0)
+        squares.append(Uppermost(Uppermost(-along, along - length), 0) ** 2 + across**2)
+        if y0 != y1:
+            sign *= 1 - 2 * (Step(y - min(y0, y1)) - Step(y - max(y0, y1))) * Step(across if y1 > y0 else -across)
+    while len(squares) > 1:  # in pairs, which keeps the derivative small
+        squares = [
+            Nearer(*squares[i : i + 2]) if i + 1 < len(squares) else squares[i] for i in range(0, len(squares), 2)
+        ]
+    return sign * sympy.sqrt(squares[0] + 1e-30)  # so that a point on the outline has a slope

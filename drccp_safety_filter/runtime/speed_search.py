@@ -1,0 +1,146 @@
+"""Compiled: the largest share of a command after which the robot can still stop, on every path."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model import integrator, intrinsics, model
+from ..model.integrator import STATES, Flow
+from ..model.jit import call_back, compiled, entry_point
+from ..model.model import ADDRESS, FIXED, PER_POINT
+from . import braking_paths, clearance, envelope
+from .braking_paths import move, plan, start, ways_through
+from .clearance import Scene, Scratch, blocks_of, breach, new_scratch
+from .envelope import travel
+
+CLEAR, SLOWED, OVERRUN = range(3)
+_OVERRUN = 0.03  # by how much h must fall short even in a stop, for that to be more than noise
+_HALVINGS, _MOST_SEARCHES = 6, 8
+
+
+class Paths(NamedTuple):
+    search: Callable[..., tuple[int, float, int]]
+    trace: Callable[..., np.ndarray]
+
+
+@cache
+def paths() -> Paths:
+    """Both take the same arguments."""
+    robot = "i8[::1], i8[::1], f8[::1], f8, f8[:, ::1], f8[:, ::1], f8, f8"
+    tick = "f8[::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, ::1], f8, f8[::1], f8[::1]"
+    sources = [Path(str(each.__file__)) for each in (integrator, intrinsics, model, braking_paths, clearance, envelope)]
+    return Paths(
+        entry_point(_search, f"Tuple((i8, f8, i8))({robot}, {tick})", *sources),
+        entry_point(_trace, f"f8[:, :, ::1]({robot}, {tick})", *sources),
+    )
+
+
+@compiled
+def _first_breach(
+    scene: Scene,
+    scratch: Scratch,
+    planned: tuple[np.ndarray, np.ndarray],
+    ways: np.ndarray,
+    but: int,
+    floors: np.ndarray,
+    lowers: bool,
+) -> tuple[int, int]:
+    """The way and the entry, or -1 twice. One way can be left out."""
+    for way in range(len(ways) - 1, -1, -1):
+        if way != but:
+            entry = breach(scene, scratch, planned[0], planned[1], ways[way], floors, lowers)
+            if entry >= 0:
+                return way, entry
+    return -1, -1
+
+
+def _search(
+    flow: Flow,
+    levels: np.ndarray,
+    tuned: np.ndarray,
+    steepness: float,
+    weights: np.ndarray,
+    drive: np.ndarray,
+    reach: float,
+    spacing: float,
+    state: np.ndarray,
+    points: np.ndarray,
+    spans: np.ndarray,
+    areas: np.ndarray,
+    bounds: np.ndarray,
+    period: float,
+    command: np.ndarray,
+    stop: np.ndarray,
+) -> tuple[int, float, int]:
+    """The verdict, the share of the command that may be sent, and the entry that limits it. A share of -1 is `stop`.
+
+    A command may be sent if no entry gets below 0, or none lower than it would under `stop`.
+    """
+    at_first = np.empty(levels[FIXED] + levels[PER_POINT] * len(points))
+    call_back(levels[ADDRESS], state, points, len(points), command, tuned, at_first)
+    blocks, centres, radii = blocks_of(points, at_first[levels[FIXED] :], steepness)
+    scene = Scene(flow, levels, tuned, steepness, weights, drive, state, points, blocks, centres, radii)
+    scratch, floors = new_scratch(scene, len(at_first)), np.zeros(len(at_first))
+    whole = plan(drive, spans, areas, bounds, period, command, 1.0)
+    ways = ways_through(drive, whole[0], whole[1], reach, spacing)
+    if _first_breach(scene, scratch, whole, ways, -1, floors, False)[0] < 0:
+        return CLEAR, 1.0, -1
+
+    _first_breach(scene, scratch, plan(drive, spans, areas, bounds, period, stop, 1.0), ways, -1, floors, True)
+    for entry in range(len(floors)):
+        if not floors[entry] >= min(at_first[entry], 0.0) - _OVERRUN:
+            return OVERRUN, -1.0, entry
+    share, (way, entry) = 1.0, _first_breach(scene, scratch, whole, ways, -1, floors, False)
+    if way < 0:
+        return CLEAR, 1.0, -1
+    for _ in range(_MOST_SEARCHES):  # search on the path that has failed, then try the answer on the others
+        share, unsafe = 0.0, share
+        for _ in range(_HALVINGS):
+            middle = (share + unsafe) / 2
+            times, steps = plan(drive, spans, areas, bounds, period, command, middle)
+            is_safe = breach(scene, scratch, times, steps, ways[way], floors, False) < 0
+            share, unsafe = (middle, unsafe) if is_safe else (share, middle)
+        slowed = plan(drive, spans, areas, bounds, period, command, share)
+        way, other = _first_breach(scene, scratch, slowed, ways, way if share else -1, floors, False)
+        if way < 0:
+            return SLOWED, share, entry
+        if not share:
+            break
+        entry = other
+    return SLOWED, -1.0, entry
+
+
+def _trace(
+    flow: Flow,
+    levels: np.ndarray,
+    tuned: np.ndarray,
+    steepness: float,
+    weights: np.ndarray,
+    drive: np.ndarray,
+    reach: float,
+    spacing: float,
+    state: np.ndarray,
+    points: np.ndarray,
+    spans: np.ndarray,
+    areas: np.ndarray,
+    bounds: np.ndarray,
+    period: float,
+    command: np.ndarray,
+    stop: np.ndarray,
+) -> np.ndarray:
+    """For each path and step, where the origin and the unit vectors, taken as points, have gone."""
+    times, steps = plan(drive, spans, areas, bounds, period, command, 1.0)
+    ways = ways_through(drive, times, steps, reach, 1e9)  # the outermost
+    traces, distances = np.empty((len(ways), len(times), 6)), np.empty(len(drive))
+    values, work = np.empty(flow[STATES] + 6), np.empty((3, flow[STATES] + 6))
+    for way in range(len(ways)):
+        start(state, values)
+        for step in range(len(times)):
+            travel(drive, steps[step], times[step], ways[way], distances)
+            move(flow, values, distances, weights[0], work)
+            for i in range(6):
+                traces[way, step, i] = values[flow[STATES] + i]
+    return traces

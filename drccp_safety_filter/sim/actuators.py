@@ -1,0 +1,53 @@
+"""Motors that follow their commands only gradually."""
+
+import math
+
+import numpy as np
+
+from ..runtime.envelope import approach
+from ..spec.filter_file import FilterSpec
+from ..spec.simulation import Actuator, Simulation
+
+_INSTANT = 1e9
+
+
+class Actuators:
+    """By default they are exactly as quick as the file's inputs say, with no lag. A steered input is its angle."""
+
+    def __init__(self, spec: FilterSpec, simulation: Simulation) -> None:
+        self._steered, self._settings = spec.steered, []
+        for name, each in spec.inputs.items():
+            true = simulation.actuators.get(name) or Actuator()
+            braking = true.braking or (each.steering.rate if each.steering else each.braking) or _INSTANT
+            self._settings.append((braking, true.acceleration or each.acceleration or braking, true.lag))
+        self._values = [
+            0.0 if each.is_gradual else rest
+            for each, rest in zip(spec.inputs.values(), spec.resting_command, strict=True)
+        ]
+
+    @property
+    def inputs(self) -> list[float]:
+        return self._as_inputs(self._values)
+
+    def target(self, command: np.ndarray, angle: float | None) -> np.ndarray:
+        """A car that is given no angle straightens its wheels when it is told to stop."""
+        if self._steered:
+            speed, turn, steering = self._steered
+            angle = steering.angle(command[speed], command[turn]) if angle is None else angle
+            command[turn] = math.copysign(min(abs(angle), steering.max), angle)
+        return command
+
+    def follow(self, targets: list[float], time: float) -> list[float]:
+        """Move on, and give the inputs' means meanwhile."""
+        moves = [
+            approach(*each[:2], *each[2], time) for each in zip(self._values, targets, self._settings, strict=True)
+        ]
+        self._values = [value for value, _ in moves]
+        return self._as_inputs([area / time for _, area in moves])
+
+    def _as_inputs(self, values: list[float]) -> list[float]:
+        inputs = [*values]
+        if self._steered:
+            speed, turn, steering = self._steered
+            inputs[turn] = values[speed] * steering.curvature(values[turn])
+        return inputs

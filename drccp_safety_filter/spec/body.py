@@ -1,0 +1,74 @@
+"""The robot's shape in the plane."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+import yaml
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+
+from .polygon import simple_polygon
+from .values import Number, Positive, Section
+
+_LARGEST = 100.0  # metres; more is millimetres
+
+
+def _from_text(value: Any) -> Any:
+    """Nav2 writes a footprint as a list inside a text."""
+    try:
+        return yaml.load(value, yaml.BaseLoader) if isinstance(value, str) and value.count("[") < 100 else value
+    except yaml.YAMLError:
+        return value
+
+
+_Length = Annotated[Number, Field(gt=-_LARGEST, lt=_LARGEST)]
+_Footprint = Annotated[
+    tuple[tuple[_Length, _Length], ...],
+    BeforeValidator(_from_text),
+    AfterValidator(simple_polygon),
+    WithJsonSchema({"type": ["array", "string"]}),
+]
+
+
+class Body(Section):
+    """A polygon or a circle, in metres, in the frame of the points."""
+
+    footprint: _Footprint | None = None
+    radius: Annotated[Positive, Field(lt=_LARGEST)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_shape(self) -> "Body":
+        if (self.footprint is None) == (self.radius is None):
+            raise ValueError("give either footprint or radius")
+        return self
+
+    @property
+    def outline(self) -> np.ndarray:
+        """The corners, one a row; for a circle, points on it."""
+        angles = np.linspace(0, math.tau, 48, endpoint=False)
+        return np.array(self.footprint or np.column_stack([np.cos(angles), np.sin(angles)]) * self.radius)
+
+    @property
+    def reach(self) -> float:
+        """From the origin to the furthest corner."""
+        return float(np.hypot(*self.outline.T).max())
+
+    @property
+    def least_width(self) -> float:
+        """Of a convex body; 0 for any other, which may have parts as thin as a fork."""
+        corners = self.outline @ np.array([1, 1j])
+        edges = np.roll(corners, -1) - corners
+        across = ((corners - corners[:, None]) * np.conj(edges / np.abs(edges))[:, None]).imag
+        return float(np.abs(across).max(axis=1).min()) if min(across.max(), -across.min()) < 1e-9 else 0.0
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """From each point to the outline, and negative inside. The last axis is x and y."""
+        if self.footprint is None:
+            return np.hypot(points[..., 0], points[..., 1]) - self.radius
+        places, corners = points @ np.array([1, 1j]), self.outline @ np.array([1, 1j])
+        nearest, winding = np.full(places.shape, math.inf), np.zeros(places.shape)
+        for start, end in zip(corners, np.roll(corners, -1), strict=True):
+            along = ((places - start) / (end - start)).real.clip(0, 1)
+            nearest = np.minimum(nearest, np.abs(places - start - along * (end - start)))
+            winding += np.angle((end - places) * np.conj(start - places))
+        return np.where(np.abs(winding) > math.pi, -nearest, nearest)
