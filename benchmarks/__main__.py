@@ -19,7 +19,7 @@ from drccp_safety_filter.cli.terminal import say
 from drccp_safety_filter.ros.processes import isolate
 from drccp_safety_filter.sim.workload import Timing
 
-from . import node, ticks
+from . import base_node, node, ticks
 from .files import ACC, cruise_with_samples
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -92,16 +92,23 @@ def _cbfpy(report: Report) -> None:
 
 def _node(report: Report, lidar: Lidar, folder: Path) -> None:
     bare, filtered = node.latency(folder)
+    base, base_memory = base_node.latency(folder)
     rate, gaps = node.sustained_rate(folder)
     rows: list[list[object]] = [
         ["Round trip through a node that only republishes", *bare[:3]],
         ["Round trip through `safety_filter`", *filtered[:3]],
+        ["A Twist through the republisher, beside the next two", *base["republisher"][:3]],
+        ["Through a `base` with 1,080 beams, when it passes", *base["passed"][:3]],
+        ["The same, when it is slowed", *base["slowed"][:3]],
         ["Gap between commands at `rate: 1000`", *gaps[:3]],
     ]
     report.table("The node, µs", ["", "Median", "99th percentile", "Maximum"], rows)
     report.at_most("Tick on 1,080 points over a bare round trip", lidar[1_080][0].median / bare.median, 1)
-    report.at_most("Latency over the republisher's, median", filtered.median / bare.median, 1.5)
+    report.at_most("Latency over the republisher's, median", filtered.median / bare.median, 1.25)
     report.at_most("Latency over the republisher's, 99th percentile", filtered.p99 / bare.p99, 2)
+    for kind in ("passed", "slowed"):
+        report.at_most(f"The same median for a `base`, {kind}", base[kind].median / base["republisher"].median, 1.5)
+    report.at_most("Resident memory of a `base`, MB", base_memory, 400)
     report.at_least("Commands a second over a minute at `rate: 1000`", rate, 990)
     before, after = node.memory(folder)
     report.at_most("Resident memory, MB", after, 400)
@@ -133,7 +140,7 @@ def _plot(cruise: Cruise, lidar: Lidar) -> None:
         samples.set(xlabel="samples", ylabel="median time a tick (µs)", title="Cruise control: fast (●) and cvxpy (×)")
         for index, (label, colour) in enumerate((("modified", BLUE), ("relaxed", RED))):
             points.loglog(list(lidar), [pair[index].median for pair in lidar.values()], "o-", color=colour, label=label)
-        points.set(xlabel="lidar points", title="Differential drive")
+        points.set(xlabel="lidar points", title="Holonomic base")
         for axis in (samples.xaxis, samples.yaxis, points.xaxis):
             axis.set_major_formatter("{x:,.0f}")  # the default needs math text, which is switched off
         points.legend(loc="lower right")

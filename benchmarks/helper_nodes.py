@@ -8,6 +8,7 @@ GIVE_UP = 123.0  # the nominal command at which the kernel is made to fail
 
 def republisher() -> int:
     import rclpy
+    from geometry_msgs.msg import Twist
     from std_msgs.msg import Float64
 
     from drccp_safety_filter.ros import qos
@@ -16,6 +17,8 @@ def republisher() -> int:
     node = rclpy.create_node("republisher")
     publisher = node.create_publisher(Float64, "command", qos.RELIABLE)
     node.create_subscription(Float64, "nominal_command", lambda message: publisher.publish(message), qos.NEWEST)
+    driver = node.create_publisher(Twist, "cmd_vel", qos.RELIABLE)
+    node.create_subscription(Twist, "cmd_vel_smoothed", lambda message: driver.publish(message), qos.NEWEST)
     with suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
         rclpy.spin(node)
     return 0

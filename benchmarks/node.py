@@ -36,16 +36,27 @@ class Link:
     def __init__(self, namespace: str, process: "subprocess.Popen[bytes]") -> None:
         self.node, self.process = rclpy.create_node("bench", namespace=namespace), process
         self.arrivals: list[float] = []
-        self.last = 0.0
+        self.last: Any = None
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
+        self.connect()
+
+    def connect(self) -> None:
         self._state = self.node.create_publisher(Float64MultiArray, "state", 1)
         self._nominal = self.node.create_publisher(Float64, "nominal_command", 1)
-        self.node.create_subscription(Float64, "command", self._receive, QoSProfile(depth=1000))
+        self.node.create_subscription(Float64, "command", self.receive, QoSProfile(depth=1000))
 
-    def _receive(self, message: Float64) -> None:
+    def receive(self, message: Any) -> None:
         self.arrivals.append(time.perf_counter())
-        self.last = message.data
+        self.last = message
+
+    def round_trip(self, nominal: float, pause: float = 0.002) -> float:
+        """Seconds from sending a nominal command to receiving the answer."""
+        self.spin(pause)
+        self.arrivals.clear()
+        sent = self.send_nominal(nominal)
+        self.spin(1.0, lambda: self.arrivals)
+        return (self.arrivals[0] if self.arrivals else time.perf_counter()) - sent
 
     def send_state(self, state: Any) -> None:
         self._state.publish(Float64MultiArray(data=[float(value) for value in state]))
@@ -67,9 +78,9 @@ class Link:
 
 
 @contextmanager
-def linked(namespace: str, command: list[str], folder: Path) -> Iterator[Link]:
+def linked(namespace: str, command: list[str], folder: Path, kind: type[Link] = Link) -> Iterator[Link]:
     with running(command, folder / f"{namespace}.log") as process:
-        link = Link(namespace, process)
+        link = kind(namespace, process)
         deadline = time.monotonic() + _PATIENCE
         while not link.arrivals:
             if time.monotonic() > deadline or process.poll() is not None:
@@ -110,11 +121,7 @@ def latency(folder: Path, rounds: int = 4000) -> tuple[Timing, Timing]:
             tick = ticks[index % len(ticks)]
             for link, measured in times.items():
                 link.send_state(tick.state)
-                link.spin(0.002)
-                link.arrivals.clear()
-                sent = link.send_nominal(tick.nominal[0])
-                link.spin(1.0, lambda link=link: link.arrivals)
-                measured.append((link.arrivals[0] if link.arrivals else time.perf_counter()) - sent)
+                measured.append(link.round_trip(tick.nominal[0]))
     return Timing.of(times[bare][100:]), Timing.of(times[filtered][100:])
 
 

@@ -1,0 +1,128 @@
+"""Mobile bases among obstacles: `python -m benchmarks.barn FOLDER [EVERY]`, with BARN's worlds in the folder.
+
+`EVERY` takes only every so many courses, for a quick look.
+"""
+
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import product
+from pathlib import Path
+
+import joblib
+import numpy as np
+
+from drccp_safety_filter.cli.markdown import markdown_table
+
+from . import courses
+from .bases import DETERMINISTIC, DRCCP, FILTERS, NAV2, NONE, ROBOTS, Trial, core_of, drive
+
+CLEAR_BY = 0.08
+_DRAWS = 3  # of the plant and the driver, for each course
+_NAV2_PADDING = 0.01
+
+
+def _outcome(trial: Trial, course: courses.Course) -> tuple[float, ...]:
+    return drive(trial, course)[0]
+
+
+class Bench:
+    """Outcomes are rows of gap, time and distance. Each is run once, and kept."""
+
+    def __init__(self, folder: Path, every: int, parallel: joblib.Parallel) -> None:
+        worlds = courses.barn(folder, every)
+        if not worlds:
+            raise SystemExit(f"error: {folder} holds neither worlds.tar.xz nor .world files")
+        slaloms = [courses.slalom(seed) for seed in range(len(worlds))]
+        self.courses = {robot: slaloms if robot == "Car" else worlds for robot in ROBOTS}
+        self._parallel, self._known = parallel, {}
+
+    def run(self, trial: Trial, numbered: Iterable[tuple[int, courses.Course]]) -> np.ndarray:
+        runs = {(trial._replace(seed=seed), course.name): course for seed, course in numbered}
+        new = [key for key in runs if key not in self._known]
+        self._known |= zip(new, self._parallel(joblib.delayed(_outcome)(key[0], runs[key]) for key in new), strict=True)
+        return np.array([self._known[key] for key in runs]).reshape(-1, 3)
+
+    def everywhere(self, trial: Trial, step: int = 1, draws: int = 1) -> np.ndarray:
+        numbered = list(enumerate(self.courses[trial.robot]))[::step]
+        return self.run(trial, [(1000 * draw + seed, course) for draw in range(draws) for seed, course in numbered])
+
+    def slowdowns(self, trial: Trial, numbered: Sequence[tuple[int, courses.Course]]) -> np.ndarray:
+        """The careful driver's times over those with no filter, where that stays well clear; inf if not through."""
+        alone = self.run(trial._replace(kind=NONE), numbered)
+        is_clear = (alone[:, 0] >= CLEAR_BY) & np.isfinite(alone[:, 1])
+        clear = [each for each, counts in zip(numbered, is_clear, strict=True) if counts]
+        return self.run(trial, clear)[:, 1] / alone[is_clear, 1]
+
+
+def _careful(ratios: np.ndarray) -> str:
+    through = ratios[np.isfinite(ratios)]
+    return f"{len(through)} of {len(ratios)}, {np.median(ratios):.2f}, {through.max(initial=1):.2f}"
+
+
+def _through(outcomes: np.ndarray) -> int:
+    return int(np.isfinite(outcomes[:, 1]).sum())
+
+
+def _contacts(outcomes: np.ndarray) -> int:
+    return int((outcomes[:, 0] <= 0).sum())
+
+
+def _comparison(bench: Bench) -> str:
+    rows, careful, lost = [], {kind: [] for kind in FILTERS}, {kind: [] for kind in FILTERS}
+    for robot, kind in product(ROBOTS, FILTERS):
+        width, trial = np.ptp(core_of(robot).spec.body.outline[:, 1]), Trial(robot, kind, "careful")
+        narrows = [courses.aisle(width + 0.5), courses.door(width + 0.3)]
+        worst = [bench.slowdowns(trial, [(seed, course) for seed in range(6)]).max() for course in narrows]
+        careful[kind].append(bench.slowdowns(trial, list(enumerate(bench.courses[robot]))))
+        lost[kind].append(bench.everywhere(trial._replace(driver="lost")))
+        reckless = bench.everywhere(trial._replace(driver="reckless"), step=2)
+        figures = [_careful(careful[kind][-1]), f"{_through(lost[kind][-1])}, {_contacts(lost[kind][-1])}"]
+        figures.append(f"{_contacts(reckless)} of {len(reckless)}")
+        rows.append([robot if kind == NONE else "", kind, "{:.2f}, {:.2f}".format(*worst), *figures])
+    for kind in FILTERS:
+        outcomes = np.concatenate(lost[kind])
+        figures = [_careful(np.concatenate(careful[kind])), f"{_through(outcomes)}, {_contacts(outcomes)}", ""]
+        rows.append(["All" if kind == NONE else "", kind, "", *figures])
+    header = ["Robot", "Filter", "Aisle, door", "Careful: through, median, worst", "Lost: through, contacts"]
+    return markdown_table([*header, "Reckless: contacts"], rows)
+
+
+def _sweep(bench: Bench) -> str:
+    trials = [Trial(robot, DRCCP, driver) for robot in ROBOTS for driver in ("lost", "reckless")]
+    runs = np.concatenate([bench.everywhere(trial, draws=_DRAWS) for trial in trials])
+    gap = runs[:, 0].min()
+    return f"DRCCP, lost and reckless: {_contacts(runs)} contacts in {len(runs):,} runs; smallest gap {gap:.3f} m.\n"
+
+
+def _as_near_as_nav2(bench: Bench) -> str:
+    ours, theirs = (
+        np.concatenate([bench.everywhere(Trial(robot, kind, "lost", margin=margin)) for robot in ROBOTS])
+        for kind, margin in ((DRCCP, _NAV2_PADDING), (NAV2, None))
+    )
+    return (
+        f"Lost, with a margin of {_NAV2_PADDING} m: {_through(ours)} through, to {_through(theirs)} under Nav2's rule; "
+        f"{_contacts(ours)} contacts; smallest gap {ours[:, 0].min():.3f} m.\n"
+    )
+
+
+def _large_errors(bench: Bench) -> str:
+    rows = []
+    for robot, kind in product(ROBOTS, (DETERMINISTIC, DRCCP)):
+        trial = Trial(robot, kind, "careful", gain_error=0.25)
+        ratios = bench.slowdowns(trial, list(enumerate(bench.courses[robot]))[::3])
+        runs = np.concatenate([bench.everywhere(trial._replace(driver=each), step=3) for each in ("lost", "reckless")])
+        figures = [f"{_contacts(runs)} of {len(runs)}", f"{runs[:, 0].min():.3f} m"]
+        rows.append([robot if kind == DETERMINISTIC else "", kind, _careful(ratios), *figures])
+    header = ["Robot", "Filter", "Careful: through, median, worst", "Lost and reckless: contacts", "Smallest gap"]
+    return markdown_table(header, rows)
+
+
+def main(folder: Path, every: int) -> None:
+    with joblib.Parallel(-1) as parallel:
+        bench = Bench(folder, every, parallel)
+        for section in (_comparison, _sweep, _as_near_as_nav2, _large_errors):
+            print(section(bench), flush=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1)
