@@ -140,7 +140,7 @@ def _plot(cruise: Cruise, lidar: Lidar) -> None:
         samples.set(xlabel="samples", ylabel="median time a tick (µs)", title="Cruise control: fast (●) and cvxpy (×)")
         for index, (label, colour) in enumerate((("modified", BLUE), ("relaxed", RED))):
             points.loglog(list(lidar), [pair[index].median for pair in lidar.values()], "o-", color=colour, label=label)
-        points.set(xlabel="lidar points", title="Holonomic base")
+        points.set(xlabel="lidar points", title="Differential drive")
         for axis in (samples.xaxis, samples.yaxis, points.xaxis):
             axis.set_major_formatter("{x:,.0f}")  # the default needs math text, which is switched off
         points.legend(loc="lower right")

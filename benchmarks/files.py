@@ -7,7 +7,7 @@ import numpy as np
 from drccp_safety_filter.shipped import config_folder
 
 ACC, DIFF_DRIVE = config_folder() / "acc.yaml", config_folder() / "diff_drive.yaml"
-HOLONOMIC = config_folder() / "holonomic.yaml"
+LOOK_AHEAD = Path(__file__).resolve().parents[1] / "test" / "data" / "look_ahead.yaml"
 
 
 def cruise_with_samples(count: int, folder: Path) -> Path:

@@ -30,7 +30,7 @@ from .bases import ROBOTS, core_of, file_of
 from .courses import Course
 from .drivers import reckless
 
-_STEP, _STEPS, _RUNS, _PATIENCE = 0.05, 400, 5, 240.0
+_STEP, _STEPS, _RUNS, _PATIENCE = 0.05, 400, 3, 240.0
 _KINEMATICS = {"Heavy Jackal": "diff", "Omnidirectional": "omni_angular", "Car": "acker"}
 
 

@@ -16,7 +16,7 @@ from drccp_safety_filter.sim.workload import Tick, Timing, durations, find_ticks
 from drccp_safety_filter.solve.parameterised import Program
 from drccp_safety_filter.solve.programs import is_quadratic
 
-from .files import HOLONOMIC, cruise_with_samples
+from .files import LOOK_AHEAD, cruise_with_samples
 
 PROGRAMS = [(formulation, metric) for formulation in ("drccp_unbounded", "drccp_bounded") for metric in ("l2", "l1")]
 SAMPLE_COUNTS = (10, 100, 1_000, 10_000)
@@ -90,10 +90,10 @@ def against_samples(folder: Path) -> dict[tuple[str, str, int], CruiseRow]:
 
 
 def against_points(folder: Path) -> dict[int, tuple[Timing, Timing]]:
-    """Modified and relaxed ticks. The shipped robot can always stand still, so for the second it must back out."""
+    """Modified and relaxed ticks. This robot can always stand still, so for the second it must back out."""
     insisting = folder / "insisting.yaml"
-    insisting.write_text(HOLONOMIC.read_text().replace("alpha: max(h, 0)", "rate: 1"))
-    filters = dict(zip(_STATUSES, map(Core.load, (HOLONOMIC, insisting)), strict=True))
+    insisting.write_text(LOOK_AHEAD.read_text().replace("alpha: 0.7*max(h, 0)", "rate: 0.7"))
+    filters = dict(zip(_STATUSES, map(Core.load, (LOOK_AHEAD, insisting)), strict=True))
     timings = timed(
         {
             (count, status): (core, find_ticks(core, status, 200, count))

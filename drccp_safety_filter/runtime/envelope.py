@@ -94,7 +94,9 @@ def _envelope(
 
     A measurement that is not NaN closes the bounds on itself.
     """
-    time = edges[0] - drive[:, MEMORY].max()
+    time, anchor = edges[0] - drive[:, MEMORY].max(), last_at_or_before(measured_at, edges[0])
+    if len(measured_at) and measured_at[anchor] < edges[0] and not math.isnan(measured[anchor].sum()):
+        time = max(time, measured_at[anchor] - 1e-3)  # what came before it does not matter
     index, reading = last_at_or_before(times, time), last_at_or_before(measured_at, time)
     reading -= len(measured_at) == 0 or measured_at[reading] > time
     spare, halves = np.empty(bounds.shape), np.full(len(drive), 0.5)

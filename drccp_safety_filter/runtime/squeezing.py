@@ -29,7 +29,7 @@ class Squeezing:
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Call every tick. The tunable values and the slower command to try, if `held` hardly moves the robot."""
         spec, full = core.spec, core.spec.tunable[MARGIN]
-        gap = full + held.barriers[core.model.conditions[-1].name]
+        gap = full + held.barriers[core.model.conditions[core.model.fixed_rows].name]
         is_sudden = gap < self._gap - _STROKE or full != self._full
         fitting = max(gap - _PLAY, _LEAST_MARGIN * full)
         self._margin, self._gap, self._full = min(fitting if is_sudden else max(fitting, self._margin), full), gap, full

@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 import pytest
-from support.files import LOOK_AHEAD, recording, write_variant
+from support.files import DIFF_DRIVE, LOOK_AHEAD, recording, write_variant
 from support.rig import Rig
 
 from benchmarks import road
@@ -58,7 +58,7 @@ def test_the_neato_replays_alike_in_all_three_formats(tmp_path):
 
 
 def test_the_neato_calibrates(tmp_path, capsys):
-    assert main(["calibrate", str(LOOK_AHEAD), str(recording(NEATO)), "--out", str(tmp_path / "s.yaml")]) == 0
+    assert main(["calibrate", str(DIFF_DRIVE), str(recording(NEATO)), "--out", str(tmp_path / "s.yaml")]) == 0
     output = capsys.readouterr().out
     medians = {name: float(median) for name, median in re.findall(r" (\w+_error) +\S+ +(\S+) +\S+", output)}
     assert medians == pytest.approx({"speed_error": -0.08, "turn_error": -0.15}, abs=0.04)
