@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from pathlib import Path
 
-from ..checks.sight import on_blind_disc
+from ..checks.sight import on_blind_disc, on_masks
 from ..checks.wiring import check_sources
 from ..core import Core
 from ..learn.signals import OnProgress
@@ -68,7 +68,9 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
         warnings.append("If the stamps follow another clock than the recorder's, pass --ignore-stamps.")
     if not rows:
         raise config_error(path, ". ".join(["gave the filter nothing to decide", *warnings]))
-    warnings += filter(None, (on_blind_disc(spec, core.model, each.scan, each.range_min) for each in senses.scans))
+    for lidar in senses.scans:
+        unseen = on_masks(spec, core.model, lidar.scan), on_blind_disc(spec, core.model, lidar.scan, lidar.range_min)
+        warnings += filter(None, unseen)
     return Run.of_rows(rows, statuses, 0, len(spec.inputs)), warnings
 
 

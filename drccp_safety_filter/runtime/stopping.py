@@ -82,7 +82,7 @@ class Stopping:
         self._sends_angle = spec.wiring.command.steering_angle
         self._squeezing = Squeezing() if spec.body and core.model.rows_per_point and MARGIN in spec.tunable else None
         self._past = np.arange(-senses.timeline.horizon / 2, -1e-6, STEP / 2).tolist()  # edges of steps, to catch up on
-        self.history = CommandHistory(
+        self._history = CommandHistory(
             self._as_followed(np.zeros(len(spec.inputs)), None),
             spec.delay + senses.timeline.horizon + self._drive[:, MEMORY].max(),
         )
@@ -96,13 +96,17 @@ class Stopping:
         self._angle = self._angle_for(command, angle)
         if self._sends_angle and self._angle is None:
             self._angle = 0.0
-        self.history.add(now + self._delay, self._as_followed(command, self._angle))
+        self._history.add(now + self._delay, self._as_followed(command, self._angle))
         return self._angle
+
+    def forget(self) -> None:
+        self._angle = None
+        self._history.clear()
 
     def let_go(self, now: float) -> None:
         """Something else may steer from now on."""
         self._angle = None
-        self.history.add(now + self._delay, self._as_followed(np.zeros(len(self._drive)), None))
+        self._history.add(now + self._delay, self._as_followed(np.zeros(len(self._drive)), None))
 
     def estimate(self, now: float, weights: np.ndarray) -> tuple[Estimate, Motion]:
         """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown."""
@@ -120,7 +124,7 @@ class Stopping:
             np.empty((len(edges) - 1, inputs)),
         )
         measured = feedback.arrays() if feedback else self._unmeasured
-        self._envelope(self._drive, *self.history.arrays(), *measured, edges, bounds, areas, middles)
+        self._envelope(self._drive, *self._history.arrays(), *measured, edges, bounds, areas, middles)
         means = edges[:-1], middles
         start = estimator.estimate_at(newest, now, clouds, means, weights)
         estimate = estimator.estimate_at(end, now, clouds, means, weights) if ahead else start
@@ -172,7 +176,7 @@ class Stopping:
         if self._last is None:
             return np.empty((0, 0, 3))
         core, motion = self._last
-        frames = self._follow(self._paths.trace, core, core.tuned, motion, self.history.arrays()[1][-1].copy())
+        frames = self._follow(self._paths.trace, core, core.tuned, motion, self._history.arrays()[1][-1].copy())
         origin, ahead = frames[..., 0] + 1j * frames[..., 1], frames[..., 2] + 1j * frames[..., 3]
         with np.errstate(all="ignore"):
             places = -origin / (ahead - origin)  # the points go one way, and so the robot the other

@@ -101,7 +101,9 @@ class Supervisor:
             self.estimator.sent(self._release.zero, time)  # as the base's own timeout will
 
     def _forget(self) -> None:
-        (self.stopping or self.estimator).history.clear()
+        self.estimator.history.clear()
+        if self.stopping:
+            self.stopping.forget()
 
     def _filter(self, core: Core, estimate: Estimate, nominal: np.ndarray) -> FilterResult:
         result = core.filter(estimate.state, nominal, estimate.points)

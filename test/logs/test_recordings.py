@@ -57,6 +57,15 @@ def test_the_neato_replays_alike_in_all_three_formats(tmp_path):
         assert replayed(tmp_path, tmp_path / storage) == original
 
 
+def test_replay_warns_of_what_the_lidar_cannot_see(tmp_path, capsys):
+    path = write_variant(tmp_path, DIFF_DRIVE, "mount: {x: 0,", "mask: [{range: 0.1}], mount: {x: 0.5,")
+    assert (
+        main(["replay", str(path), str(recording("bags/neato_ros2")), *REMAP, "--plot", str(tmp_path / "r.png")]) == 0
+    )
+    output = " ".join(capsys.readouterr().out.split())
+    assert "A mask of scan reaches" in output and "scan is blind within its range_min" in output
+
+
 def test_the_neato_calibrates(tmp_path, capsys):
     assert main(["calibrate", str(DIFF_DRIVE), str(recording(NEATO)), "--out", str(tmp_path / "s.yaml")]) == 0
     output = capsys.readouterr().out
