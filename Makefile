@@ -25,6 +25,7 @@ $(READY): setup.py
 	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]" $(KEEP)
 	@echo "Compiling the kernel, once."
 	$(BIN)/drccp check config/acc.yaml > /dev/null
+	$(BIN)/drccp check config/base.yaml > /dev/null
 	touch $@
 
 demo: setup
