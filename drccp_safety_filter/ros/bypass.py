@@ -27,7 +27,7 @@ class BypassWatch:
 
     def listen_if_silent(self) -> None:
         node, command = self._node, self._command
-        is_silent = command.release_after is not None and not self._supervisor.is_commanding
+        is_silent = self._expects_others()
         if is_silent and self._subscription is None and node.count_publishers(self._topic) > 1:
             kind = message_class(command.type)
             self._subscription = node.create_subscription(kind, command.topic, self._hear, qos.NEWEST, raw=True)
@@ -40,11 +40,14 @@ class BypassWatch:
         if time.monotonic() - self._heard < _MEMORY:
             senders = graph.names_of(others) or "a publisher that has left"
             return f"the filter is BYPASSED: commands from {senders} flow on {self._topic}, and are not filtered"
-        if self._command.release_after is not None and not self._supervisor.is_commanding:
+        if self._expects_others():
             others = [other for other in others if other.topic_type != self._command.type]  # these cannot be heard
         if not (names := graph.names_of(others)):
             return ""
         return f"{self._topic} has {len(others)} other publisher(s), whose commands are not filtered: {names}"
+
+    def _expects_others(self) -> bool:
+        return self._command.release_after is not None and not self._supervisor.is_commanding
 
     def _hear(self, _: bytes) -> None:
         if not self._supervisor.is_commanding:

@@ -16,7 +16,7 @@ from ..result import FilterResult, Status
 from ..sensing.readings import LONGEST_AGE
 from ..sensing.senses import Senses
 from ..spec.filter_file import FilterSpec
-from ..spec.inputs import Input
+from ..spec.inputs import INSTANT, Input
 from .braking_paths import STEP
 from .envelope import MEMORY, enveloper
 from .estimator import Estimate, Estimator
@@ -25,7 +25,6 @@ from .speed_search import CLEAR, OVERRUN, paths
 from .squeezing import MARGIN, Squeezing
 
 _PLANNED = 0.8  # of the file's rates; the rest is room to act, for noise, late ticks and a gain that stretches a stop
-_INSTANT = 1e9
 _THINNEST = 0.1  # metres that a body and its margins are taken to be wide, at the least
 _NO_POINTS = np.empty((0, 2))
 
@@ -52,7 +51,7 @@ def _drive(spec: FilterSpec) -> np.ndarray:
                 limit,
             ]
         if not each.braking:
-            return [_INSTANT, _INSTANT, 0, -1, 0, 0]
+            return [INSTANT, INSTANT, 0, -1, 0, 0]
         rates = [_PLANNED * rate for rate in (each.braking, each.acceleration or each.braking)]
         return [*rates, each.lag, -1, max(each.max, -each.min) * (1 / rates[0] + 1 / rates[1]) + 8 * each.lag, 0]
 

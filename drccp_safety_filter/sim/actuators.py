@@ -6,9 +6,8 @@ import numpy as np
 
 from ..runtime.envelope import approach
 from ..spec.filter_file import FilterSpec
+from ..spec.inputs import INSTANT
 from ..spec.simulation import Actuator, Simulation
-
-_INSTANT = 1e9
 
 
 class Actuators:
@@ -18,7 +17,7 @@ class Actuators:
         self._steered, self._settings = spec.steered, []
         for name, each in spec.inputs.items():
             true = simulation.actuators.get(name) or Actuator()
-            braking = true.braking or (each.steering.rate if each.steering else each.braking) or _INSTANT
+            braking = true.braking or (each.steering.rate if each.steering else each.braking) or INSTANT
             self._settings.append((braking, true.acceleration or each.acceleration or braking, true.lag))
         self._values = [
             0.0 if each.is_gradual else rest

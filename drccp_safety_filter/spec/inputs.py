@@ -8,6 +8,7 @@ from pydantic import AfterValidator, model_validator
 from .values import BadKey, Name, NonNegative, Number, Positive, Section
 
 DEFAULT_LAG = 0.2
+INSTANT = 1e9  # the rate of an input that is followed at once
 
 
 def _steering_angle(angle: float) -> float:
