@@ -4,6 +4,7 @@ The back ends solve between fixed limits. So the rows are rewritten for unknowns
 command and whose upper limits stand for the one asked.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -29,9 +30,11 @@ class Slowing:
         self, solve: Solve, rows: np.ndarray, nominal: np.ndarray, command: np.ndarray, binding: np.ndarray
     ) -> int:
         """As `solve`. The command keeps its proportions if that leaves it some speed; if not, each input may shrink."""
-        if not np.isfinite(nominal).all():
+        if not all(map(math.isfinite, nominal.tolist())):
             return UNSOLVED
         asked, is_allowed = self._within_limits(nominal)
+        if solve(rows, asked, command, binding) == PASSED:  # as it mostly does, and rewriting the rows is slow
+            return PASSED if is_allowed else MODIFIED
         rows[0, 0] -= _ROUNDING
         outcome, shares = self._shares_of(asked, self._shares[:1], solve, rows, binding)
         if outcome == PASSED:

@@ -6,28 +6,31 @@ move are the states, then a frame: the origin and the unit vectors, taken as poi
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.integrator import RATES, STATES, Flow
-from ..model.jit import allocating, call_back, compiled
-from .envelope import BRAKING, HIGH, LAG, LOW, STEERED_BY, advance_bounds, travel
+from ..model.jit import allocating, call_back, compiled, embedded
+from .envelope import BRAKING, HIGH, LAG, LOW, STEERED_BY, STEP, advance_bounds, travel
 
 _MOST_GAPS = (4, 32)  # between the paths of an input, and of the last
-STEP, _MOST_STEPS = 0.1, 30  # in seconds; the steps of a very long stop are longer
+_MOST_STEPS = 30  # the steps of a very long stop are longer
+
+
+class Tick(NamedTuple):
+    """The time and integrals of each step under way; the inputs' bounds after those; and how long a command is held."""
+
+    spans: np.ndarray
+    areas: np.ndarray
+    bounds: np.ndarray
+    period: float
 
 
 @allocating
-def plan(
-    drive: np.ndarray,
-    spans: np.ndarray,
-    areas: np.ndarray,
-    bounds: np.ndarray,
-    period: float,
-    command: np.ndarray,
-    share: float,
-) -> tuple[np.ndarray, np.ndarray]:
+def plan(drive: np.ndarray, tick: Tick, command: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
     """Each step's time and integrals: those under way, a share of the command for a period, and a stop."""
+    spans, areas, bounds, period = tick
     moving, held, stopped = bounds.copy(), command.copy(), command.copy()
     longest = lag = 0.0
     for i in range(len(drive)):
@@ -55,15 +58,35 @@ def plan(
     return times, steps
 
 
-@compiled
+@embedded
 def start(state: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(values)):
         values[i] = state[i] if i < len(state) else 1.0 if i - len(state) in (2, 5) else 0.0
 
 
-@compiled
+@embedded
 def move(flow: Flow, values: np.ndarray, distances: np.ndarray, weights: np.ndarray, work: np.ndarray) -> None:
-    """One step of fourth-order Runge-Kutta."""
+    """One step of fourth-order Runge-Kutta. If no state moves, the slopes at the unit frame give all four stages."""
+    first, slope = flow[STATES], work[1]
+    start(values[:first], work[0])
+    call_back(flow[RATES], work[0], work[0, first:], 3, distances, weights, slope)
+    if moves(slope[:first]):
+        _in_stages(flow, values, distances, weights, work)
+        return
+    x, y = slope[first], slope[first + 1]
+    xx, xy, yx, yy = slope[first + 2] - x, slope[first + 3] - y, slope[first + 4] - x, slope[first + 5] - y
+    for i in range(first, first + 6, 2):
+        along, across = values[i], values[i + 1]
+        for share in (0.25, 1 / 3, 0.5, 1.0):
+            along, across = (
+                values[i] + share * (x + xx * along + yx * across),
+                values[i + 1] + share * (y + xy * along + yy * across),
+            )
+        values[i], values[i + 1] = along, across
+
+
+@compiled
+def _in_stages(flow: Flow, values: np.ndarray, distances: np.ndarray, weights: np.ndarray, work: np.ndarray) -> None:
     trial, slope, total = work[0], work[1], work[2]
     for i in range(len(values)):
         trial[i], total[i] = values[i], 0.0
@@ -76,7 +99,7 @@ def move(flow: Flow, values: np.ndarray, distances: np.ndarray, weights: np.ndar
         values[i] += total[i] / 6
 
 
-@compiled
+@embedded
 def place(frame: np.ndarray, points: np.ndarray, count: int, placed: np.ndarray) -> None:
     x, y = frame[0], frame[1]
     xx, xy, yx, yy = frame[2] - x, frame[3] - y, frame[4] - x, frame[5] - y
@@ -91,7 +114,7 @@ def stretch(xx: float, xy: float, yx: float, yy: float) -> float:
     return (math.sqrt((xx + yy) ** 2 + (xy - yx) ** 2) + math.sqrt((xx - yy) ** 2 + (xy + yx) ** 2)) / 2
 
 
-@compiled
+@embedded
 def moves(distances: np.ndarray) -> bool:
     for distance in distances:  # noqa: SIM110 (compiled code has no `any`)
         if distance != 0:

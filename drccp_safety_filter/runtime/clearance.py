@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.integrator import STATES, Flow
 from ..model.intrinsics import smaller
-from ..model.jit import allocating, call_back, compiled
+from ..model.jit import allocating, call_back, compiled, embedded
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from .braking_paths import move, moves, place, start, stretch
 from .envelope import travel
@@ -70,7 +70,20 @@ def blocks_of(points: np.ndarray, levels: np.ndarray, steepness: float) -> tuple
     return firsts[: count + 1], centres[:count], radii[:count]
 
 
-@compiled
+@allocating
+def around(scene: Scene, entry: int) -> Scene:
+    """The scene with no point but this entry's."""
+    count, point = 0, 0
+    if entry >= scene.levels[FIXED]:
+        count, point = 1, (entry - scene.levels[FIXED]) % len(scene.points)
+    block = np.empty(2, np.int64)
+    block[0], block[1] = point, point + 1
+    flow, levels, tuned, steepness, weights, drive, state, points, _, _, _ = scene
+    centres = points[point : point + count]
+    return Scene(flow, levels, tuned, steepness, weights, drive, state, points, block, centres, np.zeros(count))
+
+
+@embedded
 def _apart(frame: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     """How far apart two frames put the origin, and how much further for each metre from it."""
     x, y = other[0] - frame[0], other[1] - frame[1]
@@ -78,10 +91,11 @@ def _apart(frame: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     return math.sqrt(x * x + y * y), stretch(xx - x, xy - y, yx - x, yy - y)
 
 
-@compiled
-def _gather(scene: Scene, values: np.ndarray, placed: np.ndarray, out: np.ndarray, near: np.ndarray) -> int:
-    """List the points of each block that some weights could take below 0. Returns their count."""
-    first, levels, count = scene.flow[STATES], scene.levels, len(scene.radii)
+@embedded
+def _gather(scene: Scene, scratch: Scratch) -> int:
+    """List in `near` and `chosen` the points that some weights could take below 0. Returns their count."""
+    values, _, _, near, chosen, placed, outs = scratch
+    first, levels, count, out = scene.flow[STATES], scene.levels, len(scene.radii), outs[0]
     frame = values[0, first:]
     growth = stretch(frame[2] - frame[0], frame[3] - frame[1], frame[4] - frame[0], frame[5] - frame[1])
     shift = twist = 0.0
@@ -94,12 +108,28 @@ def _gather(scene: Scene, values: np.ndarray, placed: np.ndarray, out: np.ndarra
     for block in range(count):
         reach = abs(scene.centres[block, 0]) + abs(scene.centres[block, 1]) + scene.radii[block]
         slack = scene.steepness * (growth * scene.radii[block] + shift + twist * reach)
-        for barrier in range(levels[PER_POINT]):
-            if not out[levels[FIXED] + barrier * count + block] > slack:
-                for point in range(scene.blocks[block], scene.blocks[block + 1]):
-                    near[found], found = point, found + 1
-                break
-    return found
+        if _is_within(levels, out, count, block, slack):
+            for point in range(scene.blocks[block], scene.blocks[block + 1]):
+                near[found], chosen[found, 0], chosen[found, 1] = point, scene.points[point, 0], scene.points[point, 1]
+                found += 1
+    if not found:
+        return 0
+    place(frame, chosen, found, placed)
+    call_back(levels[ADDRESS], values[0], placed, found, out, scene.tuned, out)
+    kept = 0
+    for index in range(found):
+        x, y = chosen[index, 0], chosen[index, 1]
+        if _is_within(levels, out, found, index, scene.steepness * (shift + twist * (abs(x) + abs(y)))):
+            near[kept], chosen[kept, 0], chosen[kept, 1], kept = near[index], x, y, kept + 1
+    return kept
+
+
+@embedded
+def _is_within(levels: np.ndarray, out: np.ndarray, count: int, point: int, slack: float) -> bool:
+    is_clear = True
+    for barrier in range(levels[PER_POINT]):
+        is_clear &= out[levels[FIXED] + barrier * count + point] > slack
+    return not is_clear
 
 
 @compiled
@@ -124,9 +154,7 @@ def breach(
             continue
         for trial in range(trials):
             move(scene.flow, values[trial], distances, scene.weights[trial], work)
-        count = _gather(scene, values, placed, out[0], near)
-        for index in range(count):
-            chosen[index, 0], chosen[index, 1] = points[near[index], 0], points[near[index], 1]
+        count = _gather(scene, scratch)
         for trial in range(trials if count or fixed else 0):
             place(values[trial, first:], chosen, count, placed)
             call_back(levels[ADDRESS], values[trial], placed, count, distances, scene.tuned, out[trial])

@@ -19,6 +19,7 @@ from ..model.jit import compiled, entry_point
 # Its command is NaN while nobody knows where the wheels point, and it may then be anywhere within its limit.
 BRAKING, ACCELERATION, LAG, STEERED_BY, MEMORY, LIMIT = range(6)
 LOW, HIGH = range(2)
+STEP = 0.1  # seconds
 
 
 def approach(
@@ -71,31 +72,35 @@ def travel(drive: np.ndarray, areas: np.ndarray, time: float, shares: np.ndarray
 
 
 @cache
-def enveloper() -> Callable[..., None]:
-    given, filled = (
-        "f8[:, ::1], f8[::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[::1]",
-        "f8[:, ::1], f8[:, :, ::1], f8[:, ::1]",
-    )
-    return entry_point(_envelope, f"void({given}, {filled})", Path(integrator.__file__))
+def enveloper() -> Callable[..., tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    given = "f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8"
+    results = "Tuple((f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1]))"
+    return entry_point(_envelope, f"{results}({given})", Path(integrator.__file__))
 
 
 def _envelope(
     drive: np.ndarray,
     times: np.ndarray,
     commands: np.ndarray,
-    measured_at: np.ndarray,
-    measured: np.ndarray,
-    edges: np.ndarray,
-    bounds: np.ndarray,
-    areas: np.ndarray,
-    middles: np.ndarray,
-) -> None:
-    """Fill in the bounds at the last edge; and between each two, their integrals and the mean of their middle.
+    feedback: np.ndarray,
+    oldest: float,
+    newest: float,
+    end: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The edges of steps from `oldest` through `newest` to `end`; in each step, the bounds' integrals and the mean of
+    their middle; and the bounds at the end.
 
-    A measurement that is not NaN closes the bounds on itself.
+    A row of `feedback` is a time, then the inputs. One that is not NaN closes the bounds on itself.
     """
+    behind, ahead = math.ceil((newest - oldest) / STEP * 2 - 1e-6), math.ceil((end - newest) / STEP - 1e-6)
+    edges, inputs = np.empty(behind + ahead + 1), len(drive)
+    for edge in range(len(edges)):
+        step = (newest - oldest) / max(behind, 1) if edge < behind else (end - newest) / max(ahead, 1)
+        edges[edge] = newest + (edge - behind) * step
+    areas, middles = np.empty((len(edges) - 1, 2, inputs)), np.zeros((len(edges), inputs))
+    bounds, measured_at, measured = np.empty((2, inputs)), feedback[:, 0], feedback[:, 1 : 1 + inputs]
     time, anchor = edges[0] - drive[:, MEMORY].max(), last_at_or_before(measured_at, edges[0])
-    if len(measured_at) and measured_at[anchor] < edges[0] and not math.isnan(measured[anchor].sum()):
+    if len(measured_at) and measured_at[anchor] <= edges[0] and not math.isnan(measured[anchor].sum()):
         time = max(time, measured_at[anchor] - 1e-3)  # what came before it does not matter
     index, reading = last_at_or_before(times, time), last_at_or_before(measured_at, time)
     reading -= len(measured_at) == 0 or measured_at[reading] > time
@@ -121,3 +126,4 @@ def _envelope(
             travel(drive, into, span, halves, middles[edge - 1])
             for i in range(len(drive)):
                 middles[edge - 1, i] = middles[edge - 1, i] / span if span > 0 else 0.0
+    return edges, areas, middles, bounds

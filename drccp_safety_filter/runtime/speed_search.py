@@ -9,16 +9,16 @@ import numpy as np
 
 from ..model import integrator, intrinsics, model
 from ..model.integrator import STATES, Flow
-from ..model.jit import call_back, compiled, entry_point
+from ..model.jit import allocating, call_back, compiled, entry_point
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from . import braking_paths, clearance, envelope
-from .braking_paths import move, plan, start, ways_through
-from .clearance import Scene, Scratch, blocks_of, breach, new_scratch
+from .braking_paths import Tick, move, moves, plan, start, ways_through
+from .clearance import Scene, Scratch, around, blocks_of, breach, new_scratch
 from .envelope import travel
 
 CLEAR, SLOWED, OVERRUN = range(3)
 _OVERRUN = 0.03  # by how much h must fall short even in a stop, for that to be more than noise
-_HALVINGS, _MOST_SEARCHES = 6, 8
+_HALVINGS, _MOST_SEARCHES = 6, 12
 
 
 class Paths(NamedTuple):
@@ -44,17 +44,41 @@ def _first_breach(
     scratch: Scratch,
     planned: tuple[np.ndarray, np.ndarray],
     ways: np.ndarray,
-    but: int,
+    first: int,
     floors: np.ndarray,
     lowers: bool,
 ) -> tuple[int, int]:
-    """The way and the entry, or -1 twice. One way can be left out."""
-    for way in range(len(ways) - 1, -1, -1):
-        if way != but:
-            entry = breach(scene, scratch, planned[0], planned[1], ways[way], floors, lowers)
-            if entry >= 0:
-                return way, entry
+    """The way and the entry, or -1 twice. The `first` is the likeliest."""
+    for turn in range(len(ways)):
+        way = (first - turn) % len(ways)
+        entry = breach(scene, scratch, planned[0], planned[1], ways[way], floors, lowers)
+        if entry >= 0:
+            return way, entry
     return -1, -1
+
+
+@allocating
+def _largest_share(
+    scene: Scene, scratch: Scratch, tick: Tick, command: np.ndarray, ways: np.ndarray, floors: np.ndarray
+) -> tuple[float, int]:
+    """And the entry that limits it; -1 if there is no such share.
+
+    It searches on the path and the point that have failed, and then tries the answer on all the others.
+    """
+    share, way, entry = 1.0, -1, -1
+    for _ in range(_MOST_SEARCHES):
+        way, failed = _first_breach(scene, scratch, plan(scene.drive, tick, command, share), ways, way, floors, False)
+        if way < 0:
+            return share, entry
+        if not share:
+            break
+        entry, culprit, share, unsafe = failed, around(scene, failed), 0.0, share
+        for _ in range(_HALVINGS):
+            middle = (share + unsafe) / 2
+            times, steps = plan(scene.drive, tick, command, middle)
+            is_safe = breach(culprit, scratch, times, steps, ways[way], floors, False) < 0
+            share, unsafe = (middle, unsafe) if is_safe else (share, middle)
+    return -1.0, entry
 
 
 def _search(
@@ -84,33 +108,18 @@ def _search(
     blocks, centres, radii = blocks_of(points, at_first[levels[FIXED] :], steepness)
     scene = Scene(flow, levels, tuned, steepness, weights, drive, state, points, blocks, centres, radii)
     scratch, floors = new_scratch(scene, len(at_first)), np.zeros(len(at_first))
-    whole = plan(drive, spans, areas, bounds, period, command, 1.0)
-    ways = ways_through(drive, whole[0], whole[1], reach, spacing)
-    if _first_breach(scene, scratch, whole, ways, -1, floors, False)[0] < 0:
-        return CLEAR, 1.0, -1
-
-    _first_breach(scene, scratch, plan(drive, spans, areas, bounds, period, stop, 1.0), ways, -1, floors, True)
-    for entry in range(len(floors)):
-        if not floors[entry] >= min(at_first[entry], 0.0) - _OVERRUN:
-            return OVERRUN, -1.0, entry
-    share, (way, entry) = 1.0, _first_breach(scene, scratch, whole, ways, -1, floors, False)
-    if way < 0:
-        return CLEAR, 1.0, -1
-    for _ in range(_MOST_SEARCHES):  # search on the path that has failed, then try the answer on the others
-        share, unsafe = 0.0, share
-        for _ in range(_HALVINGS):
-            middle = (share + unsafe) / 2
-            times, steps = plan(drive, spans, areas, bounds, period, command, middle)
-            is_safe = breach(scene, scratch, times, steps, ways[way], floors, False) < 0
-            share, unsafe = (middle, unsafe) if is_safe else (share, middle)
-        slowed = plan(drive, spans, areas, bounds, period, command, share)
-        way, other = _first_breach(scene, scratch, slowed, ways, way if share else -1, floors, False)
-        if way < 0:
-            return SLOWED, share, entry
-        if not share:
-            break
-        entry = other
-    return SLOWED, -1.0, entry
+    tick = Tick(spans, areas, bounds, period)
+    times, steps = plan(drive, tick, command, 1.0)
+    ways = ways_through(drive, times, steps, reach, spacing)
+    share, entry = _largest_share(scene, scratch, tick, command, ways, floors)
+    if share <= 0:
+        _first_breach(scene, scratch, plan(drive, tick, stop, 1.0), ways, -1, floors, True)
+        for lowest in range(len(floors)):
+            if not floors[lowest] >= min(at_first[lowest], 0.0) - _OVERRUN:
+                return OVERRUN, -1.0, lowest
+        if moves(floors):
+            share, entry = _largest_share(scene, scratch, tick, command, ways, floors)
+    return CLEAR if share == 1 else SLOWED, share, entry
 
 
 def _trace(
@@ -132,7 +141,7 @@ def _trace(
     stop: np.ndarray,
 ) -> np.ndarray:
     """For each path and step, where the origin and the unit vectors, taken as points, have gone."""
-    times, steps = plan(drive, spans, areas, bounds, period, command, 1.0)
+    times, steps = plan(drive, Tick(spans, areas, bounds, period), command, 1.0)
     ways = ways_through(drive, times, steps, reach, 1e9)  # the outermost
     traces, distances = np.empty((len(ways), len(times), 6)), np.empty(len(drive))
     values, work = np.empty(flow[STATES] + 6), np.empty((3, flow[STATES] + 6))

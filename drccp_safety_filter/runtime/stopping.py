@@ -17,7 +17,6 @@ from ..sensing.readings import LONGEST_AGE
 from ..sensing.senses import Senses
 from ..spec.filter_file import FilterSpec
 from ..spec.inputs import INSTANT, Input
-from .braking_paths import STEP
 from .envelope import MEMORY, enveloper
 from .estimator import Estimate, Estimator
 from .history import CommandHistory
@@ -80,12 +79,12 @@ class Stopping:
         self._size = (spec.body.reach, max(spec.body.least_width, _THINNEST)) if spec.body else (1.0, _THINNEST)
         self._sends_angle = spec.wiring.command.steering_angle
         self._squeezing = Squeezing() if spec.body and core.model.rows_per_point and MARGIN in spec.tunable else None
-        self._past = np.arange(-senses.timeline.horizon / 2, -1e-6, STEP / 2).tolist()  # edges of steps, to catch up on
+        self._is_stateless, self._lookback = not senses.states, senses.timeline.horizon / 2
         self._history = CommandHistory(
             self._as_followed(np.zeros(len(spec.inputs)), None),
             spec.delay + senses.timeline.horizon + self._drive[:, MEMORY].max(),
         )
-        self._unmeasured = np.empty(0), np.empty((0, len(spec.inputs)))
+        self._unmeasured = np.empty((0, 1 + len(spec.inputs)))
         self._envelope, self._paths = enveloper(), paths()
         self._last: tuple[Core, Motion] | None = None
         self._angle: float | None = None
@@ -112,22 +111,20 @@ class Stopping:
         estimator, end = self._estimator, now + self._delay
         clouds = estimator.clouds(now)
         newest = max(self._senses.timeline.latest, now - LONGEST_AGE, *[seen for _, seen in clouds])
-        ahead, behind = math.ceil((end - newest) / STEP - 1e-6), len(self._past)
-        edges = newest + np.array(
-            [*self._past, *[(end - newest) * step / ahead for step in range(ahead)], end - newest]
-        )
-        inputs, feedback = len(self._drive), self._senses.feedback
-        bounds, areas, middles = (
-            np.empty((2, inputs)),
-            np.empty((len(edges) - 1, 2, inputs)),
-            np.empty((len(edges) - 1, inputs)),
-        )
-        measured = feedback.arrays() if feedback else self._unmeasured
-        self._envelope(self._drive, *self._history.arrays(), *measured, edges, bounds, areas, middles)
-        means = edges[:-1], middles
-        start = estimator.estimate_at(newest, now, clouds, means, weights)
-        estimate = estimator.estimate_at(end, now, clouds, means, weights) if ahead else start
+        oldest = min([newest, *[seen for _, seen in clouds]]) if self._is_stateless else newest - self._lookback
+        edges, areas, middles, bounds = self._envelope(self._drive, *self._followed(), oldest, newest, end)
+        means, behind = (edges, middles), edges.searchsorted(newest)
+        estimate = estimator.estimate_at(end, now, clouds, means, weights)
+        if oldest == newest and len(clouds) == 1:
+            start = Estimate(estimate.state, clouds[0][0], estimate.flow)
+        else:
+            start = estimator.estimate_at(newest, now, clouds, means, weights) if end > newest else estimate
         return estimate, Motion(start, edges[behind + 1 :] - edges[behind:-1], areas[behind:], bounds)
+
+    def _followed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The commands' times, the commands, and what was measured of them."""
+        feedback = self._senses.feedback
+        return *self._history.arrays(), feedback.rows if feedback else self._unmeasured
 
     def filter(
         self, core: Core, estimate: Estimate, motion: Motion, nominal: np.ndarray, angle: float | None

@@ -21,7 +21,7 @@ class FeedbackFeed(StateFeed):
         super().forget()
         self._measured.clear()
 
-    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """The times, and a row of inputs for each, NaN where one was not given."""
-        rows = self._measured.rows
-        return rows[:, 0].copy(), rows[:, 1 : 1 + self._inputs].copy()
+    @property
+    def rows(self) -> np.ndarray:
+        """Each begins with a time and the inputs, NaN where one was not given."""
+        return self._measured.rows
