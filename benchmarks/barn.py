@@ -26,7 +26,7 @@ def _outcome(trial: Trial, course: courses.Course) -> tuple[float, ...]:
 
 
 class Bench:
-    """Outcomes are rows of gap, time and distance. Each is run once, and kept."""
+    """Outcomes are rows of gap, time, distance and impact. Each is run once, and kept."""
 
     def __init__(self, folder: Path, every: int, parallel: joblib.Parallel) -> None:
         worlds = courses.barn(folder, every)
@@ -40,7 +40,7 @@ class Bench:
         runs = {(trial._replace(seed=seed), course.name): course for seed, course in numbered}
         new = [key for key in runs if key not in self._known]
         self._known |= zip(new, self._parallel(joblib.delayed(_outcome)(key[0], runs[key]) for key in new), strict=True)
-        return np.array([self._known[key] for key in runs]).reshape(-1, 3)
+        return np.array([self._known[key] for key in runs]).reshape(-1, 4)
 
     def everywhere(self, trial: Trial, step: int = 1, draws: int = 1) -> np.ndarray:
         numbered = list(enumerate(self.courses[trial.robot]))[::step]

@@ -1,5 +1,6 @@
 """Five mobile bases, and one run of one of them, judged by its true footprint."""
 
+import cmath
 import math
 import tempfile
 from functools import cache
@@ -10,15 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drccp_safety_filter.core import Core
+from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.sensing.fields import yaw_of
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
+from drccp_safety_filter.sim.messages import plain_writer
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.body import Body
 from drccp_safety_filter.spec.document import as_yaml
 from drccp_safety_filter.spec.simulation import Simulation
 
-from .courses import FINISH, RADIUS, START, Course
-from .drivers import driver_for
+from .courses import FINISH, START, Course
+from .drivers import FOLLOWERS, driver_for
 from .nav2_rule import Nav2Rule, Unfiltered
 
 NONE, NAV2, DETERMINISTIC, DRCCP = FILTERS = ("No filter", "Nav2's rule", "`deterministic`", "DRCCP")
@@ -46,6 +50,16 @@ ROBOTS: dict[str, tuple[dict[str, Any], float]] = {  # with its delay
 }
 
 
+_SCAN, _LIDAR = {"topic": "scan", "free": ["inf", "range_max"]}, {"beams": 720, "rate": 10, "noise": 0.01}
+_CAMERA = {"topic": "scan", "height": [0.05, 0.9], "mount": {"x": 0.1, "z": 0.4, "pitch": 0.15, "optical": True}}
+OUTFITS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # the file's sensors, and the simulated ones
+    "lidar": ({"scans": [_SCAN]}, {"lidar": _LIDAR}),
+    "specks": ({"scans": [_SCAN]}, {"lidar": _LIDAR | {"specks": 0.003}}),
+    "half": ({"scans": [_SCAN | {"mount": {"x": 0.1}}]}, {"lidar": _LIDAR | {"beams": 361, "field_of_view": math.pi}}),
+    "camera": ({"clouds": [_CAMERA]}, {"camera": {"columns": 112, "rows": 32, "range_min": 0.6, "noise": 0.01}}),
+}
+
+
 class Trial(NamedTuple):
     """The seed draws the plant, whether the file has odometry, and the driver's whims: the same for every filter."""
 
@@ -55,24 +69,36 @@ class Trial(NamedTuple):
     seed: int = 0
     gain_error: float = 0.1
     margin: float | None = None
+    outfit: str = "lidar"
+    memory: str | float = "true"  # or false, or the creep
+    has_odometry: bool | None = None
 
 
 class Outcome(NamedTuple):
     gap: float  # the smallest between body and obstacle; 0 or less is contact
     time: float  # until it was through without contact, or inf
     driven: float
+    impact: float  # the speed of its fastest corner at the first contact
 
 
 def file_of(
-    robot: str, has_odometry: bool = True, gain_error: float = 0.1, margin: float | None = None
+    robot: str,
+    has_odometry: bool = True,
+    gain_error: float = 0.1,
+    margin: float | None = None,
+    outfit: str = "lidar",
+    memory: str | float = "true",
 ) -> dict[str, Any]:
     """Up to gain errors of 10%, it has no `uncertainty`; beyond, samples to match."""
     base, delay = ROBOTS[robot]
     twist = "geometry_msgs/msg/Twist"
     ros = {
         "nominal": {"topic": "cmd_vel_smoothed", "type": twist},
-        "scans": [{"topic": "scan", "free": ["inf", "range_max"]}],
+        "memory": memory if isinstance(memory, str) else {"creep": memory},
+        **OUTFITS[outfit][0],
     }
+    if memory == "plain":  # for a baseline, which takes the returns as they come
+        ros |= {"memory": False, "ignore_specks": False}
     ros["command"] = {"topic": "cmd_vel", "type": twist, "delay": delay}
     data = {"format": 1, "base": base | {"odometry": "odom" if has_odometry else None, "margin": margin}, "ros": ros}
     if gain_error > 0.1:
@@ -89,14 +115,16 @@ def core_of(
     gain_error: float = 0.1,
     margin: float | None = None,
     formulation: str | None = None,
+    outfit: str = "lidar",
+    memory: str | float = "true",
 ) -> Core:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "robot.yaml"
-        path.write_text(as_yaml(file_of(robot, has_odometry, gain_error, margin)))
+        path.write_text(as_yaml(file_of(robot, has_odometry, gain_error, margin, outfit, memory)))
         return Core.load(path, formulation=formulation)
 
 
-def _conditions(core: Core, gain_error: float, duration: float, rng: np.random.Generator) -> Simulation:
+def _conditions(core: Core, gain_error: float, outfit: str, duration: float, rng: np.random.Generator) -> Simulation:
     """Each number is at one end of its range in two runs of three. A rate is true whatever the gain."""
 
     def draw(low: float, high: float) -> float:
@@ -108,14 +136,14 @@ def _conditions(core: Core, gain_error: float, duration: float, rng: np.random.G
         declared = each.steering.rate if each.steering else each.braking / (1 + error)
         actuators[name] = {"braking": declared * draw(1, 2), "lag": has_lag * draw(0.05, 0.2)}
     changes = {"initial": {"x": START[0], "y": START[1], "theta": math.pi / 2}, "truth": truth, "actuators": actuators}
-    sensors = {"lidar": {"beams": 720, "rate": 10, "noise": 0.01}, "sources": {"scan": {"latency": 0.05}}}
+    sensors = {**OUTFITS[outfit][1], "sources": {"scan": {"latency": 0.05}}}
     return Simulation.model_validate({**changes, **sensors, "duration": duration})
 
 
 def gaps(body: Body, course: Course, poses: np.ndarray) -> np.ndarray:
     seen = (course.cylinders - (poses[:, :1] + 1j * poses[:, 1:2])) / np.exp(1j * poses[:, 2:])
     nearest = np.take_along_axis(seen, np.argsort(np.abs(seen), axis=1)[:, :12], axis=1)
-    return body.distances(np.stack([nearest.real, nearest.imag], axis=-1)).min(axis=1) - RADIUS
+    return body.distances(np.stack([nearest.real, nearest.imag], axis=-1)).min(axis=1) - course.radius
 
 
 class _Unjudged(World):
@@ -125,13 +153,45 @@ class _Unjudged(World):
         return np.zeros(1)
 
 
+def _drifting(supervisor: Supervisor, rng: np.random.Generator) -> Supervisor:
+    """The pose on its odometry is off by up to 3% of each distance and turn, and veers by 0.02 rad a metre."""
+    track, last, reported = supervisor.senses.track, None, [0j, 0.0]
+    if track is None:
+        return supervisor
+    receive, (stretch, twist, veer) = track.receive, rng.uniform(-1, 1, 3) * [0.03, 0.03, 0.02]
+    writer = plain_writer(track.channel, ["x", "y", "theta"], True)
+
+    def drift(message: Any, now: float, stamp: float, publishers: int) -> None:
+        nonlocal last
+        pose = message.pose.pose
+        true = complex(pose.position.x, pose.position.y), yaw_of(pose.orientation)
+        before, last = last or true, true
+        step = (true[0] - before[0]) * cmath.exp(-1j * before[1])
+        reported[0] += step * (1 + stretch) * cmath.exp(1j * reported[1])
+        reported[1] += math.remainder(true[1] - before[1], math.tau) * (1 + twist) + veer * step.real
+        receive(writer.write([reported[0].real, reported[0].imag, reported[1]]), now, stamp, publishers)
+
+    track.receive = drift
+    return supervisor
+
+
 def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
-    robot, kind, driver, seed, gain_error, margin = trial
+    robot, kind, driver, seed, gain_error, margin, outfit, memory, has_odometry = trial
     rng, whims, noise = (np.random.default_rng([seed, stream]) for stream in range(3))
-    core = core_of(robot, bool(rng.integers(2)), gain_error, margin, "deterministic" if kind == DETERMINISTIC else None)
+    has_odometry, formulation = [bool(rng.integers(2)), has_odometry][has_odometry is not None], kind.strip("`")
+    core = core_of(
+        robot, has_odometry, gain_error, margin, formulation if kind == DETERMINISTIC else None, outfit, memory
+    )
     spec = core.spec
-    simulation = _conditions(core, gain_error, _RECKLESS if driver == "reckless" else _LONGEST, rng)
-    baseline = {NONE: Unfiltered, NAV2: Nav2Rule}[kind](core) if kind in (NONE, NAV2) else None
+    simulation = _conditions(core, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
+    if driver == "reversing":  # amid the obstacles
+        place = rng.integers(len(course.path) // 4, len(course.path) * 3 // 4)
+        room = spec.body.reach + course.radius + 0.1
+        there = next(each for each in np.roll(course.path, -place) if np.abs(course.cylinders - each).min() > room)
+        pose = {"x": there.real, "y": there.imag, "theta": rng.uniform(-math.pi, math.pi)}
+        simulation = simulation.model_copy(update={"initial": pose})
+    plain = core_of(robot, has_odometry, gain_error, margin, None, outfit, "plain")
+    baseline = {NONE: Unfiltered, NAV2: Nav2Rule}[kind](plain) if kind in (NONE, NAV2) else None
     steer, trail = driver_for(driver, spec.base, course, spec.delay, whims), []
 
     def watched(plant: Plant) -> list[float]:
@@ -144,13 +204,24 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         earlier = trail[-round(_PATIENCE / spec.period) :][0]
         is_stuck = len(trail) > 2 * _PATIENCE / spec.period and np.abs(trail[-1] - earlier).max() < 0.01
         has_crashed = len(trail) % 20 == 0 and gaps(spec.body, course, trail[-1][None])[0] <= 0
-        return bool(has_crashed or (driver != "reckless" and (trail[-1][1] >= FINISH or is_stuck)))
+        return bool(has_crashed or (driver in FOLLOWERS and (trail[-1][1] >= FINISH or is_stuck)))
 
     world = _Unjudged(spec, core.model, simulation, course)
-    run = run_closed_loop(core, simulation, noise, driver=watched, on_step=is_over, world=world, supervisor=baseline)
+    run = run_closed_loop(
+        core,
+        simulation,
+        noise,
+        driver=watched,
+        on_step=is_over,
+        world=world,
+        supervisor=baseline or _drifting(Supervisor(core), rng),
+    )
     times = np.linspace(0, run.times[-1], 3 * len(run.times))  # between ticks too
     poses = np.column_stack([np.interp(times, run.times, column) for column in run.states.T])
-    gap = float(gaps(spec.body, course, poses).min())
+    all_gaps = gaps(spec.body, course, poses)
+    gap, touch = float(all_gaps.min()), max(int(np.argmax(all_gaps <= 0)), 1)
+    step = np.abs(poses[touch] - poses[touch - 1]) / times[1] * (gap <= 0)
+    impact = math.hypot(*step[:2]) + spec.body.reach * step[2]
     is_through = gap > 0 and run.states[-1, 1] >= FINISH
     time = float(np.interp(FINISH, run.states[-2:, 1], run.times[-2:])) - _START if is_through else math.inf
-    return Outcome(gap, time, float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum())), run
+    return Outcome(gap, time, float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum()), impact), run

@@ -23,24 +23,36 @@ class Course(NamedTuple):
     name: str
     cylinders: np.ndarray
     path: np.ndarray
+    radius: float = RADIUS
 
     def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
-        return _cast(self.cylinders - complex(x, y), headings, furthest)
+        return _cast(self.cylinders - complex(x, y), self.radius, headings, furthest)
 
 
 @numba.njit(cache=True)
-def _cast(cylinders: np.ndarray, headings: np.ndarray, furthest: float) -> np.ndarray:
-    """For evenly spaced headings over a whole turn."""
-    ranges, step = np.full(len(headings), np.inf), headings[1] - headings[0]
-    for centre in cylinders:
-        distance, bearing = abs(centre), math.atan2(centre.imag, centre.real) - headings[0]
-        half = math.asin(min(RADIUS / distance, 1.0))
-        for beam in range(math.ceil((bearing - half) / step), math.floor((bearing + half) / step) + 1):
-            off = beam * step - bearing
-            hit = distance * math.cos(off) - math.sqrt(max(RADIUS**2 - (distance * math.sin(off)) ** 2, 0.0))
-            if hit <= furthest:
-                ranges[beam % len(headings)] = min(ranges[beam % len(headings)], hit)
-    return ranges
+def _cast(cylinders: np.ndarray, radius: float, headings: np.ndarray, furthest: float) -> np.ndarray:
+    """Each ray is tried against the cylinders that reach into its sector."""
+    sectors = 720
+    lists, counts = np.empty((sectors, 64), np.int32), np.zeros(sectors, np.int64)
+    for index in np.argsort(np.abs(cylinders)):
+        centre = cylinders[index]
+        bearing, half = math.atan2(centre.imag, centre.real), math.asin(min(radius / abs(centre), 1.0))
+        first, last = (bearing - half) / math.tau * sectors, (bearing + half) / math.tau * sectors
+        for sector in range(math.floor(first), math.floor(last) + 1):
+            if counts[sector % sectors] < 64:
+                lists[sector % sectors, counts[sector % sectors]] = index
+                counts[sector % sectors] += 1
+    ranges = np.full(len(headings), np.inf)
+    for ray, heading in enumerate(headings):
+        sector, back = (
+            math.floor(heading / math.tau * sectors) % sectors,
+            complex(math.cos(heading), -math.sin(heading)),
+        )
+        for index in lists[sector, : counts[sector]]:
+            seen = cylinders[index] * back
+            if abs(seen.imag) <= radius and seen.real - radius < furthest:
+                ranges[ray] = min(ranges[ray], seen.real - math.sqrt(radius**2 - seen.imag**2))
+    return np.where(ranges <= furthest, ranges, np.inf)
 
 
 @cache
@@ -112,3 +124,11 @@ def slalom(seed: int) -> Course:
     posts = posts[np.abs(posts[:, None] - path).min(axis=1) > rng.uniform(0.38, 0.6)]
     fences = [x + 1j * np.arange(0, FINISH, 0.15) for x in (-4.425, -0.075)]
     return Course(f"slalom {seed}", np.concatenate([posts, *fences]), path)
+
+
+def poles(course: Course) -> Course:
+    """Poles of 2 cm in place of its cylinders, each too far from the next to be seen as one with it."""
+    kept: list[complex] = []
+    for centre in course.cylinders.tolist():
+        kept += [centre] * all(abs(centre - other) > 0.4 for other in kept)
+    return Course(f"{course.name} as poles", np.array(kept), course.path, 0.01)

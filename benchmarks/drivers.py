@@ -1,4 +1,4 @@
-"""Three drivers, who know their true pose and heed no obstacle."""
+"""Drivers, who know their true pose and heed no obstacle."""
 
 import cmath
 import math
@@ -11,6 +11,7 @@ from drccp_safety_filter.spec.base import Base
 
 from .courses import Course, beside
 
+FOLLOWERS = ("careful", "lost")
 _OFF_THE_PATH = 0.25
 
 
@@ -69,8 +70,30 @@ def reckless(base: Base, course: Course, rng: np.random.Generator) -> Driver:
     return drive
 
 
+def reversing(base: Base, course: Course, rng: np.random.Generator) -> Driver:
+    """It picks one of the nearest obstacles that lie ahead, turns its back on it, and reverses at it. Then again."""
+    until, target = 0.0, 0j
+
+    def drive(plant: Plant) -> list[float]:
+        nonlocal until, target
+        back = cmath.exp(-1j * plant.state[2])
+        if plant.time >= until:
+            seen = (course.cylinders - complex(*plant.state[:2])) * back
+            nearest = np.argsort(np.abs(seen) + 100 * (seen.real < 0.2))[:3]
+            until, target = plant.time + rng.uniform(6, 12), course.cylinders[rng.choice(nearest)]
+        off = cmath.phase(-(target - complex(*plant.state[:2])) * back)
+        turn = min(max(2.5 * off, -base.turn.max), base.turn.max)
+        return [
+            (base.speed.min or -base.speed.max) * (abs(off) < 0.4),
+            *[0.0] * (base.drive == "omnidirectional"),
+            turn,
+        ]
+
+    return drive
+
+
 def driver_for(name: str, base: Base, course: Course, delay: float, rng: np.random.Generator) -> Driver:
-    if name == "reckless":
-        return reckless(base, course, rng)
+    if name not in FOLLOWERS:
+        return {"reckless": reckless, "reversing": reversing}[name](base, course, rng)
     offset = _OFF_THE_PATH * rng.choice([-1, 1]) * (name == "lost")
     return follower(base, beside(course.path, offset), delay)

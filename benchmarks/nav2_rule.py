@@ -31,9 +31,9 @@ class Unfiltered(Supervisor):
 class Nav2Rule(Unfiltered):
     def share(self, now: float, nominal: list[float]) -> float:
         """The footprint is moved along the commanded arc, and the command is scaled by how soon it meets returns."""
-        body, parts = self.core.spec.body, self.senses.scans[0].parts(now)
+        body, parts = self.core.spec.body, self.senses.point_sources[0].parts(now)
         if not parts:
-            return float(not self.senses.scans[0].reading.problem(now))
+            return float(not self.senses.point_sources[0].reading.problem(now))
         (x, y, heading), then = self.pose, self.poses[round(parts[0].time, 6)]
         on_the_floor = complex(*then[:2]) + parts[0].points @ np.array([1, 1j]) * np.exp(1j * then[2])
         returns = (on_the_floor - complex(x, y)) / np.exp(1j * heading)

@@ -9,6 +9,7 @@ from ..model.kinks import KINKS, Larger, Smaller
 from ..model.model import Model
 from ..sensing.readings import LONGEST_AGE
 from ..spec.filter_file import FilterSpec
+from ..spec.sensors import Cloud, Mount, Scan
 from ..spec.uncertainty import NEEDS
 from .sight import on_blind_disc, on_masks
 
@@ -42,10 +43,14 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
     if held := sorted((known & model.influential) - model.predictable(known)):
         unknown = ", ".join(sorted(model.influential - known))
         yield f"{', '.join(held)} is taken to stand still between measurements and ticks, as no source gives {unknown}."
-    for scan in spec.wiring.scans if model.rows_per_point else ():
-        yield on_masks(spec, model, scan)
-        if spec.simulation:
-            yield on_blind_disc(spec, model, scan, spec.simulation.lidar.range_min)
+    for sensor in spec.wiring.sensors.values() if model.rows_per_point else ():
+        if sensor.mount or not spec.wiring.frame:
+            pose, lidar = (sensor.mount or Mount()).pose, spec.simulation and spec.simulation.lidar
+            yield on_masks(spec, model, sensor, pose)
+            if lidar and isinstance(sensor, Scan):
+                yield on_blind_disc(spec, model, sensor, pose, lidar.range_min)
+        if isinstance(sensor, Cloud) and not sensor.height:
+            yield f"{sensor.topic} has no `height`, so the floor and the ceiling are obstacles if it sees them."
 
 
 def _on_uncertainty(spec: FilterSpec, condition: Condition) -> Iterator[str]:

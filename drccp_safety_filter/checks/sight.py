@@ -4,28 +4,40 @@ import numpy as np
 
 from ..model.model import Model
 from ..sensing.scans import places_around
+from ..sensing.sensor import SensorFeed
 from ..spec.filter_file import FilterSpec
-from ..spec.wiring import Scan
+from ..spec.sensors import Sensor
 
 
-def on_masks(spec: FilterSpec, model: Model, scan: Scan) -> str:
-    places, is_masked = places_around(scan, np.geomspace(0.01, 50, 400))
+def on_masks(spec: FilterSpec, model: Model, sensor: Sensor, pose: np.ndarray) -> str:
+    if spec.wiring.memory or not sensor.mask:
+        return ""
+    places, is_masked = places_around(sensor, pose, np.geomspace(0.01, 50, 400))
     if not _any_is_safe(spec, model, places[is_masked]):
         return ""
     return (
-        f"A mask of {scan.topic} reaches to where the barriers are still 0 or more, so the robot can come up to an "
-        "obstacle and lose sight of it. Shrink the mask, or enlarge the barrier."
+        f"A mask of {sensor.topic} reaches to where the barriers are still 0 or more, so the robot can come up to an "
+        "obstacle and lose sight of it. Shrink the mask, enlarge the barrier, or turn on `ros.memory`."
     )
 
 
-def on_blind_disc(spec: FilterSpec, model: Model, scan: Scan, range_min: float) -> str:
+def on_blind_disc(spec: FilterSpec, model: Model, sensor: Sensor, pose: np.ndarray, range_min: float) -> str:
     """Nothing while `range_min` is not known, and so infinite."""
-    if np.isinf(range_min) or not _any_is_safe(spec, model, places_around(scan, np.linspace(0, range_min, 11))[0]):
+    if spec.wiring.memory or np.isinf(range_min):
+        return ""
+    if not _any_is_safe(spec, model, places_around(sensor, pose, np.linspace(0, range_min, 11))[0]):
         return ""
     return (
-        f"{scan.topic} is blind within its range_min of {range_min:.3g} m, which reaches to where the barriers are "
-        "still 0 or more, so the robot can come up to an obstacle and lose sight of it. Enlarge the barrier."
+        f"{sensor.topic} is blind within its range_min of {range_min:.3g} m, which reaches to where the barriers are "
+        "still 0 or more, so the robot can come up to an obstacle and lose sight of it. Enlarge the barrier, or turn "
+        "on `ros.memory`."
     )
+
+
+def on_sensor(spec: FilterSpec, model: Model, feed: SensorFeed) -> list[str]:
+    """Once its messages have shown where it is, and how near it sees."""
+    found = spec, model, feed.sensor, feed.placement.latest
+    return list(filter(None, (on_masks(*found), on_blind_disc(*found, feed.range_min))))
 
 
 def _any_is_safe(spec: FilterSpec, model: Model, places: np.ndarray) -> bool:

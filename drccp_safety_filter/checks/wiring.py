@@ -12,7 +12,7 @@ def check_sources(spec: FilterSpec, model: Model) -> None:
     unbound = [name for name in spec.states if name in model.needed and name not in bound]
     if unbound:
         raise spec.error(("ros", "state"), f"no source gives {', '.join(unbound)}, which a barrier or goal reads")
-    if model.rows_per_point and not spec.ros.scans:
-        raise spec.error(("ros", "scans"), "is required, because a barrier reads the points")
-    if spec.ros.scans and not model.rows_per_point:
-        raise spec.error(("ros", "scans"), "no barrier reads the points, so the scans would be ignored")
+    if model.rows_per_point and not spec.ros.sensors:
+        raise spec.error(("ros", "scans"), "is required, because a barrier reads the points; or clouds, or ranges")
+    for key in () if model.rows_per_point else spec.ros.sensors:
+        raise spec.error(key[:2], f"no barrier reads the points, so the {key[1]} would be ignored")

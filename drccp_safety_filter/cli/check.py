@@ -12,12 +12,14 @@ from ..ros.availability import has_ros
 from ..ros.messages import installed_members
 from ..runtime.supervisor import Supervisor
 from ..sensing.message_types import check_channels
+from ..sensing.placement import as_mount
 from ..sim.world import World
 from ..spec.document import as_yaml
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import expansion_of, load_spec
+from ..spec.sensors import Mount
 from ..spec.uncertainty import NEEDS
-from ..spec.wiring import SCAN_TYPE, Channel, Wiring
+from ..spec.wiring import Channel, Wiring
 from .options import add_filter_file, overrides
 from .terminal import say, show_table, warn
 
@@ -139,8 +141,10 @@ def _show_topics(ros: Wiring, model: Model) -> None:
                 "state (not needed)" if model.influential.isdisjoint(source.fields) and not source.inputs else "state"
             )
             yield role, source.topic, source.type, source.timeout, fields(source)
-        for scan in ros.scans:
-            yield "scan", scan.topic, SCAN_TYPE, scan.timeout, f"{scan.mount}, {len(scan.mask)} masks"
+        for sensor in ros.sensors.values():
+            mount = as_mount((sensor.mount or Mount()).pose) if sensor.mount or not ros.frame else "from tf"
+            place = f"mount {mount}, {len(sensor.mask)} masks"
+            yield sensor.section.removesuffix("s"), sensor.topic, sensor.type, sensor.timeout, place
         yield "nominal", ros.nominal.topic, ros.nominal.type, ros.nominal.timeout, fields(ros.nominal)
         yield "command", ros.command.topic, ros.command.type, "", fields(ros.command)
 

@@ -92,6 +92,8 @@ def run(arguments: argparse.Namespace) -> int:
             warn(f"The run starts unsafe, with {name} at {level:.3g}. Check the initial state, and the sign of h.")
         elif level == np.inf and world.map:
             warn(f"The lidar sees nothing at the start, so {name} is inf. Is the initial state on the map?")
+    for warning in dict.fromkeys(warning for each in runs.values() for warning in each.warnings):
+        warn(warning)
     plot_runs(spec, runs, plot, world.map, simulation.pose)
     write_runs(spec, runs, table)
     say(f"\nSaved {plot} and {table}")

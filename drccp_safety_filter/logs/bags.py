@@ -14,6 +14,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from ..learn.signals import Log, OnProgress
+from ..sensing import frames
 from ..sensing.fields import reader, stamp_of
 from ..sensing.message_types import Member, check_channel
 from ..spec.errors import ConfigError, Key, config_error, quote, suggest
@@ -37,7 +38,7 @@ class BagOptions:
         return remapped.get(self.absolute(topic), self.absolute(topic))
 
     def check(self, ros: Wiring) -> None:
-        topics = [feed.topic for feed in ros.feeds] + [ros.command.topic]
+        topics = [feed.topic for feed in ros.feeds] + [ros.command.topic, frames.TOPIC, frames.STATIC_TOPIC]
         for old in self.remap:
             if self.absolute(old) not in map(self.absolute, topics):
                 raise ConfigError(f"--remap: the filter file has no topic {quote(old)}. {suggest(old, topics)}")

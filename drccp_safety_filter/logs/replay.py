@@ -4,11 +4,12 @@ import math
 from collections import Counter
 from pathlib import Path
 
-from ..checks.sight import on_blind_disc, on_masks
+from ..checks.sight import on_sensor
 from ..checks.wiring import check_sources
 from ..core import Core
 from ..learn.signals import OnProgress
 from ..runtime.supervisor import Supervisor
+from ..sensing import frames
 from ..sensing.feed import Feed
 from ..sensing.fields import set_stamp
 from ..sensing.message_types import check_channel
@@ -46,8 +47,10 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
     with open_bag(path) as bag:
         feeds = _feeds_by_topic(spec, senses, bag, options)
         start = due = math.nan
-        for topic, now, message in bag.messages(set(feeds), on_progress):
-            if math.isnan(start):
+        trees = _transform_topics(bag, options) if senses.point_sources or spec.wiring.frame else {}
+        senses.frames.absence = "" if trees else "The bag has no tf"
+        for topic, now, message in bag.messages({*feeds, *trees}, on_progress):
+            if math.isnan(start) and topic in feeds:
                 start = due = now
             give_up = due + _LONGEST_PAUSE
             while due < now:
@@ -55,7 +58,11 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
                 due = due + spec.period if due < give_up else now
             if options.ignore_stamps and hasattr(message, "header"):
                 set_stamp(message.header, round(now * 1e9))
-            for feed in feeds[topic]:
+            if topic in trees:
+                for each in message.transforms if options.ignore_stamps else ():
+                    set_stamp(each.header, round(now * 1e9))
+                senses.receive_transforms(message, now, *trees[topic])
+            for feed in feeds.get(topic, ()):
                 discarded = senses.nominal.discarded
                 senses.receive(feed, message, now, publishers=bag.publishers[topic])
                 if senses.nominal.discarded > discarded:
@@ -68,10 +75,19 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
         warnings.append("If the stamps follow another clock than the recorder's, pass --ignore-stamps.")
     if not rows:
         raise config_error(path, ". ".join(["gave the filter nothing to decide", *warnings]))
-    for lidar in senses.scans:
-        unseen = on_masks(spec, core.model, lidar.scan), on_blind_disc(spec, core.model, lidar.scan, lidar.range_min)
-        warnings += filter(None, unseen)
+    warnings += [warning for feed in senses.point_sources for warning in on_sensor(spec, core.model, feed)]
+    warnings += senses.warnings()
     return Run.of_rows(rows, statuses, 0, len(spec.inputs)), warnings
+
+
+def _transform_topics(bag: Bag, options: BagOptions) -> dict[str, tuple[bool, bool]]:
+    """Whether each is the static one, and whether it is in the robot's namespace."""
+    topics = {}
+    for name in (frames.TOPIC, frames.STATIC_TOPIC):
+        for topic in (f"/{name}", options.in_bag(name)):
+            if bag.types.get(topic) == frames.TYPE:
+                topics[topic] = name == frames.STATIC_TOPIC, topic != f"/{name}"
+    return topics
 
 
 def _feeds_by_topic(spec: FilterSpec, senses: Senses, bag: Bag, options: BagOptions) -> dict[str, list[Feed]]:

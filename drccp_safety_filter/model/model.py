@@ -40,6 +40,8 @@ class Model:
         if spec.plans_stops and not (self.rests_under(np.zeros(len(spec.inputs))) and self.points_are_affine):
             cause = "must stand still under a zero command, and be affine in the points, for `braking` or `slow`"
             raise spec.error(("dynamics",), cause)
+        if (spec.wiring.memory or spec.wiring.ignore_specks) and not self.points_are_affine:
+            raise spec.error(("dynamics",), "must be affine in the points for `memory` or `ignore_specks`")
 
     def empty_rows(self, points: int) -> np.ndarray:
         return np.zeros((*self.row_shape, self.fixed_rows + self.rows_per_point * points))
@@ -75,6 +77,11 @@ class Model:
         dynamics, points = self.dynamics, self.dynamics.spec.points
         slopes = [dynamics.rates[name].diff(dynamics.symbols[other]) for name in points for other in points]
         return dynamics.names_in(slopes).isdisjoint(points)
+
+    @cached_property
+    def points_read_states(self) -> bool:
+        spec = self.dynamics.spec
+        return not self._read_by(spec.points).isdisjoint(spec.states)
 
     def flow(self, moving: Iterable[str]) -> Flow:
         """The dynamics, for the integrator, with all other states and points held."""

@@ -21,6 +21,7 @@ from .messages import installed_members, writer
 from .parameters import clock_of, declare, load_config, warn_of_misspelt
 from .reporting import Reporter
 from .stalls import StallWatch
+from .transforms import TransformInlet
 from .tuning import TOP_SPEED, Tuner
 
 _SETTINGS = {
@@ -63,9 +64,12 @@ class FilterNode(Node):
         self._now, self._stalls = clock_of(self), StallWatch()
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
-        for feed in senses.sensors:
-            Inlet(self, senses, feed, self._stalls, self._log_exception)
-        Inlet(self, senses, senses.nominal, self._stalls, self._log_exception, self._on_nominal)
+        reads_tf = senses.point_sources or spec.ros.frame
+        self._transforms = TransformInlet(self, senses, self._log_exception) if reads_tf else None
+        for topic in dict.fromkeys(feed.topic for feed in senses.sensors):
+            feeds = [feed for feed in senses.sensors if feed.topic == topic]
+            Inlet(self, senses, feeds, self._stalls, self._log_exception)
+        Inlet(self, senses, [senses.nominal], self._stalls, self._log_exception, self._on_nominal)
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
@@ -122,6 +126,8 @@ class FilterNode(Node):
             self._tick()
         try:
             self._reporter.periodically()
+            if self._transforms:
+                self._transforms.periodically(time.monotonic())
         except Exception:
             self._log_exception()
 

@@ -1,13 +1,15 @@
 """A subscription that loses nothing in a burst, and yet never lags behind one."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 from rclpy.node import Node
 
 from ..sensing.feed import Feed
 from ..sensing.senses import Senses
+from ..spec.sensors import Cloud
 from . import qos
 from .messages import message_class
 from .parameters import clock_of
@@ -21,33 +23,35 @@ class Inlet:
         self,
         node: Node,
         senses: Senses,
-        feed: Feed,
+        feeds: Sequence[Feed],
         stalls: StallWatch,
         on_error: Callable[[], None],
         then: Callable[[int], None] | None = None,
     ) -> None:
-        self._node, self._senses, self._feed, self._stalls = node, senses, feed, stalls
+        self._node, self._senses, self._feeds, self._stalls = node, senses, feeds, stalls
+        feed = feeds[0]
         self._on_error, self._then = on_error, then
         self._now, self._type = clock_of(node), message_class(feed.type)
         self._topic = node.resolve_topic_name(feed.topic)
-        self._handle = node.create_subscription(self._type, feed.topic, self._receive, qos.BURSTS).handle
+        self._profile = qos.LARGE if feed.type == Cloud.type else qos.BURSTS
+        self._handle = node.create_subscription(self._type, feed.topic, self._receive, self._profile).handle
 
     def _receive(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
         self._hand_over([first])  # before looking for more, which takes as long as a tick
         waiting: list[Any] = []
         with self._handle:
-            while len(waiting) < qos.BURSTS.depth and (taken := self._handle.take_message(self._type, False)):
+            while len(waiting) < self._profile.depth and (taken := self._handle.take_message(self._type, False)):
                 waiting.append(taken[0])
         if waiting:
             self._hand_over(waiting)
 
     def _hand_over(self, messages: list[Any]) -> None:
-        feed, nanoseconds = self._feed, self._now()
+        feeds, nanoseconds = self._feeds, self._now()
         now = nanoseconds * 1e-9
         sent_by = self._stalls.earliest_arrival(time.perf_counter(), now)
-        publishers = 1 if feed is self._senses.nominal else self._node.count_publishers(self._topic)
-        for message in messages:
+        publishers = 1 if feeds[0] is self._senses.nominal else self._node.count_publishers(self._topic)
+        for message, feed in product(messages, feeds):
             try:
                 self._senses.receive(feed, message, now, sent_by, publishers)
             except Exception:

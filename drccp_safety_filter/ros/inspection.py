@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from rclpy.node import Node
 
-from ..checks.sight import on_blind_disc
+from ..checks.sight import on_sensor
 from ..runtime.supervisor import Supervisor
 from . import graph
 from .bypass import BypassWatch
@@ -21,7 +21,8 @@ class Inspector:
     def __init__(self, node: Node, supervisor: Supervisor) -> None:
         self._node, self._supervisor, self._senses = node, supervisor, supervisor.senses
         self._bypass = BypassWatch(node, supervisor)
-        self._blind_disc = lru_cache(8)(lambda core, *lidar: on_blind_disc(core.spec, core.model, *lidar))
+        # It is slow, so it is asked again only when the filter or the sensor's least range has changed.
+        self._sight = lru_cache(256)(lambda core, feed, _: on_sensor(core.spec, core.model, feed))
         self._due, self._inspected_at = time.monotonic() + _DISCOVERY_TIME, -math.inf
         self._standing: list[str] = []
         self._discarded, self._discarded_at = 0, -math.inf
@@ -31,7 +32,7 @@ class Inspector:
         clock, nominal = time.monotonic(), self._senses.nominal
         self._bypass.listen_if_silent()
         if clock >= self._due:
-            self._due, self._standing = clock + _PERIOD, list(filter(None, self._inspect()))
+            self._due, self._standing = clock + _PERIOD, list(dict.fromkeys(filter(None, self._inspect())))
         if nominal.discarded != self._discarded:
             self._discarded, self._discarded_at = nominal.discarded, clock
         is_recent = clock - self._discarded_at < _MEMORY
@@ -47,8 +48,9 @@ class Inspector:
                 yield graph.why_silent(node, feed)
             elif feed is not senses.nominal and any(reading.problem(now) for reading in feed.readings):
                 yield graph.who_shares(node, feed)
-        for lidar in senses.scans:
-            yield self._blind_disc(self._supervisor.core, lidar.scan, lidar.range_min)
+        for source in senses.point_sources:
+            yield from self._sight(self._supervisor.core, source, source.range_min) if source.placement.frame else ()
+        yield from senses.warnings()
         yield graph.who_cannot_hear(node, command.topic, command.type)
         yield self._bypass.warning()
         if now == 0:

@@ -38,7 +38,7 @@ class Reporter:
         self._activity = Activity(spec, spec.wiring.blocked_after)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
         self._barriers = node.create_publisher(Float64MultiArray, "~/barriers", qos.RELIABLE)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if spec.wiring.scans else None
+        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if spec.wiring.sensors else None
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._barrier_message = labelled_array(spec.barriers)
         self._barriers_are_watched = False
@@ -68,8 +68,8 @@ class Reporter:
     def periodically(self) -> None:
         """Trouble is reported from here, so that one tick of it is not missed and a flicker is no flood."""
         self._barriers_are_watched = self._barriers.get_subscription_count() > 0
-        scans = self._supervisor.senses.scans
-        if self._markers and self._markers.get_subscription_count() and self._decision and scans[0].frame:
+        sources = self._supervisor.senses.point_sources
+        if self._markers and self._markers.get_subscription_count() and self._decision and sources[0].placement.frame:
             self._markers.publish(markers(self._supervisor, self._decision))
         clock = time.monotonic()
         if self._supervisor.monitor and clock - self._reminded >= _REMINDER_PERIOD:
@@ -97,6 +97,8 @@ class Reporter:
         warnings = self._inspector.warnings()
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
+        if self._supervisor.stopping and self._supervisor.stopping.is_at_the_edge and self._word == BLOCKED:
+            warnings.append("the way leads into space that no sensor has seen: see `creep`, and a scan's `free`")
         new, self._warnings = [warning for warning in warnings if warning not in self._warnings], warnings
         for warning in new:
             self._node.get_logger().warning(warning)
@@ -141,5 +143,10 @@ class Reporter:
         senses = self._supervisor.senses
         for feed in (*senses.sensors, senses.nominal):
             values[f"age of {feed.topic} (s)"] = f"{now - min(reading.time for reading in feed.readings):.3f}"
+        if core.spec.wiring.memory:
+            values["remembered returns"] = str(senses.surroundings.size)
+            values["slowed by unseen space"] = str(
+                bool(self._supervisor.stopping and self._supervisor.stopping.is_at_the_edge)
+            )
         values["discarded commands"] = str(senses.nominal.discarded)
         return values | {f"ticks {word}": str(count) for word, count in self._ticks.items()}

@@ -7,20 +7,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import PointField
 from std_msgs.msg import Float64MultiArray
 
 from ..checks.wiring import check_sources
 from ..model.model import Model
+from ..sensing import frames
 from ..sensing.fields import reader, set_stamp
 from ..sensing.message_types import check_channels
+from ..sim.devices import Device, SimulatedCloud, SimulatedScan
+from ..sim.messages import plain_transforms
 from ..sim.plant import Plant, simulation_of
 from ..sim.settings import with_truth
-from ..sim.sources import NOMINAL, Sources
-from ..sim.world import SimulatedScan, World
+from ..sim.sources import NOMINAL, TRANSFORMS, Sources
+from ..sim.world import World
 from ..spec.errors import Key
+from ..spec.sensors import Sensor
 from ..spec.wiring import Channel
 from . import qos
 from .messages import installed_members, labelled_array, message_class, writer
@@ -28,7 +33,6 @@ from .parameters import declare, load_config, warn_of_misspelt
 
 _LONGEST_STEP = 2  # periods; if this process is held up, the world waits with it
 _FINE_STEP = 0.002  # seconds
-_FRAME = "base_link"
 
 Outlet = Callable[[Any, int], None]  # publishes a measurement with its stamp
 
@@ -59,9 +63,11 @@ class VehicleNode(Node):
         self._outlets: dict[Key, Outlet] = {NOMINAL: self._outlet(spec.ros.nominal, spec.inputs)}
         for index, source in enumerate(spec.ros.state):
             self._outlets["ros", "state", index] = self._outlet(source, source.bound)
-        for index, scan in enumerate(spec.ros.scans):
-            key = ("ros", "scans", index)
-            self._outlets[key] = self._lidar(scan.topic, self._sources.rates[key])
+        for key, sensor in spec.ros.sensors.items():
+            self._outlets[key] = self._sensor(sensor, self._sources.devices[key])
+        if spec.ros.sensors and (spec.ros.frame or simulation.mounts):
+            self._transforms(frames.STATIC_TOPIC, qos.ALL_LATCHED)(self._sources.mounts(False), 0)
+            self._outlets[TRANSFORMS] = self._transforms(frames.TOPIC, qos.RELIABLE)
         self._truth = self.create_publisher(Float64MultiArray, "~/truth", qos.RELIABLE)
         self._truth_message = labelled_array(["time", *spec.states, *spec.inputs, *spec.barriers])
         self._readers = [reader(spec.ros.command.fields[name]) for name in spec.inputs]
@@ -77,20 +83,48 @@ class VehicleNode(Node):
         fields = writer(channel, names)
         publisher = self.create_publisher(type(fields.message), channel.topic, qos.RELIABLE)
         if fields.is_stamped:
-            fields.message.header.frame_id = _FRAME
+            fields.message.header.frame_id = self._sources.frame
             if hasattr(fields.message, "child_frame_id"):
-                fields.message.header.frame_id, fields.message.child_frame_id = "odom", _FRAME
+                fields.message.header.frame_id, fields.message.child_frame_id = "odom", self._sources.frame
         return lambda values, nanoseconds: publisher.publish(fields.write(values, nanoseconds))
 
-    def _lidar(self, topic: str, rate: float) -> Outlet:
-        publisher = self.create_publisher(LaserScan, topic, qos.RELIABLE)
+    def _sensor(self, sensor: Sensor, device: Device) -> Outlet:
+        kind = message_class(sensor.type)
+        publisher = self.create_publisher(kind, sensor.topic, qos.RELIABLE)
 
-        def publish(scan: SimulatedScan, nanoseconds: int) -> None:
-            fields: dict[str, Any] = scan._asdict() | {"ranges": array("f", scan.ranges)}
-            message = LaserScan(**fields, scan_time=1 / rate)
-            message.angle_max = scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1)
-            message.header.frame_id = topic.strip("~/").replace("/", "_")
+        def publish(measured: Any, nanoseconds: int) -> None:
+            fields = measured._asdict()
+            if isinstance(measured, SimulatedScan):
+                last = measured.angle_min + measured.angle_increment * (len(measured.ranges) - 1)
+                fields |= {"ranges": array("f", measured.ranges), "scan_time": 1 / device.kind.rate, "angle_max": last}
+            elif isinstance(measured, SimulatedCloud):
+                fields["data"] = array("B", measured.data)
+                fields["fields"] = [PointField(**vars(each)) for each in measured.fields]
+            message = kind(**fields)
+            message.header.frame_id = device.frame
             set_stamp(message.header, nanoseconds)
+            publisher.publish(message)
+
+        return publish
+
+    def _transforms(self, topic: str, profile: Any) -> Outlet:
+        try:
+            kind = message_class(frames.TYPE)
+        except ValueError as error:
+            self.get_logger().warning(f"Nothing is sent on {topic}: {error}.")
+            return lambda *_: None
+        publisher = self.create_publisher(kind, topic, profile)
+
+        def publish(poses: Any, nanoseconds: int) -> None:
+            message = kind()
+            for each in plain_transforms(poses, nanoseconds, self._sources.frame).transforms:
+                place, turn = Vector3(**vars(each.transform.translation)), Quaternion(**vars(each.transform.rotation))
+                link = TransformStamped(
+                    child_frame_id=each.child_frame_id, transform=Transform(translation=place, rotation=turn)
+                )
+                link.header.frame_id = self._sources.frame
+                set_stamp(link.header, nanoseconds)
+                message.transforms.append(link)
             publisher.publish(message)
 
         return publish

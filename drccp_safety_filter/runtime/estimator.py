@@ -13,6 +13,8 @@ from ..model.integrator import Flow, advancer
 from ..model.model import Model
 from ..sensing.readings import LONGEST_AGE, SAME_MOMENT
 from ..sensing.senses import Senses
+from ..sensing.sensor import Points
+from ..sensing.surroundings import Recalled
 from ..spec.filter_file import FilterSpec
 from .catching_up import catcher_up
 from .history import CommandHistory
@@ -40,7 +42,7 @@ class Estimator:
         self._states, self._period, self._delay = spec.states, spec.period, spec.delay
         self._no_points = np.empty((0, len(spec.points)))
         self.history = CommandHistory(np.array(spec.resting_command), spec.delay + self._timeline.horizon)
-        self._flow = model.flow(model.predictable(model.needed.union(senses.states)))
+        self.flow = model.flow(model.predictable(model.needed.union(senses.states)))
         self._inputs = self.history.arrays()
         self._catch_up, self._advance = catcher_up(), advancer()
         self._doubtful_before = -math.inf
@@ -57,14 +59,23 @@ class Estimator:
         if problem := self._senses.problem(now):
             raise Unknown(problem)
         self._timeline.move_up_to(now)
-        return [
-            (
-                part.points,
-                max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now,
-            )
-            for scan in self._senses.scans
-            for part in scan.parts(now)
-        ]
+        parts: list[Points | Recalled] = [part for source in self._senses.point_sources for part in source.parts(now)]
+        if (recalled := self._senses.surroundings.recalled) and len(recalled.points):
+            parts.append(recalled)  # last, as Stopping expects
+        clouds: Clouds = []
+        for part in parts:
+            seen = max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now
+            is_joined = clouds and clouds[-1][1] == seen
+            clouds.append((np.concatenate([clouds.pop()[0], part.points]) if is_joined else part.points, seen))
+        return clouds
+
+    def state_before(self, time: float) -> tuple[float, np.ndarray]:
+        """The last time with an estimate at or before this one, and that estimate. Raises Unknown."""
+        rows = self._timeline.rows[: self._timeline.settled]
+        if not len(rows) or rows[0, 0] > time + SAME_MOMENT:
+            raise Unknown("the state of then is not known")
+        row = rows[max(int(np.searchsorted(rows[:, 0], time, side="right")) - 1, 0)]
+        return row[0], row[1 + len(self._states) :]
 
     def estimate_at(self, end: float, now: float, clouds: Clouds, inputs: Inputs, weights: np.ndarray) -> Estimate:
         """At a time no earlier than the last measurement. Raises Unknown."""
@@ -74,7 +85,7 @@ class Estimator:
         self._prepare(now, first_seen, weights)
         if first_seen - timeline.latest > 4 * self._period:
             timeline.add(first_seen)  # so that a rare measurement is not advanced all the way in every tick
-        flow, rows = self._flow, timeline.rows
+        flow, rows = self.flow, timeline.rows
         state, moved = np.empty(len(self._states)), []
         for points, seen in clouds or [(self._no_points, end)]:
             moved.append(np.empty(points.shape) if clouds else points)
@@ -120,7 +131,7 @@ class Estimator:
 
         Each round corrects the guess by what it misses. A fast state forgets where it started, so that can fail.
         """
-        flow, history = self._flow, self._inputs
+        flow, history = self.flow, self._inputs
         in_order = sorted((time, state, value) for state, (time, value) in anchors.items())
         first_guess = np.zeros(len(self._states))
         first_guess[list(anchors)] = [value for _, value in anchors.values()]

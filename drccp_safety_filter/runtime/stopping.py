@@ -17,7 +17,7 @@ from ..sensing.readings import LONGEST_AGE
 from ..sensing.senses import Senses
 from ..spec.filter_file import FilterSpec
 from ..spec.inputs import INSTANT, Input
-from .envelope import MEMORY, enveloper
+from .envelope import HIGH, LOW, MEMORY, enveloper
 from .estimator import Estimate, Estimator
 from .history import CommandHistory
 from .speed_search import CLEAR, OVERRUN, paths
@@ -35,6 +35,12 @@ class Motion(NamedTuple):
     spans: np.ndarray
     areas: np.ndarray
     bounds: np.ndarray
+    points: np.ndarray  # those of `start`, when the next command acts
+    unseen: int  # how many of them, at the end, are no obstacles but the edge of what was seen
+
+    def among_obstacles(self) -> "Motion":
+        start = self.start._replace(points=self.start.points[: -self.unseen])
+        return self._replace(start=start, points=self.points[: -self.unseen], unseen=0)
 
 
 def _drive(spec: FilterSpec) -> np.ndarray:
@@ -88,6 +94,9 @@ class Stopping:
         self._envelope, self._paths = enveloper(), paths()
         self._last: tuple[Core, Motion] | None = None
         self._angle: float | None = None
+        self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
+        self._speeds = np.sqrt([each.weight for each in spec.inputs.values()])  # of the fastest corner, for each input
+        self.is_at_the_edge = False  # whether unseen space slowed the last command
 
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> float | None:
         """Returns the angle that goes with it."""
@@ -119,7 +128,22 @@ class Stopping:
             start = Estimate(estimate.state, clouds[0][0], estimate.flow)
         else:
             start = estimator.estimate_at(newest, now, clouds, means, weights) if end > newest else estimate
-        return estimate, Motion(start, edges[behind + 1 :] - edges[behind:-1], areas[behind:], bounds)
+        recalled, (state, points, flow) = self._senses.surroundings.recalled, estimate
+        spans, unseen = edges[behind + 1 :] - edges[behind:-1], recalled.unseen if recalled else 0
+        motion = Motion(start, spans, areas[behind:], bounds, points, unseen)
+        return Estimate(state, points[:-unseen], flow) if unseen else estimate, motion
+
+    def inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the inputs from each on: midway between their bounds, then with each in turn at its quickest."""
+        edges, areas, _, _ = self._envelope(self._drive, *self._followed(), start, end + 1e-6, end + 1e-6)
+        (times, commands), spans = self._history.arrays(), np.diff(edges)
+        means, sent = areas / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
+        middles = means.mean(axis=1)
+        quickest = np.where(sent >= middles, means[:, HIGH], means[:, LOW])
+        inputs = middles + np.eye(len(self._drive) + 1, len(self._drive), -1)[:, None] * (quickest - middles)
+        if self._steered:
+            inputs[..., self._steered.turn] *= inputs[..., self._steered.speed]
+        return edges[:-1], inputs
 
     def _followed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The commands' times, the commands, and what was measured of them."""
@@ -130,15 +154,15 @@ class Stopping:
         self, core: Core, estimate: Estimate, motion: Motion, nominal: np.ndarray, angle: float | None
     ) -> tuple[FilterResult, float | None]:
         """The program's result, slowed as far as it must be; and the angle to send. `angle` is the driver's."""
-        self._last = core, motion
+        self._last, self.is_at_the_edge = (core, motion), False
         result = core.filter(estimate.state, nominal, estimate.points)
         if result.status is Status.FALLBACK:
             return result, None
-        result, sent = self._slowed(core, core.tuned, estimate, motion, result, angle)
+        result, sent = self._slowed(core, core.tuned, motion, result, angle)
         if self._squeezing and (attempt := self._squeezing.attempt(core, estimate, result, nominal)):
             tuned, creep = attempt
             creeping = core.filter(estimate.state, creep, estimate.points, tuned)
-            creeping, its_angle = self._slowed(core, tuned, estimate, motion, creeping, angle)
+            creeping, its_angle = self._slowed(core, tuned, motion, creeping, angle)
             if creeping.status in (Status.PASSED, Status.MODIFIED) and (creeping.command - result.command) @ creep > 0:
                 result.command, sent = creeping.command, its_angle
                 result.status = Status.PASSED if (result.command == nominal).all() else Status.MODIFIED
@@ -148,7 +172,6 @@ class Stopping:
         self,
         core: Core,
         tuned: np.ndarray,
-        estimate: Estimate,
         motion: Motion,
         result: FilterResult,
         asked: float | None,
@@ -160,11 +183,20 @@ class Stopping:
         verdict, share, entry = self._follow(
             self._paths.search, core, tuned, motion, self._as_followed(command, allowed)
         )
+        if verdict != CLEAR and motion.unseen:
+            point = (entry - core.model.fixed_rows) % len(motion.points)
+            is_unseen = entry >= core.model.fixed_rows and point >= len(motion.points) - motion.unseen
+            creep = min(self._creep / max(float(np.abs(command) @ self._speeds), 1e-9), 1.0)
+            self.is_at_the_edge = is_unseen and creep < 1
+            if is_unseen and share < creep:
+                status = Status.RELAXED if result.status is Status.RELAXED else Status.MODIFIED
+                creeping = core.amended(result, creep * command + 0.0, status, np.array([entry]), motion.points)
+                return self._slowed(core, tuned, motion.among_obstacles(), creeping if creep < 1 else result, asked)
         if verdict == CLEAR and (asked is None or allowed == angle):
             return result, allowed
         status = Status.RELAXED if verdict == OVERRUN or result.status is Status.RELAXED else Status.MODIFIED
         binding = np.array([entry])  # with relative degree 1 and no goals, entries are the program's rows
-        result = core.amended(result, command * max(share, 0.0) + 0.0, status, binding, estimate.points)
+        result = core.amended(result, command * max(share, 0.0) + 0.0, status, binding, motion.points)
         return result, None if share < 0 or (share == 0 and asked is None) else allowed
 
     def traces(self) -> np.ndarray:
@@ -183,7 +215,7 @@ class Stopping:
     ) -> Any:
         (state, points, flow), stop = motion.start, self._as_followed(np.zeros(len(command)), self._angle)
         robot = flow, core.model.level_layout, tuned, *_barriers(core), self._drive, *self._size
-        return function(*robot, state, points if len(points) else _NO_POINTS, *motion[1:], self._period, command, stop)
+        return function(*robot, state, points if len(points) else _NO_POINTS, *motion[1:4], self._period, command, stop)
 
     def _angle_for(self, command: np.ndarray, angle: float | None) -> float | None:
         """A stop leaves the wheels as they are, unless the message has a field for their angle."""

@@ -11,10 +11,13 @@ from ..result import FilterResult, Status
 from ..sensing.senses import Senses
 from .estimator import Estimate, Estimator, Unknown
 from .holding import MOMENTS, held_safely
+from .odometer import ByModel, ByOdometry
 from .outlook import Outlook, prepare_outlooks
 from .release import Release
 from .rounding import rounded
 from .stopping import Stopping
+
+_HELD_BACK = 0.03  # of what was asked
 
 
 class Decision(NamedTuple):
@@ -41,12 +44,18 @@ class Supervisor:
         self._release, self._release_after = Release(core), spec.wiring.command.release_after or math.inf
         self._moments = spec.period * MOMENTS
         self._last_command = core.fallback
+        if self.senses.track and spec.wiring.memory:
+            self.senses.surroundings.odometer = ByOdometry(self.senses.track, spec.wiring.memory.drift)
+        elif self.senses.point_sources and core.model.points_are_affine:
+            self.senses.surroundings.odometer = ByModel(lambda: self.core, self.estimator, self.stopping)
+        self._remembers, self._last_tick = spec.wiring.memory is not None, math.inf
         if self.stopping is None:
             prepare_outlooks(core)
 
     def tick(self, now: float) -> Decision | None:
         """The command to send now, or None for silence."""
         self.senses.observe_clock(now)
+        self.senses.surroundings.keep_up(now)
         if self._nominal.value is None:
             return self.stop(now, "the clock jumped back")
         is_overdue = now - self._nominal.arrival > self._release_after
@@ -75,6 +84,9 @@ class Supervisor:
             result, angle = self.stopping.filter(core, estimate, motion, wanted, asked)
         else:
             result, angle = self._filter(core, estimate, wanted), None
+        if self._remembers and result.status is not Status.PASSED:
+            self._doubt(result, nominal, min(max(now - self._last_tick, 0.0), core.spec.period))
+        self._last_tick = now
         command, angle = (wanted, asked) if self.monitor else (result.command, angle)
         return self._send(Decision(command, nominal, result, idle_because, objection, angle), now)
 
@@ -92,6 +104,11 @@ class Supervisor:
         if decision:
             self._fall_silent(now + self.core.spec.period)
         return decision
+
+    def _doubt(self, result: FilterResult, nominal: Sequence[float], time: float) -> None:
+        pairs = zip(result.command.tolist(), nominal, strict=True)
+        if any(abs(sent) < _HELD_BACK * abs(asked) for sent, asked in pairs) and len(points := result.limiting_points):
+            self.senses.surroundings.doubt(points, time)
 
     def _fall_silent(self, time: float) -> None:
         self.is_commanding = False

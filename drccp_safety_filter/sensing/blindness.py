@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .scans import Blind, Sweep
+from .look import Blind
+from .scans import Sweep
 from .view import Part
 
 _FEWEST_TO_LOSE = 5  # returns; fewer can be specks, or a thin pole between two beams
@@ -24,6 +25,11 @@ class LossWatch:
     def forget(self) -> None:
         """A lidar that is dead stays so, whatever the clock does."""
         self._recent.clear()
+
+    def excuse(self) -> None:
+        """The returns that it has lost are too near to be seen."""
+        self._recent.clear()
+        self._lost = 0
 
     def require_sight(self, parts: Sequence[Part], now: float) -> None:
         """Call with the whole view after each message. Raises Blind."""

@@ -14,7 +14,7 @@ class Feed(ABC):
     topic: str
     type: str
     readings: list[Reading]
-    channel: Source | None = None  # a scan has none
+    channel: Source | None = None  # a source of points has none
     arrival = -math.inf  # of the last message, of use or not
 
     @abstractmethod

@@ -3,78 +3,81 @@
 import math
 from typing import Any
 
-from ..spec.wiring import SCAN_TYPE, Scan
+import numpy as np
+
+from ..spec.errors import Key
+from ..spec.sensors import Scan
 from .blindness import LossWatch
-from .feed import Feed
-from .readings import FROM_THE_FUTURE, Reading, time_of
-from .scans import Blind, ScanReader
+from .frames import Frames, Path
+from .look import Blind, Observer
+from .scans import ScanReader
+from .sensor import SensorFeed
 from .view import Part, View
 
 
-class ScanFeed(Feed):
-    """`range_min` is the least that the lidar has reported."""
+class ScanFeed(SensorFeed):
+    sensor: Scan
 
-    def __init__(self, index: int, scan: Scan) -> None:
-        self.key, self.topic, self.type = ("ros", "scans", index), scan.topic, SCAN_TYPE
-        self.scan, self.frame, self.range_min = scan, "", math.inf
-        self.reading = Reading(scan.topic, scan.timeout)
-        self.readings = [self.reading]
+    def __init__(self, key: Key, scan: Scan, robot: str | None, frames: Frames, observer: Observer) -> None:
         self._reader, self._losses = ScanReader(scan), LossWatch(scan.blind_below)
-        self.forget()
+        super().__init__(key, scan, robot, frames, observer)
 
     def forget(self) -> None:
         super().forget()
         self._losses.forget()
-        self._view = View(self.scan.timeout)
+        self._view = View(self.sensor.timeout)
         self._frames: dict[str, float] = {}  # when each last came, in the order in which they first did
         self._lasting: str | None = None
 
     def parts(self, now: float) -> list[Part]:
         return self._view.with_returns(now)
 
-    def receive(self, message: Any, now: float, stamp: float, publishers: int) -> None:
-        reading = self.reading
-        reading.arrival = now
-        if stamp - now > reading.timeout:
-            reading.fault = FROM_THE_FUTURE
-            return
-        if mixed := self._mixed_frames(message.header.frame_id, now):
+    def _take(self, message: Any, path: Path, now: float, time: float, is_stamped: bool, publishers: int) -> None:
+        reading, view = self.reading, self._view
+        if mixed := self._mixed_frames(self.placement.frame, now):
             reading.fault = f"carries scans of several frames ({mixed}): give each lidar its own topic and mount"
-            self._view = View(self.scan.timeout)
+            self._view = View(self.sensor.timeout)
             return
-        view = self._view
-        try:
-            sweep = self._reader.read(message)
-            if not self._losses.has_died(view.parts, sweep):  # if it has, its last look goes stale
-                revolution = getattr(message, "scan_time", 0.0)
-                view.join(Part(sweep, time_of(now, stamp), stamp != 0), now, publishers > 1, revolution)
-            self._require_sight(now)
-        except Blind as error:
-            reading.fault = f"is blind: {error}"
-            return
-        self.range_min = min(self.range_min, message.range_min)
+        sweep, look = self._reader.read(message, path.pose)
+        sifted = self._observer.sift(look, time, is_stamped, now)
+        sweep.ranges[sweep.beams[sifted.is_lone]] = math.inf  # these come and go, and are no sign of sight
+        sweep = sweep._replace(beams=sweep.beams[sifted.counts], points=sifted.points.compress(sifted.counts, axis=0))
+        has_died = self._losses.has_died(view.parts, sweep)  # if it has, its last look goes stale
+        if not has_died:
+            part = Part(sweep, time, is_stamped, sifted.number)
+            view.join(part, now, publishers > 1, getattr(message, "scan_time", 0.0))
+        self._require_sight(now, look.nearest)
+        if not has_died:
+            self._observer.absorb(self.key, sifted)
+        self.range_min = min(self.range_min, look.nearest)
         stalest = view.stalest()
         reading.time, reading.fault = stalest.time, "" if view.has_come_round else "has not come round yet"
         if stalest.time < now - reading.timeout <= view.parts[-1].time:
             reading.fault = f"no longer sees from {stalest.sweep.first:.2f} to {stalest.sweep.last:.2f} rad"
 
-    def _mixed_frames(self, frame: str, now: float) -> str:
+    def _mixed_frames(self, name: str, now: float) -> str:
         """One mount cannot place them all. A lidar that took turns with the first is no stand-in for it."""
-        name, frames = frame.removeprefix("/"), self._frames
+        frames = self._frames
         if len(frames) > 1 and name == next(iter(frames)):
             self._lasting = name
-        self.frame, frames[name] = frame, now
+        frames[name] = now
         if len(frames) > 1:
-            oldest = now - self.scan.timeout
+            oldest = now - self.sensor.timeout
             self._frames = frames = {
                 key: time for key, time in frames.items() if time >= oldest or key == self._lasting
             }
         self._lasting = self._lasting if len(frames) > 1 else None
         return ", ".join(sorted(frames)[:8]) if len(frames) > 1 else ""
 
-    def _require_sight(self, now: float) -> None:
-        if any(part.sweep.is_covered for part in self.parts(now)):
-            raise Blind(f"something covers the lidar, within {self.scan.covered_within:g} m of the origin")
-        self._losses.require_sight(self._view.parts, now)
-        if not any(part.sweep.has_reading for part in self._view.parts):
-            raise Blind("no beam has a reading. If that is how this driver says 'nothing in range', set its `free`")
+    def _require_sight(self, now: float, nearest: float) -> None:
+        within = self.sensor.covered_within
+        if within and any((np.abs(part.points.view(complex)) < within).any() for part in self.parts(now)):
+            raise Blind(f"something covers the lidar, within {within:g} m of the origin")
+        try:
+            self._losses.require_sight(self._view.parts, now)
+            if not any(part.sweep.has_reading for part in self._view.parts):
+                raise Blind("no beam has a reading. If that is how this driver says 'nothing in range', set its `free`")
+        except Blind:
+            if not self._observer.explains_blindness(self.key, nearest):
+                raise
+            self._losses.excuse()

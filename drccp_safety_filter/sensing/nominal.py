@@ -8,6 +8,8 @@ from ..spec.filter_file import Steered
 from ..spec.wiring import Nominal
 from .feed import Feed
 from .fields import frame_of, names_in, reader
+from .frames import frame_name
+from .placement import CommandFrame
 from .readings import Reading
 
 _RIGHT_ANGLE = 1.57  # beyond it the tangent would turn the other way
@@ -16,14 +18,16 @@ _RIGHT_ANGLE = 1.57  # beyond it the tangent would turn the other way
 class NominalFeed(Feed):
     """`discarded` counts the commands that could not be used, and `discarded_because` is the last one's fault."""
 
-    def __init__(self, source: Nominal, inputs: Iterable[str], steered: Steered | None) -> None:
+    def __init__(
+        self, source: Nominal, inputs: Iterable[str], steered: Steered | None, check: CommandFrame | None
+    ) -> None:
         self.key, self.topic, self.type, self.channel = ("ros", "nominal"), source.topic, source.type, source
         self.reading = Reading(source.topic, source.timeout)
         self.readings = [self.reading]
         self.discarded, self.discarded_because, self.frame = 0, "", ""
         self.angle: float | None = None  # the steering angle, if the commands give one
         self._steered = steered if source.steering_angle else None
-        self._inputs = list(inputs)
+        self._inputs, self._check = list(inputs), check
         self._readers = [reader(source.fields[name]) for name in self._inputs]
 
     def receive(self, message: Any, now: float, stamp: float, publishers: int) -> None:
@@ -33,13 +37,14 @@ class NominalFeed(Feed):
             if self.reading.problem(now):  # or else it is a neighbour's, between commands that are ours
                 self._discard(f"{self.topic} names only {', '.join(names_in(message))}")
             return
-        self.frame = frame_of(message)
+        fault = self._check.objection(frame_name(frame_of(message)), now) if self._check else ""
+        self.frame = self.frame if fault else frame_of(message)
         if self._steered and not bad:
             speed, turn, steering = self._steered
             self.angle = values[turn]
             values[turn] = values[speed] * steering.curvature(min(max(values[turn], -_RIGHT_ANGLE), _RIGHT_ANGLE))
         self.reading.forget()  # the last to arrive counts, whatever its stamp: it may be a stop
-        self.reading.update(values, now, stamp, f"has {', '.join(bad)} missing or not finite" if bad else "")
+        self.reading.update(values, now, stamp, f"has {', '.join(bad)} missing or not finite" if bad else fault)
         if problem := self.reading.problem(now):
             self._discard(problem)
 

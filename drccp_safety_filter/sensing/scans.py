@@ -1,23 +1,19 @@
-"""From a LaserScan to points in the robot's frame."""
+"""From a LaserScan to a look, and the sweep that it makes."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..spec import limits
-from ..spec.wiring import Mask, Mount, Scan
+from ..spec.sensors import Scan, Sensor
+from .look import NEAR, PLANE, SHARE, SUPPORT, Blind, Look, Z
+from .masks import mask_table, masker
 
 _NEAR = 1.0  # metres; some drivers set range_max to the longest range in the message
-
-
-class Blind(ValueError):
-    """The scan says nothing about the surroundings."""
-
-
-def beam_directions(mount: Mount, angles: np.ndarray) -> np.ndarray:
-    """Each beam's heading in the robot's frame. A lidar that hangs upside down sweeps the other way."""
-    return mount.yaw + (-angles if mount.upside_down else angles)
+_FURTHEST_MISS = 100.0  # metres for which a beam that hits nothing counts
+_LONGEST_SWEEP = 1.0  # seconds; more is a `time_increment` in other units
 
 
 class Sweep(NamedTuple):
@@ -31,7 +27,6 @@ class Sweep(NamedTuple):
     points: np.ndarray  # one for each of `beams`
     furthest: float
     has_reading: bool
-    is_covered: bool
 
     @property
     def width(self) -> float:
@@ -54,37 +49,40 @@ class Sweep(NamedTuple):
 
 class ScanReader:
     def __init__(self, scan: Scan) -> None:
-        self._mount, self._masks, self._free = scan.mount, scan.mask, scan.free
-        self._covered_within = scan.covered_within
+        self._scan, self._masks = scan, mask_table(scan.mask)
+        self._masked = masker() if scan.mask else None
         self._layout: tuple[float, float, int] | None = None
-        self._angles = self._cosines = self._sines = np.empty(0)
+        self._angles = self._directions = self._blank = np.empty(0)
         self._sector = (0.0, 0.0)
 
-    def read(self, message: Any) -> Sweep:
+    def read(self, message: Any, pose: np.ndarray) -> tuple[Sweep, Look]:
         """Raises Blind."""
         with np.errstate(invalid="ignore"):  # some drivers send signalling NaNs
             ranges = np.array(message.ranges, dtype=np.float64)
-        nearest, furthest = message.range_min, message.range_max
+        nearest, furthest, band = message.range_min, message.range_max, self._scan.band
         if not 0 <= nearest < furthest:
             raise Blind(f"range_min {nearest:g} and range_max {furthest:g} admit no reading")
         self._lay_out(message.angle_min, message.angle_increment, len(ranges))
-        free = np.zeros(len(ranges), dtype=bool)
-        for meaning in self._free:
-            free |= _means(meaning, ranges, furthest)
+        free = means_free(self._scan.free, ranges, furthest)
+        is_valid = (ranges >= max(nearest, 1e-30)) & (ranges <= min(furthest, limits.MAGNITUDE)) & ~free
         too_close = ranges == -math.inf
         ranges[too_close] = nearest
-        is_valid = (ranges >= nearest) & (ranges > 0) & (ranges <= min(furthest, limits.MAGNITUDE))
-        beams = np.flatnonzero((too_close | is_valid) & ~free)
-        points = np.empty((len(beams), 2))
-        points[:, 0] = self._mount.x + ranges[beams] * self._cosines[beams]
-        points[:, 1] = self._mount.y + ranges[beams] * self._sines[beams]
-        if self._masks:
-            own_body = [_covered(mask, points, ranges[beams], self._angles[beams]) for mask in self._masks]
-            outside = ~np.any(own_body, axis=0)
-            points, beams = points[outside], beams[outside]
-        has_reading = bool(len(points) or free.any())
-        is_covered = bool(self._covered_within and (np.hypot(*points.T) < self._covered_within).any())
-        return Sweep(self._angles, *self._sector, beams, ranges, points, furthest, has_reading, is_covered)
+        hits = is_valid | too_close
+        rows, lengths = self._blank.copy(), np.where(hits, ranges, min(furthest, _FURTHEST_MISS))
+        rows[:, :3] = (pose[:3, :2] @ (self._directions * lengths) + pose[:3, 3:]).T
+        if self._masked:
+            hits &= ~self._masked(self._masks, rows, self._angles, lengths)
+        has_reading = bool(hits.any() or free.any())
+        rows[:, NEAR] = free * nearest
+        rays = rows.compress((hits & is_valid) | free, axis=0)
+        if self._scan.height:
+            hits &= (band[0] <= rows[:, Z]) & (rows[:, Z] <= band[1])
+        rows[:, SUPPORT] = is_valid
+        beams, duration = np.flatnonzero(hits), getattr(message, "time_increment", 0.0) * (len(ranges) - 1)
+        returns, spacing = rows.take(beams, axis=0), abs(message.angle_increment)
+        look = Look(pose[:3, 3].copy(), rays, returns, spacing, PLANE, band, nearest)
+        sweep = Sweep(self._angles, *self._sector, beams, ranges, returns[:, :2], furthest, has_reading)
+        return sweep, look._replace(duration=duration) if abs(duration) <= _LONGEST_SWEEP else look
 
     def _lay_out(self, first: float, increment: float, count: int) -> None:
         if (first, increment, count) == self._layout:
@@ -94,15 +92,22 @@ class ScanReader:
         if not math.isfinite(first + increment) or (increment == 0 and count > 1):
             raise Blind(f"angle_min {first:g} and angle_increment {increment:g} give the beams no directions")
         self._angles = first + increment * np.arange(count)
-        directions = beam_directions(self._mount, self._angles)
-        self._cosines, self._sines = np.cos(directions), np.sin(directions)
+        self._directions, self._blank = np.array([np.cos(self._angles), np.sin(self._angles)]), np.zeros((count, 5))
+        self._blank[:, SHARE] = np.linspace(0, 1, count)
         half_width = max(0.51 * abs(increment), 1e-4)
         self._sector = (float(self._angles.min()) - half_width, float(self._angles.max()) + half_width)
         self._layout = (first, increment, count)
 
 
+def means_free(free: Sequence[str | float], ranges: np.ndarray, furthest: float) -> np.ndarray:
+    found = np.zeros(len(ranges), dtype=bool)
+    for meaning in free:
+        found |= _means(meaning, ranges, furthest)
+    return found
+
+
 def _means(meaning: str | float, ranges: np.ndarray, furthest: float) -> np.ndarray:
-    """Which ranges are this entry of a scan's `free`. A number has been through a float32."""
+    """Which ranges are this entry of `free`. A number has been through a float32."""
     if meaning == "above_max":
         return (ranges > furthest) & (ranges < math.inf)
     if meaning == "nan":
@@ -111,24 +116,9 @@ def _means(meaning: str | float, ranges: np.ndarray, furthest: float) -> np.ndar
     return ranges == value if math.isinf(value) else np.abs(ranges - value) <= 1e-6 * abs(value)
 
 
-def places_around(scan: Scan, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The points of a polar grid around the lidar, and whether a mask hides each."""
+def places_around(sensor: Sensor, pose: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points of a polar grid in the sensor's plane, and whether a mask hides each."""
     ranges, angles = (values.ravel() for values in np.meshgrid(ranges, np.linspace(-math.pi, math.pi, 73)[1:]))
-    directions = beam_directions(scan.mount, angles)
-    points = np.column_stack([scan.mount.x + ranges * np.cos(directions), scan.mount.y + ranges * np.sin(directions)])
-    hidden = [_covered(mask, points, ranges, angles) for mask in scan.mask]
-    return points, np.any([np.zeros(len(points), dtype=bool), *hidden], axis=0)
-
-
-def _covered(mask: Mask, points: np.ndarray, ranges: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    covered = np.ones(len(points), dtype=bool)
-    for interval, coordinates in ((mask.x, points[:, 0]), (mask.y, points[:, 1])):
-        if interval is not None:
-            covered &= (interval[0] <= coordinates) & (coordinates <= interval[1])
-    if mask.radius is not None:
-        covered &= np.hypot(points[:, 0], points[:, 1]) <= mask.radius
-    if mask.angles is not None:
-        covered &= (angles - mask.angles[0]) % math.tau <= mask.angles[1] - mask.angles[0]
-    if mask.range is not None:
-        covered &= ranges <= mask.range
-    return covered
+    places = pose[:3, 3] + np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles)]) @ pose[:3, :2].T
+    hidden = masker()(mask_table(sensor.mask), places, angles, ranges) if sensor.mask else np.zeros(len(places), bool)
+    return places[:, :2], hidden

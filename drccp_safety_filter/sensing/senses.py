@@ -6,14 +6,21 @@ from typing import Any
 
 from ..model.model import Model
 from ..spec.filter_file import FilterSpec
+from ..spec.sensors import Scan
 from .feed import Feed
 from .feedback import FeedbackFeed
 from .fields import stamp_of
+from .frames import Frames
 from .lidar import ScanFeed
 from .nominal import NominalFeed
+from .placement import CommandFrame
 from .readings import LONGEST_AGE
+from .sensor import SensorFeed
+from .snapshots import SnapshotFeed
 from .states import StateFeed
+from .surroundings import Surroundings
 from .timeline import Timeline
+from .track import TrackFeed
 
 
 class Senses:
@@ -30,14 +37,27 @@ class Senses:
             if not model.influential.isdisjoint(source.fields)
         ]
         self.states = {name: reading for source in sources for name, reading in source.by_state.items()}
-        self.scans = [ScanFeed(index, scan) for index, scan in enumerate(wiring.scans) if model.rows_per_point]
-        self.sensors: list[Feed] = [*sources, *self.scans]
-        self.nominal = NominalFeed(wiring.nominal, spec.inputs, spec.steered)
+        self.frames, self.surroundings = Frames(), Surroundings(spec)
+        self.point_sources: list[SensorFeed] = []
+        for key, sensor in wiring.sensors.items() if model.rows_per_point else ():
+            kind: Callable[..., SensorFeed] = ScanFeed if isinstance(sensor, Scan) else SnapshotFeed
+            self.point_sources.append(kind(key, sensor, wiring.frame, self.frames, self.surroundings))
+        self.surroundings.sources = self.point_sources
+        check = CommandFrame(wiring.frame, self.frames) if wiring.frame or spec.base else None
+        self.nominal = NominalFeed(wiring.nominal, spec.inputs, spec.steered, check)
+        self.sensors: list[Feed] = [*sources]
         self.feedback: FeedbackFeed | None = None
+        self.track: TrackFeed | None = None
+        pose = wiring.memory.pose if wiring.memory else None
         for index, each in enumerate(wiring.state):
             if each.inputs:
                 self.feedback = FeedbackFeed(index, each, tuple(spec.inputs), self.timeline.horizon)
                 self.sensors.append(self.feedback)
+            if pose and pose[0] in each.fields:
+                fastest = 2 * max(1.0, *(max(limits.max, -limits.min) for limits in spec.inputs.values()))
+                self.track = TrackFeed(index, each, pose, fastest)
+                self.sensors.append(self.track)
+        self.sensors += self.point_sources  # last, so that a look meets the motion that came with it
         self._required = [reading for feed in self.sensors for reading in feed.readings]
         self._on_forget, self._latest = on_forget, -math.inf
 
@@ -50,6 +70,8 @@ class Senses:
             for feed in (*self.sensors, self.nominal):
                 feed.forget()
             self.timeline.clear()
+            self.frames.forget()
+            self.surroundings.forget()
             self._on_forget()
         self._latest = now
 
@@ -58,6 +80,15 @@ class Senses:
         self.observe_clock(now)
         feed.arrival = now
         feed.receive(message, now, stamp_of(message) or sent_by, publishers)
+
+    def receive_transforms(self, message: Any, now: float, is_static: bool, is_own: bool = False) -> None:
+        """`is_own` is whether they came in the robot's namespace."""
+        self.observe_clock(now)
+        self.frames.receive(message, now, is_static, is_own)
+
+    def warnings(self) -> list[str]:
+        """Each text stays the same while its cause does."""
+        return list(dict.fromkeys(warning for feed in self.point_sources for warning in feed.warnings()))
 
     def problem(self, now: float) -> str:
         """Why the state or the points are unknown, or nothing."""

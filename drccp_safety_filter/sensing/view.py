@@ -15,8 +15,8 @@ _SLIVER = 0.17  # radians
 class Part:
     """What is left of one message, where no later one has looked."""
 
-    def __init__(self, sweep: Sweep, time: float, is_stamped: bool) -> None:
-        self.sweep, self.time, self.is_stamped = sweep, time, is_stamped
+    def __init__(self, sweep: Sweep, time: float, is_stamped: bool, number: int = 0) -> None:
+        self.sweep, self.time, self.is_stamped, self.number = sweep, time, is_stamped, number
         self.points, self.beams = sweep.points, sweep.beams
         self.width = sweep.width
         self.least_width = sweep.width / 2  # with less left, it is a ragged end and nobody's only view
@@ -36,6 +36,7 @@ class Part:
             kept = self._left[self.sweep.beams]
             self.points, self.beams = self.sweep.points[kept], self.sweep.beams[kept]
             self.width = self.sweep.width * self._left.mean()
+        self.number *= self.width == before
         return before - self.width
 
     def under(self, later: Sweep) -> "Part":

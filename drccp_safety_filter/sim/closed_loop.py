@@ -1,7 +1,8 @@
 """The filter and the plant in closed loop, without ROS, through the messages and the runtime that the node uses."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from ..runtime.supervisor import Supervisor
 from ..sensing.feed import Feed
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Simulation
-from .messages import has_header, plain_scan, plain_writer
+from .messages import has_header, plain_message, plain_transforms, plain_writer
 from .plant import Plant
-from .sources import NOMINAL, Driver, Sources
+from .sources import NOMINAL, TRANSFORMS, Driver, Sources
 from .world import World
 
 _SECOND = 1_000_000_000
@@ -32,12 +33,13 @@ class Run:
     commands: np.ndarray
     barriers: np.ndarray
     statuses: np.ndarray
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of_rows(cls, rows: list[list[float]], statuses: list[str], states: int, inputs: int) -> "Run":
         """Each row has its values in the order of the fields."""
         times, *others = np.split(np.array(rows), np.cumsum([1, states, inputs, inputs]), axis=1)
-        return cls(times[:, 0], *others, np.array(statuses))  # type: ignore[call-arg]
+        return cls(times[:, 0], others[0], others[1], others[2], others[3], np.array(statuses))
 
     def share(self, status: str) -> float:
         return float(np.mean(self.statuses == status))
@@ -76,8 +78,10 @@ def run_closed_loop(
     supervisor = supervisor or Supervisor(core, monitor=unfiltered)
     senses = supervisor.senses
     feeds = [*senses.sensors, senses.nominal]
-    makers = {feed.key: _maker(spec, simulation, feed) for feed in feeds}
-    sources = Sources(spec, simulation, plant, world, rng, driver, only=makers)
+    sources = Sources(spec, simulation, plant, world, rng, driver, only={TRANSFORMS, *(feed.key for feed in feeds)})
+    makers = {feed.key: _maker(spec, simulation, feed, sources) for feed in feeds}
+    if sources.devices:
+        senses.receive_transforms(plain_transforms(sources.mounts(False), 0, sources.frame), _EPOCH / _SECOND, True)
     followers = [(spec.states.index(name), value_at) for name, value_at in recorded.items()]
     period = round(spec.period * _SECOND) + 1  # so that a command at the filter's own rate comes before its timer
     end = round(simulation.duration / spec.period) * period
@@ -92,6 +96,9 @@ def run_closed_loop(
         for index, value_at in followers:
             plant.state[index] = value_at(time)
         for key, taken, measured in sources.step(elapsed):
+            if key == TRANSFORMS:
+                senses.receive_transforms(plain_transforms(measured, _EPOCH + taken, sources.frame), now, False)
+                continue
             message = makers[key](measured, _EPOCH + taken)
             for feed in feeds:
                 if feed.key == key:
@@ -107,12 +114,12 @@ def run_closed_loop(
             if on_step and on_step(time) is True:
                 break
         elapsed = min(timer, sources.next_event())
-    return Run.of_rows(rows, statuses, len(spec.states), len(spec.inputs))
+    return replace(Run.of_rows(rows, statuses, len(spec.states), len(spec.inputs)), warnings=tuple(senses.warnings()))
 
 
-def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed) -> Callable[[Any, int], Any]:
+def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed, sources: Sources) -> Callable[[Any, int], Any]:
     """From a measurement and its stamp to a message. One that comes with the tick needs no stamp."""
     if feed.channel is None:
-        return plain_scan
+        return partial(plain_message, frame=sources.devices[feed.key].frame)
     names = spec.inputs if feed.key == NOMINAL else feed.channel.bound
     return plain_writer(feed.channel, names, bool(simulation.sources) and has_header(feed.type)).write

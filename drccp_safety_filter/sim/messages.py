@@ -1,14 +1,15 @@
 """Messages without ROS: plain objects with the fields that a file binds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache, partial
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..sensing.fields import Writer
 from ..sensing.message_types import QUATERNION, Member
 from ..spec.wiring import Channel
-from .world import SimulatedScan
 
 _HEADER, _TIME = "std_msgs/msg/Header", "builtin_interfaces/msg/Time"
 _STANDARD = {
@@ -53,7 +54,25 @@ def _zeroed(types: dict[str, dict[str, Member]], kind: str) -> Any:
     return SimpleNamespace(**{name: [] if each.is_array else _zeroed(types, each.type) for name, each in members})
 
 
-def plain_scan(scan: SimulatedScan, nanoseconds: int, frame: str = "") -> Any:
+def _header(nanoseconds: int, frame: str) -> Any:
     seconds, rest = divmod(nanoseconds, 1_000_000_000)
-    header = SimpleNamespace(stamp=SimpleNamespace(sec=seconds, nanosec=rest), frame_id=frame)
-    return SimpleNamespace(header=header, **scan._asdict())
+    return SimpleNamespace(stamp=SimpleNamespace(sec=seconds, nanosec=rest), frame_id=frame)
+
+
+def plain_message(fields: NamedTuple, nanoseconds: int, frame: str = "") -> Any:
+    """Of a sensor."""
+    return SimpleNamespace(header=_header(nanoseconds, frame), **fields._asdict())
+
+
+def plain_transforms(poses: Mapping[str, np.ndarray], nanoseconds: int, parent: str) -> Any:
+    from scipy.spatial.transform import Rotation  # slow to import
+
+    def transform(child: str, pose: np.ndarray) -> Any:
+        parts = {"translation": pose[:3, 3], "rotation": Rotation.from_matrix(pose[:3, :3]).as_quat()}
+        fields = {
+            name: SimpleNamespace(**dict(zip("xyzw", part.tolist(), strict=False))) for name, part in parts.items()
+        }
+        header = _header(nanoseconds, parent)
+        return SimpleNamespace(header=header, child_frame_id=child, transform=SimpleNamespace(**fields))
+
+    return SimpleNamespace(transforms=[transform(child, pose) for child, pose in poses.items()])

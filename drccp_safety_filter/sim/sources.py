@@ -2,9 +2,11 @@
 
 import heapq
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from functools import partial
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,12 @@ import numpy as np
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Delivery, Simulation
+from .devices import Device
 from .plant import Plant
 from .world import World
 
-NOMINAL = ("ros", "nominal")
+NOMINAL, TRANSFORMS = ("ros", "nominal"), ("tf",)
+_TRAIL = 1000  # past states, for a sweep
 Driver = Callable[[Plant], Sequence[float]]
 
 
@@ -30,7 +34,7 @@ class _Source:
 
 
 class Sources:
-    """Times are in nanoseconds. What is measured is a list of a topic's values, or a scan."""
+    """Times are in nanoseconds. A measurement is a topic's values, a sensor's fields, or poses by frame."""
 
     def __init__(
         self,
@@ -68,13 +72,33 @@ class Sources:
 
         for index, source in enumerate(wiring.state):
             add(("ros", "state", index), source.topic, wiring.rate, states(source.bound))
-        for index, scan in enumerate(wiring.scans):
-            look = lambda mount=scan.mount: world.scan(plant.state, mount, rng)  # noqa: E731
-            add(("ros", "scans", index), scan.topic, simulation.lidar.rate, look)
+        self.devices = {key: Device(sensor, simulation) for key, sensor in wiring.sensors.items()}
+        self.frame, self._trail = wiring.frame or "base_link", deque([(0.0, plant.state.copy())], _TRAIL)
+        self._plant, self._world = plant, world
+        if any(device.mount.spin for device in self.devices.values()):
+            add(TRANSFORMS, "", wiring.rate, partial(self.mounts, True))
+        for key, device in self.devices.items():
+            add(key, wiring.sensors[key].topic, device.kind.rate, partial(self._look, device))
         add(NOMINAL, wiring.nominal.topic, wiring.rate, commands)
         self.rates = {source.key: source.rate for source in self._sources}
         self._under_way: list[tuple[int, int, Key, int, Any]] = []
         self._order = count()
+
+    def mounts(self, moving: bool) -> dict[str, np.ndarray]:
+        """The true poses of the sensors' frames, of those that spin or of the others."""
+        devices = [device for device in self.devices.values() if bool(device.mount.spin) == moving]
+        return {device.frame: device.pose_at(self._plant.time) for device in devices}
+
+    def _look(self, device: Device) -> Any:
+        def cast(pose: np.ndarray, rays: np.ndarray, furthest: float, ago: float) -> np.ndarray:
+            state, time = self._plant.state, self._plant.time - ago
+            for (later, after), (earlier, before) in pairwise(reversed(self._trail)) if ago else ():
+                state = before + max(time - earlier, 0.0) / (later - earlier) * (after - before)
+                if earlier <= time:
+                    break
+            return self._world.cast(state, pose, rays, furthest)
+
+        return device.measure(cast, self._plant.time, self._rng)
 
     def next_event(self) -> int:
         return min([source.due for source in self._sources] + [each[0] for each in self._under_way[:1]])
@@ -84,6 +108,8 @@ class Sources:
 
         A caller that cannot choose its times takes what is due within `early` too.
         """
+        if self._plant.time > self._trail[-1][0]:
+            self._trail.append((self._plant.time, self._plant.state.copy()))
         for source in self._sources:
             if source.due > now + early:
                 continue
@@ -93,6 +119,7 @@ class Sources:
             if delivery.loss and self._rng.random() < delivery.loss:
                 continue
             late = delivery.latency + (delivery.jitter and self._rng.uniform(0, delivery.jitter))
-            heapq.heappush(self._under_way, (now + round(late * 1e9), next(self._order), source.key, now, measured))
+            began = now - round(1e9 * self.devices[source.key].duration) if source.key in self.devices else now
+            heapq.heappush(self._under_way, (now + round(late * 1e9), next(self._order), source.key, began, measured))
         while self._under_way and self._under_way[0][0] <= now + early:
             yield heapq.heappop(self._under_way)[2:]

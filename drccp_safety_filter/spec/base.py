@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from .body import Body
+from .feeds import Topic
 from .inputs import SteeringAngle
 from .values import BadKey, NonNegative, Number, Positive, Section, choice
-from .wiring import Topic
 
 Drive = Literal["differential", "omnidirectional", "car"]
 

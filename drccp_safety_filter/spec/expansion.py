@@ -10,9 +10,10 @@ from pydantic import BaseModel
 from .base import Axis, Base
 from .document import Document
 from .scope import read_scope
+from .sensors import as_section
 from .values import validate
 
-_RATE = 20
+_RATE, _CREEP = 20, 0.1
 _GAIN_ERROR, _LARGEST_GAIN_ERROR = 0.08, 0.15  # of the samples, to which the radius adds 0.03; and of the support
 _TWIST = {"v": "linear.x", "vx": "linear.x", "vy": "linear.y", "w": "angular.z"}
 _ACKERMANN = {"v": "speed", "steering": "steering_angle"}
@@ -121,6 +122,10 @@ def _wiring(document: Document, base: Base, inputs: list[str]) -> dict[str, Any]
         measured = {name: f"twist.twist.{_TWIST[name]}" for name in inputs if name != "w" or base.drive != "car"}
         source = {"topic": base.odometry, "type": "nav_msgs/msg/Odometry", "fields": _POSE, "inputs": measured}
         ros["state"] = [*ros["state"], source]
+    ros.setdefault("ignore_specks", True)
+    if isinstance(memory := as_section(ros.get("memory", True)), dict):
+        defaults = {"creep": _CREEP} | ({"pose": list(_POSE)} if base.odometry else {})
+        ros["memory"] = defaults | {key: value for key, value in memory.items() if value is not None}
     # A return from deep inside the body has no nearer or further side.
     covered = {"covered_within": round(max(-0.5 * float(base.distances(np.zeros(2))), 0.0), 3)}
     if isinstance(ros.get("scans"), list):

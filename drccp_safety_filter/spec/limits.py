@@ -22,5 +22,7 @@ SAMPLES = 100_000
 SUPPORT_FACES = 1_000
 MAGNITUDE = 1e30
 
+CLOUD_POINTS = 4_000_000  # in one message, before thinning
+REMEMBERED = 10_000
 POINTS = 200_000
 ROW_ENTRIES = 50_000_000  # numbers in the constraint rows of one tick: 400 MB

@@ -12,9 +12,10 @@ from .errors import Key, quote, suggest
 from .expansion import expanded
 from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
+from .sensors import Memory
 from .simulation import TIME, Simulation
 from .values import describe, validate
-from .wiring import SCAN_TYPE, Channel, Wiring
+from .wiring import Channel, Wiring
 
 
 def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
@@ -156,13 +157,24 @@ def _check_wiring(spec: FilterSpec, ros: Wiring) -> None:
         raise spec.error(("ros", "command", "topic"), "is the nominal topic too, so commands would pass unfiltered")
     types = {ros.command.topic: ros.command.type}
     for feed in ros.feeds:
-        wanted = getattr(feed, "type", SCAN_TYPE)
-        if types.setdefault(feed.topic, wanted) != wanted:
-            raise spec.error(("ros",), f"the topic {feed.topic} is given two types, {types[feed.topic]} and {wanted}")
-    if len({scan.topic for scan in ros.scans}) < len(ros.scans):
-        raise spec.error(("ros", "scans"), "two lidars share a topic, so each would be given the other's scans")
-    if ros.scans and len(spec.points) != 2:
-        raise spec.error(("ros", "scans"), f"a scan gives x and y, but points has {len(spec.points)} names")
+        if (other := types.setdefault(feed.topic, feed.type)) != feed.type:
+            raise spec.error(("ros",), f"the topic {feed.topic} is given two types, {other} and {feed.type}")
+    topics: set[str] = set()
+    for place, sensor in ros.sensors.items():
+        if sensor.topic in topics:
+            raise spec.error(place[:2], "two sensors share a topic, so each would be given the other's messages")
+        if len(spec.points) != 2:
+            raise spec.error(place[:2], f"a sensor gives x and y, but points has {len(spec.points)} names")
+        topics.add(sensor.topic)
+    if ros.memory:
+        _check_memory(spec, ros, ros.memory)
+
+
+def _check_memory(spec: FilterSpec, ros: Wiring, memory: Memory) -> None:
+    if memory.pose and not any(source.fields.keys() >= set(memory.pose) for source in ros.state):
+        raise spec.error(("ros", "memory", "pose"), f"no one source in `state` gives {', '.join(memory.pose)}")
+    if memory.creep is not None and not (spec.body and spec.intervention == "slow"):
+        raise spec.error(("ros", "memory", "creep"), "needs a `base`, or a `body` and `intervention: slow`")
 
 
 def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
@@ -173,6 +185,8 @@ def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
     _require_known(spec, ("simulation", "actuators"), simulation.actuators, spec.inputs, "an input")
     topics = [feed.topic for feed in spec.wiring.feeds]
     _require_known(spec, ("simulation", "sources"), simulation.sources, topics, "a topic that the filter reads")
+    sensors = [sensor.topic for sensor in spec.wiring.sensors.values()]
+    _require_known(spec, ("simulation", "mounts"), simulation.mounts, sensors, "the topic of a sensor")
     for name, nominal in simulation.nominal.items():
         rule = "a nominal command is a function of the states and the time t"
         _require_reads(spec, ("simulation", "nominal", name), nominal.variables, (*spec.states, TIME), rule)

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field, PlainValidator
 
 from .expression import Expression, variable
+from .sensors import Mount
 from .values import (
     NUMBER_OR_TEXT,
     Name,
@@ -15,6 +16,7 @@ from .values import (
     RelativePath,
     Section,
     Share,
+    choice,
     scope_of,
     to_expression,
 )
@@ -29,16 +31,46 @@ _OfStateAndTime = Annotated[
 ]
 
 
-class Lidar(Section):
-    """The simulated sensor behind each entry of `ros.scans`."""
-
-    beams: int = Field(default=360, ge=2, le=20_000)
+class _Device(Section):
     rate: Rate = 10.0
-    field_of_view: Annotated[Positive, Field(le=2 * math.pi)] = 2 * math.pi
+    field_of_view: Annotated[Positive, Field(le=2 * math.pi)]
     range_min: NonNegative = 0.05
     range_max: Positive = 12.0
     noise: NonNegative = 0.0
     dropout: Share = 0.0
+    specks: Share = 0.0
+
+
+class Lidar(_Device):
+    """The simulated sensor behind each entry of `ros.scans`. One that `sweeps` takes its beams one after another."""
+
+    beams: int = Field(default=360, ge=2, le=20_000)
+    field_of_view: Annotated[Positive, Field(le=2 * math.pi)] = 2 * math.pi
+    too_close: Annotated[str, choice("-inf", "inf", "nan", "0")] = "-inf"
+    sweeps: bool = False
+
+
+class Camera(_Device):
+    """The simulated depth camera behind each entry of `ros.clouds`. Its pixels are square."""
+
+    columns: int = Field(default=128, ge=2, le=2000)
+    rows: int = Field(default=72, ge=2, le=2000)
+    field_of_view: Annotated[Positive, Field(le=3)] = 1.5
+    range_min: NonNegative = 0.3
+    range_max: Positive = 6.0
+
+
+class Sonar(_Device):
+    """The simulated sensor behind each entry of `ros.ranges`."""
+
+    field_of_view: Annotated[Positive, Field(le=math.pi)] = 0.5
+    range_max: Positive = 4.0
+
+
+class TrueMount(Mount):
+    """Where a sensor really is. It turns about the vertical at `spin` radians a second."""
+
+    spin: Number = 0.0
 
 
 class Delivery(Section):
@@ -70,5 +102,9 @@ class Simulation(Section):
     map: RelativePath | None = None
     pose: tuple[Name, Name, Name] = ("x", "y", "theta")
     lidar: Lidar = Field(default_factory=Lidar)
+    camera: Camera = Field(default_factory=Camera)
+    sonar: Sonar = Field(default_factory=Sonar)
+    mounts: dict[str, TrueMount] = {}
+    wall_height: Positive = 2.0
     actuators: dict[Name, Actuator] = {}
     sources: dict[str, Delivery] = {}

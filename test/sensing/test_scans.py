@@ -4,15 +4,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from drccp_safety_filter.sensing.scans import Blind, ScanReader
-from drccp_safety_filter.spec.wiring import Scan
+from drccp_safety_filter.sensing.look import Blind
+from drccp_safety_filter.sensing.scans import ScanReader
+from drccp_safety_filter.spec.sensors import Mount, Scan
 
 
 def points(ranges, changes=None, **settings):
     """Four beams a turn, the first straight ahead."""
     fields = {"angle_min": 0.0, "angle_increment": math.pi / 2, "range_min": 0.1, "range_max": 5.0} | (changes or {})
     message = SimpleNamespace(ranges=np.array(ranges, dtype=np.float32), **fields)
-    return ScanReader(Scan.model_validate({"topic": "scan", **settings})).read(message).points.round(6).tolist()
+    scan = Scan.model_validate({"topic": "scan", **settings})
+    return ScanReader(scan).read(message, (scan.mount or Mount()).pose)[0].points.round(6).tolist()
 
 
 def test_the_default_reading():

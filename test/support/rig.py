@@ -7,8 +7,8 @@ import numpy as np
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.runtime.supervisor import Supervisor
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
-from drccp_safety_filter.sim.messages import plain_scan, plain_writer
-from drccp_safety_filter.sim.world import SimulatedScan
+from drccp_safety_filter.sim.devices import SimulatedScan
+from drccp_safety_filter.sim.messages import plain_message, plain_writer
 from drccp_safety_filter.spec.simulation import Simulation
 
 
@@ -21,7 +21,9 @@ class Rig(Supervisor):
         feed = self.feeds[topic]
         message = plain_writer(feed.channel, values, True).write(values.values(), round(stamp * 1e9))
         message.header.frame_id = frame
-        self.senses.receive(feed, message, now, publishers=publishers)
+        for each in (*self.senses.sensors, self.senses.nominal):
+            if each.topic == topic:
+                self.senses.receive(each, message, now, publishers=publishers)
 
     def want(self, now, *command, stamp=0.0):
         self.send(self.senses.nominal.topic, now, stamp, **dict(zip(self.core.spec.inputs, command, strict=True)))
@@ -29,8 +31,8 @@ class Rig(Supervisor):
     def scan(self, now, ranges, first=-math.pi, increment=None, stamp=None, frame="laser", publishers=1, furthest=12.0):
         """By default a whole turn, stamped now."""
         scan = SimulatedScan(first, increment or math.tau / len(ranges), 0.05, furthest, np.array(ranges, np.float32))
-        message = plain_scan(scan, round((now if stamp is None else stamp) * 1e9), frame)
-        self.senses.receive(self.senses.scans[0], message, now, publishers=publishers)
+        message = plain_message(scan, round((now if stamp is None else stamp) * 1e9), frame)
+        self.senses.receive(self.senses.point_sources[0], message, now, publishers=publishers)
 
     def answer(self, now, *command):
         self.want(now, *command)

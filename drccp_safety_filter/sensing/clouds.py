@@ -1,0 +1,73 @@
+"""From a PointCloud2 to a look."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..spec import limits
+from ..spec.sensors import Cloud
+from .frames import Path
+from .look import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Look, Z
+from .masks import mask_table
+from .thinning import CELLS, thinner
+
+_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
+_SPACING = math.radians(1.0)  # a cloud does not say; sparser rays leave gaps that count as unseen
+
+
+def coordinates(message: Any) -> list[np.ndarray]:
+    """x, y and z, each as rows and columns, without a copy. Raises Blind."""
+    shape, steps = (int(message.height), int(message.width)), (int(message.row_step), int(message.point_step))
+    if shape[0] * shape[1] > limits.CLOUD_POINTS:
+        raise Blind(f"it has more than the limit of {limits.CLOUD_POINTS:,} points")
+    if not shape[0] * shape[1]:
+        if len(message.data):
+            raise Blind("it has data, but a width or height of 0")
+        return [np.empty((0, 0), np.float32)] * 3
+    row = shape[1] * steps[1]
+    steps = (steps[0] if shape[0] > 1 and steps[0] else row, steps[1])  # some drivers leave `row_step` unset
+    needed = (shape[0] - 1) * steps[0] + row
+    if steps[0] < row or not needed <= len(message.data) <= shape[0] * max(steps[0], message.row_step):
+        raise Blind("its data is cut short, or does not fit its width, height and steps")
+    fields, views = {field.name: field for field in message.fields}, []
+    for name in "xyz" if "z" in fields else "xy":
+        if name not in fields:
+            raise Blind(f"it has no field {name}, only {', '.join(list(fields)[:20]) or 'data'}")
+        field = fields[name]
+        kind = np.dtype("<>"[bool(message.is_bigendian)] + _TYPES.get(field.datatype, "V1"))
+        if field.datatype not in _TYPES or not 0 <= field.offset <= steps[1] - kind.itemsize:
+            raise Blind(f"its field {name} has an unknown type, or lies outside a point")
+        views.append(np.ndarray(shape, kind, message.data, field.offset, steps))
+    if len({fields[name].offset for name in "xyz"[: len(views)]}) < len(views):
+        raise Blind("two of its coordinates share an offset")
+    return [*views, np.broadcast_to(np.float32(0), shape)][:3]
+
+
+class CloudReader:
+    def __init__(self, cloud: Cloud) -> None:
+        self._cloud, self._masks = cloud, mask_table(cloud.mask)
+        self._thinners = {np.dtype(kind): thinner(kind) for kind in ("f4", "f8")}
+        self._slots = np.zeros(CELLS, np.int32)
+        self.nearest = math.inf  # the least range so far, which stands in for the one that a cloud does not state
+        self.lacks_viewpoint = False
+
+    def read(self, message: Any, path: Path) -> Look:
+        """Raises Blind."""
+        cloud, views = self._cloud, coordinates(message)
+        kind = np.dtype("f4" if all(view.dtype == "f4" for view in views) else "f8")
+        with np.errstate(invalid="ignore"):  # signalling NaNs
+            views = [view.astype(kind, copy=False) for view in views]
+        size = cloud.resolution / math.sqrt(2)
+        returns, rays, nearest = self._thinners[kind](*views, path.pose, self._masks, *cloud.band, size, self._slots)
+        origin, thickness = path.pose[:3, 3].copy(), IN_DEPTH
+        is_flat = not len(rays) or np.ptp(rays[:, Z]) < PLANE / 10
+        if path.goes_up:
+            origin, thickness = np.zeros(3), AT_ANY_HEIGHT
+            self.lacks_viewpoint |= not is_flat
+        else:
+            self.nearest = min(self.nearest, nearest)
+        if len(rays) and is_flat and (path.goes_up or abs(rays[0, Z] - origin[Z]) < PLANE):
+            origin[Z], thickness = rays[0, Z], PLANE
+        nearest = self.nearest if self.nearest < math.inf else 0.0
+        return Look(origin, rays, returns, _SPACING, thickness, cloud.band, nearest)

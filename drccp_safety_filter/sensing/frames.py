@@ -1,0 +1,166 @@
+"""tf: where each frame is in its parent, and was."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..spec.errors import suggest
+from .fields import stamp_of
+from .readings import SAME_MOMENT
+
+TYPE, TOPIC, STATIC_TOPIC = "tf2_msgs/msg/TFMessage", "tf", "tf_static"
+_MOST_FRAMES, _MOST_SAMPLES, _DEEPEST = 2000, 2000, 100
+_LONGEST_PAUSE = 2.0  # seconds between two transforms of a link that stands still
+
+Numbers = tuple[float, ...]  # a translation, then a quaternion as x, y, z and w
+
+
+class Unplaced(Exception):
+    """tf does not give this transform, for the reason given."""
+
+
+class NotYet(Unplaced):
+    """It may once the next transform has come."""
+
+
+class Path(NamedTuple):
+    pose: np.ndarray  # homogeneous
+    is_static: bool
+    goes_up: bool  # the frame is the robot's or lies above it, so it is no sensor's own
+
+
+def frame_name(text: str) -> str:
+    return text.removeprefix("/")
+
+
+def _matrix(numbers: Numbers | np.ndarray) -> np.ndarray:
+    *place, x, y, z, w = numbers
+    s = 2 / (x * x + y * y + z * z + w * w)
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), place[0]],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), place[1]],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), place[2]],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def difference(pose: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+    """Their distance in the plane, and the angle between them."""
+    cosine = ((pose[:3, :3] * other[:3, :3]).sum() - 1) / 2
+    return math.hypot(*(pose - other)[:2, 3]), math.acos(min(max(cosine, -1.0), 1.0))
+
+
+class _Moving:
+    """A link on the topic for those that move."""
+
+    def __init__(self, parent: str, child: str) -> None:
+        self.parent, self._name = parent, f"the transform from {parent} to {child}"
+        self.times: list[float] = []
+        self.samples: list[Numbers] = []
+
+    def add(self, time: float, numbers: Numbers) -> None:
+        index = bisect_left(self.times, time)
+        span = slice(index, index + (self.times[index : index + 1] == [time]))
+        self.times[span], self.samples[span] = [time], [numbers]
+        if len(self.times) > _MOST_SAMPLES:
+            del self.times[: _MOST_SAMPLES // 2], self.samples[: _MOST_SAMPLES // 2]
+
+    def at(self, time: float, timeout: float, takes_newest: bool) -> np.ndarray:
+        times, samples = self.times, self.samples
+        index = bisect_left(times, time)
+        if 0 < index < len(times):
+            before, after = np.array(samples[index - 1 : index + 1])
+            gap = times[index] - times[index - 1]
+            if gap > max(timeout, _LONGEST_PAUSE) and not (before == after).all():
+                raise Unplaced(f"{self._name} has a gap at the message's stamp")
+            after[3:] *= math.copysign(1.0, before[3:] @ after[3:])
+            return _matrix(before + (time - times[index - 1]) / gap * (after - before))
+        end, inner = (-1, -min(2, len(times))) if index else (0, min(1, len(times) - 1))
+        beyond, pause = abs(time - times[end]), abs(times[end] - times[inner])
+        is_still = pause > 0 and samples[end] == samples[inner]
+        if beyond > max(timeout, min(2 * pause, _LONGEST_PAUSE) * is_still):
+            raise NotYet(f"{self._name} is over {timeout:g} s {'older' if index else 'newer'} than the message")
+        if not (is_still or takes_newest or beyond <= SAME_MOMENT):
+            raise NotYet(f"{self._name} has not come for the message's stamp")
+        return _matrix(samples[end])
+
+
+class Frames:
+    """Once the robot's own namespace has given a transform, those on the global topics are another robot's."""
+
+    def __init__(self) -> None:
+        self.absence = ""  # why no transform can come
+        self.listeners: list[Callable[[float], None]] = []
+        self._static: dict[str, tuple[str, np.ndarray]] = {}
+        self._moving: dict[str, _Moving] = {}
+        self._has_own = False
+
+    def forget(self) -> None:
+        """A static transform survives a clock jump: it is not sent again."""
+        self._moving.clear()
+
+    def receive(self, message: Any, now: float, is_static: bool, is_own: bool = False) -> None:
+        if is_own != self._has_own:
+            if self._has_own:
+                return
+            self._has_own, self._static, self._moving = True, {}, {}
+        for each in message.transforms:
+            parent, child = frame_name(each.header.frame_id), frame_name(each.child_frame_id)
+            place, turn = each.transform.translation, each.transform.rotation
+            numbers = (place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w)
+            is_sound = math.isfinite(sum(numbers)) and abs(math.hypot(*numbers[3:]) - 1) < 0.1 and parent != child
+            links = self._static if is_static else self._moving
+            if not is_sound or (len(links) >= _MOST_FRAMES and child not in links):
+                continue
+            if is_static:
+                self._static[child] = parent, _matrix(numbers)
+                continue
+            if child not in self._moving or self._moving[child].parent != parent:
+                self._moving[child] = _Moving(parent, child)
+            self._moving[child].add(stamp_of(each) or now, numbers)
+        for listener in self.listeners:
+            listener(now)
+
+    @property
+    def known(self) -> list[str]:
+        parents = [parent for parent, _ in self._static.values()] + [link.parent for link in self._moving.values()]
+        return sorted({*self._static, *self._moving, *parents})
+
+    def path(self, robot: str, frame: str, time: float, timeout: float, takes_newest: bool = False) -> Path:
+        """A frame's pose in the robot's. Raises Unplaced."""
+        theirs, ours = self._ancestry(frame), self._ancestry(robot)
+        common = next((name for name in theirs if name in ours), None)
+        if common is None:
+            missing = frame if frame not in self.known else robot
+            hint = self.absence or (suggest(missing, self.known) if self.known else "No transform has come")
+            raise NotYet(f"tf does not join its frame '{frame}' to '{robot}'. {hint.replace('Valid here', 'Known')}")
+        poses, chains = [np.eye(4), np.eye(4)], [names[: names.index(common)] for names in (theirs, ours)]
+        for side, chain in enumerate(chains):
+            for child in chain:
+                poses[side] = self._link(child, time, timeout, takes_newest) @ poses[side]
+        pose = np.linalg.solve(poses[1], poses[0]) if chains[1] else poses[0]
+        return Path(pose, self._moving.keys().isdisjoint(chains[0] + chains[1]), not chains[0])
+
+    def disputes(self, frame: str) -> Iterator[str]:
+        """Links above this frame that both topics give, and differently."""
+        for child in self._ancestry(frame):
+            if child in self._static and child in self._moving:
+                (parent, pose), link = self._static[child], self._moving[child]
+                if parent != link.parent or max(difference(pose, _matrix(link.samples[-1]))) > 0.01:
+                    yield f"{TOPIC} and {STATIC_TOPIC} disagree about {child}; {TOPIC} is believed"
+
+    def _link(self, child: str, time: float, timeout: float, takes_newest: bool) -> np.ndarray:
+        link = self._moving.get(child)
+        return link.at(time, timeout, takes_newest) if link else self._static[child][1]
+
+    def _ancestry(self, frame: str) -> list[str]:
+        """It, and all above it."""
+        names = [frame]
+        while len(names) < _DEEPEST and (names[-1] in self._moving or names[-1] in self._static):
+            names.append(self._moving[names[-1]].parent if names[-1] in self._moving else self._static[names[-1]][0])
+        return names

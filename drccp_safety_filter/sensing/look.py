@@ -1,0 +1,52 @@
+"""What one message of any sensor shows, in the robot's frame."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..spec.errors import Key
+
+# Columns of rays and returns. SHARE is how far through the message's time it was taken.
+X, Y, Z, SHARE = range(4)
+NEAR = 4  # of a ray: nearer than this it says nothing, since a miss may be something too close
+SUPPORT = 4  # of a return: how many readings it stands for; 0 for a guess, which is not remembered
+
+PLANE = 0.05  # metres above and below a planar sensor, in which it is taken to see
+IN_DEPTH, AT_ANY_HEIGHT = 0.0, math.inf  # thicknesses: rays that fan out upwards too; rays whose origin is unknown
+
+
+class Blind(ValueError):
+    """The message says nothing about the surroundings."""
+
+
+class Look(NamedTuple):
+    origin: np.ndarray
+    rays: np.ndarray  # a row for each that has a reading, with its far end
+    returns: np.ndarray  # a row for each obstacle
+    spacing: float  # the angle between two rays
+    thickness: float
+    band: tuple[float, float]
+    nearest: float  # the distance within which the sensor is blind
+    duration: float = 0.0  # from the first ray to the last, which may be negative
+
+
+class Sifted(NamedTuple):
+    """A look's returns at its message's time, and what is made of each."""
+
+    look: Look
+    arrival: float
+    number: int  # 0 if it cannot be remembered
+    points: np.ndarray
+    is_lone: np.ndarray
+    counts: np.ndarray  # false for a speck
+
+
+class Observer(Protocol):
+    """Who gets the looks. A sensor that has died may show free space, so one is absorbed only once it is believed."""
+
+    def sift(self, look: Look, time: float, is_stamped: bool, now: float) -> Sifted: ...
+
+    def absorb(self, sensor: Key, sifted: Sifted) -> None: ...
+
+    def explains_blindness(self, sensor: Key, nearest: float) -> bool: ...

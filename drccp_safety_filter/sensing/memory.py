@@ -1,0 +1,184 @@
+"""Compiled: the returns that are remembered, a row each.
+
+A row's place is only as good as the robot's idea of its own motion. So it also holds how far each kind of error, at its
+largest, would have moved it by now. Errors that undo themselves, as in turning back, do so here too.
+"""
+
+import math
+
+import numpy as np
+
+from ..model.jit import allocating, compiled, embedded
+from .buckets import enter, has_near, new_buckets
+from .look import SUPPORT, X, Y, Z
+from .survey import BLIND, SHOWN, SURFACE, Survey, view_of
+
+# After x, y and z: where it was first; the look, time and travel of then; how long it has held the robot back;
+# its kind, and the looks that have missed it. Then an x and a y for each error.
+X0, Y0, NUMBER, TIME, TRAVEL, HELD, KIND, MISSES, ERRORS = range(3, 12)
+CANDIDATE, THIN, SOLID = range(3)  # a lone return that is not confirmed; one that is; any other
+
+_THINNEST, _MOST_MISSES = 0.015, 3  # a pole that fits between two rays is gone only when so many looks have missed it
+_SAME, _STILL, _BLUR = 0.01, 0.003, 0.02  # metres
+_CANDIDATE_TIME, _YOUNG = 1.0, 0.5  # seconds; and metres of travel
+_MOST_LONE = 300  # more are a sparse sensor's ordinary returns
+_LOST_AT, _LOST_PER_METRE = 0.35, 0.1  # the spread, and more with distance, beyond which a place is not known
+_SHARP, _STEP = 0.015, 0.08  # metres: the spread that the margin takes, and between the points of an outline
+
+
+@embedded
+def _spread(rows: np.ndarray, row: int) -> float:
+    total = 0.0
+    for error in range(ERRORS, rows.shape[1], 2):
+        total += math.sqrt(rows[row, error] ** 2 + rows[row, error + 1] ** 2)
+    return total
+
+
+@compiled
+def carry(rows: np.ndarray, maps: np.ndarray) -> None:
+    """`maps` are affine: the expected one, then one under each error."""
+    for row in range(len(rows)):
+        x, y = rows[row, X], rows[row, Y]
+        for axis in range(2):
+            rows[row, axis] = maps[0, axis, 0] * x + maps[0, axis, 1] * y + maps[0, axis, 2]
+        for error in range(1, len(maps)):
+            first = ERRORS + 2 * error - 2
+            along, across = rows[row, first], rows[row, first + 1]
+            for axis in range(2):
+                added = maps[error, axis, 0] * x + maps[error, axis, 1] * y + maps[error, axis, 2] - rows[row, axis]
+                rows[row, first + axis] = maps[0, axis, 0] * along + maps[0, axis, 1] * across + added
+
+
+@allocating
+def lone_returns(returns: np.ndarray, origin: np.ndarray, spacing: float) -> np.ndarray:
+    """Those with no other about as near as the rays' spacing would put it on a slanted wall."""
+    is_lone, buckets, is_filled = np.zeros(len(returns), np.bool_), new_buckets(returns), False
+    for index in range(len(returns)):
+        x, y = returns[index, X], returns[index, Y]
+        radius = 0.03 + 6 * min(spacing, 0.04) * math.sqrt((x - origin[X]) ** 2 + (y - origin[Y]) ** 2)
+        is_lone[index] = returns[index, SUPPORT] <= 1
+        for other in range(max(index - 2, 0), min(index + 3, len(returns))):
+            is_lone[index] &= other == index or (returns[other, X] - x) ** 2 + (returns[other, Y] - y) ** 2 > radius**2
+        if is_lone[index]:
+            for other in range(0 if is_filled else len(returns)):
+                enter(buckets, other)
+            is_filled, is_lone[index] = True, not has_near(buckets, x, y, min(radius, 0.3), index)
+    return is_lone
+
+
+@allocating
+def confirmed(rows: np.ndarray, returns: np.ndarray, is_lone: np.ndarray, within: float, spacing: float) -> np.ndarray:
+    """Each return that is not lone, or lies where an earlier one does now, or did: the robot may be stalled."""
+    counts, is_sparse = np.ones(len(returns), np.bool_), is_lone.sum() > _MOST_LONE
+    for index in range(0 if is_sparse else len(returns)):
+        x, y = returns[index, X], returns[index, Y]
+        distance = math.sqrt(x * x + y * y)
+        if not is_lone[index] or distance > within - 0.5:
+            continue
+        counts[index] = False
+        for row in range(len(rows)):
+            is_solid = rows[row, KIND] == SOLID
+            radius = 0.03 + spacing * distance if is_solid else min(0.02 + 0.1 * distance, 0.1) + spacing * distance
+            square = (rows[row, X] - x) ** 2 + (rows[row, Y] - y) ** 2
+            if square < 1 and not is_solid:
+                square = min(square, (rows[row, X0] - x) ** 2 + (rows[row, Y0] - y) ** 2)
+            if square < (radius + 0.3) ** 2 and square < (radius + min(_spread(rows, row), 0.3)) ** 2:
+                counts[index] = True
+                break
+    return counts
+
+
+@allocating
+def outlasting(rows: np.ndarray, survey: Survey, returns: np.ndarray, spacing: float, time: float) -> np.ndarray:
+    """Which rows a look leaves: it takes those whose place it shows, or that it has seen anew, in plain view."""
+    stays, fresh = np.ones(len(rows), np.bool_), new_buckets(returns)
+    for index in range(len(returns)):
+        if returns[index, SUPPORT]:
+            enter(fresh, index)
+    for row in range(len(rows)):
+        x, y, z, spread = rows[row, X], rows[row, Y], rows[row, Z], _spread(rows, row)
+        view, kind = view_of(survey, x, y, z, _BLUR + spread), rows[row, KIND]
+        gap = spacing * math.sqrt((x - survey.origin[X]) ** 2 + (y - survey.origin[Y]) ** 2)
+        could_hide = kind != SOLID and gap > _THINNEST
+        if view == SHOWN and not could_hide:
+            stays[row] = False
+        elif has_near(fresh, x, y, SURFACE + min(spread, 0.1), -1):
+            stays[row], rows[row, MISSES] = view == BLIND and kind != CANDIDATE, 0
+        else:
+            # At the edge of the view, only a robot that has stood still can tell that something has gone.
+            is_still = abs(x - rows[row, X0]) + abs(y - rows[row, Y0]) + spread < _STILL * (1 + gap / spacing)
+            if view == SHOWN or (is_still and view_of(survey, x, y, z, 0.0) == SHOWN):
+                rows[row, MISSES] += 1
+                stays[row] = could_hide and rows[row, MISSES] < _MOST_MISSES
+        stays[row] &= kind != CANDIDATE or time - rows[row, TIME] <= _CANDIDATE_TIME
+    return stays
+
+
+@embedded
+def is_lost(rows: np.ndarray, row: int, earliest_travel: float, within: float, patience: float) -> bool:
+    distance = math.sqrt(rows[row, X] ** 2 + rows[row, Y] ** 2)
+    is_placed = _spread(rows, row) <= _LOST_AT + _LOST_PER_METRE * distance and rows[row, TRAVEL] >= earliest_travel
+    return not (is_placed and distance <= within and rows[row, HELD] <= patience)
+
+
+@allocating
+def joined(
+    rows: np.ndarray, stays: np.ndarray, returns: np.ndarray, kinds: np.ndarray, blank: np.ndarray, within: float
+) -> np.ndarray:
+    """The rows that stay, and one like `blank` for each return that no recent one stands for."""
+    result, count = np.empty((len(rows) + len(returns), len(blank))), 0
+    recent = new_buckets(result)
+    for row in range(len(rows)):
+        if stays[row]:
+            for column in range(len(blank)):
+                result[count, column] = rows[row, column]
+            is_recent = blank[TRAVEL] - rows[row, TRAVEL] < _YOUNG and not rows[row, HELD]
+            if is_recent and rows[row, KIND] != CANDIDATE and len(returns) and _spread(rows, row) < _SHARP:
+                enter(recent, count)
+            count += 1
+    last_x = last_y = math.inf
+    for index in range(len(returns)):
+        x, y = returns[index, X], returns[index, Y]
+        if not returns[index, SUPPORT] or x * x + y * y > within**2 or (x - last_x) ** 2 + (y - last_y) ** 2 < _SAME**2:
+            continue
+        last_x, last_y = x, y
+        if not has_near(recent, x, y, _SAME, -1):
+            for column in range(len(blank)):
+                result[count, column] = blank[column]
+            result[count, X] = result[count, X0] = x
+            result[count, Y] = result[count, Y0] = y
+            result[count, Z], result[count, KIND], count = returns[index, Z], kinds[index], count + 1
+    return result[:count]
+
+
+@allocating
+def outlines(rows: np.ndarray, live: np.ndarray, most: int) -> np.ndarray:
+    """Points for the rows that are not in the `live` looks: each one's place, and the near side of where it may be."""
+    points, count, errors = np.empty((len(rows) + most, 2)), 0, (rows.shape[1] - ERRORS) // 2
+    blurred, blurred_count, drawn = np.empty(len(rows), np.int64), 0, new_buckets(points)
+    for row in range(len(rows)):
+        is_wanted = rows[row, KIND] != CANDIDATE
+        for number in live:
+            is_wanted &= rows[row, NUMBER] != number
+        if is_wanted:
+            points[count, X], points[count, Y], blurred[blurred_count] = rows[row, X], rows[row, Y], row
+            enter(drawn, count)
+            count, blurred_count = count + 1, blurred_count + (_spread(rows, row) > _SHARP)
+    for row in blurred[:blurred_count]:
+        near_enough = min(0.01 + 0.15 * _spread(rows, row), 0.04)
+        for edge in range(errors):  # all sums of the errors fill a polygon with two edges along each
+            along, across = rows[row, ERRORS + 2 * edge], rows[row, ERRORS + 2 * edge + 1]
+            x, y = rows[row, X], rows[row, Y]
+            side = math.copysign(1.0, across * x - along * y)
+            for other in range(errors):
+                dx, dy = rows[row, ERRORS + 2 * other], rows[row, ERRORS + 2 * other + 1]
+                share = (other != edge) * side * math.copysign(1.0, along * dy - across * dx)
+                x, y = x + share * dx, y + share * dy
+            steps = math.ceil(2 * math.sqrt(along * along + across * across) / _STEP)
+            for step in range(steps + 1 if steps else 0):
+                share = 2 * step / steps - 1
+                if count < len(points) and not has_near(drawn, x + share * along, y + share * across, near_enough, -1):
+                    points[count, X], points[count, Y] = x + share * along, y + share * across
+                    enter(drawn, count)
+                    count += 1
+    return points[:count]

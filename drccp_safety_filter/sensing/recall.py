@@ -1,0 +1,124 @@
+"""The compiled steps of remembering, for Python to call."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.jit import entry_point
+from . import buckets, look, memory, seen, survey
+from .look import SHARE, X, Y
+from .memory import CANDIDATE, KIND, TIME, TRAVEL, carry, confirmed, is_lost, joined, lone_returns, outlasting, outlines
+from .seen import UNSEEN, frontier, mark, paint, recentre
+from .survey import new_survey
+
+_ROWS, _GRID, _MAPS = "f8[:, ::1]", "f4[:, ::1]", "f8[:, :, ::1]"
+_SOURCES = [Path(str(each.__file__)) for each in (buckets, look, memory, seen, survey)]
+
+
+class Recall(NamedTuple):
+    carry: Callable[..., None]
+    sift: Callable[..., tuple[np.ndarray, np.ndarray]]
+    absorb: Callable[..., tuple[np.ndarray, np.ndarray]]
+    draw: Callable[..., tuple[np.ndarray, int]]
+
+
+@cache
+def recall() -> Recall:
+    store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8"
+    limits = "f8, f8, f8"
+    return Recall(
+        entry_point(_carry, f"void({store}, {_MAPS})", *_SOURCES),
+        entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)", *_SOURCES),
+        entry_point(_absorb, f"Tuple(({_ROWS}, f8[::1]))({store}, {view}, i8[::1], f8[::1], {limits})", *_SOURCES),
+        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8, f8)", *_SOURCES),
+    )
+
+
+@cache
+def mover() -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
+    return entry_point(_moved, f"{_ROWS}({_ROWS}, {_ROWS}, {_ROWS})", *_SOURCES)
+
+
+def _moved(rows: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Each row by its share of the way from one affine map to another."""
+    moved = rows.copy()
+    for row in range(len(rows)):
+        x, y, share = rows[row, X], rows[row, Y], rows[row, SHARE]
+        for axis in range(2):
+            start = first[axis, 0] * x + first[axis, 1] * y + first[axis, 2]
+            moved[row, axis] = start + share * (last[axis, 0] * x + last[axis, 1] * y + last[axis, 2] - start)
+    return moved
+
+
+def _carry(rows: np.ndarray, grid: np.ndarray, frame: np.ndarray, maps: np.ndarray) -> None:
+    carry(rows, maps)
+    for column in range(3):
+        x, y = frame[0, column], frame[1, column]
+        for axis in range(2):
+            frame[axis, column] = maps[0, axis, 0] * x + maps[0, axis, 1] * y + maps[0, axis, 2] * (column == 2)
+    if len(grid):
+        recentre(grid, frame)
+
+
+def _sift(
+    rows: np.ndarray, returns: np.ndarray, origin: np.ndarray, spacing: float, within: float
+) -> tuple[np.ndarray, np.ndarray]:
+    is_lone = lone_returns(returns, origin, spacing)
+    return is_lone, confirmed(rows, returns, is_lone, within, spacing)
+
+
+def _absorb(
+    rows: np.ndarray,
+    grid: np.ndarray,
+    frame: np.ndarray,
+    origin: np.ndarray,
+    rays: np.ndarray,
+    returns: np.ndarray,
+    spacing: float,
+    thickness: float,
+    low: float,
+    high: float,
+    kinds: np.ndarray,
+    blank: np.ndarray,
+    earliest_travel: float,
+    within: float,
+    patience: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The new rows, and how far the look sees in each column. The place of a row that is lost becomes unseen."""
+    view = new_survey(origin, rays, returns, spacing, thickness, low, high)
+    stays = outlasting(rows, view, returns, max(spacing, 1e-6), blank[TIME])
+    for row in range(len(rows)):
+        if stays[row] and is_lost(rows, row, earliest_travel, within, patience):
+            stays[row] = False
+            if len(grid) and rows[row, KIND] != CANDIDATE:
+                paint(grid, frame, rows[row : row + 1], 1, UNSEEN)
+    if len(grid):
+        mark(grid, frame, view, blank[TRAVEL])
+    return joined(rows, stays, returns, kinds, blank, within), view.far
+
+
+def _draw(
+    rows: np.ndarray,
+    grid: np.ndarray,
+    frame: np.ndarray,
+    live: np.ndarray,
+    most: int,
+    body: np.ndarray,
+    travel: float,
+    earliest_travel: float,
+    reach: float,
+) -> tuple[np.ndarray, int]:
+    """The remembered points, then those on the edge of the unseen; and how many the last are."""
+    points = outlines(rows, live, most)
+    if not len(grid):
+        return points, 0
+    paint(grid, frame, body, 0, travel)
+    edge = frontier(grid, frame, rows, earliest_travel, reach)
+    both = np.empty((len(points) + len(edge), 2))
+    for row in range(len(both)):
+        for axis in range(2):
+            both[row, axis] = points[row, axis] if row < len(points) else edge[row - len(points), axis]
+    return both, len(edge)

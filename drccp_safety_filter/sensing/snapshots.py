@@ -1,0 +1,89 @@
+"""A PointCloud2 or Range topic. Each message replaces the last of its frame, as a ring of sonars may share a topic."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..spec.errors import Key
+from ..spec.sensors import Cloud, Range
+from .clouds import CloudReader
+from .frames import Frames, Path
+from .look import Blind, Observer
+from .ranges import RangeReader
+from .readings import SAME_MOMENT
+from .sensor import SensorFeed
+
+_MOST_FRAMES, _MOST_SHARED = 64, 16
+
+
+class Snapshot(NamedTuple):
+    points: np.ndarray
+    time: float
+    is_stamped: bool
+    number: int
+
+
+class SnapshotFeed(SensorFeed):
+    def __init__(self, key: Key, sensor: Cloud | Range, robot: str | None, frames: Frames, observer: Observer) -> None:
+        super().__init__(key, sensor, robot, frames, observer)
+        self._reader = CloudReader(sensor) if isinstance(sensor, Cloud) else RangeReader(sensor)
+
+    def forget(self) -> None:
+        super().forget()
+        self._newest: dict[str, Snapshot] = {}
+        self._blind: dict[str, str] = {}
+        self._replaced: deque[Snapshot] = deque(maxlen=_MOST_SHARED)  # by what may be another sensor's
+
+    def parts(self, now: float) -> list[Snapshot]:
+        oldest = now - self.sensor.timeout
+        return [part for part in (*self._newest.values(), *self._replaced) if part.time >= oldest and len(part.points)]
+
+    def warnings(self) -> Iterator[str]:
+        yield from super().warnings()
+        if isinstance(self._reader, CloudReader) and self._reader.lacks_viewpoint:
+            yield (
+                f"{self.topic} is not in its sensor's own frame, so what passes under or over the view is not "
+                "remembered. Give the filter the cloud as the sensor sends it"
+            )
+
+    def _take(self, message: Any, path: Path, now: float, time: float, is_stamped: bool, publishers: int) -> None:
+        frame, newest, reading = self.placement.frame, self._newest, self.reading
+        if frame not in newest and len(newest) >= _MOST_FRAMES:
+            raise Blind(f"it has come in over {_MOST_FRAMES} frames")
+        last = newest.setdefault(frame, Snapshot(np.empty((0, 2)), -np.inf, True, 0))
+        if len(newest) > 1 and not self.placement.uses_tf:
+            reading.fault = (
+                f"carries several frames ({', '.join(sorted(newest)[:8])}), which one mount cannot place: "
+                "set `ros.frame` and leave out the mount"
+            )
+            return
+        is_shared = publishers > len(newest) or (is_stamped and abs(time - last.time) < SAME_MOMENT)
+        try:
+            if time >= last.time or is_shared:
+                self._replace(frame, message, path, now, time, is_stamped, is_shared)
+            self._blind.pop(frame, "")
+        except Blind as error:
+            self._blind[frame] = f"is blind{f' in {frame}' * (len(newest) > 1)}: {error}"
+        stalest = min(newest, key=lambda name: newest[name].time)
+        reading.time, reading.fault = newest[stalest].time, next(iter(self._blind.values()), "")
+        if not reading.fault and reading.time < now - reading.timeout <= time:
+            reading.fault = f"has had no reading from {stalest or 'its sensor'} for {reading.timeout:g} s"
+
+    def _replace(
+        self, frame: str, message: Any, path: Path, now: float, time: float, is_stamped: bool, is_shared: bool
+    ) -> None:
+        """Raises Blind."""
+        look, key = self._reader.read(message, path), (*self.key, frame)
+        if not len(look.rays) + len(look.returns) and not self._observer.explains_blindness(key, look.nearest):
+            if not isinstance(self.sensor, Cloud):
+                return  # one lost echo is common, so the last reading counts until its timeout
+            if not self.sensor.may_be_empty:
+                raise Blind("no point has a reading. If the cloud holds only obstacles, set `may_be_empty`")
+        sifted = self._observer.sift(look, time, is_stamped, now)
+        new = Snapshot(sifted.points[sifted.counts], time, is_stamped, sifted.number)
+        last, self._newest[frame] = sorted([self._newest[frame], new], key=lambda part: part.time)
+        if is_shared:
+            self._replaced.append(last)
+        self._observer.absorb(key, sifted)

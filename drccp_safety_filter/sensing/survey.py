@@ -1,0 +1,115 @@
+"""Compiled: how far a look sees in each direction.
+
+Its rays are sorted into columns by their bearing and, where they fan out upwards too, into rows by their elevation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.jit import allocating, embedded
+from .look import IN_DEPTH, NEAR, SUPPORT, X, Y, Z
+
+_FINEST, _COARSEST = math.radians(0.5), math.radians(45)
+_ROWS, _ROWS_APART = 90, 3  # over half a turn; a place needs a ray within so many on each side
+SURFACE = 0.05  # metres before a place, at which a ray that ends there has still seen it
+BLIND, HIDDEN, SHOWN = range(3)
+
+
+class Survey(NamedTuple):
+    """Distances are level ones from the origin, and -1 where there is no ray."""
+
+    origin: np.ndarray
+    thickness: float
+    reaches: np.ndarray  # of the shortest ray, by column and row
+    far: np.ndarray  # by column: to where it is clear of obstacles
+    near: np.ndarray  # from where
+    slopes: np.ndarray  # of a planar look
+
+
+@embedded
+def bearing(y: float, x: float) -> float:
+    """atan2 to 2e-4, at a fifth of its cost."""
+    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300)
+    square = ratio * ratio
+    angle = ratio * (0.99921 + square * (-0.32117 + square * (0.14626 - square * 0.03899)))
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0 else angle, y)
+
+
+@embedded
+def column_of(columns: int, x: float, y: float) -> int:
+    return min(int((bearing(y, x) + math.pi) * (columns / math.tau)), columns - 1)
+
+
+@embedded
+def _row_of(rise: float, distance: float) -> int:
+    return min(int((bearing(rise, distance) + math.pi / 2) * (_ROWS / math.pi)), _ROWS - 1)
+
+
+@allocating
+def new_survey(
+    origin: np.ndarray, rays: np.ndarray, returns: np.ndarray, spacing: float, thickness: float, low: float, high: float
+) -> Survey:
+    columns = int(math.tau / min(max(1.1 * spacing, _FINEST), _COARSEST))  # so that none falls between two beams
+    in_depth = thickness == IN_DEPTH
+    reaches, far = np.full((columns, _ROWS if in_depth else 1), -1.0), np.full(columns, -1.0)
+    near, slopes, nearest = np.full(columns, math.inf if in_depth else 0.0), np.zeros(columns), np.full(columns, np.inf)
+    for ray in range(len(rays)):
+        x, y, z = rays[ray, X] - origin[X], rays[ray, Y] - origin[Y], rays[ray, Z]
+        distance, rise, column = math.sqrt(x * x + y * y), z - origin[Z], column_of(columns, x, y)
+        row, reach = _row_of(rise, distance) if in_depth else 0, math.inf if in_depth and z < low else distance
+        reaches[column, row] = reach if reaches[column, row] < 0 else min(reaches[column, row], reach)
+        far[column], slopes[column] = max(far[column], distance), rise / max(distance, 1e-9)
+        if low <= z <= high:
+            nearest[column] = min(nearest[column], distance)
+        to_band = min(max(origin[Z], low), high) - origin[Z]
+        if not in_depth:
+            near[column] = max(near[column], rays[ray, NEAR])
+        elif to_band * rise >= to_band * to_band:
+            near[column] = min(near[column], distance * to_band / rise if to_band else 0.0)
+    for index in range(len(returns)):  # the rays of a cloud are only a sample
+        x, y = returns[index, X] - origin[X], returns[index, Y] - origin[Y]
+        column = column_of(columns, x, y)
+        nearest[column] = min(nearest[column], math.sqrt(x * x + y * y) * (returns[index, SUPPORT] > 0))
+    for column in range(columns):
+        far[column] = min(far[column], nearest[column])
+        if not in_depth:
+            reaches[column, 0] = far[column]
+    return Survey(origin, thickness, reaches, far, near, slopes)
+
+
+@embedded
+def _reach(survey: Survey, column: int, row: int, distance: float, rise: float, is_exact: bool) -> float:
+    """Of the rays that pass a place, or -1."""
+    if survey.thickness != IN_DEPTH:
+        is_in_plane = abs(survey.slopes[column] * distance - rise) <= survey.thickness
+        return survey.reaches[column, 0] if is_in_plane and distance >= survey.near[column] else -1.0
+    own, below, above = survey.reaches[column, row], -1.0, -1.0
+    for apart in range(_ROWS_APART, 0, -1):
+        if row - apart >= 0 and survey.reaches[column, row - apart] >= 0:
+            below = survey.reaches[column, row - apart]
+        if row + apart < _ROWS and survey.reaches[column, row + apart] >= 0:
+            above = survey.reaches[column, row + apart]
+    if is_exact:
+        return own if own >= 0 else max(below, above)
+    return min(below, above, own if own >= 0 else math.inf)
+
+
+@embedded
+def view_of(survey: Survey, x: float, y: float, z: float, blur: float) -> int:
+    """BLIND if rays do not pass on every side of all within `blur` of a place; else HIDDEN if one ends before it.
+
+    With no blur, a ray at the place itself is enough.
+    """
+    x, y, rise, columns = x - survey.origin[X], y - survey.origin[Y], z - survey.origin[Z], len(survey.far)
+    distance, middle = math.sqrt(x * x + y * y), column_of(len(survey.far), x, y)
+    half = 1 + int(min(blur / max(distance, 1e-9), 1.0) * columns / math.tau) if blur else 0
+    row, view = _row_of(rise, distance) if survey.thickness == IN_DEPTH else 0, SHOWN
+    for column in range(middle - half, middle + half + 1):
+        reach = _reach(survey, column - columns * (column >= columns), row, distance, rise, not blur)
+        if reach < 0:
+            return BLIND
+        view = HIDDEN if reach < distance - SURFACE + blur / 2 else view
+    return view
