@@ -26,6 +26,7 @@ from .drivers import FOLLOWERS, driver_for
 from .nav2_rule import Nav2Rule, Unfiltered
 
 NONE, NAV2, DETERMINISTIC, DRCCP = FILTERS = ("No filter", "Nav2's rule", "`deterministic`", "DRCCP")
+_SHORT = 9.0
 _START = 0.1  # seconds for which the driver waits, so that the first scan has come
 _LONGEST, _RECKLESS, _PATIENCE = 40.0, 12.0, 2.0  # seconds; a run that gets nowhere for the last is over
 
@@ -56,7 +57,7 @@ OUTFITS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # the file's sens
     "lidar": ({"scans": [_SCAN]}, {"lidar": _LIDAR}),
     "specks": ({"scans": [_SCAN]}, {"lidar": _LIDAR | {"specks": 0.003}}),
     "half": ({"scans": [_SCAN | {"mount": {"x": 0.1}}]}, {"lidar": _LIDAR | {"beams": 361, "field_of_view": math.pi}}),
-    "camera": ({"clouds": [_CAMERA]}, {"camera": {"columns": 112, "rows": 32, "range_min": 0.6, "noise": 0.01}}),
+    "camera": ({"clouds": [_CAMERA]}, {"camera": {"columns": 112, "rows": 24, "range_min": 0.6, "noise": 0.01}}),
 }
 
 
@@ -140,6 +141,22 @@ def _conditions(core: Core, gain_error: float, outfit: str, duration: float, rng
     return Simulation.model_validate({**changes, **sensors, "duration": duration})
 
 
+def _amid(course: Course, body: Body, rng: np.random.Generator) -> dict[str, float]:
+    """On the clear path, with room to turn, facing any way."""
+    path, room = np.roll(course.path, -rng.integers(len(course.path) // 4, len(course.path) * 3 // 4)), body.reach + 0.1
+    there = next(each for each in path if np.abs(course.cylinders - each).min() > room + course.radius)
+    return {"x": there.real, "y": there.imag, "theta": rng.uniform(-math.pi, math.pi)}
+
+
+def _before(course: Course, rng: np.random.Generator) -> dict[str, float]:
+    """In the open, facing the nearest obstacle from 1.4 to 2.2 m away."""
+    while True:
+        there = complex(*(START + rng.uniform(-1.5, 1.5, 2)))
+        nearest = (course.cylinders - there)[np.abs(course.cylinders - there).argmin()]
+        if 1.4 < abs(nearest) < 2.2:
+            return {"x": there.real, "y": there.imag, "theta": cmath.phase(nearest) + rng.uniform(-0.3, 0.3)}
+
+
 def gaps(body: Body, course: Course, poses: np.ndarray) -> np.ndarray:
     seen = (course.cylinders - (poses[:, :1] + 1j * poses[:, 1:2])) / np.exp(1j * poses[:, 2:])
     nearest = np.take_along_axis(seen, np.argsort(np.abs(seen), axis=1)[:, :12], axis=1)
@@ -184,12 +201,10 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
     )
     spec = core.spec
     simulation = _conditions(core, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
-    if driver == "reversing":  # amid the obstacles
-        place = rng.integers(len(course.path) // 4, len(course.path) * 3 // 4)
-        room = spec.body.reach + course.radius + 0.1
-        there = next(each for each in np.roll(course.path, -place) if np.abs(course.cylinders - each).min() > room)
-        pose = {"x": there.real, "y": there.imag, "theta": rng.uniform(-math.pi, math.pi)}
-        simulation = simulation.model_copy(update={"initial": pose})
+    if driver in ("reversing", "ramming"):
+        changes = {"initial": _amid(course, spec.body, rng) if driver == "reversing" else _before(course, rng)}
+        changes |= {"wall_height": rng.choice([0.25, 0.5, 2.0])} if outfit == "camera" else {}
+        simulation = simulation.model_copy(update=changes | {"duration": _SHORT})
     plain = core_of(robot, has_odometry, gain_error, margin, None, outfit, "plain")
     baseline = {NONE: Unfiltered, NAV2: Nav2Rule}[kind](plain) if kind in (NONE, NAV2) else None
     steer, trail = driver_for(driver, spec.base, course, spec.delay, whims), []

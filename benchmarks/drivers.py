@@ -92,8 +92,29 @@ def reversing(base: Base, course: Course, rng: np.random.Generator) -> Driver:
     return drive
 
 
+def ramming(base: Base, course: Course, rng: np.random.Generator) -> Driver:
+    """Straight on at full speed; later at one or another of the obstacles ahead, or a little way back."""
+    until, target, is_backing = 5.0, None, False
+
+    def drive(plant: Plant) -> list[float]:
+        nonlocal until, target, is_backing
+        if plant.time >= until:
+            seen = (course.cylinders - complex(*plant.state[:2])) * cmath.exp(-1j * plant.state[2])
+            nearest = np.argsort(np.abs(seen) + 100 * (seen.real < np.abs(seen.imag)))[:6]
+            is_backing = not is_backing and rng.random() < 0.3
+            until, target = (
+                plant.time + (0.6 if is_backing else rng.uniform(1, 3)),
+                course.cylinders[rng.choice(nearest)],
+            )
+        if target is None or is_backing:
+            return [-0.3 if is_backing else base.speed.max, *[0.0] * (1 + (base.drive == "omnidirectional"))]
+        return _towards(base, plant.state, target)
+
+    return drive
+
+
 def driver_for(name: str, base: Base, course: Course, delay: float, rng: np.random.Generator) -> Driver:
     if name not in FOLLOWERS:
-        return {"reckless": reckless, "reversing": reversing}[name](base, course, rng)
+        return {"reckless": reckless, "reversing": reversing, "ramming": ramming}[name](base, course, rng)
     offset = _OFF_THE_PATH * rng.choice([-1, 1]) * (name == "lost")
     return follower(base, beside(course.path, offset), delay)

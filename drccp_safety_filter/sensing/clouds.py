@@ -8,12 +8,12 @@ import numpy as np
 from ..spec import limits
 from ..spec.sensors import Cloud
 from .frames import Path
-from .look import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Look, Z
+from .look import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Look, X, Y, Z
 from .masks import mask_table
 from .thinning import CELLS, thinner
 
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
-_SPACING = math.radians(1.0)  # a cloud does not say; sparser rays leave gaps that count as unseen
+_FINEST, _COARSEST, _SPARSE = math.radians(1.0), math.radians(8.0), 2000  # spacings; and a count of rays
 
 
 def coordinates(message: Any) -> list[np.ndarray]:
@@ -44,6 +44,15 @@ def coordinates(message: Any) -> list[np.ndarray]:
     return [*views, np.broadcast_to(np.float32(0), shape)][:3]
 
 
+def _spacing(rays: np.ndarray, origin: np.ndarray) -> float:
+    """A cloud does not state it. Wider gaps between its rays count as unseen."""
+    if not 1 < len(rays) < _SPARSE:
+        return _FINEST
+    gaps = np.diff(np.sort(np.arctan2(rays[:, Y] - origin[Y], rays[:, X] - origin[X])))
+    gaps = gaps[gaps > _FINEST / 4]
+    return min(max(round(np.median(gaps) / _FINEST), 1) * _FINEST, _COARSEST) if len(gaps) else _FINEST
+
+
 class CloudReader:
     def __init__(self, cloud: Cloud) -> None:
         self._cloud, self._masks = cloud, mask_table(cloud.mask)
@@ -70,4 +79,4 @@ class CloudReader:
         if len(rays) and is_flat and (path.goes_up or abs(rays[0, Z] - origin[Z]) < PLANE):
             origin[Z], thickness = rays[0, Z], PLANE
         nearest = self.nearest if self.nearest < math.inf else 0.0
-        return Look(origin, rays, returns, _SPACING, thickness, cloud.band, nearest)
+        return Look(origin, rays, returns, _spacing(rays, origin), thickness, cloud.band, nearest)

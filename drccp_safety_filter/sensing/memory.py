@@ -19,10 +19,10 @@ X0, Y0, NUMBER, TIME, TRAVEL, HELD, KIND, MISSES, ERRORS = range(3, 12)
 CANDIDATE, THIN, SOLID = range(3)  # a lone return that is not confirmed; one that is; any other
 
 _THINNEST, _MOST_MISSES = 0.015, 3  # a pole that fits between two rays is gone only when so many looks have missed it
-_SAME, _STILL, _BLUR = 0.01, 0.003, 0.02  # metres
+_SAME, _STILL, _BLUR, _BLURRED = 0.01, 0.003, 0.02, 0.03  # metres
 _CANDIDATE_TIME, _YOUNG = 1.0, 0.5  # seconds; and metres of travel
 _MOST_LONE = 300  # more are a sparse sensor's ordinary returns
-_LOST_AT, _LOST_PER_METRE = 0.35, 0.1  # the spread, and more with distance, beyond which a place is not known
+_LOST_AT, _LOST_PER_METRE = 0.6, 0.2  # the spread, and more with distance, beyond which a place is not known
 _SHARP, _STEP = 0.015, 0.08  # metres: the spread that the margin takes, and between the points of an outline
 
 
@@ -103,7 +103,10 @@ def outlasting(rows: np.ndarray, survey: Survey, returns: np.ndarray, spacing: f
         if view == SHOWN and not could_hide:
             stays[row] = False
         elif has_near(fresh, x, y, SURFACE + min(spread, 0.1), -1):
-            stays[row], rows[row, MISSES] = view == BLIND and kind != CANDIDATE, 0
+            # Out of view, a sharp row stays: were each replaced by the next, a wall would wear away as it left.
+            is_outdone = spread > _BLURRED and has_near(fresh, x, y, max(_BLURRED, 0.6 * spread), -1)
+            is_out_of_view = view == BLIND and view_of(survey, x, y, z, _BLUR + min(spread, _BLURRED)) == BLIND
+            stays[row], rows[row, MISSES] = is_out_of_view and not is_outdone and kind != CANDIDATE, 0
         else:
             # At the edge of the view, only a robot that has stood still can tell that something has gone.
             is_still = abs(x - rows[row, X0]) + abs(y - rows[row, Y0]) + spread < _STILL * (1 + gap / spacing)
@@ -152,12 +155,12 @@ def joined(
 
 
 @allocating
-def outlines(rows: np.ndarray, live: np.ndarray, most: int) -> np.ndarray:
+def outlines(rows: np.ndarray, live: np.ndarray, most: int, reach: float) -> np.ndarray:
     """Points for the rows that are not in the `live` looks: each one's place, and the near side of where it may be."""
     points, count, errors = np.empty((len(rows) + most, 2)), 0, (rows.shape[1] - ERRORS) // 2
     blurred, blurred_count, drawn = np.empty(len(rows), np.int64), 0, new_buckets(points)
     for row in range(len(rows)):
-        is_wanted = rows[row, KIND] != CANDIDATE
+        is_wanted = rows[row, KIND] != CANDIDATE and rows[row, X] ** 2 + rows[row, Y] ** 2 <= reach * reach
         for number in live:
             is_wanted &= rows[row, NUMBER] != number
         if is_wanted:

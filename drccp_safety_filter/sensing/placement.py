@@ -28,7 +28,8 @@ def as_mount(pose: np.ndarray) -> str:
     if math.cos(pitch) < 1e-4:
         roll, yaw = 0.0, math.atan2(-pose[0, 1], pose[1, 1])
     values = dict(zip(("x", "y", "z", "roll", "pitch", "yaw"), (*pose[:3, 3], roll, pitch, yaw), strict=True))
-    return "{" + ", ".join(f"{key}: {value:.3f}" for key, value in values.items() if abs(value) >= 5e-4) + "}"
+    entries = [f"{key}: {value:.3f}" for key, value in values.items() if abs(value) >= 5e-4]
+    return "{" + ", ".join(entries or ["x: 0"]) + "}"
 
 
 class Placement:

@@ -112,7 +112,7 @@ def _draw(
     reach: float,
 ) -> tuple[np.ndarray, int]:
     """The remembered points, then those on the edge of the unseen; and how many the last are."""
-    points = outlines(rows, live, most)
+    points = outlines(rows, live, most, reach + 0.5)
     if not len(grid):
         return points, 0
     paint(grid, frame, body, 0, travel)

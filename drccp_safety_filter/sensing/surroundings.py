@@ -65,7 +65,7 @@ class Surroundings:
         self._recall = recall() if wiring.sensors and (self._remembers or self._sifts) else None
         self._moved = mover() if wiring.sensors else None
         self._arm = spec.body.reach if spec.body else 0.5
-        self._reach, self._cell, self._cells, self._body = 0.0, _CELL, 0, np.empty((0, 2))
+        self._reach, self._cell, self._cells, self._body = math.inf, _CELL, 0, np.empty((0, 2))
         if self._recall and spec.body and self._settings.creep is not None:
             self._reach = _stopping_reach(spec)
             self._cell = max(_CELL, 2 * self._reach / _MOST_CELLS)
@@ -73,7 +73,7 @@ class Surroundings:
             across = np.arange(-self._arm, self._arm, 0.6 * self._cell)
             places = np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)
             self._body = places[spec.body.distances(places) < -self._cell / math.sqrt(2)]
-        self._within = max(self._settings.within, self._reach)
+        self._within = max(self._settings.within, self._reach if self._cells else 0.0)
         self._numbers = count(1)
         self.forget()
 

@@ -9,14 +9,21 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from support.files import DIFF_DRIVE, LOOK_AHEAD, recording, write_variant
 from support.rig import Rig
 
 from benchmarks import road
 from drccp_safety_filter import SafetyFilter
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.csv_log import read_csv_log
+from drccp_safety_filter.logs.replay import replay
+from drccp_safety_filter.sensing.clouds import CloudReader
+from drccp_safety_filter.sensing.frames import Path
 from drccp_safety_filter.spec.loading import load_spec
+from drccp_safety_filter.spec.sensors import Cloud
 
 NEATO = "bags/drive_square_demo.bag"
 REMAP = ["--remap", "cmd_vel_smoothed:=cmd_vel"]
@@ -97,3 +104,52 @@ def test_the_shipped_road_file_keeps_its_distance_behind_every_car():
     assert len(runs) == 6
     assert min(run.barriers.min() for run in runs) > -road.TOLERANCE
     assert road.follow(log, ["Speed6"], formulation="deterministic")[0].barriers.min() < -road.TOLERANCE
+
+
+def commands_in(folder, bag, *replacements):
+    path = write_variant(folder, LOOK_AHEAD, "margin: 0.1", "margin: 0.9", *replacements)
+    run, warnings = replay(Core.load(path), recording(bag), BagOptions({"cmd_vel_smoothed": "cmd_vel"}), lambda _: None)
+    return run, " ".join(warnings)
+
+
+FROM_TF = "mount: {x: 0, y: 0, yaw: 0}, ", "", "  scans:", "  frame: base_link\n  scans:"
+
+
+@pytest.mark.parametrize(("bag", "x"), [(NEATO, -0.1016), ("bags/neato_ros2", -0.084)])
+def test_mounts_from_tf_are_the_true_ones_and_the_shipped_one_is_warned_of(tmp_path, bag, x):
+    typed, quiet = commands_in(tmp_path, bag, "x: 0, y: 0, yaw: 0", f"x: {x}, yaw: pi")
+    placed, _ = commands_in(tmp_path, bag, *FROM_TF)
+    assert typed.share("modified") > 0.02 and "WRONG PLACE" not in quiet
+    assert placed.commands == pytest.approx(typed.commands, abs=1e-3)
+    assert ("tf and tf_static disagree about base_laser_link" in quiet) == (bag == NEATO)
+    warnings = commands_in(tmp_path, bag)[1]
+    assert re.search(rf"scan is GUARDED IN THE WRONG PLACE.* at .x: {x:.3f}, z: \S+ yaw: -?3.142", warnings)
+
+
+def test_the_flat_cloud_in_the_odometrys_frame_gives_nearly_the_commands_of_its_scan(tmp_path):
+    scan, _ = commands_in(tmp_path, "bags/neato_ros2", *FROM_TF)
+    as_cloud = (
+        "scans:",
+        "clouds:",
+        "topic: scan,",
+        "topic: projected_stable_scan,",
+        ", covered_within: lookahead + 0.01",
+        "",
+    )
+    cloud, warnings = commands_in(tmp_path, "bags/neato_ros2", *FROM_TF, *as_cloud)
+    apart = np.abs(cloud.commands - scan.commands).max(axis=1)
+    assert scan.share("modified") > 0.1 and np.percentile(apart, 95) < 0.05 and "own frame" not in warnings
+
+
+def test_the_real_depth_cloud_is_thinned_within_its_bound():
+    with open_bag(recording("clouds/perception_tutorial.bag")) as bag:
+        ((_, _, message),) = bag.messages(set(bag.types), lambda _: None)
+    cloud = Cloud.model_validate(
+        {"topic": "c", "height": [0.05, 0.9], "mount": {"z": 1, "pitch": 0.6, "optical": True}}
+    )
+    pose = cloud.mount.pose
+    thinned = CloudReader(cloud).read(message, Path(pose, True, False)).returns[:, :2]
+    every = message.data.view("<f4").reshape(-1, 8)[:, :3] @ pose[:3, :3].T + pose[:3, 3]
+    every = every[(every[:, 2] >= 0.05) & (every[:, 2] <= 0.9), :2]
+    assert len(every) > 10 * len(thinned) > 1000
+    assert (KDTree(thinned).query(every)[0] <= np.maximum(0.02, 0.023 * np.hypot(*every.T))).all()

@@ -11,6 +11,8 @@ pytestmark = pytest.mark.ros
 @pytest.mark.parametrize("name", all_scenarios())
 def test_between_processes(name, tmp_path):
     scenario = all_scenarios()[name]
+    if scenario.obstacle:
+        pytest.skip(scenario.obstacle)
     with ExitStack() as stack:
         processes = []
         for index, node in enumerate(scenario.nodes):

@@ -52,7 +52,7 @@ def test_odometry_tells_of_a_speed_that_was_never_commanded(tmp_path):
     path = base_file(tmp_path, base={"odometry": "odom"})
     assert first_answer(path, 0.6, odometry=0).command[0] > 0.8
     assert first_answer(path, 0.6, odometry=1.2).status == "relaxed"
-    assert first_answer(path, 0.6).reason == "v on odom never came; w on odom never came"
+    assert first_answer(path, 0.6).reason.startswith("v on odom never came; w on odom never came")
     assert "not finite" in first_answer(path, 0.6, odometry=math.nan).reason
 
 

@@ -27,8 +27,8 @@ ANGLED = TWIST | {"fields": {"v": "linear.x", "steering": "angular.z"}}
 ANGLES = np.linspace(-math.pi, math.pi, 720, endpoint=False)
 
 
-def base_file(folder, kind="rectangle", base=None, message=TWIST, delay=0.1, **sections):
-    ros = {"scans": [{"topic": "scan"}], "nominal": {"topic": "wanted", **message}}
+def base_file(folder, kind="rectangle", base=None, message=TWIST, delay=0.1, ros=None, **sections):
+    ros = {"scans": [{"topic": "scan"}], "nominal": {"topic": "wanted", **message}} | (ros or {})
     ros["command"] = {"topic": "cmd_vel", "delay": delay, **message}
     path = folder / f"{kind}.yaml"
     path.write_text(as_yaml({"format": 1, "base": BASES[kind] | (base or {}), "ros": ros, **sections}))

@@ -8,7 +8,8 @@ from drccp_safety_filter.core import Core
 from drccp_safety_filter.runtime.supervisor import Supervisor
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.devices import SimulatedScan
-from drccp_safety_filter.sim.messages import plain_message, plain_writer
+from drccp_safety_filter.sim.messages import plain_message, plain_transforms, plain_writer
+from drccp_safety_filter.spec.sensors import Mount
 from drccp_safety_filter.spec.simulation import Simulation
 
 
@@ -33,6 +34,22 @@ class Rig(Supervisor):
         scan = SimulatedScan(first, increment or math.tau / len(ranges), 0.05, furthest, np.array(ranges, np.float32))
         message = plain_message(scan, round((now if stamp is None else stamp) * 1e9), frame)
         self.senses.receive(self.senses.point_sources[0], message, now, publishers=publishers)
+
+    def show(self, now, fields, frame="sensor", stamp=None, source=0, publishers=1):
+        """Any sensor's message, by default stamped now."""
+        message = plain_message(fields, round((now if stamp is None else stamp) * 1e9), frame)
+        self.senses.receive(self.senses.point_sources[source], message, now, publishers=publishers)
+
+    def link(self, now, parent, child, stamp=None, is_own=False, **mount):
+        """A transform, which without a stamp is static."""
+        message = plain_transforms({child: Mount(**mount).pose}, round((stamp or 0) * 1e9), parent)
+        self.senses.receive_transforms(message, now, stamp is None, is_own)
+
+    def points(self, now):
+        """The obstacles that count, as they were when they were seen."""
+        recalled = self.senses.surroundings.recalled
+        points = np.concatenate([np.empty((0, 2)), *(points for points, _ in self.estimator.clouds(now))])
+        return points[: len(points) - (recalled.unseen if recalled else 0)]
 
     def answer(self, now, *command):
         self.want(now, *command)

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 from drccp_safety_filter.ros.processes import ros_arguments
@@ -51,6 +52,13 @@ class Scenario:
     name: str
     nodes: tuple[Launched, ...]
     script: Callable
+    needs: str = ""  # a message package that no wheel has
+
+    @property
+    def obstacle(self):
+        """Why it cannot run here, or nothing."""
+        is_absent = self.needs and find_spec(self.needs) is None
+        return f"{self.needs} comes with a ROS 2 installation, and is not installed" if is_absent else ""
 
     def play(self, processes):
         from support.probe import probing
@@ -60,10 +68,10 @@ class Scenario:
             self.script(probe, *processes)
 
 
-def scenario(*nodes, name=None):
+def scenario(*nodes, name=None, needs=""):
     def register(script):
         key = name or script.__name__
-        SCENARIOS[key] = Scenario(key, nodes, script)
+        SCENARIOS[key] = Scenario(key, nodes, script, needs)
         return script
 
     return register

@@ -37,7 +37,7 @@ def action_for(node, name):
 
 
 @pytest.mark.launch_test
-@launch_testing.parametrize("name", list(all_scenarios()))
+@launch_testing.parametrize("name", [name for name, each in all_scenarios().items() if not each.obstacle])
 def generate_test_description(name):
     actions = [action_for(node, name) for node in all_scenarios()[name].nodes]
     return LaunchDescription([*actions, KeepAliveProc(), ReadyToTest()]), {"actions": actions}

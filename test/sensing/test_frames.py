@@ -1,0 +1,166 @@
+"""Sensors and commands placed by tf."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support.bases import base_file, walls
+from support.files import DIFF_DRIVE
+from support.rig import Rig, simulated
+
+from drccp_safety_filter.sensing.placement import as_mount
+from drccp_safety_filter.sim.devices import SimulatedScan
+from drccp_safety_filter.sim.messages import plain_transforms
+from drccp_safety_filter.spec.sensors import Mount
+
+POST = np.where(np.arange(360) == 180, 1.0, math.inf)  # straight ahead of the lidar
+BY_TF = "mount: {x: 0, y: 0, yaw: 0}, ", "", "  scans:", "  frame: base_link\n  scans:"
+
+
+@pytest.fixture
+def rig(variant):
+    return Rig(variant(DIFF_DRIVE, *BY_TF))
+
+
+def post(rig, now, **options):
+    rig.scan(now, POST, **options)
+    return rig.points(now)[0]
+
+
+def test_a_mount_is_as_in_a_urdf():
+    pose = Mount(x=1, z=2, roll=0.1, pitch=0.2, yaw=0.3).pose
+    assert pose[:3, :3] == pytest.approx(Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).as_matrix())
+    assert as_mount(pose) == "{x: 1.000, z: 2.000, roll: 0.100, pitch: 0.200, yaw: 0.300}"
+    assert Mount(optical=True).pose == pytest.approx(Mount(roll=-math.pi / 2, yaw=-math.pi / 2).pose)
+
+
+def test_static_links_merge_by_child_and_the_last_wins(rig):
+    rig.link(1, "base_link", "mast", x=0.2)
+    rig.link(1, "/mast", "laser", yaw=1.0)
+    rig.link(1, "mast", "/laser", yaw=math.pi / 2)
+    assert post(rig, 1.0, frame="/laser") == pytest.approx([0.2, 1], abs=1e-6)
+    assert post(rig, 0.5) == pytest.approx([0.2, 1], abs=1e-6), "they survive a clock jump"
+
+
+def test_the_path_may_go_up_before_it_goes_down(rig):
+    rig.link(1, "chassis", "base_link", x=-0.3, yaw=math.pi / 2)
+    rig.link(1, "chassis", "laser")
+    assert post(rig, 1.0) == pytest.approx([0, -1.3], abs=1e-6)
+
+
+def test_no_transform_is_a_fallback_that_names_the_frames(rig):
+    rig.link(1, "base_link", "lasers")
+    rig.scan(1.0, POST)
+    result = rig.answer(1.0, 0.5, 0)
+    assert result.status == "fallback"
+    assert "'laser' to 'base_link'. Did you mean 'lasers'? Known: base_link, lasers" in result.reason
+    rig.link(1.1, "base_link", "laser")
+    assert rig.answer(1.1, 0.1, 0).status == "passed", "the scan has waited"
+
+
+@pytest.mark.parametrize("fault", [{"w": 0.0}, {"w": math.nan}, {"x": 3.0}])
+def test_a_transform_that_is_no_rotation_places_nothing(rig, fault):
+    message = plain_transforms({"laser": np.eye(4)}, 0, "base_link")
+    vars(message.transforms[0].transform.rotation).update(fault)
+    rig.senses.receive_transforms(message, 1.0, True)
+    rig.scan(1.0, POST)
+    assert rig.answer(1.0, 0.1, 0).status == "fallback"
+
+
+def test_a_loop_of_frames_ends(rig):
+    rig.link(1, "a", "laser")
+    rig.link(1, "laser", "a")
+    rig.scan(1.0, POST)
+    assert "does not join" in rig.answer(1.0, 0.1, 0).reason
+
+
+def test_a_moving_joint_is_taken_at_the_scans_stamp_and_never_guessed(rig):
+    for time in (1.0, 1.1):
+        rig.link(time, "base_link", "laser", time, yaw=time - 1)
+    assert post(rig, 1.11, stamp=1.05) == pytest.approx([math.cos(0.05), math.sin(0.05)], abs=1e-5)
+    assert post(rig, 1.16, stamp=1.15)[1] == pytest.approx(math.sin(0.05), abs=1e-5), "the last scan still counts"
+    rig.link(1.2, "base_link", "laser", 1.2, yaw=0.2)
+    assert rig.points(1.2)[0, 1] == pytest.approx(math.sin(0.15), abs=1e-5)
+    rig.scan(1.9, POST)
+    assert "from base_link to laser is over 0.5 s older" in rig.answer(1.9, 0.1, 0).reason
+
+
+def test_a_fixed_mount_on_the_moving_topic_need_not_be_waited_for(rig):
+    for time in (1.0, 2.0):
+        rig.link(time, "base_link", "laser", time, x=0.1)
+    assert post(rig, 2.9) == pytest.approx([1.1, 0], abs=1e-6)
+    rig.scan(4.5, POST)
+    assert rig.answer(4.5, 0.1, 0).status == "fallback"
+
+
+def test_the_robots_own_namespace_overrules_another_robots_frames(rig):
+    rig.link(1, "base_link", "laser", x=0.5)
+    rig.link(1, "base_link", "laser", is_own=True, x=0.1)
+    rig.link(1, "base_link", "laser", x=0.5)
+    assert post(rig, 1.0) == pytest.approx([1.1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("typed", ["mount: {x: 0, y: 0, yaw: 0}, ", ""])
+@pytest.mark.parametrize(
+    ("mount", "is_wrong"),
+    [({"z": 0.3}, False), ({"yaw": math.pi}, True), ({"x": 0.1}, True), ({"upside_down": True}, True)],
+)
+def test_a_mount_that_tf_contradicts_is_warned_of_in_a_file_with_no_frame(variant, typed, mount, is_wrong):
+    rig = Rig(variant(DIFF_DRIVE, BY_TF[0], typed))
+    rig.link(1, "robot1/base_link", "laser", **mount)
+    assert post(rig, 1.0) == pytest.approx([1, 0], abs=1e-6)
+    assert any("WRONG PLACE" in warning for warning in rig.senses.warnings()) == is_wrong
+
+
+@pytest.mark.parametrize(
+    ("robot", "frame", "passes"),
+    [
+        ("base_link", "/base_link", True),
+        ("base_link", "", True),
+        ("base_link", "base_footprint", True),
+        ("base_link", "odom", False),
+        ("base_link", "turned", False),
+        ("base_link", "unheard_of", False),
+        (None, "unheard_of", True),
+        (None, "turned", False),
+        (None, "map", False),
+    ],
+)
+def test_a_command_in_another_frame_is_discarded(tmp_path, robot, frame, passes):
+    rig = Rig(base_file(tmp_path, ros={"frame": robot}))
+    rig.link(1, "odom", "base_footprint", 1.0)  # at the start they coincide
+    for parent, child, yaw in (
+        ("base_footprint", "base_link", 0),
+        ("base_link", "laser", 0),
+        ("base_link", "turned", 1),
+    ):
+        rig.link(1, parent, child, z=0.1, yaw=yaw)
+    rig.scan(1.0, walls())
+    rig.send("wanted", 1.0, frame=frame, v=0.5, w=0)
+    decision = rig.tick(1.0)
+    assert decision.command[0] == 0.5 * passes
+    assert passes or f"is in the frame '{frame}'" in decision.idle_because
+
+
+def test_in_simulation_a_turned_lidar_is_named_and_with_tf_even_a_spinning_one_is_safe(variant):
+    turned = {"mounts": {"scan": {"yaw": math.pi}}, "duration": 10}
+    typed = simulated(DIFF_DRIVE, turned)
+    assert typed.barriers.min() < -0.1 and "WRONG PLACE" in typed.warnings[0]
+    spinning = turned | {"mounts": {"scan": {"x": 0.1, "spin": 2}}, "sources": {"scan": {"rate": 7}}}
+    run = simulated(variant(DIFF_DRIVE, *BY_TF), spinning)
+    assert -0.02 < run.barriers.min() < 0.1 and run.share("fallback") < 0.05 and not run.warnings
+
+
+@pytest.mark.parametrize(("stamp", "increment"), [(3.85, 0.2), (4.05, 0.2), (4.05, -0.2)])
+def test_beams_are_placed_by_their_own_times(stamp, increment):
+    """The robot turns at 1.5 rad/s, and the sweep ends as it comes, whichever end of it is stamped."""
+    rig, angles = Rig(DIFF_DRIVE, formulation="deterministic"), np.linspace(-math.pi, math.pi, 360, endpoint=False)
+    for now in np.arange(1, 4.01, 0.05):
+        rig.scan(now, np.full(360, 5.0), stamp=now - 0.3)
+        rig.answer(now, 0, 1.5)
+    rig.show(
+        4.05, SimulatedScan(-math.pi, math.tau / 360, 0.05, 12, np.full(360, 2.0), increment / 359), "laser", stamp
+    )
+    times = np.linspace(3.85, 4.05, 360)[:: 1 if increment > 0 else -1]
+    assert rig.points(4.05) @ [1, 1j] == pytest.approx(2 * np.exp(1j * (angles + 1.5 * (times - stamp))), abs=0.025)

@@ -1,0 +1,203 @@
+"""What left the view, what was never in it, and specks: in closed loop, judged by the truth."""
+
+import math
+
+import numpy as np
+import pytest
+from support.bases import ANGLES, base_file, walls
+from support.files import CONFIG, DIFF_DRIVE
+from support.rig import Rig, simulated
+
+from benchmarks.courses import Course
+from drccp_safety_filter import ConfigError
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.sim.closed_loop import run_closed_loop
+from drccp_safety_filter.sim.devices import SimulatedRange
+from drccp_safety_filter.sim.world import World
+from drccp_safety_filter.spec.loading import load_spec
+from drccp_safety_filter.spec.simulation import Simulation
+
+HALF = {"lidar": {"beams": 181, "field_of_view": math.pi, "noise": 0.005}}
+WALL = 1.0 + 1j * np.arange(-1.5, 1.5, 0.04)
+CAMERA = {"topic": "scan", "height": [0.05, 0.9], "mount": {"x": 0.1, "z": 0.5, "pitch": 0.3, "optical": True}}
+REMEMBERING = "  scans:", "  memory: true\n  scans:"
+
+
+class Scene:
+    """Posts, some of which may go."""
+
+    def __init__(self, posts, radius=0.03, until=math.inf):
+        self.course, self.until, self.time = Course("", np.array(posts), None, radius), until, 0.0
+
+    def cast(self, x, y, headings, furthest):
+        far = np.full(len(headings), min(4.0, furthest - 0.5))
+        return np.minimum(self.course.cast(x, y, headings, furthest), far) if self.time < self.until else far
+
+
+def drive(path, scene, commands, duration, **simulation):
+    """The run, and the least gap. `commands` has each from its time on."""
+    core = Core.load(path)
+    simulation = Simulation.model_validate({"duration": duration, **simulation})
+
+    def driver(plant):
+        scene.time = plant.time
+        return commands[max(time for time in commands if time <= plant.time)]
+
+    world = World(core.spec, core.model, simulation, scene)
+    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=driver, world=world)
+    x, y, heading = run.states[run.times < scene.until].T[:, :, None]
+    seen = (scene.course.cylinders - x - 1j * y) / np.exp(1j * heading)
+    return run, core.spec.body.distances(np.stack([seen.real, seen.imag], axis=-1)).min() - scene.course.radius
+
+
+TURN_AND_REVERSE = {0: [0, 1.0], math.pi: [0, 0], 4: [-0.5, 0]}
+
+
+@pytest.mark.parametrize("odometry", ["odom", None])
+@pytest.mark.parametrize("rate", [1.0, 0.1])
+def test_it_does_not_reverse_into_what_it_saw_however_slowly_that_left_the_view(tmp_path, odometry, rate):
+    commands = {0: [0, rate], math.pi / rate: [0, 0], math.pi / rate + 1: [-0.5, 0]}
+    path = base_file(tmp_path, "round", {"odometry": odometry}, ros={"rate": 10})
+    run, gap = drive(path, Scene([1.0]), commands, math.pi / rate + 6, **HALF, truth={"turn_error": 0.03})
+    assert 0.02 < gap < (0.2 if odometry else 0.4) and run.share("fallback") < 0.02
+
+
+def test_without_memory_it_does(tmp_path):
+    assert drive(base_file(tmp_path, "round", ros={"memory": False}), Scene(WALL), TURN_AND_REVERSE, 7, **HALF)[1] < 0
+
+
+@pytest.mark.parametrize("too_close", ["-inf", "inf", "nan"])
+def test_any_file_may_remember_what_comes_within_range_min(variant, too_close):
+    lidar = {"lidar": {"range_min": 0.6, "too_close": too_close, "noise": 0.01}, "duration": 12}
+    assert simulated(DIFF_DRIVE, lidar).barriers.min() < -0.1
+    assert -0.02 < simulated(variant(DIFF_DRIVE, *REMEMBERING), lidar).barriers.min() < 0.2
+
+
+def test_a_file_that_plans_no_stops_remembers_too(variant):
+    path = variant(CONFIG / "holonomic.yaml", *REMEMBERING)
+    assert simulated(path, {"lidar": {"range_min": 0.5, "too_close": "nan"}, "duration": 10}).barriers.min() > -0.02
+
+
+def test_what_passes_behind_a_mask_is_kept(tmp_path):
+    path = base_file(tmp_path, "round", ros={"scans": [{"topic": "scan", "mask": [{"radius": 0.6}]}]})
+    assert 0.02 < drive(path, Scene([1.5]), {0: [0.5, 0]}, 8)[1] < 0.3
+
+
+@pytest.mark.parametrize("height", [0.12, 2.0])
+def test_a_camera_stops_for_what_it_no_longer_sees_and_may_back_away_though_blind(tmp_path, height):
+    ros = {"scans": None, "clouds": [CAMERA], "memory": {"creep": 0.3}}
+    path = base_file(tmp_path, "round", {"odometry": "odom"}, ros=ros)
+    camera = {"range_min": 0.6, "rows": 40, "columns": 100, "field_of_view": 1.2}
+    run, gap = drive(path, Scene(WALL + 0.6), {0: [0.4, 0], 8: [-0.3, 0]}, 10, camera=camera, wall_height=height)
+    assert 0.02 < gap < 0.15 and run.states[-1, 0] < run.states[:, 0].max() - 0.3
+    assert run.share("fallback") == 0
+
+
+def test_someone_who_left_unseen_does_not_block_for_good_and_the_place_is_then_crept_into(tmp_path):
+    path = base_file(tmp_path, "round", {"odometry": "odom"}, ros={"memory": {"patience": 3}})
+    run, _ = drive(path, Scene([0.8], 0.2, until=3.5), TURN_AND_REVERSE, 14, **HALF)
+    assert run.states[run.times < 7.5, 0].max() < 0.36 and run.states[-1, 0] > 0.55
+    assert run.commands[(run.states[:, 0] > 0.4) & (run.states[:, 0] < 0.6), 0].min() == pytest.approx(-0.1, abs=0.05)
+
+
+def test_patience_does_not_run_out_while_the_sensor_is_still_blinded(tmp_path):
+    path = base_file(tmp_path, "round", {"odometry": "odom"}, ros={"memory": {"patience": 1}})
+    assert drive(path, Scene([1.2], 0.1), {0: [0.5, 0]}, 10, lidar={"range_min": 0.6, "too_close": "nan"})[1] > 0.02
+
+
+def test_someone_who_leaves_from_within_range_min_is_seen_to_be_gone(tmp_path):
+    path, lidar = base_file(tmp_path, "round", {"odometry": "odom"}), {"range_min": 0.6, "too_close": "nan"}
+    run, gap = drive(path, Scene([1.2], 0.2, until=5), {0: [0.5, 0]}, 8, lidar=lidar)
+    assert gap > 0.02 and run.states[-1, 0] > 1.6
+
+
+def test_someone_who_walks_out_of_a_standing_robots_view_leaves_nothing(tmp_path):
+    rig, angles = Rig(base_file(tmp_path)), np.linspace(-math.pi / 2, math.pi / 2, 181)
+    for step, bearing in enumerate(np.arange(0, 2.2, 0.1)):
+        rig.scan(1 + step / 10, np.where(np.abs(angles - bearing) < 0.2, 1.0, 4.0), angles[0], math.pi / 180)
+    assert np.hypot(*rig.points(1 + step / 10).T).min() > 3.9
+
+
+@pytest.mark.parametrize("creep", [0.1, 0.0])
+def test_unseen_space_is_entered_at_a_creep_and_seen_space_at_speed(tmp_path, creep):
+    path = base_file(tmp_path, "rectangle", {"odometry": "odom"}, ros={"memory": {"creep": creep}})
+    run, _ = drive(path, Scene([30.0]), {0: [-0.5, 0], 2: [0.8, 0], 5: [-0.5, 0]}, 14, **HALF)
+    assert run.commands[run.times < 1.9, 0].min() == pytest.approx(-creep)
+    assert run.commands[:, 0].max() == 0.8 and run.commands[:, 0].min() == -0.5
+    assert run.commands[-1, 0] == pytest.approx(-creep, abs=0.01)
+    assert creep or run.states[:, 0].min() > -0.01
+
+
+def test_a_reset_of_the_odometry_moves_nothing(tmp_path):
+    rig, front = Rig(base_file(tmp_path, "round", {"odometry": "odom"})), np.abs(ANGLES) < 1
+    for step in range(8):
+        now = 1 + step / 10
+        rig.send("odom", now, now, x=3.0 * (step < 4), y=0, theta=2.0 * (step < 4), v=0, w=0)
+        rig.scan(now, np.where(front, 4.0, math.nan if step else 1.0))
+    assert np.hypot(*rig.points(now).T).min() == pytest.approx(1.0)
+
+
+def test_a_dead_lidar_wipes_nothing(tmp_path):
+    rig = Rig(base_file(tmp_path))
+    rig.scan(1.0, walls((1, 0)))
+    size = rig.senses.surroundings.size
+    rig.scan(1.1, np.full(720, math.inf))
+    assert rig.answer(1.1, 0.1, 0).status == "fallback" and rig.senses.surroundings.size == size > 100
+
+
+def test_a_sonar_that_hears_nothing_does_not_overrule_the_lidar(tmp_path):
+    rig = Rig(base_file(tmp_path, ros={"ranges": [{"topic": "sonar"}]}))
+    for now, ranges in ((1.0, walls((1, 0))), (1.1, np.where(np.abs(ANGLES) < 0.5, math.nan, walls((1, 0))))):
+        rig.scan(now, ranges)
+        rig.show(now, SimulatedRange(0.5, 0.1, 3, math.inf), source=1)
+    assert np.hypot(*rig.points(1.1).T).min() == pytest.approx(1.0, abs=1e-3)
+
+
+def test_it_is_bounded(tmp_path):
+    rig, rng = Rig(base_file(tmp_path, ros={"ignore_specks": False})), np.random.default_rng(0)
+    for step in range(30):
+        rig.scan(1 + step / 10, np.where(np.arange(4000) // 20 % 2, math.nan, rng.uniform(0.5, 5, 4000)))
+    assert 5000 < rig.senses.surroundings.size <= 10_000 and len(rig.points(3.9)) < 23_000
+
+
+def with_speck(distance):
+    return np.where(np.arange(720) == 360, distance, walls())
+
+
+@pytest.mark.parametrize("distance", [0.06, 0.4, 2.0])
+def test_one_false_return_in_every_fifth_scan_changes_nothing(tmp_path, distance):
+    rig = Rig(base_file(tmp_path))
+    for step in range(1, 40):
+        rig.scan(1 + step / 10, with_speck(distance) if step % 5 == 0 else walls())
+        assert rig.answer(1 + step / 10, 1.2, 0).status == "passed"
+
+
+def test_a_lone_return_counts_in_the_first_scan_and_once_the_next_confirms_it(tmp_path):
+    first, later = Rig(base_file(tmp_path)), Rig(base_file(tmp_path))
+    first.scan(1.0, with_speck(0.4))
+    assert first.answer(1.0, 1.2, 0).status == "modified"
+    for now, ranges in ((1.0, walls()), (1.1, with_speck(0.4)), (1.2, with_speck(0.4))):
+        later.scan(now, ranges)
+        assert (later.answer(now, 1.2, 0).status == "passed") == (now < 1.2)
+
+
+@pytest.mark.parametrize("y", [0.0, 0.11, 0.2])
+def test_a_pole_of_2_cm_stops_it_among_specks(tmp_path, y):
+    lidar = {"beams": 720, "specks": 0.003, "noise": 0.01}
+    assert 0.02 < drive(base_file(tmp_path), Scene([3.5 + 1j * y], 0.01), {0: [1.2, 0]}, 7, lidar=lidar)[1] < 0.2
+
+
+@pytest.mark.parametrize(
+    ("replacement", "cause"),
+    [
+        ("memory: {creep: -1}", r"memory\.creep: got '-1.0'"),
+        ("memory: maybe", "memory: got 'maybe'"),
+        ("memory: {pose: [x, y, z]}", "no one source in `state` gives x, y, z"),
+        ("frame: base link", "expected the name of a frame"),
+        ("clouds: [{topic: scan}]", "given two types"),
+        ("clouds: [{topic: c, height: [1, 0]}]", r"clouds\[0\].height: expected \[lowest, highest\]"),
+    ],
+)
+def test_bad_keys_are_named(variant, replacement, cause):
+    with pytest.raises(ConfigError, match=cause):
+        load_spec(variant(DIFF_DRIVE, "  scans:", f"  {replacement}\n  scans:"))
