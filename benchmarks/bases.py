@@ -102,6 +102,7 @@ def file_of(
         ros |= {"memory": False, "ignore_specks": False}
     ros["command"] = {"topic": "cmd_vel", "type": twist, "delay": delay}
     data = {"format": 1, "base": base | {"odometry": "odom" if has_odometry else None, "margin": margin}, "ros": ros}
+    data["people"] = memory != "plain"
     if gain_error > 0.1:
         corners = product((-gain_error, 0, gain_error), repeat=3 if base["drive"] == "omnidirectional" else 2)
         data["uncertainty"] = {"formulation": "drccp_unbounded", "radius": 0.006, "risk": 0.2}
@@ -125,7 +126,7 @@ def core_of(
         return Core.load(path, formulation=formulation)
 
 
-def _conditions(core: Core, gain_error: float, outfit: str, duration: float, rng: np.random.Generator) -> Simulation:
+def conditions(core: Core, gain_error: float, outfit: str, duration: float, rng: np.random.Generator) -> Simulation:
     """Each number is at one end of its range in two runs of three. A rate is true whatever the gain."""
 
     def draw(low: float, high: float) -> float:
@@ -163,15 +164,16 @@ def gaps(body: Body, course: Course, poses: np.ndarray) -> np.ndarray:
     return body.distances(np.stack([nearest.real, nearest.imag], axis=-1)).min(axis=1) - course.radius
 
 
-class _Unjudged(World):
+class Unjudged(World):
     """Runs are judged afterwards, so h is not needed."""
 
-    def true_barriers(self, state: np.ndarray) -> np.ndarray:
+    def true_barriers(self, state: np.ndarray, time: float = 0.0) -> np.ndarray:
         return np.zeros(1)
 
 
-def _drifting(supervisor: Supervisor, rng: np.random.Generator) -> Supervisor:
+def drifting(core: Core, rng: np.random.Generator) -> Supervisor:
     """The pose on its odometry is off by up to 3% of each distance and turn, and veers by 0.02 rad a metre."""
+    supervisor = Supervisor(core)
     track, last, reported = supervisor.senses.track, None, [0j, 0.0]
     if track is None:
         return supervisor
@@ -200,7 +202,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         robot, has_odometry, gain_error, margin, formulation if kind == DETERMINISTIC else None, outfit, memory
     )
     spec = core.spec
-    simulation = _conditions(core, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
+    simulation = conditions(core, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
     if driver in ("reversing", "ramming"):
         changes = {"initial": _amid(course, spec.body, rng) if driver == "reversing" else _before(course, rng)}
         changes |= {"wall_height": rng.choice([0.25, 0.5, 2.0])} if outfit == "camera" else {}
@@ -221,7 +223,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         has_crashed = len(trail) % 20 == 0 and gaps(spec.body, course, trail[-1][None])[0] <= 0
         return bool(has_crashed or (driver in FOLLOWERS and (trail[-1][1] >= FINISH or is_stuck)))
 
-    world = _Unjudged(spec, core.model, simulation, course)
+    world = Unjudged(spec, core.model, simulation, course)
     run = run_closed_loop(
         core,
         simulation,
@@ -229,7 +231,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         driver=watched,
         on_step=is_over,
         world=world,
-        supervisor=baseline or _drifting(Supervisor(core), rng),
+        supervisor=baseline or drifting(core, rng),
     )
     times = np.linspace(0, run.times[-1], 3 * len(run.times))  # between ticks too
     poses = np.column_stack([np.interp(times, run.times, column) for column in run.states.T])

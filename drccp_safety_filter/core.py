@@ -43,7 +43,7 @@ class Core:
         self.backend = "fast" if self.is_fast else "cvxpy"
         self.expected_weights = self.problem.expected_weights
         self.fallback = np.array([each.fallback for each in spec.inputs.values()])
-        self.no_points = np.empty((0, len(spec.points)))
+        self.no_points = np.empty((0, spec.point_width))
         self.tuned = np.array(list(spec.tunable.values()), dtype=np.float64)
         self._fill_rows = model.row_filler(self.tuned)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
@@ -113,7 +113,7 @@ class Core:
         return partial(self._slowing.solve, solve) if self._slowing else solve
 
     def _what_is_not_finite(self, state: np.ndarray, points: np.ndarray) -> str:
-        finite = [*np.isfinite(state), *np.isfinite(points).all(axis=0)]
+        finite = [*np.isfinite(state), *np.isfinite(points).all(axis=0)[: len(self.spec.points)]]
         named = zip((*self.spec.states, *self.spec.points), finite, strict=True)
         names = [name for name, good in named if not good and name in self.model.needed]
         return f"not finite: {', '.join(names)}" if names else "a barrier or goal is not finite at this state"

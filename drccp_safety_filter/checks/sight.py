@@ -13,7 +13,7 @@ def on_masks(spec: FilterSpec, model: Model, sensor: Sensor, pose: np.ndarray) -
     if spec.wiring.memory or not sensor.mask:
         return ""
     places, is_masked = places_around(sensor, pose, np.geomspace(0.01, 50, 400))
-    if not _any_is_safe(spec, model, places[is_masked]):
+    if not _any_is_safe(spec, model, sensor, places[is_masked]):
         return ""
     return (
         f"A mask of {sensor.topic} reaches to where the barriers are still 0 or more, so the robot can come up to an "
@@ -25,7 +25,7 @@ def on_blind_disc(spec: FilterSpec, model: Model, sensor: Sensor, pose: np.ndarr
     """Nothing while `range_min` is not known, and so infinite."""
     if spec.wiring.memory or np.isinf(range_min):
         return ""
-    if not _any_is_safe(spec, model, places_around(sensor, pose, np.linspace(0, range_min, 11))[0]):
+    if not _any_is_safe(spec, model, sensor, places_around(sensor, pose, np.linspace(0, range_min, 11))[0]):
         return ""
     return (
         f"{sensor.topic} is blind within its range_min of {range_min:.3g} m, which reaches to where the barriers are "
@@ -40,9 +40,10 @@ def on_sensor(spec: FilterSpec, model: Model, feed: SensorFeed) -> list[str]:
     return list(filter(None, (on_masks(*found), on_blind_disc(*found, feed.range_min))))
 
 
-def _any_is_safe(spec: FilterSpec, model: Model, places: np.ndarray) -> bool:
+def _any_is_safe(spec: FilterSpec, model: Model, sensor: Sensor, places: np.ndarray) -> bool:
     """For a robot at rest, with every state zero."""
-    barriers = [each.constraint.function for each in model.conditions if each.per_point]
+    names = spec.names_given_by(sensor)
+    barriers = [each.constraint.function for each in model.conditions if not each.reads.isdisjoint(names)]
     at_rest = dict.fromkeys(spec.states, 0.0) | spec.tunable
-    values = (at_rest | dict(zip(spec.points, place, strict=True)) for place in places.tolist())
+    values = (at_rest | dict(zip(names, place, strict=True)) for place in places.tolist())
     return any(all(barrier.value_at(each) >= 0 for barrier in barriers) for each in values)

@@ -1,7 +1,10 @@
 """Wiring under which the filter could never see what it needs."""
 
 from ..model.model import Model
+from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
+from ..spec.sensors import Sensor
+from ..spec.wiring import Objects
 
 
 def check_sources(spec: FilterSpec, model: Model) -> None:
@@ -12,7 +15,13 @@ def check_sources(spec: FilterSpec, model: Model) -> None:
     unbound = [name for name in spec.states if name in model.needed and name not in bound]
     if unbound:
         raise spec.error(("ros", "state"), f"no source gives {', '.join(unbound)}, which a barrier or goal reads")
-    if model.rows_per_point and not spec.ros.sensors:
-        raise spec.error(("ros", "scans"), "is required, because a barrier reads the points; or clouds, or ranges")
-    for key in () if model.rows_per_point else spec.ros.sensors:
-        raise spec.error(key[:2], f"no barrier reads the points, so the {key[1]} would be ignored")
+    sources: dict[Key, Sensor | Objects] = {("ros", "objects", i): each for i, each in enumerate(spec.ros.objects)}
+    given = {key: spec.names_given_by(source) for key, source in (sources | spec.ros.sensors).items()}
+    for name, names in spec.point_sets.items():
+        if not model.needed.isdisjoint(names) and names not in given.values():
+            which = f" of {name}" * (len(spec.point_sets) > 1)
+            cause = f"is required, because a barrier reads the points{which}; or else clouds, ranges or objects"
+            raise spec.error(("ros", "scans"), cause)
+    for key, names in given.items():
+        if model.needed.isdisjoint(names):
+            raise spec.error(key[:2], f"no barrier reads the points, so the {key[1]} would be ignored")

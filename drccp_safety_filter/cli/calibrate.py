@@ -20,10 +20,11 @@ from ..spec import limits
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_uncalibrated
+from . import calibrate_people
 from .calibration_plot import plot_calibration
 from .figures import check_plot_path
 from .options import add_bag_options, assignment, bag_options, non_negative_number, positive_integer, positive_number
-from .output import refuse_overwriting, write_text
+from .output import refuse_overwriting, write_samples
 from .terminal import progress, say, show_table, warn
 
 
@@ -38,7 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--validate", type=Path, action="append", default=[], metavar="LOG", help=held_out)
     mapping = "the CSV column of a state, an input or time, as in v=Speed2 or v=kmh/3.6"
     add("--column", type=assignment, action="append", default=[], metavar="NAME=COLUMN", help=mapping)
-    add("--coverage", type=positive_number, default=1.0, help="the share of held-out windows to cover (default: 1)")
+    add("--coverage", type=positive_number, help="the share of held-out windows to cover (default: 1; for people 0.95)")
+    tracks = "learn people's changes of pace, from tables of tracks (columns time, id, x and y) or bags of scans"
+    add("--people", action="store_true", help=tracks)
     add("--window", type=positive_number, help="the shortest window in s (default: 1, or eight values of a state)")
     precise = "the standard error up to which a weight counts as determined (default: 5%% of its support, or 0.1)"
     add("--precision", action="append", metavar="NAME=VALUE,...", help=precise)
@@ -55,8 +58,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise ConfigError("a log is named twice; one to validate on must not give samples too")
     plot = _checked_plot_path(spec, arguments, paths)
     precision = merged_numbers("--precision", arguments.precision, spec.perturbations)
-    if min(precision.values(), default=1) <= 0 or arguments.coverage > 1:
+    if min(precision.values(), default=1) <= 0 or (arguments.coverage or 1) > 1:
         raise ConfigError("--precision must be above 0, and --coverage at most 1")
+    if arguments.people:
+        return calibrate_people.run(spec, arguments, plot)
     options = FitOptions(arguments.window, arguments.delay, arguments.max_delay, precision)
     dynamics = Dynamics(spec)
     with progress() as bars:
@@ -73,7 +78,9 @@ def run(arguments: argparse.Namespace) -> int:
                 "\n".join([*fit.warnings, f"The logs {role} have no window that determines the weights."])
             )
     most = min(arguments.max_samples, limits.SAMPLES)
-    proposal = propose(spec.uncertainty, estimates[:count], estimates[count:], fit.precision, most, arguments.coverage)
+    proposal = propose(
+        spec.uncertainty, estimates[:count], estimates[count:], fit.precision, most, arguments.coverage or 1.0
+    )
 
     _show_fit(fit, proposal)
     settings = _settings(fit, proposal, arguments.out.name)
@@ -83,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in (*fit.warnings, *cautions_on(dynamics, fit, proposal)):
         warn(warning)
     plot_calibration(fit, proposal, plot)
-    write_text(arguments.out, _samples_file(fit, proposal, settings))
+    write_samples(arguments.out, paths, settings, fit.names, proposal.samples)
     say(f"Saved {arguments.out} and {plot}")
     return 0
 
@@ -149,18 +156,3 @@ def _settings(fit: Fit, proposal: Proposal, samples: str) -> list[str]:
         f"  support: {{lower: {support.lower.tolist()}, upper: {support.upper.tolist()}}}",
         *([f"# and under ros.command:  delay: {fit.delay:g}"] if fit.delay_origin == "estimated" else []),
     ]
-
-
-def _samples_file(fit: Fit, proposal: Proposal, settings: list[str]) -> str:
-    sources = ", ".join(each.log.path.name for each in fit.logs)
-    comments = [f"Written by drccp calibrate from {sources}. It proposed:", *settings]
-    return "\n".join(
-        [
-            *(f"# {' '.join(line.splitlines())}" for line in comments),
-            "format: 1",
-            f"perturbations: [{', '.join(map(repr, fit.names))}]",
-            "samples:",
-            *(f"  - {row}" for row in proposal.samples.tolist()),
-            "",
-        ]
-    )

@@ -10,6 +10,7 @@ from ..model.display import display
 from ..model.model import Model
 from ..ros.availability import has_ros
 from ..ros.messages import installed_members
+from ..runtime.pace import spread_of
 from ..runtime.supervisor import Supervisor
 from ..sensing.message_types import check_channels
 from ..sensing.placement import as_mount
@@ -126,6 +127,9 @@ def _show_uncertainty(spec: FilterSpec, core: Core) -> None:
     if support := uncertainty.support:
         shape = "box" if support.is_box else f"polytope of {len(support.d)} faces, within"
         rows.append(("support", f"{shape} {support.lower.tolist()} to {support.upper.tolist()}"))
+    if spec.people:
+        origin = "the file's" if spec.people.samples else "the shipped"
+        rows.append(("people", f"stray from their course by up to {spread_of(core):.2f} m/s, by {origin} samples"))
     forced = core.backend != core.requested_backend
     rows.append(("back end", f"{core.backend}, because the support is no box" if forced else core.backend))
     show_table("Uncertainty", ("setting", "value"), rows)
@@ -145,6 +149,8 @@ def _show_topics(ros: Wiring, model: Model) -> None:
             mount = as_mount((sensor.mount or Mount()).pose) if sensor.mount or not ros.frame else "from tf"
             place = f"mount {mount}, {len(sensor.mask)} masks"
             yield sensor.section.removesuffix("s"), sensor.topic, sensor.type, sensor.timeout, place
+        for objects in ros.objects:
+            yield "objects", objects.topic, objects.type, objects.timeout, f"in {objects.list.text}: {fields(objects)}"
         yield "nominal", ros.nominal.topic, ros.nominal.type, ros.nominal.timeout, fields(ros.nominal)
         yield "command", ros.command.topic, ros.command.type, "", fields(ros.command)
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ..spec.errors import ConfigError
 from .output import replacing
 
-_SIGNATURE = "drccp_safety_filter"
+SIGNATURE = "drccp_safety_filter"
 _SIGNED_AS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
@@ -49,7 +49,7 @@ def check_plot_path(path: Path) -> None:
 def refuse_foreign_plot(path: Path) -> None:
     """An earlier plot may be replaced, but no other picture: it could be a map."""
     check_plot_path(path)
-    if path.is_file() and _SIGNATURE.encode() not in path.read_bytes():
+    if path.is_file() and SIGNATURE.encode() not in path.read_bytes():
         raise ConfigError(f"{path} exists and is no plot of drccp; choose another name, or remove it")
 
 
@@ -61,7 +61,7 @@ def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
         drawing = Figure(figsize=(width, height), layout="constrained")
         yield drawing
         with replacing(path) as partial:
-            drawing.savefig(partial, dpi=120, metadata={_SIGNED_AS[path.suffix.lower()]: _SIGNATURE})
+            drawing.savefig(partial, dpi=120, metadata={_SIGNED_AS[path.suffix.lower()]: SIGNATURE})
 
 
 def shade_unsafe(axes: Axes) -> None:

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from ..spec.errors import ConfigError
 
 
@@ -28,6 +30,15 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8")
+
+
+def write_samples(
+    path: Path, logs: Sequence[Path], settings: list[str], names: Sequence[str], rows: np.ndarray
+) -> None:
+    comments = [f"Written by drccp calibrate from {', '.join(log.name for log in logs)}. It proposed:", *settings]
+    lines = [f"# {' '.join(line.splitlines())}" for line in comments]
+    lines += ["format: 1", f"perturbations: [{', '.join(map(repr, names))}]", "samples:"]
+    write_text(path, "\n".join([*lines, *(f"  - {row}" for row in rows.tolist()), ""]))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

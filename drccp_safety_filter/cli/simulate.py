@@ -22,6 +22,7 @@ from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
 from ..spec.simulation import Simulation
 from ..spec.uncertainty import split_program
+from .animation import animate, check_animation
 from .options import add_filter_file, assignment, non_negative_number, overrides, positive_number, whole_number
 from .run_plots import plot_runs
 from .run_tables import add_outputs, outputs, write_runs
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recorded = "make a state follow a column of a CSV log"
     add("--drive", type=assignment, action="append", default=[], metavar="STATE=LOG:COLUMN", help=recorded)
     add("--seed", type=whole_number, default=0, help="of the noise")
+    add("--animation", type=Path, metavar="GIF", help="also save the runs as seen from above")
     add_outputs(parser, "drccp_simulate.png")
 
 
@@ -70,9 +72,11 @@ def run(arguments: argparse.Namespace) -> int:
     labels = [label.lower() for label in arguments.programs or [spec.uncertainty.formulation, *baseline]]
     variants = {label: _variant(spec, label) for label in labels}
     world = World(spec, model, simulation)
+    if arguments.animation:
+        check_animation(spec, world, arguments.animation)
     for warning in advice(spec, model):
         warn(warning)
-    if model.rows_per_point and world.map is None:
+    if model.rows_per_point and world.map is None and not world.crowd:
         warn("simulation.map is not set, so the lidar sees open space.")
 
     runs = {}
@@ -96,7 +100,9 @@ def run(arguments: argparse.Namespace) -> int:
         warn(warning)
     plot_runs(spec, runs, plot, world.map, simulation.pose)
     write_runs(spec, runs, table)
-    say(f"\nSaved {plot} and {table}")
+    if arguments.animation:
+        animate(spec, runs, world, arguments.animation)
+    say(f"\nSaved {', '.join(map(str, filter(None, [arguments.animation, plot])))} and {table}")
     return 0
 
 
@@ -157,9 +163,15 @@ def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str
             rows[-1].append(float(gaps.min()))
             if spec.body:  # h is the filter's own measure, and has a margin in it
                 rows[-1][1 + len(spec.barriers)] = "CONTACT" if gaps.min() <= 0 else "no contact"
+        if world.crowd and spec.body:
+            has_struck, has_touched = world.crowd.meetings(spec.body, run.times, run.states[:, world.pose])
+            rows[-1].append("STRUCK" if has_struck else "walked into it" if has_touched else "no contact")
+            rows[-1][1 + len(spec.barriers)] = rows[-1][1 + len(spec.barriers)] if world.map else ""
     truth = "".join(f", {name} = {simulation.truth.get(name, 0):g}" for name in spec.perturbations)
     show_table(
         f"{spec.path}, {simulation.duration:g} s{truth}",
-        header + ["smallest gap (m)" if spec.body else "nearest obstacle (m)"] * bool(world.map),
+        header
+        + ["smallest gap (m)" if spec.body else "nearest obstacle (m)"] * bool(world.map)
+        + ["people"] * bool(world.crowd and spec.body),
         rows,
     )

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..learn.signals import Log, OnProgress
 from ..spec.errors import ConfigError, config_error, quote, suggest
-from ..spec.tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, split
+from ..spec.tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, split, with_factor
 from ..spec.text import encoding_of
 
 TIME = "time"
@@ -141,21 +141,14 @@ def _no_header(path: Path, lines: list[str], names: Sequence[str]) -> ConfigErro
 
 
 def _without_factor(text: str) -> str:
-    return _with_factor(text)[0]
-
-
-def _with_factor(text: str) -> tuple[str, float]:
-    match = re.fullmatch(r"(.+?)\s*([*/])\s*(-?[0-9.]+(?:[eE][-+]?[0-9]+)?)", text)
-    if match is None or not is_number(match[3]) or not 0 < abs(float(match[3])) < math.inf:
-        return text, 1.0
-    return match[1], float(match[3]) if match[2] == "*" else 1 / float(match[3])
+    return with_factor(text)[0]
 
 
 def _sources(header: list[str], names: Sequence[str], columns: Mapping[str, str]) -> dict[str, tuple[int, float]]:
     """For `time` and each name that the file has: the column and the factor."""
     sources = {}
     for name, text in columns.items():
-        title, factor = (text, 1.0) if text in header else _with_factor(text)
+        title, factor = (text, 1.0) if text in header else with_factor(text)
         column = find_column(title, header)
         if column is None:
             raise ValueError(f"no column is named {quote(title)}. {suggest(title, header)}")

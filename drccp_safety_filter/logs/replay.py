@@ -2,18 +2,19 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ..checks.sight import on_sensor
 from ..checks.wiring import check_sources
 from ..core import Core
 from ..learn.signals import OnProgress
-from ..runtime.supervisor import Supervisor
+from ..runtime.supervisor import Decision, Supervisor
 from ..sensing import frames
 from ..sensing.feed import Feed
 from ..sensing.fields import set_stamp
 from ..sensing.message_types import check_channel
-from ..sensing.senses import Senses
 from ..sim.closed_loop import Run
 from ..spec.errors import config_error
 from ..spec.filter_file import FilterSpec
@@ -23,6 +24,50 @@ _MOST_FAULTS = 5
 _LONGEST_PAUSE = 60.0  # seconds without any message, through which it is worth ticking
 
 
+def play(
+    supervisor: Supervisor, bag: Bag, options: BagOptions, on_progress: OnProgress, needs_commands: bool = True
+) -> Iterator[tuple[float, Decision | str]]:
+    """Each decision, and why each discarded command was; with times from the first message."""
+    spec, senses = supervisor.core.spec, supervisor.senses
+    check_sources(spec, supervisor.core.model)
+    options.check(spec.wiring)
+    has_commands = needs_commands or options.in_bag(senses.nominal.topic) in bag.types
+    feeds = _feeds_by_topic(spec, [*senses.sensors, *[senses.nominal] * has_commands], bag, options)
+    trees = _transform_topics(bag, options) if senses.reads_tf else {}
+    senses.frames.absence = "" if trees else "The bag has no tf"
+    start = due = math.nan
+
+    def tick(now: float) -> Iterator[tuple[float, Decision]]:
+        if decision := supervisor.tick(now):
+            yield now - start, decision
+
+    for topic, now, message in bag.messages({*feeds, *trees}, on_progress):
+        if math.isnan(start) and topic in feeds:
+            start = due = now
+        give_up = due + _LONGEST_PAUSE
+        while due < now:
+            yield from tick(due)
+            due = due + spec.period if due < give_up else now
+        for each in _with_headers(message) if options.ignore_stamps else ():
+            set_stamp(each.header, round(now * 1e9))
+        if topic in trees:
+            senses.receive_transforms(message, now, *trees[topic])
+        for feed in feeds.get(topic, ()):
+            discarded = senses.nominal.discarded
+            senses.receive(feed, message, now, publishers=bag.publishers[topic])
+            if senses.nominal.discarded > discarded:
+                yield now - start, senses.nominal.discarded_because
+            if feed is senses.nominal:
+                yield from tick(now)
+                due = now + spec.period
+
+
+def _with_headers(message: Any) -> list[Any]:
+    """The message, and those in its lists."""
+    listed = [each for value in vars(message).values() if isinstance(value, list) for each in value]
+    return [each for each in (message, *listed) if hasattr(each, "header")]
+
+
 def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, list[str]]:
     """What the filter would have sent, with times from the first message; and what the node would have warned of.
 
@@ -30,46 +75,20 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
     """
     spec = core.spec
     check_sources(spec, core.model)
-    options.check(spec.wiring)
     supervisor = Supervisor(core, monitor=True)
     senses = supervisor.senses
     rows: list[list[float]] = []
     statuses: list[str] = []
     faults: Counter[str] = Counter()
-
-    def tick(now: float) -> None:
-        if decision := supervisor.tick(now):
-            result = decision.result
-            rows.append([now - start, *decision.nominal, *result.command.tolist(), *result.barriers.values()])
+    with open_bag(path) as bag:
+        for time, event in play(supervisor, bag, options, on_progress):
+            if isinstance(event, str):
+                faults[f"commands discarded: {event}"] += 1
+                continue
+            result = event.result
+            rows.append([time, *event.nominal, *result.command.tolist(), *result.barriers.values()])
             statuses.append(result.status.value)
             faults.update([f"fallbacks: {result.reason}"] if result.reason else [])
-
-    with open_bag(path) as bag:
-        feeds = _feeds_by_topic(spec, senses, bag, options)
-        start = due = math.nan
-        trees = _transform_topics(bag, options) if senses.point_sources or spec.wiring.frame else {}
-        senses.frames.absence = "" if trees else "The bag has no tf"
-        for topic, now, message in bag.messages({*feeds, *trees}, on_progress):
-            if math.isnan(start) and topic in feeds:
-                start = due = now
-            give_up = due + _LONGEST_PAUSE
-            while due < now:
-                tick(due)
-                due = due + spec.period if due < give_up else now
-            if options.ignore_stamps and hasattr(message, "header"):
-                set_stamp(message.header, round(now * 1e9))
-            if topic in trees:
-                for each in message.transforms if options.ignore_stamps else ():
-                    set_stamp(each.header, round(now * 1e9))
-                senses.receive_transforms(message, now, *trees[topic])
-            for feed in feeds.get(topic, ()):
-                discarded = senses.nominal.discarded
-                senses.receive(feed, message, now, publishers=bag.publishers[topic])
-                if senses.nominal.discarded > discarded:
-                    faults[f"commands discarded: {senses.nominal.discarded_because}"] += 1
-                if feed is senses.nominal:
-                    tick(now)
-                    due = now + spec.period
     warnings = [f"{count:,} {fault}" for fault, count in faults.most_common(_MOST_FAULTS)]
     if any("the clocks" in fault for fault in faults):
         warnings.append("If the stamps follow another clock than the recorder's, pass --ignore-stamps.")
@@ -90,9 +109,9 @@ def _transform_topics(bag: Bag, options: BagOptions) -> dict[str, tuple[bool, bo
     return topics
 
 
-def _feeds_by_topic(spec: FilterSpec, senses: Senses, bag: Bag, options: BagOptions) -> dict[str, list[Feed]]:
+def _feeds_by_topic(spec: FilterSpec, wanted: list[Feed], bag: Bag, options: BagOptions) -> dict[str, list[Feed]]:
     feeds: dict[str, list[Feed]] = {}
-    for feed in (*senses.sensors, senses.nominal):
+    for feed in wanted:
         topic = options.in_bag(feed.topic)
         bag.require(topic, feed.type)
         feeds.setdefault(topic, []).append(feed)

@@ -11,6 +11,7 @@ from .kinks import Larger, Magnitude, Nearer, Sign, Smaller, Step, Uppermost
 
 ROWS_SIGNATURE = "b1(f8[::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
 
+_OF_ANOTHER_SET = 1e9  # the level of a barrier at a point that it does not apply to
 _HEADER = f"""\
 import math
 from {__package__}.intrinsics import larger, sign, smaller, step
@@ -47,27 +48,41 @@ def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
     body += _read([(f"x{i}", f"state[{i}]") for i, name in enumerate(spec.states) if name in reads])
     body += [f"k{i} = tuned[{i}]" for i in range(len(spec.tunable))]
     body += _fill(fixed, slots, "s")
-    if per_point:
-        coordinates = [(f"p{i}", f"points[point, {i}]") for i, name in enumerate(spec.points) if name in reads]
-        body += ["for point in range(count):", *_indent(_read(coordinates) + _fill(per_point, slots, "t"))]
+    loop = []
+    for number, names in enumerate(spec.point_sets.values()):
+        own = {row: each for row, each in per_point.items() if not each.reads.isdisjoint(names)}
+        coordinates = [
+            (f"p{i}", f"points[point, {i}]") for i, name in enumerate(spec.points) if name in reads and name in names
+        ]
+        lines = _read(coordinates) + _fill(own, slots, f"t{number}_" if number else "t")
+        loop += _for_the_set(dynamics, number, "points[point, {last}]", lines) if own else []
+    body += ["for point in range(count):", *_indent(loop)] if loop else []
     body += [f"barriers[{slot}] = h{slot}" for slot in slots.values()]
     body += ["return size < 1e100"]  # leaves the solver room to square its entries
     return "\n".join([_HEADER, "def main(tuned, state, points, rows, barriers):", *_indent(body), ""])
 
 
-def rates_source(dynamics: Dynamics, moving: Collection[str]) -> str:
+def rates_source(dynamics: Dynamics, moving: Collection[str], is_affine: bool, alone: Sequence[str] = ()) -> str:
     """A callback that gives the time derivatives of the states, then of point after point.
 
-    States and points that are not moving stay as they are.
+    States and points that are not moving stay as they are. With `alone`, the points are of that set, and no wider.
     """
     spec = dynamics.spec
     rates = {name: rate if name in moving else sympy.S.Zero for name, rate in dynamics.rates.items()}
-    first, width = len(spec.states), len(spec.points)
-    once = {f"out[{i}]": rates[name] for i, name in enumerate(spec.states)}
-    each = {f"out[{first} + {width} * point + {i}]": rates[name] for i, name in enumerate(spec.points)}
-    given = [f"u{i} = command[{i}]" for i in range(len(spec.inputs))]
-    given += [f"w{i} = weights[{i}]" for i in range(len(spec.perturbations))]
-    return _callback(dynamics, given, once, each)
+    first, width, columns = len(spec.states), len(alone) or spec.point_width, alone or spec.points
+    body = [f"u{i} = command[{i}]" for i in range(len(spec.inputs))]
+    body += [f"w{i} = weights[{i}]" for i in range(len(spec.perturbations))]
+    body += _assign({f"out[{i}]": rates[name] for i, name in enumerate(spec.states)}, "s")
+    slots = {name: f"out[{first} + {width} * point + {i}]" for i, name in enumerate(columns)}
+    if is_affine or width == len(columns):  # a basis, which belongs to no set, needs the rates of all
+        loop = _assign({slot: rates[name] for name, slot in slots.items()}, "t")
+    else:
+        loop = [f"{slot} = 0.0" for slot in slots.values()]
+        for number, names in enumerate(spec.point_sets.values()):
+            lines = _assign({slots[name]: rates[name] for name in names}, f"t{number}_")
+            loop += _for_the_set(dynamics, number, "points[{width} * point + {last}]", lines)
+    loop += [f"out[{first} + {width} * point + {width - 1}] = 0.0"] * (width > len(columns))
+    return _callback(dynamics, body, loop, columns, width)
 
 
 def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Sequence[sympy.Expr]) -> str:
@@ -75,19 +90,30 @@ def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Seq
 
     In place of the weights, it takes the tunable values.
     """
-    once = {f"out[{i}]": level for i, level in enumerate(fixed)}
-    each = {f"out[{len(fixed)} + {block} * count + point]": level for block, level in enumerate(repeated)}
-    return _callback(dynamics, [f"k{i} = weights[{i}]" for i in range(len(dynamics.spec.tunable))], once, each)
-
-
-def _callback(dynamics: Dynamics, given: list[str], once: dict[str, sympy.Expr], each: dict[str, sympy.Expr]) -> str:
     spec = dynamics.spec
-    body = [f"x{i} = state[{i}]" for i in range(len(spec.states))]
-    body += given + _assign(once, "s")
+    body = [f"k{i} = weights[{i}]" for i in range(len(spec.tunable))]
+    body += _assign({f"out[{i}]": level for i, level in enumerate(fixed)}, "s")
+    each = {f"out[{len(fixed)} + {block} * count + point]": level for block, level in enumerate(repeated)}
+    loop = [f"{slot} = {_OF_ANOTHER_SET}" for slot in each if len(spec.point_sets) > 1]
+    for number in range(len(spec.point_sets)):
+        own = {slot: level for slot, level in each.items() if spec.set_of(dynamics.names_in([level])) == number}
+        lines = _assign(own, f"t{number}_" if number else "t")
+        loop += _for_the_set(dynamics, number, "points[{width} * point + {last}]", lines) if own else []
+    return _callback(dynamics, body, loop, spec.points, spec.point_width)
+
+
+def _for_the_set(dynamics: Dynamics, number: int, its_set: str, lines: list[str]) -> list[str]:
+    width = dynamics.spec.point_width
+    if width == len(dynamics.spec.points):
+        return lines
+    return [f"if {its_set.format(width=width, last=width - 1)} == {number}:", *_indent(lines)]
+
+
+def _callback(dynamics: Dynamics, once: list[str], each: list[str], columns: Sequence[str], width: int) -> str:
+    body = [f"x{i} = state[{i}]" for i in range(len(dynamics.spec.states))] + once
     if each:
-        width = len(spec.points)
-        loop = [f"p{i} = points[{width} * point + {i}]" for i in range(width)] + _assign(each, "t")
-        body += ["for point in range(count):", *_indent(loop)]
+        values = [f"{dynamics.symbols[name]} = points[{width} * point + {i}]" for i, name in enumerate(columns)]
+        body += ["for point in range(count):", *_indent(values + each)]
     return "\n".join([_HEADER, "def main(state, points, count, command, weights, out):", *_indent(body), ""])
 
 

@@ -1,6 +1,6 @@
 """A filter file's model: derived once, compiled on first use."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -83,12 +83,12 @@ class Model:
         spec = self.dynamics.spec
         return not self._read_by(spec.points).isdisjoint(spec.states)
 
-    def flow(self, moving: Iterable[str]) -> Flow:
-        """The dynamics, for the integrator, with all other states and points held."""
+    def flow(self, moving: Iterable[str], alone: Sequence[str] = ()) -> Flow:
+        """The dynamics, for the integrator, with all other states and points held; or for one set of points `alone`."""
         dynamics, names = self.dynamics, set(moving)
         spec = dynamics.spec
-        address = load_callback(codegen.rates_source(dynamics, names))
-        return new_flow(address, len(spec.states), len(spec.points), self.points_are_affine)
+        address = load_callback(codegen.rates_source(dynamics, names, self.points_are_affine, alone))
+        return new_flow(address, len(spec.states), len(alone) or spec.point_width, self.points_are_affine)
 
     def rests_under(self, command: np.ndarray) -> bool:
         """Whether all that the conditions read stands still, whatever the state and the weights."""

@@ -64,8 +64,7 @@ class FilterNode(Node):
         self._now, self._stalls = clock_of(self), StallWatch()
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
-        reads_tf = senses.point_sources or spec.ros.frame
-        self._transforms = TransformInlet(self, senses, self._log_exception) if reads_tf else None
+        self._transforms = TransformInlet(self, senses, self._log_exception) if senses.reads_tf else None
         for topic in dict.fromkeys(feed.topic for feed in senses.sensors):
             feeds = [feed for feed in senses.sensors if feed.topic == topic]
             Inlet(self, senses, feeds, self._stalls, self._log_exception)

@@ -38,7 +38,8 @@ class Reporter:
         self._activity = Activity(spec, spec.wiring.blocked_after)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
         self._barriers = node.create_publisher(Float64MultiArray, "~/barriers", qos.RELIABLE)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if spec.wiring.sensors else None
+        has_places = spec.wiring.sensors or (spec.wiring.objects and spec.plans_stops)
+        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if has_places else None
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._barrier_message = labelled_array(spec.barriers)
         self._barriers_are_watched = False
@@ -68,9 +69,10 @@ class Reporter:
     def periodically(self) -> None:
         """Trouble is reported from here, so that one tick of it is not missed and a flicker is no flood."""
         self._barriers_are_watched = self._barriers.get_subscription_count() > 0
-        sources = self._supervisor.senses.point_sources
-        if self._markers and self._markers.get_subscription_count() and self._decision and sources[0].placement.frame:
-            self._markers.publish(markers(self._supervisor, self._decision))
+        if self._markers and self._markers.get_subscription_count() and self._decision:
+            self._markers.publish(
+                markers(self._supervisor, self._decision, self._node.get_clock().now().nanoseconds * 1e-9)
+            )
         clock = time.monotonic()
         if self._supervisor.monitor and clock - self._reminded >= _REMINDER_PERIOD:
             self._reminded = clock
@@ -148,5 +150,8 @@ class Reporter:
             values["slowed by unseen space"] = str(
                 bool(self._supervisor.stopping and self._supervisor.stopping.is_at_the_edge)
             )
+        if core.spec.people:
+            values["moving obstacles"] = str(sum(len(each.radii) for each in senses.movers(now)))
+            values["slowed for them"] = str(bool(self._decision and self._decision.yields))
         values["discarded commands"] = str(senses.nominal.discarded)
         return values | {f"ticks {word}": str(count) for word, count in self._ticks.items()}

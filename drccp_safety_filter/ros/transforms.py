@@ -28,7 +28,7 @@ class TransformInlet:
         except ValueError as error:
             senses.frames.absence = f"No transform can come: {error}"
             return
-        is_needed = any(feed.placement.uses_tf for feed in senses.point_sources)
+        is_needed = bool(senses.objects) or any(feed.placement.uses_tf for feed in senses.point_sources)
         for name, profile in ((frames.STATIC_TOPIC, qos.ALL_LATCHED), (frames.TOPIC, qos.BURSTS)):
             is_apart = node.resolve_topic_name(name) != node.resolve_topic_name(f"/{name}")
             for topic in [f"/{name}", name][: 1 + is_apart]:

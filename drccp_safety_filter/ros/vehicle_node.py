@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..checks.wiring import check_sources
 from ..model.model import Model
 from ..sensing import frames
 from ..sensing.fields import reader, set_stamp
-from ..sensing.message_types import check_channels
+from ..sensing.message_types import check_channels, element_type
 from ..sim.devices import Device, SimulatedCloud, SimulatedScan
 from ..sim.messages import plain_transforms
 from ..sim.plant import Plant, simulation_of
@@ -26,7 +26,7 @@ from ..sim.sources import NOMINAL, TRANSFORMS, Sources
 from ..sim.world import World
 from ..spec.errors import Key
 from ..spec.sensors import Sensor
-from ..spec.wiring import Channel
+from ..spec.wiring import Channel, Objects
 from . import qos
 from .messages import installed_members, labelled_array, message_class, writer
 from .parameters import declare, load_config, warn_of_misspelt
@@ -65,6 +65,8 @@ class VehicleNode(Node):
             self._outlets["ros", "state", index] = self._outlet(source, source.bound)
         for key, sensor in spec.ros.sensors.items():
             self._outlets[key] = self._sensor(sensor, self._sources.devices[key])
+        for index, objects in enumerate(spec.ros.objects):
+            self._outlets["ros", "objects", index] = self._objects(objects)
         if spec.ros.sensors and (spec.ros.frame or simulation.mounts):
             self._transforms(frames.STATIC_TOPIC, qos.ALL_LATCHED)(self._sources.mounts(False), 0)
             self._outlets[TRANSFORMS] = self._transforms(frames.TOPIC, qos.RELIABLE)
@@ -103,6 +105,23 @@ class VehicleNode(Node):
             message = kind(**fields)
             message.header.frame_id = device.frame
             set_stamp(message.header, nanoseconds)
+            publisher.publish(message)
+
+        return publish
+
+    def _objects(self, source: Objects) -> Outlet:
+        kind, element = (
+            message_class(source.type),
+            source.model_copy(update={"type": element_type(source, installed_members)}),
+        )
+        publisher, *path, last = self.create_publisher(kind, source.topic, qos.RELIABLE), *source.list.text.split(".")
+
+        def publish(rows: list[list[float]], nanoseconds: int) -> None:
+            message, objects = kind(), [writer(element, source.fields).write(row) for row in rows]
+            setattr(reduce(getattr, path, message), last, objects)
+            for each in filter(lambda each: hasattr(each, "header"), (message, *objects)):
+                each.header.frame_id = self._sources.frame
+                set_stamp(each.header, nanoseconds)
             publisher.publish(message)
 
         return publish
@@ -158,5 +177,5 @@ class VehicleNode(Node):
         if elapsed - self._reported >= 1e9 * self._spec.period - self._step_size / 2:
             self._reported, plant = elapsed, self._plant
             self._truth_message.data = [plant.time, *map(float, (*plant.state, *self._command))]
-            self._truth_message.data.extend(self._world.true_barriers(plant.state).tolist())
+            self._truth_message.data.extend(self._world.true_barriers(plant.state, plant.time).tolist())
             self._truth.publish(self._truth_message)

@@ -32,4 +32,4 @@ class Activity:
         ):
             asked += weight * (nominal - idle) * (nominal - idle)
             granted += weight * (nominal - idle) * (command - idle)
-        return asked > 0 and granted < _LEAST_PROGRESS * asked and bool(decision.result.active)
+        return asked > 0 and granted < _LEAST_PROGRESS * asked and bool(decision.result.active or decision.yields)

@@ -5,16 +5,19 @@ overwrites its states as it passes. A late one sends it back to that time. Point
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.integrator import Flow, advancer
 from ..model.model import Model
+from ..sensing.objects import ObjectsFeed
 from ..sensing.readings import LONGEST_AGE, SAME_MOMENT
 from ..sensing.senses import Senses
-from ..sensing.sensor import Points
+from ..sensing.sensor import Points, SensorFeed
 from ..sensing.surroundings import Recalled
+from ..sensing.tracker import Movers
 from ..spec.filter_file import FilterSpec
 from .catching_up import catcher_up
 from .history import CommandHistory
@@ -36,13 +39,22 @@ class Unknown(Exception):
     """There is no estimate, for the reason given."""
 
 
+def seen_at(part: Points | Recalled | Movers, now: float) -> float:
+    return max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now
+
+
 class Estimator:
     def __init__(self, spec: FilterSpec, model: Model, senses: Senses) -> None:
         self._senses, self._timeline = senses, senses.timeline
         self._states, self._period, self._delay = spec.states, spec.period, spec.delay
-        self._no_points = np.empty((0, len(spec.points)))
+        self._no_points = np.empty((0, spec.point_width))
         self.history = CommandHistory(np.array(spec.resting_command), spec.delay + self._timeline.horizon)
-        self.flow = model.flow(model.predictable(model.needed.union(senses.states)))
+        self.moving = model.predictable(model.needed.union(senses.states))
+        self.flow = model.flow(self.moving)
+        self._sources: list[tuple[ObjectsFeed | SensorFeed, tuple[str, ...]]] = []
+        self._sources += [(feed, spec.names_given_by(feed.source)) for feed in senses.objects]
+        self._sources += [(feed, spec.names_given_by(feed.sensor)) for feed in senses.point_sources]
+        self._widened = spec.widened if len(spec.point_sets) > 1 else None
         self._inputs = self.history.arrays()
         self._catch_up, self._advance = catcher_up(), advancer()
         self._doubtful_before = -math.inf
@@ -54,19 +66,23 @@ class Estimator:
         """When the next command acts, under these weights and the commands sent. Raises Unknown."""
         return self.estimate_at(now + self._delay, now, self.clouds(now), self.history.arrays(), weights)
 
-    def clouds(self, now: float) -> Clouds:
-        """The points, by when they were seen. Raises Unknown if they, or a state, cannot be used."""
+    def clouds(self, now: float, movers: Sequence[Movers] = ()) -> Clouds:
+        """The points, by when they were seen: obstacles, the edge of the unseen, and then those of the movers.
+
+        Raises Unknown if they, or a state, cannot be used.
+        """
         if problem := self._senses.problem(now):
             raise Unknown(problem)
         self._timeline.move_up_to(now)
-        parts: list[Points | Recalled] = [part for source in self._senses.point_sources for part in source.parts(now)]
+        parts: list[tuple[Points | Recalled | Movers, tuple[str, ...]]] = []
+        parts += [(part, names) for source, names in self._sources for part in source.parts(now)]
         if (recalled := self._senses.surroundings.recalled) and len(recalled.points):
-            parts.append(recalled)  # last, as Stopping expects
+            parts.append((recalled, self._sources[-1][1]))
         clouds: Clouds = []
-        for part in parts:
-            seen = max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now
+        for part, names in [*parts, *((each, ()) for each in movers)]:
+            points, seen = self._widened(part.points, names) if self._widened else part.points, seen_at(part, now)
             is_joined = clouds and clouds[-1][1] == seen
-            clouds.append((np.concatenate([clouds.pop()[0], part.points]) if is_joined else part.points, seen))
+            clouds.append((np.concatenate([clouds.pop()[0], points]) if is_joined else points, seen))
         return clouds
 
     def state_before(self, time: float) -> tuple[float, np.ndarray]:

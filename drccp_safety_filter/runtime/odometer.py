@@ -11,21 +11,26 @@ from ..core import Core
 from ..model import integrator
 from ..model.integrator import STATES, Flow, integrate, workspace
 from ..model.jit import entry_point
+from ..sensing.feedback import FeedbackFeed
 from ..sensing.track import Pose, TrackFeed
 from .braking_paths import start as start_frame
 from .estimator import Estimator, Unknown
-from .stopping import Stopping
+from .following import Following
 
-_POSES_KEPT = 16
+_POSES_KEPT, _MOVING = 16, 0.05
 
 
 class ByOdometry:
-    """Its errors are in the distance, in the turn, and a turn for each metre."""
+    """Its errors are in the distance, in the turn, and a turn for each metre.
+
+    The model stands in where the pose pauses or jumps, or stays the same while the speeds say otherwise.
+    """
 
     errors = 3
 
-    def __init__(self, track: TrackFeed, drift: float) -> None:
-        self._track, self._drift = track, drift
+    def __init__(self, track: TrackFeed, drift: float, feedback: FeedbackFeed | None, model: "ByModel") -> None:
+        self._track, self._drift, self._feedback, self._model = track, drift, feedback, model
+        self._is_stuck = False
         self._told: dict[float, Pose] = {}
 
     def _pose_at(self, time: float) -> Pose | None:
@@ -37,9 +42,12 @@ class ByOdometry:
         return pose
 
     def between(self, start: float, end: float, now: float) -> np.ndarray | None:
-        first, last = self._pose_at(start), self._pose_at(end)
-        if first is None or last is None:
-            return None
+        first, last = (self._pose_at(start), self._pose_at(end)) if self._track.covers(start, end) else (None, None)
+        speeds = self._feedback.readings if self._feedback else ()
+        self._is_stuck = first == last and (self._is_stuck or any(abs(each.value or 0) > _MOVING for each in speeds))
+        if first is None or last is None or self._is_stuck:
+            maps = self._model.between(start, end, now)
+            return None if maps is None else maps[np.arange(1 + self.errors) * (np.arange(1 + self.errors) < len(maps))]
         step, turn, drift = (last[0] - first[0]) * cmath.exp(-1j * first[1]), last[1] - first[1], self._drift
         guesses = (step, turn), (step * (1 + drift), turn), (step, turn * (1 + drift)), (step, turn + drift * step.real)
         numbers: list[float] = []
@@ -53,11 +61,12 @@ class ByOdometry:
 class ByModel:
     """Its errors are each weight at the edge of its worst cases, and each gradual input followed at once."""
 
-    def __init__(self, core: Callable[[], Core], estimator: Estimator, stopping: Stopping | None) -> None:
+    def __init__(self, core: Callable[[], Core], estimator: Estimator, stopping: Following | None) -> None:
         spec = core().spec
         self._core, self._estimator, self._stopping = core, estimator, stopping
         self.errors = len(spec.perturbations) + (len(spec.inputs) if stopping else 0)
-        self._follow = _follower()
+        names = spec.names_given_by(next(iter(spec.wiring.sensors.values())))
+        self._follow, self._flow = _follower(), core().model.flow(estimator.moving, names)
 
     def between(self, start: float, end: float, now: float) -> np.ndarray | None:
         core, estimator, stopping, earlier = self._core(), self._estimator, self._stopping, min(start, end)
@@ -74,7 +83,7 @@ class ByModel:
             times, sent = estimator.history.arrays()
             commands = sent[None]
         maps = np.empty((1 + self.errors, 2, 3))
-        is_known = self._follow(estimator.flow, state, since, start, end, times, commands, core.fast.extremes, maps)
+        is_known = self._follow(self._flow, state, since, start, end, times, commands, core.fast.extremes, maps)
         return maps if is_known else None
 
 

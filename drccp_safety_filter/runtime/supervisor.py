@@ -27,6 +27,7 @@ class Decision(NamedTuple):
     idle_because: str = ""  # why the idle command stood in for the nominal one
     unreleased_because: str = ""  # why anything is sent, though `release_after` has passed
     angle: float | None = None  # the steering angle that goes with the command, for a car
+    yields: bool = False  # whether it was slowed for something that moves
 
 
 class Supervisor:
@@ -44,10 +45,13 @@ class Supervisor:
         self._release, self._release_after = Release(core), spec.wiring.command.release_after or math.inf
         self._moments = spec.period * MOMENTS
         self._last_command = core.fallback
-        if self.senses.track and spec.wiring.memory:
-            self.senses.surroundings.odometer = ByOdometry(self.senses.track, spec.wiring.memory.drift)
-        elif self.senses.point_sources and core.model.points_are_affine:
-            self.senses.surroundings.odometer = ByModel(lambda: self.core, self.estimator, self.stopping)
+        if self.senses.point_sources and core.model.points_are_affine:
+            senses, memory = self.senses, spec.wiring.memory
+            model = ByModel(lambda: self.core, self.estimator, self.stopping)
+            odometry = (
+                ByOdometry(senses.track, memory.drift, senses.feedback, model) if senses.track and memory else None
+            )
+            senses.surroundings.odometer = odometry or model
         self._remembers, self._last_tick = spec.wiring.memory is not None, math.inf
         if self.stopping is None:
             prepare_outlooks(core)
@@ -86,9 +90,9 @@ class Supervisor:
             result, angle = self._filter(core, estimate, wanted), None
         if self._remembers and result.status is not Status.PASSED:
             self._doubt(result, nominal, min(max(now - self._last_tick, 0.0), core.spec.period))
-        self._last_tick = now
+        self._last_tick, yields = now, bool(motion and self.stopping and self.stopping.is_yielding)
         command, angle = (wanted, asked) if self.monitor else (result.command, angle)
-        return self._send(Decision(command, nominal, result, idle_because, objection, angle), now)
+        return self._send(Decision(command, nominal, result, idle_because, objection, angle, yields), now)
 
     def fail(self, now: float, reason: str) -> Decision | None:
         """The fallback command, in either mode, unless silence is due."""

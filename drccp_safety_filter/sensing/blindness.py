@@ -26,11 +26,6 @@ class LossWatch:
         """A lidar that is dead stays so, whatever the clock does."""
         self._recent.clear()
 
-    def excuse(self) -> None:
-        """The returns that it has lost are too near to be seen."""
-        self._recent.clear()
-        self._lost = 0
-
     def require_sight(self, parts: Sequence[Part], now: float) -> None:
         """Call with the whole view after each message. Raises Blind."""
         view = [(part.sweep, part.beams) for part in parts]

@@ -13,6 +13,7 @@ from .masks import mask_table
 from .thinning import CELLS, thinner
 
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
+_CORNERS = 1.35  # a depth camera's least range is this much longer in the corners of its view
 _FINEST, _COARSEST, _SPARSE = math.radians(1.0), math.radians(8.0), 2000  # spacings; and a count of rays
 
 
@@ -78,5 +79,6 @@ class CloudReader:
             self.nearest = min(self.nearest, nearest)
         if len(rays) and is_flat and (path.goes_up or abs(rays[0, Z] - origin[Z]) < PLANE):
             origin[Z], thickness = rays[0, Z], PLANE
-        nearest = self.nearest if self.nearest < math.inf else 0.0
-        return Look(origin, rays, returns, _spacing(rays, origin), thickness, cloud.band, nearest)
+        nearest = _CORNERS * self.nearest if self.nearest < math.inf else 0.0
+        look = Look(origin, rays, returns, _spacing(rays, origin), thickness, cloud.band, nearest)
+        return look._replace(is_fixed=path.is_static, may_be_empty=cloud.may_be_empty)

@@ -46,7 +46,8 @@ class ScanFeed(SensorFeed):
         if not has_died:
             part = Part(sweep, time, is_stamped, sifted.number)
             view.join(part, now, publishers > 1, getattr(message, "scan_time", 0.0))
-        self._require_sight(now, look.nearest)
+        if not self._has_sight(now):
+            sifted = sifted._replace(look=sifted.look._replace(rays=look.rays[:0]))  # its misses show nothing
         if not has_died:
             self._observer.absorb(self.key, sifted)
         self.range_min = min(self.range_min, look.nearest)
@@ -69,7 +70,8 @@ class ScanFeed(SensorFeed):
         self._lasting = self._lasting if len(frames) > 1 else None
         return ", ".join(sorted(frames)[:8]) if len(frames) > 1 else ""
 
-    def _require_sight(self, now: float, nearest: float) -> None:
+    def _has_sight(self, now: float) -> bool:
+        """False if what it is known to be up against blinds it. Raises Blind if nothing explains that."""
         within = self.sensor.covered_within
         if within and any((np.abs(part.points.view(complex)) < within).any() for part in self.parts(now)):
             raise Blind(f"something covers the lidar, within {within:g} m of the origin")
@@ -78,6 +80,7 @@ class ScanFeed(SensorFeed):
             if not any(part.sweep.has_reading for part in self._view.parts):
                 raise Blind("no beam has a reading. If that is how this driver says 'nothing in range', set its `free`")
         except Blind:
-            if not self._observer.explains_blindness(self.key, nearest):
+            if not self._observer.explains_blindness(self.key):
                 raise
-            self._losses.excuse()
+            return False
+        return True

@@ -10,7 +10,8 @@ from ..spec.errors import Key
 # Columns of rays and returns. SHARE is how far through the message's time it was taken.
 X, Y, Z, SHARE = range(4)
 NEAR = 4  # of a ray: nearer than this it says nothing, since a miss may be something too close
-SUPPORT = 4  # of a return: how many readings it stands for; 0 for a guess, which is not remembered
+SUPPORT = 4  # of a return: how many readings it stands for, or one of these, which are not remembered:
+VAGUE, TOO_CLOSE = 0, -1
 
 PLANE = 0.05  # metres above and below a planar sensor, in which it is taken to see
 IN_DEPTH, AT_ANY_HEIGHT = 0.0, math.inf  # thicknesses: rays that fan out upwards too; rays whose origin is unknown
@@ -29,6 +30,9 @@ class Look(NamedTuple):
     band: tuple[float, float]
     nearest: float  # the distance within which the sensor is blind
     duration: float = 0.0  # from the first ray to the last, which may be negative
+    shows_shapes: bool = True  # a sonar's arc is one return, somewhere along it
+    is_fixed: bool = True  # to the robot
+    may_be_empty: bool = False
 
 
 class Sifted(NamedTuple):
@@ -49,4 +53,4 @@ class Observer(Protocol):
 
     def absorb(self, sensor: Key, sifted: Sifted) -> None: ...
 
-    def explains_blindness(self, sensor: Key, nearest: float) -> bool: ...
+    def explains_blindness(self, sensor: Key) -> bool: ...

@@ -13,10 +13,11 @@ from .buckets import enter, has_near, new_buckets
 from .look import SUPPORT, X, Y, Z
 from .survey import BLIND, SHOWN, SURFACE, Survey, view_of
 
-# After x, y and z: where it was first; the look, time and travel of then; how long it has held the robot back;
-# its kind, and the looks that have missed it. Then an x and a y for each error.
-X0, Y0, NUMBER, TIME, TRAVEL, HELD, KIND, MISSES, ERRORS = range(3, 12)
-CANDIDATE, THIN, SOLID = range(3)  # a lone return that is not confirmed; one that is; any other
+# After x, y and z: where it was first; the sensor, look, time and travel of then; how long it has held the robot
+# back; its kind, and the looks that have missed it. Then an x and a y for each error.
+X0, Y0, SENSOR, NUMBER, TIME, TRAVEL, HELD, KIND, MISSES, ERRORS = range(3, 13)
+# A lone return that is not confirmed; one that is; any other; and one that now only marks a place as unseen.
+CANDIDATE, THIN, SOLID, DOUBTED = range(4)
 
 _THINNEST, _MOST_MISSES = 0.015, 3  # a pole that fits between two rays is gone only when so many looks have missed it
 _SAME, _STILL, _BLUR, _BLURRED = 0.01, 0.003, 0.02, 0.03  # metres
@@ -56,7 +57,7 @@ def lone_returns(returns: np.ndarray, origin: np.ndarray, spacing: float) -> np.
     for index in range(len(returns)):
         x, y = returns[index, X], returns[index, Y]
         radius = 0.03 + 6 * min(spacing, 0.04) * math.sqrt((x - origin[X]) ** 2 + (y - origin[Y]) ** 2)
-        is_lone[index] = returns[index, SUPPORT] <= 1
+        is_lone[index] = returns[index, SUPPORT] == 1
         for other in range(max(index - 2, 0), min(index + 3, len(returns))):
             is_lone[index] &= other == index or (returns[other, X] - x) ** 2 + (returns[other, Y] - y) ** 2 > radius**2
         if is_lone[index]:
@@ -77,7 +78,7 @@ def confirmed(rows: np.ndarray, returns: np.ndarray, is_lone: np.ndarray, within
             continue
         counts[index] = False
         for row in range(len(rows)):
-            is_solid = rows[row, KIND] == SOLID
+            is_solid = rows[row, KIND] >= SOLID
             radius = 0.03 + spacing * distance if is_solid else min(0.02 + 0.1 * distance, 0.1) + spacing * distance
             square = (rows[row, X] - x) ** 2 + (rows[row, Y] - y) ** 2
             if square < 1 and not is_solid:
@@ -89,17 +90,23 @@ def confirmed(rows: np.ndarray, returns: np.ndarray, is_lone: np.ndarray, within
 
 
 @allocating
-def outlasting(rows: np.ndarray, survey: Survey, returns: np.ndarray, spacing: float, time: float) -> np.ndarray:
+def outlasting(
+    rows: np.ndarray, survey: Survey, returns: np.ndarray, spacing: float, blank: np.ndarray, is_sharp: bool
+) -> np.ndarray:
     """Which rows a look leaves: it takes those whose place it shows, or that it has seen anew, in plain view."""
     stays, fresh = np.ones(len(rows), np.bool_), new_buckets(returns)
     for index in range(len(returns)):
-        if returns[index, SUPPORT]:
+        if returns[index, SUPPORT] > 0:
             enter(fresh, index)
     for row in range(len(rows)):
-        x, y, z, spread = rows[row, X], rows[row, Y], rows[row, Z], _spread(rows, row)
-        view, kind = view_of(survey, x, y, z, _BLUR + spread), rows[row, KIND]
+        x, y, z, spread = rows[row, X], rows[row, Y], rows[row, Z], _spread(rows, row) * is_sharp
+        kind = rows[row, KIND]
+        stays[row] = kind != CANDIDATE or blank[TIME] - rows[row, TIME] <= _CANDIDATE_TIME
+        if not stays[row] or (kind < SOLID and rows[row, SENSOR] != blank[SENSOR]):  # too thin, maybe, for this one
+            continue
+        view = view_of(survey, x, y, z, _BLUR * is_sharp + spread)
         gap = spacing * math.sqrt((x - survey.origin[X]) ** 2 + (y - survey.origin[Y]) ** 2)
-        could_hide = kind != SOLID and gap > _THINNEST
+        could_hide = kind < SOLID and gap > _THINNEST
         if view == SHOWN and not could_hide:
             stays[row] = False
         elif has_near(fresh, x, y, SURFACE + min(spread, 0.1), -1):
@@ -113,15 +120,20 @@ def outlasting(rows: np.ndarray, survey: Survey, returns: np.ndarray, spacing: f
             if view == SHOWN or (is_still and view_of(survey, x, y, z, 0.0) == SHOWN):
                 rows[row, MISSES] += 1
                 stays[row] = could_hide and rows[row, MISSES] < _MOST_MISSES
-        stays[row] &= kind != CANDIDATE or time - rows[row, TIME] <= _CANDIDATE_TIME
     return stays
 
 
-@embedded
-def is_lost(rows: np.ndarray, row: int, earliest_travel: float, within: float, patience: float) -> bool:
-    distance = math.sqrt(rows[row, X] ** 2 + rows[row, Y] ** 2)
-    is_placed = _spread(rows, row) <= _LOST_AT + _LOST_PER_METRE * distance and rows[row, TRAVEL] >= earliest_travel
-    return not (is_placed and distance <= within and rows[row, HELD] <= patience)
+@compiled
+def expire(rows: np.ndarray, stays: np.ndarray, now: float, travel: float, within: float, patience: float) -> None:
+    """Doubt what can no longer be placed, or has outlasted the patience. `now` is the robot's travel."""
+    for row in range(len(rows)):
+        distance, since = math.sqrt(rows[row, X] ** 2 + rows[row, Y] ** 2), now - rows[row, TRAVEL]
+        stays[row] &= distance <= within and since <= 2 * travel
+        if stays[row] and rows[row, KIND] != CANDIDATE:
+            is_placed = _spread(rows, row) <= _LOST_AT + _LOST_PER_METRE * distance and since <= travel
+            if rows[row, KIND] == DOUBTED or not is_placed or rows[row, HELD] > patience:
+                rows[row, KIND], rows[row, HELD] = DOUBTED, 0.0
+                rows[row, ERRORS:].fill(0.0)
 
 
 @allocating
@@ -136,13 +148,17 @@ def joined(
             for column in range(len(blank)):
                 result[count, column] = rows[row, column]
             is_recent = blank[TRAVEL] - rows[row, TRAVEL] < _YOUNG and not rows[row, HELD]
-            if is_recent and rows[row, KIND] != CANDIDATE and len(returns) and _spread(rows, row) < _SHARP:
+            if is_recent and THIN <= rows[row, KIND] <= SOLID and len(returns) and _spread(rows, row) < _SHARP:
                 enter(recent, count)
             count += 1
     last_x = last_y = math.inf
     for index in range(len(returns)):
         x, y = returns[index, X], returns[index, Y]
-        if not returns[index, SUPPORT] or x * x + y * y > within**2 or (x - last_x) ** 2 + (y - last_y) ** 2 < _SAME**2:
+        if (
+            returns[index, SUPPORT] <= 0
+            or x * x + y * y > within**2
+            or (x - last_x) ** 2 + (y - last_y) ** 2 < _SAME**2
+        ):
             continue
         last_x, last_y = x, y
         if not has_near(recent, x, y, _SAME, -1):
@@ -160,7 +176,7 @@ def outlines(rows: np.ndarray, live: np.ndarray, most: int, reach: float) -> np.
     points, count, errors = np.empty((len(rows) + most, 2)), 0, (rows.shape[1] - ERRORS) // 2
     blurred, blurred_count, drawn = np.empty(len(rows), np.int64), 0, new_buckets(points)
     for row in range(len(rows)):
-        is_wanted = rows[row, KIND] != CANDIDATE and rows[row, X] ** 2 + rows[row, Y] ** 2 <= reach * reach
+        is_wanted = THIN <= rows[row, KIND] <= SOLID and rows[row, X] ** 2 + rows[row, Y] ** 2 <= reach * reach
         for number in live:
             is_wanted &= rows[row, NUMBER] != number
         if is_wanted:

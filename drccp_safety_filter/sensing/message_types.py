@@ -7,7 +7,7 @@ from ..spec.errors import Key, quote, suggest
 from ..spec.field_path import FieldPath
 from ..spec.filter_file import FilterSpec
 from ..spec.inputs import Input
-from ..spec.wiring import Channel
+from ..spec.wiring import Channel, Objects
 
 QUATERNION = "geometry_msgs/msg/Quaternion"
 NAME_LISTS = ("name", "joint_names", "dof_names")  # where a message names the elements of its arrays
@@ -36,9 +36,13 @@ def check_channel(spec: FilterSpec, key: Key, channel: Channel, catalogue: Catal
         catalogue(channel.type)
     except ValueError as error:
         raise spec.error((*key, "type"), str(error)) from None
+    try:
+        holder = element_type(channel, catalogue) if isinstance(channel, Objects) else channel.type
+    except ValueError as error:
+        raise spec.error((*key, "list"), str(error)) from None
     for name, path in channel.bound.items():
         try:
-            leaf = resolve(path, channel.type, catalogue)[-1].type
+            leaf = resolve(path, holder, catalogue)[-1].type
             if key == ("ros", "command"):
                 if spec.plans_stops and leaf in INTEGERS:
                     raise ValueError(f"the field is a {leaf}, but `braking` and `slow` need a float")
@@ -51,8 +55,23 @@ def check_channels(spec: FilterSpec, catalogue: Catalogue) -> None:
     assert spec.ros is not None
     for index, source in enumerate(spec.ros.state):
         check_channel(spec, ("ros", "state", index), source, catalogue)
+    for index, objects in enumerate(spec.ros.objects):
+        check_channel(spec, ("ros", "objects", index), objects, catalogue)
     check_channel(spec, ("ros", "nominal"), spec.ros.nominal, catalogue)
     check_channel(spec, ("ros", "command"), spec.ros.command, catalogue)
+
+
+def element_type(objects: Objects, catalogue: Catalogue) -> str:
+    """Raises ValueError."""
+    member = Member(objects.type)
+    for step in objects.list.steps:
+        fields = catalogue(member.type) if "/" in member.type and not member.is_array else {}
+        if step.attribute not in fields:
+            raise ValueError(f"{member.type} has no field {quote(step.attribute)}. {suggest(step.attribute, fields)}")
+        member = fields[step.attribute]
+    if not member.is_array or "/" not in member.type:
+        raise ValueError(f"{quote(objects.list.text)} is not an array of messages")
+    return member.type
 
 
 def name_list(message_type: str, catalogue: Catalogue) -> str | None:

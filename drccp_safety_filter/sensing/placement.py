@@ -14,7 +14,7 @@ _SHIFT, _ANGLE = 0.02, 0.02  # metres and radians, by which two poses may differ
 _LIFT = 0.1  # metres, where heights matter; the two usual frames differ by about a wheel's radius
 
 
-def _robot_frame(given: str | None, frames: Frames) -> str:
+def robot_frame(given: str | None, frames: Frames) -> str:
     """Without a `frame` in the file, the one that REP 105 names, with any prefix."""
     if given:
         return given
@@ -56,7 +56,7 @@ class Placement:
             return
         if "optical" in self.frame and self.latest[2, 2] > 0.5:
             yield f"{topic} is in an optical frame, which its mount points at the ceiling. Give it `optical: true`"
-        robot = _robot_frame(self._robot, self._frames)
+        robot = robot_frame(self._robot, self._frames)
         try:
             pose = self._frames.path(robot, self.frame, self._time, math.inf, True).pose
         except Unplaced:
@@ -80,7 +80,7 @@ class CommandFrame:
     def objection(self, frame: str, now: float) -> str:
         if not frame or frame == self._robot or (not self._robot and frame.rpartition("/")[2] in _USUAL_FRAMES):
             return ""
-        robot = _robot_frame(self._robot, self._frames)
+        robot = robot_frame(self._robot, self._frames)
         try:
             path = self._frames.path(robot, frame, now, math.inf, True)
             shift, angle = difference(path.pose, np.eye(4))

@@ -8,7 +8,7 @@ import numpy as np
 from ..spec import limits
 from ..spec.sensors import Range
 from .frames import Path
-from .look import NEAR, PLANE, SUPPORT, Blind, Look, Z
+from .look import NEAR, PLANE, SUPPORT, TOO_CLOSE, VAGUE, Blind, Look, Z
 from .masks import mask_table, masker
 from .scans import means_free
 
@@ -39,13 +39,16 @@ class RangeReader:
         rays, _ = self._arc(path.pose, distance, cone, math.ceil(cone / _RAY_SPACING) + 1)
         rays = rays if is_free or len(returns) else rays[:0]
         rays[:, NEAR] = 0.0 if is_hit else nearest
-        returns[:, SUPPORT] = 2 * (is_hit and distance * cone <= _LONGEST_REMEMBERED)
+        returns[:, SUPPORT] = VAGUE if is_hit else TOO_CLOSE
+        returns[count // 2 : count // 2 + (is_hit and distance * cone <= _LONGEST_REMEMBERED), SUPPORT] = 2
         kept = (sensor.band[0] <= returns[:, Z]) & (returns[:, Z] <= sensor.band[1])
         if self._masked:
             kept &= ~self._masked(self._masks, returns, angles, np.full(len(angles), distance))
         origin = path.pose[:3, 3].copy()
         origin[Z] = rays[:, Z] = returns[:, Z] = _OWN_PLANE
-        return Look(origin, rays, returns[kept], _RAY_SPACING, PLANE, (-math.inf, math.inf), nearest)
+        return Look(
+            origin, rays, returns[kept], _RAY_SPACING, PLANE, (-math.inf, math.inf), nearest, shows_shapes=False
+        )
 
     @staticmethod
     def _arc(pose: np.ndarray, distance: float, cone: float, count: int) -> tuple[np.ndarray, np.ndarray]:

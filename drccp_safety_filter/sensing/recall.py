@@ -10,8 +10,8 @@ import numpy as np
 from ..model.jit import entry_point
 from . import buckets, look, memory, seen, survey
 from .look import SHARE, X, Y
-from .memory import CANDIDATE, KIND, TIME, TRAVEL, carry, confirmed, is_lost, joined, lone_returns, outlasting, outlines
-from .seen import UNSEEN, frontier, mark, paint, recentre
+from .memory import DOUBTED, KIND, TRAVEL, carry, confirmed, expire, joined, lone_returns, outlasting, outlines
+from .seen import frontier, mark, paint, recentre
 from .survey import new_survey
 
 _ROWS, _GRID, _MAPS = "f8[:, ::1]", "f4[:, ::1]", "f8[:, :, ::1]"
@@ -27,12 +27,12 @@ class Recall(NamedTuple):
 
 @cache
 def recall() -> Recall:
-    store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8"
+    store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8, b1[:, ::1], f8, b1"
     limits = "f8, f8, f8"
     return Recall(
         entry_point(_carry, f"void({store}, {_MAPS})", *_SOURCES),
         entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)", *_SOURCES),
-        entry_point(_absorb, f"Tuple(({_ROWS}, f8[::1]))({store}, {view}, i8[::1], f8[::1], {limits})", *_SOURCES),
+        entry_point(_absorb, f"UniTuple({_ROWS}, 2)({store}, {view}, i8[::1], f8[::1], {limits})", *_SOURCES),
         entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8, f8)", *_SOURCES),
     )
 
@@ -77,27 +77,29 @@ def _absorb(
     origin: np.ndarray,
     rays: np.ndarray,
     returns: np.ndarray,
-    spacing: float,
     thickness: float,
     low: float,
     high: float,
+    nearest: float,
+    lit: np.ndarray,
+    spacing: float,
+    is_sharp: bool,
     kinds: np.ndarray,
     blank: np.ndarray,
-    earliest_travel: float,
+    travel: float,
     within: float,
     patience: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The new rows, and how far the look sees in each column. The place of a row that is lost becomes unseen."""
-    view = new_survey(origin, rays, returns, spacing, thickness, low, high)
-    stays = outlasting(rows, view, returns, max(spacing, 1e-6), blank[TIME])
-    for row in range(len(rows)):
-        if stays[row] and is_lost(rows, row, earliest_travel, within, patience):
-            stays[row] = False
-            if len(grid) and rows[row, KIND] != CANDIDATE:
-                paint(grid, frame, rows[row : row + 1], 1, UNSEEN)
+    """The new rows; and how far the look sees in each column, and from where."""
+    view = new_survey(origin, rays, returns, thickness, low, high, nearest, lit)
+    stays = outlasting(rows, view, returns, max(spacing, 1e-6), blank, is_sharp)
+    expire(rows, stays, blank[TRAVEL], travel, within, patience)
     if len(grid):
         mark(grid, frame, view, blank[TRAVEL])
-    return joined(rows, stays, returns, kinds, blank, within), view.far
+    sight = np.empty((2, len(view.far)))
+    for column in range(len(view.far)):
+        sight[0, column], sight[1, column] = view.far[column], view.near[column]
+    return joined(rows, stays, returns, kinds, blank, within), sight
 
 
 def _draw(
@@ -117,8 +119,13 @@ def _draw(
         return points, 0
     paint(grid, frame, body, 0, travel)
     edge = frontier(grid, frame, rows, earliest_travel, reach)
-    both = np.empty((len(points) + len(edge), 2))
-    for row in range(len(both)):
-        for axis in range(2):
-            both[row, axis] = points[row, axis] if row < len(points) else edge[row - len(points), axis]
-    return both, len(edge)
+    doubted = np.flatnonzero(rows[:, KIND] == DOUBTED)
+    both = np.empty((len(points) + len(edge) + len(doubted), 2))
+    for axis in range(2):
+        for row in range(len(points)):
+            both[row, axis] = points[row, axis]
+        for row in range(len(edge)):
+            both[len(points) + row, axis] = edge[row, axis]
+        for row in range(len(doubted)):
+            both[len(points) + len(edge) + row, axis] = rows[doubted[row], axis]
+    return both, len(edge) + len(doubted)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..spec import limits
 from ..spec.sensors import Scan, Sensor
-from .look import NEAR, PLANE, SHARE, SUPPORT, Blind, Look, Z
+from .look import NEAR, PLANE, SHARE, SUPPORT, TOO_CLOSE, Blind, Look, Z
 from .masks import mask_table, masker
 
 _NEAR = 1.0  # metres; some drivers set range_max to the longest range in the message
@@ -77,7 +77,7 @@ class ScanReader:
         rays = rows.compress((hits & is_valid) | free, axis=0)
         if self._scan.height:
             hits &= (band[0] <= rows[:, Z]) & (rows[:, Z] <= band[1])
-        rows[:, SUPPORT] = is_valid
+        rows[:, SUPPORT] = np.where(too_close, TOO_CLOSE, 1)
         beams, duration = np.flatnonzero(hits), getattr(message, "time_increment", 0.0) * (len(ranges) - 1)
         returns, spacing = rows.take(beams, axis=0), abs(message.angle_increment)
         look = Look(pose[:3, 3].copy(), rays, returns, spacing, PLANE, band, nearest)

@@ -13,14 +13,16 @@ from .fields import stamp_of
 from .frames import Frames
 from .lidar import ScanFeed
 from .nominal import NominalFeed
+from .objects import ObjectsFeed, PeopleFeed
 from .placement import CommandFrame
 from .readings import LONGEST_AGE
 from .sensor import SensorFeed
 from .snapshots import SnapshotFeed
 from .states import StateFeed
-from .surroundings import Surroundings
+from .surroundings import Surroundings, stopping_reach
 from .timeline import Timeline
 from .track import TrackFeed
+from .tracker import Movers
 
 
 class Senses:
@@ -57,6 +59,16 @@ class Senses:
                 fastest = 2 * max(1.0, *(max(limits.max, -limits.min) for limits in spec.inputs.values()))
                 self.track = TrackFeed(index, each, pose, fastest)
                 self.sensors.append(self.track)
+        self.objects: list[ObjectsFeed] = []
+        for index, objects in enumerate(wiring.objects if model.rows_per_point else ()):
+            key = ("ros", "objects", index)
+            self.objects.append(
+                PeopleFeed(key, objects, wiring.frame, self.frames, self.track, stopping_reach(spec))
+                if spec.plans_stops
+                else ObjectsFeed(key, objects, spec.names_given_by(objects))
+            )
+        self.sensors += self.objects
+        self.reads_tf = bool(self.point_sources or wiring.frame or (self.objects and spec.plans_stops))
         self.sensors += self.point_sources  # last, so that a look meets the motion that came with it
         self._required = [reading for feed in self.sensors for reading in feed.readings]
         self._on_forget, self._latest = on_forget, -math.inf
@@ -85,6 +97,12 @@ class Senses:
         """`is_own` is whether they came in the robot's namespace."""
         self.observe_clock(now)
         self.frames.receive(message, now, is_static, is_own)
+
+    def movers(self, now: float) -> list[Movers]:
+        """All that is taken to move."""
+        tracker = self.surroundings.tracker
+        listed = [each for feed in self.objects if isinstance(feed, PeopleFeed) for each in feed.movers(now)]
+        return [tracker.movers, *listed] if tracker and tracker.movers else listed
 
     def warnings(self) -> list[str]:
         """Each text stays the same while its cause does."""

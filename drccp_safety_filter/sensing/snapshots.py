@@ -76,7 +76,7 @@ class SnapshotFeed(SensorFeed):
     ) -> None:
         """Raises Blind."""
         look, key = self._reader.read(message, path), (*self.key, frame)
-        if not len(look.rays) + len(look.returns) and not self._observer.explains_blindness(key, look.nearest):
+        if not len(look.rays) + len(look.returns) and not self._observer.explains_blindness(key):
             if not isinstance(self.sensor, Cloud):
                 return  # one lost echo is common, so the last reading counts until its timeout
             if not self.sensor.may_be_empty:

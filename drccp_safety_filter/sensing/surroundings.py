@@ -5,6 +5,7 @@ The work is done when a look arrives, so that a tick only has more points.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple, Protocol
 
@@ -14,17 +15,19 @@ from ..spec import limits
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.sensors import Memory
-from .look import Look, Sifted
-from .memory import CANDIDATE, ERRORS, HELD, KIND, NUMBER, TIME, TRAVEL
+from .look import NEAR, Look, Sifted
+from .memory import CANDIDATE, DOUBTED, ERRORS, HELD, KIND, NUMBER, SENSOR, TIME, TRAVEL
 from .readings import LONGEST_AGE
 from .recall import mover, recall
 from .seen import UNSEEN
 from .sensor import SensorFeed
+from .survey import nothing_lit
+from .tracker import Tracker
 
 _CELL, _MOST_CELLS, _LEAST_REACH = 0.05, 200, 2.0  # of the grid of what was seen; metres, but for the cells of a side
 _RECENT = 1.0  # seconds of looks that can confirm a return, and by which the memory may lag
 _ONE_THING = 0.6  # metres around a point that holds the robot back, within which all is doubted with it
-_CORNERS = 1.35  # a depth camera's limit is this much further in the corners of its view
+_SECTORS, _FILLED, _NOISE = 72, 0.8, 0.03  # around a sensor; the share of them that blinds it; metres
 _IDENTITY = np.eye(2, 3)
 
 
@@ -44,13 +47,30 @@ class Recalled(NamedTuple):
     unseen: int
 
 
-def _stopping_reach(spec: FilterSpec) -> float:
+@dataclass
+class _Known:
+    """Of one sensor."""
+
+    number: int
+    last: Look  # that had a reading
+    lit: np.ndarray
+
+
+def _columns(rows: np.ndarray, look: Look, count: int) -> np.ndarray:
+    x, y = (rows[:, :2] - look.origin[:2]).T
+    return ((np.arctan2(y, x) + math.pi) / math.tau * count).astype(int) % count
+
+
+def stopping_reach(spec: FilterSpec) -> float:
     """Beyond the furthest that the body can get from its last look, with room for gain errors."""
-    assert spec.body is not None
-    late = spec.delay + spec.period + max(sensor.timeout for sensor in spec.wiring.sensors.values())
+    late = (
+        spec.delay
+        + spec.period
+        + max([0, *(each.timeout for each in (*spec.wiring.sensors.values(), *spec.wiring.objects))])
+    )
     speeds = [(max(each.max, -each.min), each) for each in spec.inputs.values()]
     stops = [top * (late + (each.lag + top / (1.6 * each.braking) if each.braking else 0)) for top, each in speeds]
-    return max(spec.body.reach + 1.15 * max(stops[:-1] or stops) + 2 * _CELL, _LEAST_REACH)
+    return max((spec.body.reach if spec.body else 1.0) + 1.15 * max(stops[:-1] or stops) + 2 * _CELL, _LEAST_REACH)
 
 
 class Surroundings:
@@ -62,12 +82,13 @@ class Surroundings:
         self.odometer: Odometer | None = None
         self._remembers, self._sifts = wiring.memory is not None, wiring.ignore_specks
         self._settings = wiring.memory or Memory()
-        self._recall = recall() if wiring.sensors and (self._remembers or self._sifts) else None
+        self.tracker = Tracker() if spec.people and spec.people.tracking and (wiring.scans or wiring.clouds) else None
+        self._recall = recall() if wiring.sensors and (self._remembers or self._sifts or self.tracker) else None
         self._moved = mover() if wiring.sensors else None
         self._arm = spec.body.reach if spec.body else 0.5
         self._reach, self._cell, self._cells, self._body = math.inf, _CELL, 0, np.empty((0, 2))
         if self._recall and spec.body and self._settings.creep is not None:
-            self._reach = _stopping_reach(spec)
+            self._reach = stopping_reach(spec)
             self._cell = max(_CELL, 2 * self._reach / _MOST_CELLS)
             self._cells = 2 * math.ceil(self._reach / self._cell) + 10
             across = np.arange(-self._arm, self._arm, 0.6 * self._cell)
@@ -79,12 +100,13 @@ class Surroundings:
 
     def forget(self) -> None:
         self.recalled: Recalled | None = None
+        if self.tracker:
+            self.tracker.forget(0)
         self._rows = np.empty((0, ERRORS))
         self._grid = np.full((self._cells, self._cells), UNSEEN, np.float32)
         self._frame = self._cell * np.array([[1.0, 0, -self._cells / 2], [0, 1, -self._cells / 2]])
         self._time, self._is_stamped, self._travel = -math.inf, True, 0.0
-        self._looked: dict[Key, np.ndarray] = {}  # the columns in which each sensor has had a reading
-        self._origins: dict[Key, np.ndarray] = {}
+        self._known: dict[Key, _Known] = {}
         self._last_look, self._doubt, self._doubted = -math.inf, 0.0, np.empty((0, 2))
 
     @property
@@ -113,26 +135,42 @@ class Surroundings:
         if not (self._recall and sifted.number):
             return
         look, settings, blank = sifted.look, self._settings, np.zeros(self._rows.shape[1])
-        blank[NUMBER], blank[TIME], blank[TRAVEL] = sifted.number, self._time, self._travel
+        known = self._known[sensor] = self._known.get(sensor) or _Known(
+            len(self._known), look, nothing_lit(look.spacing)
+        )
+        if look.spacing != known.last.spacing or not look.is_fixed:
+            known.lit = nothing_lit(look.spacing)
+        known.last = look if len(look.rays) else known.last
+        blank[[SENSOR, NUMBER, TIME, TRAVEL]] = known.number, sifted.number, self._time, self._travel
+        if not look.shows_shapes and len(look.returns) and len(blank) > ERRORS:
+            blank[-2:] = (look.returns[-1, :2] - look.returns[0, :2]) / 2  # it may be anywhere along its arc
         kinds = np.add(sifted.counts, ~sifted.is_lone, dtype=np.int64)
-        view = look.origin, look.rays, look.returns, look.spacing, look.thickness, *look.band
-        bounds = self._travel - settings.travel, self._within, settings.patience
-        self._rows, far = self._recall.absorb(self._rows, self._grid, self._frame, *view, kinds, blank, *bounds)
-        looked = self._looked.get(sensor, far >= 0)
-        self._looked[sensor] = looked | (far >= 0) if len(looked) == len(far) else far >= 0
-        self._origins[sensor], self._last_look = look.origin, self._time
+        view = look.origin, look.rays, look.returns, look.thickness, *look.band, look.nearest, known.lit, look.spacing
+        bounds = settings.travel, self._within, settings.patience
+        store = self._rows, self._grid, self._frame
+        self._rows, sight = self._recall.absorb(*store, *view, look.shows_shapes, kinds, blank, *bounds)
+        self._last_look = self._time
+        if self.tracker and look.shows_shapes:
+            self.tracker.update(known.number, look, sight, self._time, self._is_stamped)
         if not self._remembers:
             self._rows = self._rows[self._rows[:, TIME] >= self._time - _RECENT]
         elif self._doubt or self._rows[:, HELD].any():
-            self._age(self._too_close(sensor, look.nearest, far < 0))
+            is_blind = known.lit.any(axis=1) & (sight[0] < 0) & (not look.may_be_empty)
+            is_near, columns = self._too_close(look, len(is_blind))
+            self._age(is_near & is_blind[columns])
         if len(self._rows) > limits.REMEMBERED:
             nearest = np.argpartition(np.hypot(*self._rows[:, :2].T), limits.REMEMBERED)[: limits.REMEMBERED]
             self._rows = self._rows[np.sort(nearest)]
         self._draw(sifted.arrival)
 
-    def explains_blindness(self, sensor: Key, nearest: float) -> bool:
-        """Whether something remembered lies in its view, and too close to be seen."""
-        return self._remembers and sensor in self._looked and bool(self._too_close(sensor, nearest).any())
+    def explains_blindness(self, sensor: Key) -> bool:
+        """Whether things that are remembered, and too close to be seen, fill the view in which it last saw any."""
+        if not self._remembers or sensor not in self._known:
+            return False
+        look = self._known[sensor].last
+        is_near, columns = self._too_close(look, _SECTORS)
+        wanted = np.unique(_columns(look.rays[look.rays[:, NEAR] == 0], look, _SECTORS))
+        return bool(len(wanted) and np.isin(wanted, columns[is_near]).mean() >= _FILLED)
 
     def doubt(self, points: np.ndarray, time: float) -> None:
         """These have held the robot back for this long. Someone who has walked away unseen must not do so for good."""
@@ -151,12 +189,11 @@ class Surroundings:
         rows[:, HELD] = np.where(is_still_there, 0.0, rows[:, HELD] + self._doubt * (apart < _ONE_THING))
         self._doubt = 0.0
 
-    def _too_close(self, sensor: Key, nearest: float, is_blind: np.ndarray | bool = True) -> np.ndarray:
-        """Which rows are within `nearest` of a sensor, in a column that it has had readings in, and is blind in."""
-        x, y = (self._rows[:, :2] - self._origins[sensor][:2]).T
-        columns = self._looked[sensor] & is_blind
-        is_in_view = columns[((np.arctan2(y, x) + math.pi) / math.tau * len(columns)).astype(int) % len(columns)]
-        return is_in_view & (np.hypot(x, y) < _CORNERS * nearest) & (self._rows[:, KIND] != CANDIDATE)
+    def _too_close(self, look: Look, columns: int) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each row is too close for a sensor to see; and in which of so many columns around it."""
+        distances, kinds = np.hypot(*(self._rows[:, :2] - look.origin[:2]).T), self._rows[:, KIND]
+        is_near = (distances < look.nearest + _NOISE) & (kinds != CANDIDATE) & (kinds != DOUBTED)
+        return is_near, _columns(self._rows, look, columns)
 
     def _carried(self, look: Look, first: float, last: float, end: float, now: float) -> Look:
         """From the times of its first and last rays to one time; as it is, if the robot's motion is not known."""
@@ -180,8 +217,12 @@ class Surroundings:
         if maps is None:
             self.forget()
             self._rows = np.empty((0, ERRORS + 2 * self.odometer.errors))
+            if self.tracker:
+                self.tracker.forget(self.odometer.errors)
         else:
             self._recall.carry(self._rows, self._grid, self._frame, maps)
+            if self.tracker:
+                self.tracker.carry(maps, time - self._time)
             (xx, _, x), (xy, _, y) = maps[0].tolist()
             self._travel += math.hypot(x, y) + self._arm * abs(math.atan2(xy, xx))
         self._time, self._is_stamped = time, is_stamped

@@ -9,12 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.jit import allocating, embedded
-from .look import IN_DEPTH, NEAR, SUPPORT, X, Y, Z
+from .look import IN_DEPTH, NEAR, SUPPORT, TOO_CLOSE, X, Y, Z
 
-_FINEST, _COARSEST = math.radians(0.5), math.radians(45)
+MOST_COLUMNS = 720
+_FINEST, _COARSEST = math.tau / MOST_COLUMNS, math.radians(45)
 _ROWS, _ROWS_APART = 90, 3  # over half a turn; a place needs a ray within so many on each side
 SURFACE = 0.05  # metres before a place, at which a ray that ends there has still seen it
 BLIND, HIDDEN, SHOWN = range(3)
+
+
+def nothing_lit(spacing: float) -> np.ndarray:
+    """No column falls between two rays."""
+    return np.zeros((int(math.tau / min(max(1.1 * spacing, _FINEST), _COARSEST)), _ROWS), dtype=bool)
 
 
 class Survey(NamedTuple):
@@ -22,6 +28,8 @@ class Survey(NamedTuple):
 
     origin: np.ndarray
     thickness: float
+    nearest: float
+    lit: np.ndarray  # the columns and rows that have ever had a ray, so that none there now is a miss
     reaches: np.ndarray  # of the shortest ray, by column and row
     far: np.ndarray  # by column: to where it is clear of obstacles
     near: np.ndarray  # from where
@@ -50,10 +58,16 @@ def _row_of(rise: float, distance: float) -> int:
 
 @allocating
 def new_survey(
-    origin: np.ndarray, rays: np.ndarray, returns: np.ndarray, spacing: float, thickness: float, low: float, high: float
+    origin: np.ndarray,
+    rays: np.ndarray,
+    returns: np.ndarray,
+    thickness: float,
+    low: float,
+    high: float,
+    blind_within: float,
+    lit: np.ndarray,
 ) -> Survey:
-    columns = int(math.tau / min(max(1.1 * spacing, _FINEST), _COARSEST))  # so that none falls between two beams
-    in_depth = thickness == IN_DEPTH
+    columns, in_depth = len(lit), thickness == IN_DEPTH
     reaches, far = np.full((columns, _ROWS if in_depth else 1), -1.0), np.full(columns, -1.0)
     near, slopes, nearest = np.full(columns, math.inf if in_depth else 0.0), np.zeros(columns), np.full(columns, np.inf)
     for ray in range(len(rays)):
@@ -61,6 +75,7 @@ def new_survey(
         distance, rise, column = math.sqrt(x * x + y * y), z - origin[Z], column_of(columns, x, y)
         row, reach = _row_of(rise, distance) if in_depth else 0, math.inf if in_depth and z < low else distance
         reaches[column, row] = reach if reaches[column, row] < 0 else min(reaches[column, row], reach)
+        lit[column, row] = True
         far[column], slopes[column] = max(far[column], distance), rise / max(distance, 1e-9)
         if low <= z <= high:
             nearest[column] = min(nearest[column], distance)
@@ -72,12 +87,20 @@ def new_survey(
     for index in range(len(returns)):  # the rays of a cloud are only a sample
         x, y = returns[index, X] - origin[X], returns[index, Y] - origin[Y]
         column = column_of(columns, x, y)
-        nearest[column] = min(nearest[column], math.sqrt(x * x + y * y) * (returns[index, SUPPORT] > 0))
+        nearest[column] = min(nearest[column], math.sqrt(x * x + y * y) * (returns[index, SUPPORT] != TOO_CLOSE))
     for column in range(columns):
         far[column] = min(far[column], nearest[column])
         if not in_depth:
             reaches[column, 0] = far[column]
-    return Survey(origin, thickness, reaches, far, near, slopes)
+    return Survey(origin, thickness, blind_within, lit, reaches, far, near, slopes)
+
+
+@embedded
+def _ray(survey: Survey, column: int, row: int, distance: float) -> float:
+    if not 0 <= row < _ROWS:
+        return -1.0
+    is_miss = survey.reaches[column, row] < 0 and survey.lit[column, row] and distance >= survey.nearest
+    return math.inf if is_miss else survey.reaches[column, row]
 
 
 @embedded
@@ -86,12 +109,10 @@ def _reach(survey: Survey, column: int, row: int, distance: float, rise: float, 
     if survey.thickness != IN_DEPTH:
         is_in_plane = abs(survey.slopes[column] * distance - rise) <= survey.thickness
         return survey.reaches[column, 0] if is_in_plane and distance >= survey.near[column] else -1.0
-    own, below, above = survey.reaches[column, row], -1.0, -1.0
-    for apart in range(_ROWS_APART, 0, -1):
-        if row - apart >= 0 and survey.reaches[column, row - apart] >= 0:
-            below = survey.reaches[column, row - apart]
-        if row + apart < _ROWS and survey.reaches[column, row + apart] >= 0:
-            above = survey.reaches[column, row + apart]
+    own, below, above = _ray(survey, column, row, distance), -1.0, -1.0
+    for apart in range(1, _ROWS_APART + 1):
+        below = _ray(survey, column, row - apart, distance) if below < 0 else below
+        above = _ray(survey, column, row + apart, distance) if above < 0 else above
     if is_exact:
         return own if own >= 0 else max(below, above)
     return min(below, above, own if own >= 0 else math.inf)

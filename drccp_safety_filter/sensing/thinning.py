@@ -1,6 +1,7 @@
 """Compiled: from a cloud to its obstacles, one for each cell of a grid, in a single pass.
 
-The cells double in size with each doubling of the distance from the robot. Each keeps its point nearest the origin.
+The cells double in size with each doubling of the distance from the robot. Each keeps its point nearest the origin,
+and of its heights the one that is likeliest to stay in view.
 """
 
 import math
@@ -18,7 +19,7 @@ from .masks import is_masked
 _HALF, _LEVELS = 128, 12  # cells from the origin to the edge of a level
 CELLS = _LEVELS * 4 * _HALF * _HALF
 _MOST_RAYS = 20_000
-_SQUARE, _LOWEST, _HIGHEST, _CELL = range(5, 9)  # columns while a cell fills
+_SQUARE, _CELL = range(5, 7)  # columns while a cell fills
 
 
 @cache
@@ -50,6 +51,7 @@ def _thin(
     xx, xy, xz, x0 = pose[0, 0], pose[0, 1], pose[0, 2], pose[0, 3]
     yx, yy, yz, y0 = pose[1, 0], pose[1, 1], pose[1, 2], pose[1, 3]
     zx, zy, zz, z0 = pose[2, 0], pose[2, 1], pose[2, 2], pose[2, 3]
+    in_view = min(max(z0, low + (high - low) / 4), low + (high - low) / 2) if high - low < 1e3 else z0
     for row in range(rows):
         for column in range(columns):
             a, b, c = np.float64(xs[row, column]), np.float64(ys[row, column]), np.float64(zs[row, column])
@@ -78,10 +80,11 @@ def _thin(
             if slot < 0:
                 slot, count, slots[cell] = count, count + 1, count + 1
                 cells[slot, SUPPORT], cells[slot, _SQUARE], cells[slot, _CELL] = 0.0, math.inf, cell
-                cells[slot, _LOWEST] = cells[slot, _HIGHEST] = z
+                cells[slot, Z] = z
             if square < cells[slot, _SQUARE]:
                 cells[slot, X], cells[slot, Y], cells[slot, _SQUARE] = x, y, square
-            cells[slot, _LOWEST], cells[slot, _HIGHEST] = min(cells[slot, _LOWEST], z), max(cells[slot, _HIGHEST], z)
+            if abs(z - in_view) < abs(cells[slot, Z] - in_view):
+                cells[slot, Z] = z
             cells[slot, SUPPORT] += 1
     returns = np.zeros((count, 5))
     for slot in range(count):
@@ -91,5 +94,5 @@ def _thin(
             cells[slot, Y],
             cells[slot, SUPPORT],
         )
-        returns[slot, Z] = (cells[slot, _LOWEST] + cells[slot, _HIGHEST]) / 2
+        returns[slot, Z] = cells[slot, Z]
     return returns, rays[:ray_count], math.sqrt(nearest)

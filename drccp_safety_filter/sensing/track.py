@@ -3,21 +3,26 @@
 import cmath
 import math
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..spec.wiring import StateSource
 from .feed import Feed
-from .fields import reader
+from .fields import frame_of, reader
+from .frames import frame_name
 from .readings import Reading, time_of
 
 Pose = tuple[complex, float]  # a place, and a heading that does not wrap
-_MOST_SAMPLES = 4000
+_MOST_SAMPLES, _USUAL = 4000, 10  # the last give its rate
+_PAUSE = 0.2  # seconds, at the least
 _STEP, _TURN_RATE = 0.05, 10.0  # by which two samples may differ at once; and in radians a second
 
 
 class TrackFeed(Feed):
-    """A step that no robot could make is a reset of the odometry, and is left out."""
+    """A step that no robot could make is a reset of the odometry, and so may one across a pause be. Both are breaks."""
 
     def __init__(self, index: int, source: StateSource, pose: Sequence[str], fastest: float) -> None:
         self.key, self.topic, self.type, self.channel = ("ros", "state", index), source.topic, source.type, source
@@ -28,6 +33,8 @@ class TrackFeed(Feed):
 
     def forget(self) -> None:
         super().forget()
+        self.frame = ""
+        self._breaks: deque[tuple[float, float]] = deque(maxlen=20)
         self._times: list[float] = []
         self._poses: list[Pose] = []
         self._last: Pose = (0j, 0.0)  # as it was reported
@@ -44,13 +51,39 @@ class TrackFeed(Feed):
         if times:
             step, span = complex(x, y) - self._last[0], time - times[-1]
             turn = math.remainder(heading - self._last[1], math.tau)
-            if abs(step) <= _STEP + self._fastest * span and abs(turn) <= _STEP + _TURN_RATE * span:
+            is_possible = abs(step) <= _STEP + self._fastest * span and abs(turn) <= _STEP + _TURN_RATE * span
+            if span > self._longest_pause or not is_possible:
+                self._breaks.append((times[-1], time))
+            else:
                 place, turned = place + step * cmath.exp(1j * (turned - self._last[1])), turned + turn
-        self._last = complex(x, y), heading
+        self._last, self.frame = (complex(x, y), heading), frame_name(frame_of(message))
         times.append(time)
         self._poses.append((place, turned))
         if len(times) > _MOST_SAMPLES:
             del times[: _MOST_SAMPLES // 2], self._poses[: _MOST_SAMPLES // 2]
+
+    @property
+    def _longest_pause(self) -> float:
+        recent = self._times[-_USUAL:]
+        usual = (recent[-1] - recent[0]) / (len(recent) - 1) if len(recent) > 1 else math.inf
+        return min(max(_PAUSE, 2.5 * usual), self.reading.timeout)
+
+    def covers(self, start: float, end: float) -> bool:
+        """Whether it has followed the robot all the way between two times."""
+        start, end, times = min(start, end), max(start, end), self._times
+        is_broken = any(first < end and start < last for first, last in self._breaks)
+        return bool(times) and not is_broken and times[0] - _PAUSE <= start and end <= times[-1] + self._longest_pause
+
+    def to_robot(self, time: float) -> np.ndarray | None:
+        """The affine map from the odometry's frame to the robot's."""
+        pose = self.pose_at(time)
+        if pose is None:
+            return None
+        (place, heading), (last_place, last_heading) = pose, self._poses[-1]
+        twist = self._last[1] - last_heading
+        back = cmath.exp(-1j * (heading + twist))
+        shift = -(self._last[0] + (place - last_place) * cmath.exp(1j * twist)) * back
+        return np.array([[back.real, -back.imag, shift.real], [back.imag, back.real, shift.imag]])
 
     def pose_at(self, time: float) -> Pose | None:
         """Just beyond the last sample, the robot is taken to go on as it did. None if no sample is near."""

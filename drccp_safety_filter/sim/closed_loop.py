@@ -13,7 +13,8 @@ from ..runtime.supervisor import Supervisor
 from ..sensing.feed import Feed
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Simulation
-from .messages import has_header, plain_message, plain_transforms, plain_writer
+from ..spec.wiring import Objects
+from .messages import has_header, plain_list, plain_message, plain_transforms, plain_writer
 from .plant import Plant
 from .sources import NOMINAL, TRANSFORMS, Driver, Sources
 from .world import World
@@ -109,7 +110,9 @@ def run_closed_loop(
             if decision := supervisor.tick(now):
                 plant.obey(decision.command, decision.angle if sends_angle else None)
                 nominal, command = list(decision.nominal), decision.command.tolist()
-            rows.append([time, *plant.state.tolist(), *nominal, *command, *world.true_barriers(plant.state).tolist()])
+            rows.append(
+                [time, *plant.state.tolist(), *nominal, *command, *world.true_barriers(plant.state, time).tolist()]
+            )
             statuses.append(decision.result.status.value if decision else WAITING)
             if on_step and on_step(time) is True:
                 break
@@ -121,5 +124,7 @@ def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed, sources: Source
     """From a measurement and its stamp to a message. One that comes with the tick needs no stamp."""
     if feed.channel is None:
         return partial(plain_message, frame=sources.devices[feed.key].frame)
+    if isinstance(feed.channel, Objects):
+        return partial(plain_list, feed.channel, sources.frame)
     names = spec.inputs if feed.key == NOMINAL else feed.channel.bound
     return plain_writer(feed.channel, names, bool(simulation.sources) and has_header(feed.type)).write

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..sensing.fields import Writer
 from ..sensing.message_types import QUATERNION, Member
-from ..spec.wiring import Channel
+from ..spec.wiring import Channel, Objects
 
 _HEADER, _TIME = "std_msgs/msg/Header", "builtin_interfaces/msg/Time"
 _STANDARD = {
@@ -62,6 +62,15 @@ def _header(nanoseconds: int, frame: str) -> Any:
 def plain_message(fields: NamedTuple, nanoseconds: int, frame: str = "") -> Any:
     """Of a sensor."""
     return SimpleNamespace(header=_header(nanoseconds, frame), **fields._asdict())
+
+
+def plain_list(source: Objects, frame: str, rows: list[list[float]], nanoseconds: int) -> Any:
+    """Each row has an object's values, in the order of the fields."""
+    holder: Any = [plain_writer(source, source.fields, False).write(row) for row in rows]
+    for step in source.list.steps[::-1]:
+        holder = SimpleNamespace(**{step.attribute: holder})
+    holder.header = _header(nanoseconds, frame)
+    return holder
 
 
 def plain_transforms(poses: Mapping[str, np.ndarray], nanoseconds: int, parent: str) -> Any:

@@ -14,6 +14,7 @@ import numpy as np
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Delivery, Simulation
+from ..spec.wiring import OBJECT_FIELDS, Objects
 from .devices import Device
 from .plant import Plant
 from .world import World
@@ -70,6 +71,15 @@ class Sources:
                 values[car.turn] = car.steering.angle(values[car.speed], values[car.turn])
             return values
 
+        def tracked(source: Objects) -> list[list[float]]:
+            values = world.objects(plant.time, plant.state, source)
+            rows = np.column_stack([values[name] for name in source.fields])
+            is_noisy = [
+                list(values).index(name) < 4 if not spec.plans_stops else name in OBJECT_FIELDS[:4]
+                for name in source.fields
+            ]
+            return (rows + rng.normal(0.0, simulation.object_noise, rows.shape) * is_noisy).tolist()
+
         for index, source in enumerate(wiring.state):
             add(("ros", "state", index), source.topic, wiring.rate, states(source.bound))
         self.devices = {key: Device(sensor, simulation) for key, sensor in wiring.sensors.items()}
@@ -79,6 +89,8 @@ class Sources:
             add(TRANSFORMS, "", wiring.rate, partial(self.mounts, True))
         for key, device in self.devices.items():
             add(key, wiring.sensors[key].topic, device.kind.rate, partial(self._look, device))
+        for index, objects in enumerate(wiring.objects):
+            add(("ros", "objects", index), objects.topic, simulation.lidar.rate, partial(tracked, objects))
         add(NOMINAL, wiring.nominal.topic, wiring.rate, commands)
         self.rates = {source.key: source.rate for source in self._sources}
         self._under_way: list[tuple[int, int, Key, int, Any]] = []
@@ -96,7 +108,7 @@ class Sources:
                 state = before + max(time - earlier, 0.0) / (later - earlier) * (after - before)
                 if earlier <= time:
                     break
-            return self._world.cast(state, pose, rays, furthest)
+            return self._world.cast(time, state, pose, rays, furthest)
 
         return device.measure(cast, self._plant.time, self._rng)
 

@@ -50,7 +50,9 @@ def find_ticks(core: Core, status: Status, count: int, points: int, seed: int = 
         near_one = bool(found) and rng.random() < 0.3
         centre = found[rng.integers(len(found))].state if near_one else initial
         spread = 10 ** rng.uniform(-2, -0.5 if near_one else 0.5) * (1 + np.abs(initial) / 3)
-        cloud = _cloud(rng, points, len(spec.points)) if core.model.rows_per_point else core.no_points
+        sets = list(spec.point_sets.values()) if core.model.rows_per_point else []
+        clouds = [spec.widened(_cloud(rng, points // len(sets), len(names)), names) for names in sets]
+        cloud = np.concatenate([core.no_points, *clouds])
         tick = Tick(rng.normal(centre, spread), rng.uniform(problem.lower, problem.upper), cloud)
         result = core.filter(*tick)
         if result.status is status and (status is not Status.MODIFIED or result.active):

@@ -1,5 +1,6 @@
 """What surrounds the simulated robot, what its sensors see, and how safe it truly is."""
 
+import cmath
 import math
 from functools import lru_cache
 from pathlib import Path
@@ -9,7 +10,10 @@ import numpy as np
 
 from ..model.model import Model
 from ..spec.filter_file import FilterSpec
+from ..spec.sensors import Sensor
 from ..spec.simulation import Simulation
+from ..spec.wiring import OBJECT_FIELDS, Objects
+from .crowd import Crowd
 
 if TYPE_CHECKING:
     from .occupancy import OccupancyMap
@@ -22,20 +26,27 @@ class Walls(Protocol):
 
 
 class World:
-    def __init__(self, spec: FilterSpec, model: Model, simulation: Simulation, walls: Walls | None = None) -> None:
-        """`walls` are what the sensors see, in place of the map."""
+    def __init__(
+        self,
+        spec: FilterSpec,
+        model: Model,
+        simulation: Simulation,
+        walls: Walls | None = None,
+        crowd: Crowd | None = None,
+    ) -> None:
+        """`walls` and `crowd` take the place of the file's map and people. `pose` indexes the robot's states."""
         self.map = None if simulation.map is None else _load_map(simulation.map, _modified(simulation.map))
-        self._walls = walls or self.map
+        self._walls, self.crowd = walls or self.map, crowd or Crowd(simulation.people)
         self._furthest, self._height, self._model = simulation.lidar.range_max, simulation.wall_height, model
-        self._pose = [spec.states.index(name) for name in simulation.pose] if self._walls else []
-        self._sees_points = self._walls is not None and model.rows_per_point > 0 and len(spec.points) == 2
-        self._no_points = np.empty((0, len(spec.points)))
-        self._barrier_count = len(spec.barriers)
+        self.pose = [spec.states.index(name) for name in simulation.pose] if self._walls or self.crowd else []
+        self._spec, self._barrier_count, self._no_points = spec, len(spec.barriers), np.empty((0, spec.point_width))
+        sources: list[Sensor | Objects] = [*spec.wiring.sensors.values(), *spec.wiring.objects]
+        self._sets = {spec.names_given_by(each): each for each in sources if self.pose and model.rows_per_point}
 
-    def cast(self, state: np.ndarray, pose: np.ndarray, rays: np.ndarray, furthest: float) -> np.ndarray:
+    def cast(self, time: float, state: np.ndarray, pose: np.ndarray, rays: np.ndarray, furthest: float) -> np.ndarray:
         """The ranges along unit vectors in the frame of a sensor at this pose in the robot; inf beyond `furthest`."""
         x, y, z = pose[:3, :3] @ rays.T
-        ranges = self._level_ranges(state, pose[0, 3], pose[1, 3], np.arctan2(y, x), furthest)
+        ranges = self._level_ranges(time, state, pose[0, 3], pose[1, 3], np.arctan2(y, x), furthest)
         if np.abs(z).max() < 1e-9:
             return ranges if pose[2, 3] <= self._height else np.full(len(rays), math.inf)
         with np.errstate(all="ignore"):
@@ -44,23 +55,58 @@ class World:
             ranges = np.minimum(ranges, np.where(z < 0, max(pose[2, 3], 0.0) / -z, math.inf))
         return np.where(ranges <= furthest, ranges, math.inf)
 
-    def true_barriers(self, state: np.ndarray) -> np.ndarray:
-        """Each barrier at the true state; for points, as a perfect lidar at the robot's origin would give them."""
+    def objects(self, time: float, state: np.ndarray, source: Objects) -> dict[str, np.ndarray]:
+        """What a perfect tracker gives for each bound name: in the robot's frame, unless the points ignore its motion.
+
+        The names of a set of points stand for x, y, the velocity and the radius, in this order.
+        """
+        spec, dynamics, people = self._spec, self._model.dynamics, self.crowd.at(time)
+        names, places, velocities = spec.names_given_by(source), people.places, people.velocities
+        if self.pose and not dynamics.names_in(dynamics.rates[name] for name in names).isdisjoint(
+            {*spec.inputs, *spec.states}
+        ):
+            x, y, heading = state[self.pose]
+            places, velocities = (
+                (places - complex(x, y)) * cmath.exp(-1j * heading),
+                velocities * cmath.exp(-1j * heading),
+            )
+        values = [places.real, places.imag, velocities.real, velocities.imag, people.radii]
+        known = dict(
+            zip(OBJECT_FIELDS, [*values, 2 * people.radii], strict=False)
+            if spec.plans_stops
+            else zip(names, values, strict=False)
+        )
+        return {name: known.get(name, 0 * people.radii) for name in (source.fields if spec.plans_stops else names)}
+
+    def true_barriers(self, state: np.ndarray, time: float = 0.0) -> np.ndarray:
+        """Each barrier at the true state; for points, as a perfect lidar at the origin, or tracker, would give them."""
         points, model = self._no_points, self._model
-        if self._sees_points:
-            ranges = self._level_ranges(state, 0.0, 0.0, _ALL_AROUND, self._furthest)
-            hit = np.isfinite(ranges)
-            points = np.column_stack([ranges[hit] * np.cos(_ALL_AROUND[hit]), ranges[hit] * np.sin(_ALL_AROUND[hit])])
+        for names, source in self._sets.items():
+            if isinstance(source, Objects) and not self._spec.plans_stops:
+                own = np.column_stack(list(self.objects(time, state, source).values()))
+            else:
+                ranges = self._level_ranges(time, state, 0.0, 0.0, _ALL_AROUND, self._furthest)
+                hit = np.isfinite(ranges)
+                own = np.column_stack([ranges[hit] * np.cos(_ALL_AROUND[hit]), ranges[hit] * np.sin(_ALL_AROUND[hit])])
+            points = np.concatenate([points, self._spec.widened(own, names)])
         barriers = np.empty(self._barrier_count)
         model.fill_rows(state, points, model.empty_rows(len(points)), barriers)
         return barriers
 
-    def _level_ranges(self, state: np.ndarray, x: float, y: float, angles: np.ndarray, furthest: float) -> np.ndarray:
-        if self._walls is None or not np.isfinite(state).all():
-            return np.full(len(angles), math.inf)
-        east, north, heading = state[self._pose]
-        cosine, sine = math.cos(heading), math.sin(heading)
-        return self._walls.cast(east + cosine * x - sine * y, north + sine * x + cosine * y, heading + angles, furthest)
+    def _level_ranges(
+        self, time: float, state: np.ndarray, x: float, y: float, angles: np.ndarray, furthest: float
+    ) -> np.ndarray:
+        ranges = np.full(len(angles), math.inf)
+        if not self.pose or not np.isfinite(state).all():
+            return ranges
+        east, north, heading = state[self.pose]
+        origin = complex(east, north) + complex(x, y) * cmath.exp(1j * heading)
+        if self._walls:
+            ranges = self._walls.cast(origin.real, origin.imag, heading + angles, furthest)
+        if self.crowd:
+            ranges = np.minimum(ranges, self.crowd.cast(time, origin, heading + angles))
+            ranges[ranges > furthest] = math.inf
+        return ranges
 
 
 def _modified(path: Path) -> float:

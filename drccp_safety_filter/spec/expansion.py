@@ -51,6 +51,8 @@ def expanded(document: Document, assumes_gains: bool = True) -> Document:
     given = data.get("uncertainty") or {}
     if assumes_gains and isinstance(given, dict) and not given.keys() & {"samples", "support"}:
         result["uncertainty"] = _gain_errors(len(model["perturbations"])) | given
+    if result.get("people") is None:
+        result["people"] = True
     if isinstance(data.get("ros"), dict):
         result["ros"] = _wiring(document, base, list(model["inputs"]))
     return replace(document, data=result)
@@ -122,9 +124,10 @@ def _wiring(document: Document, base: Base, inputs: list[str]) -> dict[str, Any]
         measured = {name: f"twist.twist.{_TWIST[name]}" for name in inputs if name != "w" or base.drive != "car"}
         source = {"topic": base.odometry, "type": "nav_msgs/msg/Odometry", "fields": _POSE, "inputs": measured}
         ros["state"] = [*ros["state"], source]
+    has_sensor = any(ros.get(kind) for kind in ("scans", "clouds", "ranges"))
     ros.setdefault("ignore_specks", True)
     if isinstance(memory := as_section(ros.get("memory", True)), dict):
-        defaults = {"creep": _CREEP} | ({"pose": list(_POSE)} if base.odometry else {})
+        defaults = ({"creep": _CREEP} if has_sensor else {}) | ({"pose": list(_POSE)} if base.odometry else {})
         ros["memory"] = defaults | {key: value for key, value in memory.items() if value is not None}
     # A return from deep inside the body has no nearer or further side.
     covered = {"covered_within": round(max(-0.5 * float(base.distances(np.zeros(2))), 0.0), 3)}

@@ -1,10 +1,13 @@
 """The filter file as a whole."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
 from pydantic import (
+    BeforeValidator,
     Field,
     PlainValidator,
     ValidationError,
@@ -19,6 +22,8 @@ from .body import Body
 from .errors import config_error
 from .expression import Expression, variable
 from .inputs import Input, Steering
+from .people import PeopleOrSwitch
+from .sensors import Sensor
 from .simulation import Simulation
 from .uncertainty import NEEDS, Uncertainty
 from .values import (
@@ -39,7 +44,7 @@ from .values import (
     scope_of,
     to_expression,
 )
-from .wiring import DEFAULT_RATE, Wiring, plain_wiring
+from .wiring import DEFAULT_RATE, Objects, Wiring, plain_wiring
 
 FORMAT = 1
 LEVEL = "<level>"  # the argument of alpha; no name in a file can equal it
@@ -59,6 +64,23 @@ _Rates = Annotated[
     Field(min_length=1),
     ONE_OR_MORE,
     WithJsonSchema({"type": ["number", "string", "array"]}),
+]
+
+
+def _all_names(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    for name, names in value.items():
+        if not isinstance(names, list) or not names:
+            raise BadKey((name,), "expected the names of one point's values, as in [px, py]")
+    return [each for names in value.values() for each in names]
+
+
+_NAMES = {"type": "array", "items": {"type": "string"}}
+_Points = Annotated[
+    tuple[Name, ...],
+    BeforeValidator(_all_names),
+    WithJsonSchema({"anyOf": [_NAMES, {"type": "object", "additionalProperties": _NAMES}]}),
 ]
 
 
@@ -136,25 +158,57 @@ class FilterSpec(File):
     inputs: dict[Name, Input] = Field(min_length=1)
     intervention: Annotated[Literal["nearest", "slow"], choice("nearest", "slow")] = "nearest"
     perturbations: tuple[Name, ...] = ()
-    points: tuple[Name, ...] = ()
+    points: _Points = ()
     dynamics: dict[Name, Formula] = Field(min_length=1)
     barriers: dict[Label, Barrier] = Field(min_length=1, max_length=limits.CONSTRAINTS)
     goals: dict[Label, Goal] = Field(default={}, max_length=limits.CONSTRAINTS)
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty(formulation="deterministic"))
     body: Body | None = None
+    people: PeopleOrSwitch = None
     ros: Wiring | None = None
     simulation: Simulation | None = None
 
     @property
     def files(self) -> list[Path]:
-        """This file, and the one that holds its samples."""
-        samples = self.uncertainty.samples
-        return [self.path, *([samples.path] if samples and samples.path else [])]
+        """This file, and those that hold its samples."""
+        samples = self.uncertainty.samples, self.people and self.people.samples
+        return [self.path, *(each.path for each in samples if each and each.path)]
 
     @property
     def states(self) -> tuple[str, ...]:
         """The states that are not points, in order."""
         return tuple(name for name in self.dynamics if name not in self.points)
+
+    @property
+    def point_sets(self) -> dict[str, tuple[str, ...]]:
+        given = self._document.data.get("points")
+        if isinstance(given, dict):
+            return {name: tuple(names) for name, names in given.items()}
+        return {"points": self.points} if self.points else {}
+
+    @property
+    def point_width(self) -> int:
+        """Points of several sets share one array: a row has every name, and then the number of its own set."""
+        return len(self.points) + (len(self.point_sets) > 1)
+
+    def set_of(self, names: Iterable[str]) -> int:
+        """The number of the set that holds the first of these that is a point's; the first set if none is."""
+        sets = list(self.point_sets.values())
+        return next((number for name in names for number, each in enumerate(sets) if name in each), 0)
+
+    def names_given_by(self, source: Sensor | Objects) -> tuple[str, ...]:
+        sets = self.point_sets
+        if isinstance(source, Objects) and not self.plans_stops:
+            return list(sets.values())[self.set_of(source.fields)] if sets else ()
+        return sets.get(getattr(source, "points", None) or next(iter(sets), ""), ())
+
+    def widened(self, points: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        """The points of the set with these names, as rows of the array that all sets share."""
+        if len(names) == len(self.points):
+            return points
+        rows, first = np.zeros((len(points), len(self.points) + 1)), self.points.index(names[0])
+        rows[:, first : first + len(names)], rows[:, -1] = points, self.set_of(names)
+        return rows
 
     @property
     def constraints(self) -> dict[tuple[str, str], Constraint]:

@@ -15,7 +15,7 @@ from .scope import read_scope
 from .sensors import Memory
 from .simulation import TIME, Simulation
 from .values import describe, validate
-from .wiring import Channel, Wiring
+from .wiring import OBJECT_FIELDS, Channel, Objects, Wiring
 
 
 def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
@@ -27,6 +27,8 @@ def load_uncalibrated(path: Path) -> FilterSpec:
     """The file without its samples, which need not exist yet. It has what `uncertainty` gives besides."""
     document = _read(path, assumes_gains=False)
     section = document.data.get("uncertainty") or {}
+    if isinstance(people := document.data.get("people"), dict):
+        document = replace(document, data=document.data | {"people": people | {"samples": None}})
     if isinstance(section, dict):
         section = {"formulation": "drccp_unbounded"} | {
             key: value for key, value in section.items() if key != "samples"
@@ -94,6 +96,13 @@ def _check_model(spec: FilterSpec) -> None:
         allowed = (*spec.states, *spec.inputs, *spec.perturbations)
         rule = "only a point's derivative may read a point"
         _require_reads(spec, ("dynamics", name), spec.dynamics[name].variables, allowed, rule)
+    readers = {("dynamics", name): spec.dynamics[name].variables | {name} for name in spec.points}
+    readers |= {("barriers", name): barrier.h.variables for name, barrier in spec.barriers.items()}
+    for key, variables in readers.items():
+        if len(sets := [name for name, names in spec.point_sets.items() if variables.intersection(names)]) > 1:
+            raise spec.error(key, f"mixes the points of {' and '.join(sets)}, but each set stands alone")
+    if spec.people and not spec.plans_stops:
+        raise spec.error(("people",), "needs a `base`, or `intervention: slow`: the robot stops for them")
     for name, barrier in spec.barriers.items():
         rule = "a barrier is a function of states and points alone"
         _require_reads(spec, ("barriers", name, "h"), barrier.h.variables, (*spec.dynamics, *spec.tunable), rule)
@@ -121,6 +130,8 @@ def _check_stops(spec: FilterSpec) -> None:
                 raise spec.error(("inputs", name, "steering"), "needs `intervention: slow`, and no input but its speed")
     if sum(each.is_gradual for each in spec.inputs.values()) > limits.GRADUAL_INPUTS:
         raise spec.error(("inputs",), f"at most {limits.GRADUAL_INPUTS} may have `braking`")
+    if len(spec.point_sets) > 1:
+        raise spec.error(("points",), "with `braking` or `slow` there is one set. `ros.objects` then gives people")
     if spec.goals:
         raise spec.error(("goals",), "a goal moves the robot unasked, which `base`, `braking` and `slow` rule out")
 
@@ -163,11 +174,32 @@ def _check_wiring(spec: FilterSpec, ros: Wiring) -> None:
     for place, sensor in ros.sensors.items():
         if sensor.topic in topics:
             raise spec.error(place[:2], "two sensors share a topic, so each would be given the other's messages")
-        if len(spec.points) != 2:
-            raise spec.error(place[:2], f"a sensor gives x and y, but points has {len(spec.points)} names")
+        _require_known(spec, (*place, "points"), filter(None, [sensor.points]), spec.point_sets, "a set of points")
+        if len(names := spec.names_given_by(sensor)) != 2:
+            raise spec.error(place[:2], f"a sensor gives x and y, but points has {len(names)} names")
         topics.add(sensor.topic)
+    if (ros.memory or ros.ignore_specks) and len({spec.names_given_by(each) for each in ros.sensors.values()}) > 1:
+        raise spec.error(("ros",), "with `memory` or `ignore_specks`, all sensors must give the same set of points")
+    for index, objects in enumerate(ros.objects):
+        _check_objects(spec, ("ros", "objects", index), objects)
     if ros.memory:
         _check_memory(spec, ros, ros.memory)
+
+
+def _check_objects(spec: FilterSpec, key: Key, objects: Objects) -> None:
+    needed = valid = spec.names_given_by(objects)
+    if spec.plans_stops:
+        if len(valid) != 2:
+            raise spec.error(key, f"an object gives x and y, but points has {len(valid)} names")
+        needed, valid = ("x", "y", *[("vx", "vy"), ()][objects.fields.keys().isdisjoint({"vx", "vy"})]), OBJECT_FIELDS
+    _require_known(spec, (*key, "fields"), objects.fields, valid, "a value of these objects")
+    _require_own_fields(spec, (*key, "fields"), objects)
+    if missing := [name for name in needed if name not in objects.fields]:
+        raise spec.error((*key, "fields"), f"has no field for {', '.join(missing)}")
+    if objects.list.yaw or any(step.element is not None for step in objects.list.steps):
+        raise spec.error((*key, "list"), "expected the path of an array, such as objects")
+    if any(isinstance(step.element, str) for path in objects.fields.values() for step in path.steps):
+        raise spec.error((*key, "fields"), "an element is picked by its number here, not by a name")
 
 
 def _check_memory(spec: FilterSpec, ros: Wiring, memory: Memory) -> None:
@@ -190,5 +222,11 @@ def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
     for name, nominal in simulation.nominal.items():
         rule = "a nominal command is a function of the states and the time t"
         _require_reads(spec, ("simulation", "nominal", name), nominal.variables, (*spec.states, TIME), rule)
-    if simulation.map:
+    for index, walker in enumerate(simulation.people):
+        for axis, place in (("x", walker.x), ("y", walker.y)):
+            rule = "people take no notice of the robot, and read only the time t"
+            _require_reads(
+                spec, ("simulation", "people", index, axis), place.variables if place else frozenset(), [TIME], rule
+            )
+    if simulation.map or simulation.people:
         _require_known(spec, ("simulation", "pose"), simulation.pose, spec.states, "a state")

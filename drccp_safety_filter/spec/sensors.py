@@ -129,6 +129,7 @@ class Sensor(Feed):
     mount: Mount | None = None
     mask: tuple[Mask, ...] = ()
     height: Interval | None = None
+    points: Name | None = None  # the set that it gives; by default the first
 
     @property
     def band(self) -> tuple[float, float]:
@@ -174,11 +175,11 @@ class Memory(Section):
     creep: NonNegative | None = None
 
 
-class _OrSwitch:
+class OrSwitch:
     """For the schema: `true` stands for the defaults, and `false` for none."""
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
         return {"anyOf": [handler(schema), {"type": "boolean"}]}
 
 
-MemoryOrSwitch = Annotated[Memory | None, BeforeValidator(as_section), _OrSwitch()]
+MemoryOrSwitch = Annotated[Memory | None, BeforeValidator(as_section), OrSwitch()]

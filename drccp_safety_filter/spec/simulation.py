@@ -3,10 +3,11 @@
 import math
 from typing import Annotated
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from .expression import Expression, variable
 from .sensors import Mount
+from .tracks import COLUMNS
 from .values import (
     NUMBER_OR_TEXT,
     Name,
@@ -73,6 +74,23 @@ class TrueMount(Mount):
     spin: Number = 0.0
 
 
+class Walker(Section):
+    """One person at `x` and `y`, expressions in the time t; or all in a `table` of tracks, from `start` seconds on."""
+
+    x: _OfStateAndTime | None = None
+    y: _OfStateAndTime | None = None
+    table: RelativePath | None = None
+    columns: dict[Annotated[str, choice(*COLUMNS)], str] = {}
+    start: Number = 0.0
+    radius: Positive = 0.2
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> "Walker":
+        if (self.x is None) != (self.y is None) or (self.x is None) == (self.table is None):
+            raise ValueError("give either x and y, or a table")
+        return self
+
+
 class Delivery(Section):
     """How one topic's messages reach the filter. Each is late by `latency` and up to `jitter` more, or is lost."""
 
@@ -105,6 +123,8 @@ class Simulation(Section):
     camera: Camera = Field(default_factory=Camera)
     sonar: Sonar = Field(default_factory=Sonar)
     mounts: dict[str, TrueMount] = {}
+    people: tuple[Walker, ...] = ()
+    object_noise: NonNegative = 0.0
     wall_height: Positive = 2.0
     actuators: dict[Name, Actuator] = {}
     sources: dict[str, Delivery] = {}

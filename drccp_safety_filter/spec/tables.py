@@ -1,6 +1,7 @@
 """Numbers in CSV, as programs and spreadsheets write it."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
 
@@ -37,6 +38,14 @@ def is_comment(line: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _DECIMAL.fullmatch(cell.replace("\N{MINUS SIGN}", "-")) is not None
+
+
+def with_factor(text: str) -> tuple[str, float]:
+    """A column and its factor, from `kmh/3.6` or `ns*1e-9`."""
+    match = re.fullmatch(r"(.+?)\s*([*/])\s*(-?[0-9.]+(?:[eE][-+]?[0-9]+)?)", text)
+    if match is None or not is_number(match[3]) or not 0 < abs(float(match[3])) < math.inf:
+        return text, 1.0
+    return match[1], float(match[3]) if match[2] == "*" else 1 / float(match[3])
 
 
 class NumberReader:

@@ -19,6 +19,7 @@ from .values import (
 )
 
 DEFAULT_RATE = 50.0
+OBJECT_FIELDS = ("x", "y", "vx", "vy", "radius", "diameter", "heading")  # for a robot that plans its stops
 _HIGHEST_RATE = 10_000
 _LONGEST_DELAY = 10
 
@@ -79,6 +80,12 @@ class Nominal(Source):
     steering_angle: bool = False
 
 
+class Objects(Source):
+    """A topic with a `list` of tracked objects. `fields` are those of one object."""
+
+    list: _Field
+
+
 class Command(Channel):
     """The topic of the filtered command. It acts `delay` seconds after it is sent."""
 
@@ -97,6 +104,7 @@ class Wiring(Section):
     scans: tuple[Scan, ...] = ()
     clouds: tuple[Cloud, ...] = ()
     ranges: tuple[Range, ...] = ()
+    objects: tuple[Objects, ...] = ()
     memory: MemoryOrSwitch = None
     ignore_specks: bool = False
     nominal: Nominal
@@ -110,7 +118,7 @@ class Wiring(Section):
 
     @property
     def feeds(self) -> tuple[Source | Sensor, ...]:
-        return (*self.state, *self.sensors.values(), self.nominal)
+        return (*self.state, *self.sensors.values(), *self.objects, self.nominal)
 
 
 def plain_wiring(states: Sequence[str], inputs: Sequence[str], has_lidar: bool) -> Wiring:

@@ -1,0 +1,76 @@
+"""The tracks among the returns, and the earlier looks against which motion shows."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .look import Look, X, Y
+from .survey import MOST_COLUMNS
+from .tracking import AGE, COLUMNS, HISTORY, RADIUS, SENSOR, VX, VY, WIDTH, Past, tracking
+
+_LOOKS_A_SENSOR, _MOST_LOOKS = 8, 96  # the last is for a revolution that comes in parts
+_APART = 0.19  # seconds between two looks of one direction that are kept
+
+
+class Movers(NamedTuple):
+    """Discs that move over the ground, as they were at one time."""
+
+    points: np.ndarray  # two rows each: where it is, and where it will be a second on. So both move as points do
+    time: float
+    is_stamped: bool
+    radii: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray, time: float, is_stamped: bool) -> "Movers":
+        """From x, y, the velocity and the radius."""
+        points = rows[:, : VY + 1].copy()
+        points[:, VX:] += points[:, :VX]
+        return cls(points.reshape(-1, 2), time, is_stamped, rows[:, RADIUS].copy())
+
+
+class Tracker:
+    """`on_update` is told the time, the moving tracks, the robot's pose, the returns, and which of those move."""
+
+    def __init__(self) -> None:
+        self._tracking, self._numbered = tracking(), 0
+        self.on_update: Callable[[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray], None] | None = None
+        self.forget(0)
+
+    def forget(self, errors: int) -> None:
+        self.movers: Movers | None = None
+        self._tracks = np.empty((0, WIDTH))
+        self._past = Past(np.empty((0, 5)), np.empty((0, 1 + errors, 2, 3)), *np.empty((2, 0, MOST_COLUMNS)))
+        self._pose = np.eye(3)
+
+    def carry(self, maps: np.ndarray, time: float) -> None:
+        self._tracking.carry(self._tracks, self._past.looks, self._past.maps, maps, time)
+        if self.on_update:
+            self._pose = self._pose @ np.linalg.inv(np.vstack([maps[0], [0, 0, 1]]))
+
+    def update(self, sensor: int, look: Look, sight: np.ndarray, time: float, is_stamped: bool) -> None:
+        """`sight` is how far the look sees in each column, and from where."""
+        self._tracks, moves, parts = self._tracking.update(
+            self._tracks, *self._past, sensor, look.returns, self._numbered
+        )
+        self._numbered += len(self._tracks) + len(parts)
+        self.movers = Movers.of(self._tracks[moves], time, is_stamped) if moves.any() else None
+        self._keep(sensor, look.origin, sight)
+        if self.on_update:
+            self.on_update(time, self._tracks[moves], self._pose, look.returns[:, :2], parts != 0)
+
+    def _keep(self, sensor: int, origin: np.ndarray, sight: np.ndarray) -> None:
+        looks, columns, is_seen = self._past.looks, sight.shape[1], sight[0] >= 0
+        for row in np.flatnonzero((looks[:, AGE] < _APART) & (looks[:, SENSOR] == sensor)).tolist():
+            if 2 * np.count_nonzero(is_seen & (self._past.far[row, :columns] >= 0)) >= np.count_nonzero(is_seen):
+                return
+        if not len(looks) or (looks[:, AGE].max() <= HISTORY and len(looks) < _MOST_LOOKS):
+            self._past = Past(
+                *(np.concatenate([each, np.zeros((_LOOKS_A_SENSOR, *each.shape[1:]))]) for each in self._past)
+            )
+            self._past.looks[len(looks) :, AGE] = math.inf
+        looks, maps, far, near = self._past
+        row = int(looks[:, AGE].argmax())
+        looks[row, [X, Y, SENSOR, AGE, COLUMNS]] = origin[X], origin[Y], sensor, 0.0, columns
+        maps[row], far[row, :columns], near[row, :columns] = np.eye(2, 3), *sight
