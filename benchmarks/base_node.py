@@ -1,5 +1,6 @@
-"""The node of the shipped base, with 1,080 beams: `python -m benchmarks.base_node`."""
+"""The node of the shipped base, with 1,080 beams, in a room and among people: `python -m benchmarks.base_node`."""
 
+import math
 import sys
 import tempfile
 import time
@@ -15,41 +16,57 @@ from sensor_msgs.msg import LaserScan
 from drccp_safety_filter.ros.processes import isolate, node_command, ros_arguments
 from drccp_safety_filter.sensing.fields import set_stamp
 from drccp_safety_filter.shipped import config_folder
+from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.sim.workload import Timing
+from drccp_safety_filter.spec.tracks import Track
 
 from . import helper_nodes
 from .node import Link, linked
 
+_PAUSE = 0.012  # seconds from a scan to the command; a lidar of 40 Hz leaves twice that
 _ANGLES = np.linspace(-np.pi, np.pi, 1080, endpoint=False)
 
 
 class BaseLink(Link):
+    travelled = 0.0
+
     def connect(self) -> None:
         topics = {"scan": LaserScan, "odom": Odometry, "cmd_vel_smoothed": Twist}
         self._send = {kind: self.node.create_publisher(kind, topic, 1).publish for topic, kind in topics.items()}
         self.node.create_subscription(Twist, "cmd_vel", self.receive, 1000)
 
     def send_state(self, state: np.ndarray) -> None:
-        """The ranges, and the speed that was last commanded."""
+        """The ranges, the speed that was last commanded, and how far the robot has come."""
         scan = LaserScan(angle_min=-np.pi, angle_increment=2 * np.pi / len(state), range_min=0.05, range_max=12.0)
         scan.ranges, odometry = array("f", state), Odometry()
-        odometry.twist.twist = self.last
+        odometry.twist.twist, odometry.pose.pose.position.x = self.last, self.travelled
         for message in (odometry, scan):
             set_stamp(message.header, time.time_ns())
             self._send[type(message)](message)
 
     def send_nominal(self, nominal: float) -> float:
         message = Twist()
-        message.linear.x, message.angular.z = nominal, 0.1 * nominal
+        message.linear.x, message.angular.z = nominal, 0.12 * (-1) ** round(100 * self.travelled)
         sent = time.perf_counter()
         self._send[Twist](message)
         return sent
 
 
-def latency(folder: Path, rounds: int = 3000) -> tuple[dict[str, Timing], float]:
+def among_people(ranges: np.ndarray, count: int, time: float) -> np.ndarray:
+    """In a hall, each walks a circle of their own at 1.2 m/s, and none comes within a metre of the robot."""
+    rng = np.random.default_rng(1)
+    radii, spread = rng.uniform(0.8, 1.5, count), math.sqrt(max(count / 30, 1))
+    centres = (radii + 1.3 + 3 * spread * rng.random(count)) * np.exp(1j * rng.uniform(0, math.tau, count))
+    places = centres + radii * np.exp(1j * (rng.uniform(0, math.tau, count) + 1.2 * time / radii))
+    crowd = Crowd(tracks=[(Track(np.array([-1.0, 1.0]), np.array([place, place])), 0.2) for place in places])
+    return np.minimum(ranges, crowd.cast(0.0, 0j, _ANGLES))
+
+
+def latency(folder: Path, rounds: int = 3000, people: int = 0) -> tuple[dict[str, Timing], float]:
     """Round trips through the republisher, and through the filter by what it did; and the filter's memory in MB.
 
-    The robot is in a room with a wall within a metre on either side, and sometimes one ahead that it must brake for.
+    The robot drives down a corridor 1.5 m wide, and brakes for a door every 6 m, which opens when it has all but
+    stopped. With `people`, it is in a hall, and the crowd goes with it.
     """
     rng, config = np.random.default_rng(0), config_folder() / "base.yaml"
     relay = [sys.executable, "-m", helper_nodes.__name__, "republisher", *ros_arguments("relay", {})]
@@ -58,21 +75,36 @@ def latency(folder: Path, rounds: int = 3000) -> tuple[dict[str, Timing], float]
         linked("relay", relay, folder, BaseLink) as bare,
         linked("base", node_command("safety_filter", "base", {"config": config}), folder, BaseLink) as filtered,
     ):
-        for index in range(rounds):
-            ahead = np.interp(index % 600, [0, 200, 450, 600], [4, 2, 1, 4])
-            nearness = np.cos(_ANGLES[:, None] - np.arange(4) * np.pi / 2) / [ahead, 0.9, 2, 0.6]
-            ranges = 1 / nearness.max(axis=1) + rng.normal(0, 0.01, len(_ANGLES))
+        door, then = 6.0, time.monotonic()
+        for _ in range(rounds):
             for link in (bare, filtered):
-                link.send_state(ranges)
-                elapsed = link.round_trip(1.2, pause=0.004)
-                times["republisher" if link is bare else "passed" if link.last.linear.x == 1.2 else "slowed"] += [
-                    elapsed
+                elapsed, then = time.monotonic() - then, time.monotonic()
+                filtered.travelled += filtered.last.linear.x * elapsed
+                door += 6 * (door - filtered.travelled < 0.45)
+                nearness = np.cos(_ANGLES[:, None] - np.arange(4) * np.pi / 2) / [
+                    door - filtered.travelled,
+                    0.9,
+                    11,
+                    0.6,
                 ]
-        return {name: Timing.of(seconds) for name, seconds in times.items()}, filtered.memory()
+                ranges = among_people(np.full(len(_ANGLES), 11.5), people, then) if people else 1 / nearness.max(axis=1)
+                link.send_state(ranges + rng.normal(0, 0.01, len(_ANGLES)))
+                trip = link.round_trip(1.2, pause=_PAUSE)
+                times["republisher" if link is bare else "passed" if link.last.linear.x == 1.2 else "slowed"].append(
+                    trip
+                )
+        times["all"] = times["passed"] + times["slowed"]
+        return {name: Timing.of(seconds) for name, seconds in times.items() if seconds}, filtered.memory()
 
 
 if __name__ == "__main__":
     isolate()
     rclpy.init()
     with tempfile.TemporaryDirectory() as name:
-        print(*latency(Path(name)), sep="\n")
+        for crowd in (0, 30, 100, 300):
+            timings, memory = latency(Path(name), 600 if crowd else 1800, crowd)
+            relay = timings["republisher"].median
+            figures = [
+                f"{key} {each.median:.0f} µs ({each.median / relay:.2f}, {each.calls})" for key, each in timings.items()
+            ]
+            print(f"{crowd} people:", *figures, f"{memory:.0f} MB", sep="  ", flush=True)

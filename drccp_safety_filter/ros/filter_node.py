@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from contextlib import suppress
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
@@ -67,7 +68,7 @@ class FilterNode(Node):
         self._transforms = TransformInlet(self, senses, self._log_exception) if senses.reads_tf else None
         for topic in dict.fromkeys(feed.topic for feed in senses.sensors):
             feeds = [feed for feed in senses.sensors if feed.topic == topic]
-            Inlet(self, senses, feeds, self._stalls, self._log_exception)
+            Inlet(self, senses, feeds, self._stalls, self._log_exception, self._on_measurement)
         Inlet(self, senses, [senses.nominal], self._stalls, self._log_exception, self._on_nominal)
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
@@ -84,6 +85,10 @@ class FilterNode(Node):
             self._publish(decision, nanoseconds)
             self._publisher.wait_for_all_acked(Duration(seconds=1))
         self._tuner.close()
+
+    def _on_measurement(self, nanoseconds: int) -> None:
+        with suppress(Exception):  # the tick would meet the same fault, and deals with it
+            self._supervisor.estimator.gather(nanoseconds * 1e-9)
 
     def _on_nominal(self, nanoseconds: int) -> None:
         self._tick_at(nanoseconds)

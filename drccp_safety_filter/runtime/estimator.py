@@ -5,7 +5,6 @@ overwrites its states as it passes. A late one sends it back to that time. Point
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ class Unknown(Exception):
     """There is no estimate, for the reason given."""
 
 
-def seen_at(part: Points | Recalled | Movers, now: float) -> float:
+def _seen_at(part: Points | Recalled | Movers, now: float) -> float:
     return max(part.time, now - LONGEST_AGE) if part.is_stamped or now - part.time >= SAME_MOMENT else now
 
 
@@ -54,6 +53,10 @@ class Estimator:
         self._sources: list[tuple[ObjectsFeed | SensorFeed, tuple[str, ...]]] = []
         self._sources += [(feed, spec.names_given_by(feed.source)) for feed in senses.objects]
         self._sources += [(feed, spec.names_given_by(feed.sensor)) for feed in senses.point_sources]
+        self._shortest_timeout = min(LONGEST_AGE, *(feed.timeout for feed in spec.wiring.feeds))
+        self._clouds: Clouds = []
+        self._version, self._good_until = -1, -math.inf
+        self.movers: tuple[np.ndarray, np.ndarray] | None = None  # their radii, and when each was seen
         self._widened = spec.widened if len(spec.point_sets) > 1 else None
         self._inputs = self.history.arrays()
         self._catch_up, self._advance = catcher_up(), advancer()
@@ -66,7 +69,7 @@ class Estimator:
         """When the next command acts, under these weights and the commands sent. Raises Unknown."""
         return self.estimate_at(now + self._delay, now, self.clouds(now), self.history.arrays(), weights)
 
-    def clouds(self, now: float, movers: Sequence[Movers] = ()) -> Clouds:
+    def clouds(self, now: float) -> Clouds:
         """The points, by when they were seen: obstacles, the edge of the unseen, and then those of the movers.
 
         Raises Unknown if they, or a state, cannot be used.
@@ -74,16 +77,30 @@ class Estimator:
         if problem := self._senses.problem(now):
             raise Unknown(problem)
         self._timeline.move_up_to(now)
+        self.gather(now)
+        return self._clouds
+
+    def gather(self, now: float) -> None:
+        """Bring the points and `movers` up to date. A node does so when they come, and so not in a tick."""
+        if self._senses.version == self._version and now <= self._good_until:
+            return
+        movers = self._senses.movers(now)
         parts: list[tuple[Points | Recalled | Movers, tuple[str, ...]]] = []
         parts += [(part, names) for source, names in self._sources for part in source.parts(now)]
         if (recalled := self._senses.surroundings.recalled) and len(recalled.points):
             parts.append((recalled, self._sources[-1][1]))
         clouds: Clouds = []
-        for part, names in [*parts, *((each, ()) for each in movers)]:
-            points, seen = self._widened(part.points, names) if self._widened else part.points, seen_at(part, now)
+        parts += [(each, ()) for each in movers]
+        for part, names in parts:
+            points, seen = self._widened(part.points, names) if self._widened else part.points, _seen_at(part, now)
             is_joined = clouds and clouds[-1][1] == seen
             clouds.append((np.concatenate([clouds.pop()[0], points]) if is_joined else points, seen))
-        return clouds
+        self._clouds, self._version, self.movers = clouds, self._senses.version, None
+        if movers:
+            times = [np.full(len(each.radii), _seen_at(each, now)) for each in movers]
+            self.movers = np.concatenate([each.radii for each in movers]), np.concatenate(times)
+        ends = [part.time + self._shortest_timeout if part.is_stamped else -math.inf for part, _ in parts]
+        self._good_until = min(ends, default=-math.inf)
 
     def state_before(self, time: float) -> tuple[float, np.ndarray]:
         """The last time with an estimate at or before this one, and that estimate. Raises Unknown."""

@@ -10,7 +10,7 @@ from ..sensing.senses import Senses
 from ..spec.filter_file import FilterSpec
 from ..spec.inputs import INSTANT, Input
 from .envelope import HIGH, LOW, MEMORY, enveloper
-from .estimator import Estimate, Estimator, seen_at
+from .estimator import Estimate, Estimator
 from .history import CommandHistory
 
 _PLANNED = 0.8  # of the file's rates; the rest is room to act, for noise, late ticks and a gain that stretches a stop
@@ -64,7 +64,7 @@ class Following:
             spec.delay + senses.timeline.horizon + self._drive[:, MEMORY].max(),
         )
         self._unmeasured = np.empty((0, 1 + len(spec.inputs)))
-        self._envelope, self._heeds_movers = enveloper(), spec.people is not None
+        self._envelope = enveloper()
         self._angle: float | None = None
 
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> float | None:
@@ -87,8 +87,7 @@ class Following:
     def estimate(self, now: float, weights: np.ndarray) -> tuple[Estimate, Motion]:
         """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown."""
         estimator, end = self._estimator, now + self._delay
-        movers = self._senses.movers(now) if self._heeds_movers else []
-        clouds = estimator.clouds(now, movers)
+        clouds = estimator.clouds(now)
         newest = max(self._senses.timeline.latest, now - LONGEST_AGE, *[seen for _, seen in clouds])
         oldest = min([newest, *[seen for _, seen in clouds]]) if self._is_stateless else newest - self._lookback
         edges, areas, middles, bounds = self._envelope(self._drive, *self._followed(), oldest, newest, end)
@@ -99,9 +98,8 @@ class Following:
         else:
             start = estimator.estimate_at(newest, now, clouds, means, weights) if end > newest else estimate
         recalled, (state, points, flow), people = self._senses.surroundings.recalled, estimate, None
-        if movers:
-            radii = np.concatenate([each.radii for each in movers])
-            ages = np.concatenate([np.full(len(each.radii), newest - seen_at(each, now)) for each in movers])
+        if estimator.movers:
+            radii, ages = estimator.movers[0], newest - estimator.movers[1]
             others = len(points) - 2 * len(radii)
             people, points = (start.points[others:], radii, ages), points[:others]
             start = Estimate(start.state, start.points[:others], flow)

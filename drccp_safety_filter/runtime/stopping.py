@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..core import Core
-from ..model.steepness import steepness
 from ..result import FilterResult, Status
 from ..sensing.senses import Senses
 from ..sensing.surroundings import stopping_reach
 from .estimator import Estimate, Estimator
 from .following import Following, Motion
 from .pace import spread_of
+from .screening import screen_of, slopes_of
 from .speed_search import CLEAR, OVERRUN, paths
 from .squeezing import MARGIN, Squeezing
 from .yielding import yielder
@@ -27,18 +27,13 @@ _NO_POINTS, _NO_ROWS = np.empty((0, 2)), np.empty(0, np.int64)
 _MOST_ROUNDS = 3
 
 
-def _slopes(core: Core) -> list[float]:
-    spec, conditions = core.spec, core.model.conditions
-    return [steepness(each.constraint.function, spec.points, spec.tunable) for each in conditions if each.per_point]
-
-
 @lru_cache(maxsize=4)
 def _barriers(core: Core) -> tuple[float, np.ndarray]:
     """Their steepness, and the weights under which they are followed."""
     lowest, highest = core.fast.extremes
     middle, reach = (highest + lowest) / 2, np.diag((highest - lowest) / 2)
     edges = [middle + side * step for step in reach if step.any() for side in (1, -1)]
-    return max([1e-9, *_slopes(core)]), np.array([middle, *edges])
+    return max([1e-9, *slopes_of(core)]), np.array([middle, *edges])
 
 
 class Stopping(Following):
@@ -52,8 +47,9 @@ class Stopping(Following):
         self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
         self._speeds = np.sqrt([each.weight for each in spec.inputs.values()])  # of the fastest corner, for each input
         self.is_at_the_edge = self.is_yielding = False  # whether unseen space, or someone, slowed the last command
+        screen_of(core)
         if spec.people and core.model.rows_per_point:
-            self._yield, self._steepness = yielder(), _slopes(core)[0]
+            self._yield, self._steepness = yielder(), slopes_of(core)[0]
             if math.isinf(self._steepness):
                 raise spec.error(("people",), "needs the first barrier on the points to be a distance, less a margin")
             spread_of(core)
@@ -63,6 +59,8 @@ class Stopping(Following):
     ) -> tuple[FilterResult, float | None]:
         """The program's result, slowed as far as it must be; and the angle to send. `angle` is the driver's."""
         self._last, self.is_at_the_edge, self.is_yielding = (core, motion), False, False
+        if len(estimate.points) <= core.model.most_points:
+            estimate = Estimate(estimate.state, screen_of(core)(estimate.state, estimate.points), estimate.flow)
         result = core.filter(estimate.state, nominal, estimate.points)
         if result.status is Status.FALLBACK:
             return result, None

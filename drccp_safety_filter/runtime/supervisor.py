@@ -141,6 +141,7 @@ class Supervisor:
     def _send(self, decision: Decision, now: float) -> Decision:
         self.is_commanding, self._last_command = True, decision.command
         if self.stopping:
-            return decision._replace(angle=self.stopping.sent(decision.command, decision.angle, now))
+            angle = self.stopping.sent(decision.command, decision.angle, now)
+            return decision if angle == decision.angle else decision._replace(angle=angle)
         self.estimator.sent(decision.command, now)
         return decision

@@ -70,8 +70,15 @@ class Senses:
         self.sensors += self.objects
         self.reads_tf = bool(self.point_sources or wiring.frame or (self.objects and spec.plans_stops))
         self.sensors += self.point_sources  # last, so that a look meets the motion that came with it
+        self._of_points = {*self.point_sources, *self.objects}
         self._required = [reading for feed in self.sensors for reading in feed.readings]
+        self._heeds_movers, self._received = spec.people is not None, 0
         self._on_forget, self._latest = on_forget, -math.inf
+
+    @property
+    def version(self) -> int:
+        """It changes whenever the points may have, other than by growing old."""
+        return self._received + self.surroundings.drawings
 
     def clock_went_back(self, now: float) -> bool:
         return now < self._latest
@@ -84,6 +91,7 @@ class Senses:
             self.timeline.clear()
             self.frames.forget()
             self.surroundings.forget()
+            self._received += 1
             self._on_forget()
         self._latest = now
 
@@ -91,15 +99,24 @@ class Senses:
         """`sent_by` stands in for the stamp of a message that has none, and is known to have waited."""
         self.observe_clock(now)
         feed.arrival = now
-        feed.receive(message, now, stamp_of(message) or sent_by, publishers)
+        try:
+            feed.receive(message, now, stamp_of(message) or sent_by, publishers)
+        finally:
+            self._received += feed in self._of_points
 
     def receive_transforms(self, message: Any, now: float, is_static: bool, is_own: bool = False) -> None:
         """`is_own` is whether they came in the robot's namespace."""
         self.observe_clock(now)
-        self.frames.receive(message, now, is_static, is_own)
+        is_awaited = any(feed.is_waiting for feed in self.point_sources)
+        try:
+            self.frames.receive(message, now, is_static, is_own)
+        finally:
+            self._received += is_awaited
 
     def movers(self, now: float) -> list[Movers]:
         """All that is taken to move."""
+        if not self._heeds_movers:
+            return []
         tracker = self.surroundings.tracker
         listed = [each for feed in self.objects if isinstance(feed, PeopleFeed) for each in feed.movers(now)]
         return [tracker.movers, *listed] if tracker and tracker.movers else listed

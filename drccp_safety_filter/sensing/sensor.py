@@ -57,6 +57,10 @@ class SensorFeed(Feed):
     def _take(self, message: Any, path: Path, now: float, time: float, is_stamped: bool, publishers: int) -> None:
         """Raises Blind."""
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
     def warnings(self) -> Iterator[str]:
         return self.placement.warnings()
 

@@ -95,13 +95,13 @@ class Surroundings:
             places = np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)
             self._body = places[spec.body.distances(places) < -self._cell / math.sqrt(2)]
         self._within = max(self._settings.within, self._reach if self._cells else 0.0)
-        self._numbers = count(1)
+        self._numbers, self.drawings = count(1), 0
         self.forget()
 
     def forget(self) -> None:
         self.recalled: Recalled | None = None
         if self.tracker:
-            self.tracker.forget(0)
+            self.tracker.forget()
         self._rows = np.empty((0, ERRORS))
         self._grid = np.full((self._cells, self._cells), UNSEEN, np.float32)
         self._frame = self._cell * np.array([[1.0, 0, -self._cells / 2], [0, 1, -self._cells / 2]])
@@ -217,8 +217,6 @@ class Surroundings:
         if maps is None:
             self.forget()
             self._rows = np.empty((0, ERRORS + 2 * self.odometer.errors))
-            if self.tracker:
-                self.tracker.forget(self.odometer.errors)
         else:
             self._recall.carry(self._rows, self._grid, self._frame, maps)
             if self.tracker:
@@ -233,4 +231,4 @@ class Surroundings:
             travel = self._travel, self._travel - self._settings.travel
             store = self._rows, self._grid, self._frame
             points, unseen = self._recall.draw(*store, live, limits.REMEMBERED, self._body, *travel, self._reach)
-            self.recalled = Recalled(points, self._time, self._is_stamped, unseen)
+            self.recalled, self.drawings = Recalled(points, self._time, self._is_stamped, unseen), self.drawings + 1

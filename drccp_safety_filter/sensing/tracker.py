@@ -8,7 +8,7 @@ import numpy as np
 
 from .look import Look, X, Y
 from .survey import MOST_COLUMNS
-from .tracking import AGE, COLUMNS, HISTORY, RADIUS, SENSOR, VX, VY, WIDTH, Past, tracking
+from .tracking import AGE, COLUMNS, HISTORY, RADIUS, SENSOR, TWIST, VX, VY, WIDTH, Past, tracking
 
 _LOOKS_A_SENSOR, _MOST_LOOKS = 8, 96  # the last is for a revolution that comes in parts
 _APART = 0.19  # seconds between two looks of one direction that are kept
@@ -36,12 +36,12 @@ class Tracker:
     def __init__(self) -> None:
         self._tracking, self._numbered = tracking(), 0
         self.on_update: Callable[[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray], None] | None = None
-        self.forget(0)
+        self.forget()
 
-    def forget(self, errors: int) -> None:
+    def forget(self) -> None:
         self.movers: Movers | None = None
         self._tracks = np.empty((0, WIDTH))
-        self._past = Past(np.empty((0, 5)), np.empty((0, 1 + errors, 2, 3)), *np.empty((2, 0, MOST_COLUMNS)))
+        self._past = Past(np.empty((0, TWIST + 1)), np.empty((0, 2, 3)), *np.empty((2, 0, MOST_COLUMNS)))
         self._pose = np.eye(3)
 
     def carry(self, maps: np.ndarray, time: float) -> None:
@@ -72,5 +72,6 @@ class Tracker:
             self._past.looks[len(looks) :, AGE] = math.inf
         looks, maps, far, near = self._past
         row = int(looks[:, AGE].argmax())
-        looks[row, [X, Y, SENSOR, AGE, COLUMNS]] = origin[X], origin[Y], sensor, 0.0, columns
+        looks[row] = 0.0
+        looks[row, [X, Y, SENSOR, COLUMNS]] = origin[X], origin[Y], sensor, columns
         maps[row], far[row, :columns], near[row, :columns] = np.eye(2, 3), *sight

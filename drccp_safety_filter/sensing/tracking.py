@@ -21,8 +21,8 @@ from .survey import column_of
 VX, VY, RADIUS, NUMBER, UPDATES, UNSEEN_FOR, UNPROVEN_FOR, PLACE_VARIANCE, COVARIANCE, SPEED_VARIANCE, WIDTH = range(
     2, 13
 )
-# Columns of an earlier look, after its origin's x and y.
-SENSOR, AGE, COLUMNS = range(2, 5)
+# Columns of an earlier look, after its origin's x and y. The last two add up how wrong the motion since may be.
+SENSOR, AGE, COLUMNS, SHIFT, TWIST = range(2, 7)
 STANDS, UNKNOWN, MOVES = range(3)
 
 FURTHEST, HISTORY = 10.0, 1.25  # metres; seconds
@@ -32,11 +32,12 @@ _GATE, _TWINS, _LEAST_RADIUS = 0.45, 0.25, 0.15  # metres
 _FEWEST_RETURNS, _FEWEST_UPDATES, _SLOWEST, _FASTEST = 3, 3, 0.3, 5.0
 _NOISE, _AGILITY, _FIRST_SPEED = 0.05, 0.6, 1.5  # standard deviations: of a centre, a second's change of speed, a speed
 _COASTING, _ON_TRUST = 0.8, 1.2  # seconds without any return, and without one that is known to move
+_MISTIMED = 0.1  # of a turn, by which a scan and the odometry may differ
 _MOST_TRACKS = 1000
 
 
 class Past(NamedTuple):
-    """A row for each earlier look; `maps` take its places to the present, as expected and under each error."""
+    """A row for each earlier look; `maps` take its places to the present."""
 
     looks: np.ndarray
     maps: np.ndarray
@@ -52,7 +53,7 @@ class Tracking(NamedTuple):
 @cache
 def tracking() -> Tracking:
     rows, sources = "f8[:, ::1]", [Path(str(each.__file__)) for each in (look, survey)]
-    past = f"{rows}, f8[:, :, :, ::1]"
+    past = f"{rows}, f8[:, :, ::1]"
     update = f"Tuple(({rows}, b1[::1], i1[::1]))({rows}, {past}, {rows}, {rows}, f8, {rows}, f8)"
     return Tracking(
         entry_point(_carry, f"void({rows}, {past}, f8[:, :, ::1], f8)", *sources),
@@ -73,13 +74,18 @@ def _back(step: np.ndarray, x: float, y: float) -> tuple[float, float]:
 
 def _carry(tracks: np.ndarray, looks: np.ndarray, maps: np.ndarray, steps: np.ndarray, time: float) -> None:
     """Move everything on by one step of the robot, which took this time."""
+    shift, twist = 0.0, _MISTIMED * abs(steps[0, 1, 0])
+    for error in range(1, len(steps)):
+        shift += math.hypot(steps[error, 0, 2] - steps[0, 0, 2], steps[error, 1, 2] - steps[0, 1, 2])
+        twist += abs(steps[error, 1, 0] - steps[0, 1, 0])
     for row in range(len(looks)):
         looks[row, AGE] += time
-        for error in range(len(steps)):
-            for column in range(3):
-                x, y = _turned(steps[error], maps[row, error, 0, column], maps[row, error, 1, column])
-                maps[row, error, 0, column] = x + steps[error, 0, 2] * (column == 2)
-                maps[row, error, 1, column] = y + steps[error, 1, 2] * (column == 2)
+        looks[row, SHIFT] += shift
+        looks[row, TWIST] += twist
+        for column in range(3):
+            x, y = _turned(steps[0], maps[row, 0, column], maps[row, 1, column])
+            maps[row, 0, column] = x + steps[0, 0, 2] * (column == 2)
+            maps[row, 1, column] = y + steps[0, 1, 2] * (column == 2)
     for track in tracks:
         x, y = _turned(steps[0], track[X] + time * track[VX], track[Y] + time * track[VY])
         track[X], track[Y] = x + steps[0, 0, 2], y + steps[0, 1, 2]
@@ -95,16 +101,13 @@ def _carry(tracks: np.ndarray, looks: np.ndarray, maps: np.ndarray, steps: np.nd
 @embedded
 def _vote(past: Past, row: int, x: float, y: float) -> int:
     """1 if that look saw through this place, wherever the robot's errors may have put it; -1 if it hit something."""
-    then_x, then_y = _back(past.maps[row, 0], x, y)
+    then_x, then_y = _back(past.maps[row], x, y)
     dx, dy, columns = then_x - past.looks[row, X], then_y - past.looks[row, Y], int(past.looks[row, COLUMNS])
     distance, middle = math.sqrt(dx * dx + dy * dy), column_of(columns, dx, dy)
     clear_by = _CLEAR_BY + 0.01 * distance
     if past.far[row, middle] < distance + clear_by or past.near[row, middle] > distance:
         return -1 if past.far[row, middle] > distance - clear_by and past.near[row, middle] <= distance else 0
-    spread = 0.0
-    for error in range(1, past.maps.shape[1]):
-        other_x, other_y = _back(past.maps[row, error], x, y)
-        spread += math.sqrt((other_x - then_x) ** 2 + (other_y - then_y) ** 2)
+    spread = past.looks[row, SHIFT] + past.looks[row, TWIST] * distance
     half = 1 + int(min((_BLUR + spread) / max(distance, 1e-9) + 0.01, 1.0) * columns / math.tau)
     for column in range(middle - half, middle + half + 1):
         if past.far[row, column % columns] < distance + clear_by + spread:

@@ -1,0 +1,74 @@
+"""Compiled: the points whose condition ḣ + α(h) ≥ 0 some command could break. The program needs no others."""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from ..core import Core
+from ..model import model
+from ..model.jit import call_back, entry_point
+from ..model.model import ADDRESS, FIXED, PER_POINT
+from ..model.steepness import steepness
+
+_LEVELS = np.geomspace(1e-3, 1e4, 300)  # at which an alpha is tried
+_CAUTION = 1.1  # for what it does between those
+
+Screen = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def slopes_of(core: Core) -> list[float]:
+    """The steepness of each barrier that holds for each point."""
+    spec, conditions = core.spec, core.model.conditions
+    return [steepness(each.constraint.function, spec.points, spec.tunable) for each in conditions if each.per_point]
+
+
+@lru_cache(maxsize=4)
+def screen_of(core: Core) -> Screen:
+    """`screen(state, points)`, for affine dynamics. It keeps the lowest point of each barrier too."""
+    spec, dynamics = core.spec, core.model.dynamics
+    rates = [
+        min(each.constraint.rate or np.nan_to_num([each.constraint.alpha_at(level) / level for level in _LEVELS]))
+        for each in core.model.conditions
+        if each.per_point
+    ]
+    if core.model.points_read_states or len(spec.points) != 2 or not min(rates, default=0) > 0:
+        return lambda _, points: points
+    x, y = (dynamics.symbols[name] for name in spec.points)
+    inputs = [1.0, *np.maximum(core.problem.upper, -core.problem.lower)]
+    sizes = np.outer(inputs, [1.0, *np.abs(core.fast.extremes).max(axis=0)])
+    terms = [
+        [[[each.subs({x: 0, y: 0}), each.diff(x), each.diff(y)] for each in row] for row in dynamics.terms[name]]
+        for name in spec.points
+    ]
+    parts = np.array(terms, dtype=np.float64).transpose(1, 2, 0, 3)
+    # No point moves faster than the first, plus the second for each metre from the origin.
+    speeds = [(sizes * np.linalg.norm(part, 2, axis=(2, 3))).sum() for part in (parts[..., :1], parts[..., 1:])]
+    scale = _CAUTION * max(slope / rate for slope, rate in zip(slopes_of(core), rates, strict=True))
+    return partial(_screener(), core.model.level_layout, core.tuned, scale * speeds[0] + _LEVELS[0], scale * speeds[1])
+
+
+@cache
+def _screener() -> Callable[..., np.ndarray]:
+    return entry_point(_screen, "f8[:, ::1](i8[::1], f8[::1], f8, f8, f8[::1], f8[:, ::1])", Path(model.__file__))
+
+
+def _screen(
+    levels: np.ndarray, tuned: np.ndarray, lowest: float, per_metre: float, state: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    count = len(points)
+    out, is_kept = np.empty(levels[FIXED] + levels[PER_POINT] * count), np.zeros(count, np.bool_)
+    call_back(levels[ADDRESS], state, points, count, out, tuned, out)
+    for barrier in range(levels[PER_POINT] if count else 0):
+        own = out[levels[FIXED] + barrier * count :][:count]
+        for point in range(count):
+            distance = math.sqrt(points[point, 0] ** 2 + points[point, 1] ** 2)
+            is_kept[point] |= not own[point] > lowest + per_metre * distance
+        is_kept[own.argmin()] = True
+    kept, found = np.empty((is_kept.sum(), 2)), 0
+    for point in range(count):
+        if is_kept[point]:
+            kept[found, 0], kept[found, 1], found = points[point, 0], points[point, 1], found + 1
+    return kept
