@@ -48,13 +48,13 @@ class Bench:
 
     def slowdowns(self, trial: Trial, numbered: Sequence[tuple[int, courses.Course]]) -> np.ndarray:
         """The careful driver's times over those with no filter, where that stays well clear; inf if not through."""
-        alone = self.run(trial._replace(kind=NONE), numbered)
+        alone = self.run(trial._replace(kind=NONE, outfit="lidar"), numbered)
         is_clear = (alone[:, 0] >= CLEAR_BY) & np.isfinite(alone[:, 1])
         clear = [each for each, counts in zip(numbered, is_clear, strict=True) if counts]
         return self.run(trial, clear)[:, 1] / alone[is_clear, 1]
 
 
-def _careful(ratios: np.ndarray) -> str:
+def careful_figures(ratios: np.ndarray) -> str:
     through = ratios[np.isfinite(ratios)]
     return f"{len(through)} of {len(ratios)}, {np.median(ratios):.2f}, {through.max(initial=1):.2f}"
 
@@ -63,7 +63,7 @@ def _through(outcomes: np.ndarray) -> int:
     return int(np.isfinite(outcomes[:, 1]).sum())
 
 
-def _contacts(outcomes: np.ndarray) -> int:
+def contacts(outcomes: np.ndarray) -> int:
     return int((outcomes[:, 0] <= 0).sum())
 
 
@@ -76,12 +76,12 @@ def _comparison(bench: Bench) -> str:
         careful[kind].append(bench.slowdowns(trial, list(enumerate(bench.courses[robot]))))
         lost[kind].append(bench.everywhere(trial._replace(driver="lost")))
         reckless = bench.everywhere(trial._replace(driver="reckless"), step=2)
-        figures = [_careful(careful[kind][-1]), f"{_through(lost[kind][-1])}, {_contacts(lost[kind][-1])}"]
-        figures.append(f"{_contacts(reckless)} of {len(reckless)}")
+        figures = [careful_figures(careful[kind][-1]), f"{_through(lost[kind][-1])}, {contacts(lost[kind][-1])}"]
+        figures.append(f"{contacts(reckless)} of {len(reckless)}")
         rows.append([robot if kind == NONE else "", kind, "{:.2f}, {:.2f}".format(*worst), *figures])
     for kind in FILTERS:
         outcomes = np.concatenate(lost[kind])
-        figures = [_careful(np.concatenate(careful[kind])), f"{_through(outcomes)}, {_contacts(outcomes)}", ""]
+        figures = [careful_figures(np.concatenate(careful[kind])), f"{_through(outcomes)}, {contacts(outcomes)}", ""]
         rows.append(["All" if kind == NONE else "", kind, "", *figures])
     header = ["Robot", "Filter", "Aisle, door", "Careful: through, median, worst", "Lost: through, contacts"]
     return markdown_table([*header, "Reckless: contacts"], rows)
@@ -91,7 +91,7 @@ def _sweep(bench: Bench) -> str:
     trials = [Trial(robot, DRCCP, driver) for robot in ROBOTS for driver in ("lost", "reckless")]
     runs = np.concatenate([bench.everywhere(trial, draws=_DRAWS) for trial in trials])
     gap = runs[:, 0].min()
-    return f"DRCCP, lost and reckless: {_contacts(runs)} contacts in {len(runs):,} runs; smallest gap {gap:.3f} m.\n"
+    return f"DRCCP, lost and reckless: {contacts(runs)} contacts in {len(runs):,} runs; smallest gap {gap:.3f} m.\n"
 
 
 def _as_near_as_nav2(bench: Bench) -> str:
@@ -101,7 +101,7 @@ def _as_near_as_nav2(bench: Bench) -> str:
     )
     return (
         f"Lost, with a margin of {_NAV2_PADDING} m: {_through(ours)} through, to {_through(theirs)} under Nav2's rule; "
-        f"{_contacts(ours)} contacts; smallest gap {ours[:, 0].min():.3f} m.\n"
+        f"{contacts(ours)} contacts; smallest gap {ours[:, 0].min():.3f} m.\n"
     )
 
 
@@ -111,8 +111,8 @@ def _large_errors(bench: Bench) -> str:
         trial = Trial(robot, kind, "careful", gain_error=0.25)
         ratios = bench.slowdowns(trial, list(enumerate(bench.courses[robot]))[::3])
         runs = np.concatenate([bench.everywhere(trial._replace(driver=each), step=3) for each in ("lost", "reckless")])
-        figures = [f"{_contacts(runs)} of {len(runs)}", f"{runs[:, 0].min():.3f} m"]
-        rows.append([robot if kind == DETERMINISTIC else "", kind, _careful(ratios), *figures])
+        figures = [f"{contacts(runs)} of {len(runs)}", f"{runs[:, 0].min():.3f} m"]
+        rows.append([robot if kind == DETERMINISTIC else "", kind, careful_figures(ratios), *figures])
     header = ["Robot", "Filter", "Careful: through, median, worst", "Lost and reckless: contacts", "Smallest gap"]
     return markdown_table(header, rows)
 

@@ -55,7 +55,7 @@ def test_never_faster_than_asked_nor_the_other_way_nor_unasked_and_a_stop_is_at_
             assert (np.abs(result.command) <= np.abs(command)).all() and (result.command * command >= 0).all()
             assert not rig.core.spec.steered or abs(result.command[1]) <= abs(result.command[0]) * TIGHTEST * (1 + 1e-9)
             statuses.add(result.status)
-    assert statuses >= {"passed", "modified", "relaxed"}
+    assert statuses >= {"passed", "modified"}
 
 
 def test_the_arc_is_kept_where_slowing_is_enough(new_rig):

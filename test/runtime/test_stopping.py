@@ -11,7 +11,7 @@ from support.rig import Rig, simulated
 
 from benchmarks import bases, courses
 from drccp_safety_filter import SafetyFilter
-from drccp_safety_filter.runtime import stopping
+from drccp_safety_filter.runtime import screening, stopping
 from drccp_safety_filter.runtime.envelope import approach
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.world import World
@@ -66,7 +66,7 @@ def test_a_post_between_the_forks_is_no_obstacle_until_it_nears_the_body(tmp_pat
 def test_skipping_blocks_of_points_changes_nothing(tmp_path, monkeypatch):
     path, rng = base_file(tmp_path), np.random.default_rng(0)
     skipping = Rig(path)
-    monkeypatch.setattr(stopping, "steepness", lambda *_: math.inf)
+    monkeypatch.setattr(screening, "steepness", lambda *_: math.inf)
     thorough = Rig(path)
     assert stopping._barriers(thorough.core)[0] == math.inf
     monkeypatch.undo()

@@ -49,7 +49,8 @@ class Rig(Supervisor):
         """The obstacles that count, as they were when they were seen."""
         recalled = self.senses.surroundings.recalled
         points = np.concatenate([np.empty((0, 2)), *(points for points, _ in self.estimator.clouds(now))])
-        return points[: len(points) - (recalled.unseen if recalled else 0)]
+        movers = self.estimator.movers
+        return points[: len(points) - (recalled.unseen if recalled else 0) - (2 * len(movers[0]) if movers else 0)]
 
     def answer(self, now, *command):
         self.want(now, *command)
