@@ -20,9 +20,7 @@ def markers(supervisor: Supervisor, decision: Decision, now: float) -> MarkerArr
         sensor, names = (source.placement.frame, source.placement.latest), spec.names_given_by(source.sensor)
     if not sensor[0]:
         return MarkerArray()
-    rows = decision.result.limiting_points.reshape(-1, spec.point_width)
-    rows = rows[rows[:, -1] == spec.set_of(names)] if len(spec.point_sets) > 1 else rows
-    limiting = rows[:, [spec.points.index(name) for name in names]] @ np.array([1, 1j])
+    limiting = spec.narrowed(decision.result.limiting_points.reshape(-1, spec.point_width), names) @ np.array([1, 1j])
     drawn = [_marker("limiting_points", Marker.SPHERE_LIST, 0.1, _RED, limiting, sensor)]
     outline = body.outline @ np.array([1, 1j]) if body else np.empty(0)
     if body:

@@ -52,7 +52,7 @@ class Supervisor:
                 ByOdometry(senses.track, memory.drift, senses.feedback, model) if senses.track and memory else None
             )
             senses.surroundings.odometer = odometry or model
-        self._remembers, self._last_tick = spec.wiring.memory is not None, math.inf
+        self._remembers, self._last_tick = bool(spec.wiring.memory and self.senses.point_sources), math.inf
         if self.stopping is None:
             prepare_outlooks(core)
 
@@ -112,7 +112,8 @@ class Supervisor:
     def _doubt(self, result: FilterResult, nominal: Sequence[float], time: float) -> None:
         pairs = zip(result.command.tolist(), nominal, strict=True)
         if any(abs(sent) < _HELD_BACK * abs(asked) for sent, asked in pairs) and len(points := result.limiting_points):
-            self.senses.surroundings.doubt(points, time)
+            spec, sensor = self.core.spec, self.senses.point_sources[0].sensor
+            self.senses.surroundings.doubt(spec.narrowed(points, spec.names_given_by(sensor)), time)
 
     def _fall_silent(self, time: float) -> None:
         self.is_commanding = False

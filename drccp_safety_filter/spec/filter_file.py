@@ -210,6 +210,14 @@ class FilterSpec(File):
         rows[:, first : first + len(names)], rows[:, -1] = points, self.set_of(names)
         return rows
 
+    def narrowed(self, rows: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        """The reverse: from the shared array, the points of one set."""
+        if len(names) == len(self.points):
+            return rows
+        return np.ascontiguousarray(
+            rows[rows[:, -1] == self.set_of(names)][:, [self.points.index(name) for name in names]]
+        )
+
     @property
     def constraints(self) -> dict[tuple[str, str], Constraint]:
         """Goals and barriers by their key in the file."""

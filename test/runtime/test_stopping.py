@@ -63,8 +63,8 @@ def test_a_post_between_the_forks_is_no_obstacle_until_it_nears_the_body(tmp_pat
         assert rig.answer(1.0, 0.2, 0).command[0] == 0.2 * is_free
 
 
-def test_skipping_blocks_of_points_changes_nothing(tmp_path, monkeypatch):
-    path, rng = base_file(tmp_path), np.random.default_rng(0)
+def test_skipping_points_in_the_program_and_on_the_paths_changes_nothing(tmp_path, monkeypatch):
+    path, rng = base_file(tmp_path, people=False), np.random.default_rng(0)
     skipping = Rig(path)
     monkeypatch.setattr(screening, "steepness", lambda *_: math.inf)
     thorough = Rig(path)

@@ -12,7 +12,7 @@ from benchmarks.courses import Course
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
-from drccp_safety_filter.sim.devices import SimulatedRange
+from drccp_safety_filter.sim.devices import SimulatedCloud, SimulatedRange, SimulatedScan
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.simulation import Simulation
@@ -201,3 +201,82 @@ def test_a_pole_of_2_cm_stops_it_among_specks(tmp_path, y):
 def test_bad_keys_are_named(variant, replacement, cause):
     with pytest.raises(ConfigError, match=cause):
         load_spec(variant(DIFF_DRIVE, "  scans:", f"  {replacement}\n  scans:"))
+
+
+def test_one_near_thing_does_not_excuse_a_dead_sensor(tmp_path):
+    rig = Rig(base_file(tmp_path, "round"))
+    for now, ranges in ((1.0, walls((0.31, math.pi / 2), (3, 0))), (1.1, np.full(720, math.inf))):
+        rig.show(now, SimulatedScan(-math.pi, math.tau / 720, 0.3, 12, ranges))
+    assert "is blind" in rig.answer(1.1, 0.5, 0).reason
+
+
+def seen_by_a_camera(*faces):
+    """Upright faces, each a distance and its heights, before a wall at 5 m; from a camera at the height 0.5."""
+    across, up = np.meshgrid(np.linspace(-0.8, 0.8, 120), np.linspace(-0.4, 0.4, 90))
+    depths = np.where(up < -0.1, -0.5 / np.minimum(up, -1e-9), 5.0)
+    for distance, low, high in faces:
+        depths[(low <= 0.5 + up * distance) & (0.5 + up * distance <= high) & (depths > distance)] = distance
+    return SimulatedCloud.of(np.stack([depths, across * depths, up * depths], axis=-1))
+
+
+LEVEL_CAMERA = {"topic": "points", "height": [0.05, 1.0], "mount": {"z": 0.5}}
+
+
+def test_a_camera_does_not_erase_a_pole_that_only_the_lidar_shows(tmp_path):
+    rig = Rig(base_file(tmp_path, ros={"scans": [{"topic": "scan", "mount": {"z": 0.5}}], "clouds": [LEVEL_CAMERA]}))
+    for step in range(3):
+        rig.scan(1 + step / 10, with_speck(1.0) if step else walls())
+        for frame in range(3):
+            rig.show(1 + step / 10 + frame / 30, seen_by_a_camera(), source=1)
+    assert np.hypot(*rig.points(1.3).T).min() == pytest.approx(1.0)
+
+
+def test_two_rails_are_not_forgotten_for_the_air_between_them(tmp_path):
+    rig = Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros={"scans": None, "clouds": [LEVEL_CAMERA]}))
+    for step, distance in enumerate(np.arange(1.5, 0.39, -0.05)):
+        now = 1 + step / 10
+        rig.send("odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.5, w=0)
+        rig.show(now, seen_by_a_camera((distance, 0.1, 0.16), (distance, 0.84, 0.9)))
+    assert np.hypot(*rig.points(now).T).min() == pytest.approx(0.4, abs=0.08)
+
+
+def test_a_place_that_is_doubted_stays_unseen_though_a_lidar_looks_over_it(tmp_path):
+    ros = {
+        "scans": [{"topic": "scan", "mount": {"z": 0.5}}],
+        "clouds": [LEVEL_CAMERA],
+        "memory": {"patience": 0.5, "creep": 0},
+    }
+    rig = Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros=ros))
+    for step, distance in enumerate([*np.arange(1.5, 0.26, -0.04), *[0.26] * 30]):
+        now = 1 + step / 10
+        rig.send("odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.4 * (distance > 0.26), w=0)
+        rig.scan(now, walls())
+        rig.show(now, seen_by_a_camera((distance, 0, 0.15)), source=1)
+        result = rig.answer(now, 1.0, 0)
+    assert rig.stopping.is_at_the_edge and result.command[0] < 0.02
+
+
+@pytest.mark.parametrize("fault", ["restart", "stuck"])
+def test_the_model_stands_in_for_odometry_that_restarts_or_has_no_pose(tmp_path, fault):
+    rig, front = (
+        Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros={"ignore_specks": False})),
+        np.abs(ANGLES) < 1,
+    )
+    for step in range(30):
+        now, speed = 1 + step / 10, 0.3 * (fault == "stuck")
+        if fault == "stuck" or not 5 < step < 15:
+            rig.send("odom", now, now, x=1.0 * (fault == "restart" and step < 10), y=0, theta=0, v=speed, w=0)
+        rig.scan(now, np.where(front, 6.0, np.where((np.abs(ANGLES) > 3) & (step == 0), 1.0, math.nan)))
+        rig.answer(now, speed, 0)
+    assert np.hypot(*rig.points(now).T).min() == pytest.approx(1.0 + 2.9 * speed - 0.1, abs=0.15), (
+        "or the near side of that"
+    )
+
+
+def test_a_sonar_marks_its_cone_as_seen_and_clears_someone_who_has_left(tmp_path):
+    ranges = [{"topic": f"sonar{i}", "mount": {"yaw": i * math.tau / 14}} for i in range(14)]
+    rig = Rig(base_file(tmp_path, "round", ros={"scans": None, "ranges": ranges}))
+    for now, ahead in ((1.0, 0.26), (1.1, 3.0)):
+        for index in range(14):
+            rig.show(now, SimulatedRange(0.5, 0.03, 4, 3.0 if index else ahead), source=index)
+        assert (rig.answer(now, 0.5, 0).status == "passed") == (ahead == 3)

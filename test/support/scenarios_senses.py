@@ -5,9 +5,10 @@ from importlib.util import find_spec
 import numpy as np
 from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from visualization_msgs.msg import MarkerArray
 
 from drccp_safety_filter.ros.messages import message_class
-from support.files import DATA, DIFF_DRIVE
+from support.files import CONFIG, DATA, DIFF_DRIVE
 from support.rig import wall_ahead
 from support.scenarios_closed_loop import both_nodes, drive
 from support.scenarios_sharing import is_said, sweep
@@ -21,6 +22,20 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 def a_camera_and_a_sonar(probe, *processes):
     run = drive(probe, probe.collect("cmd_vel", Twist), 0.05, 4.0)
     assert -0.02 < run["clearance"].min() < 0.15 and run["v"].max() > 0.4
+
+
+@scenario(*both_nodes(DATA / "two_sets.yaml"))
+def tracked_objects_and_a_lidar(probe, *processes):
+    run = drive(probe, probe.collect("cmd_vel", Twist), 0.05, 4.0)
+    assert -0.02 < run["people"].min() < 0.35 and run["walls"].min() > -0.02
+
+
+@scenario(*both_nodes(CONFIG / "people.yaml"))
+def people_found_by_the_lidar(probe, *processes):
+    markers = probe.collect("safety_filter/markers", MarkerArray)
+    run = drive(probe, probe.collect("cmd_vel", Twist), 0.05, 4.0)
+    assert run["clearance"].min() > 0 and run["x"][-1] > 1.5
+    probe.wait_for(lambda: any(each.ns == "moving" and each.points for m in markers for each in m.markers), "markers")
 
 
 def latch(probe, sender, parent, child, turn=(0.0, 1.0)):

@@ -1,0 +1,48 @@
+"""Memory over an hour of simulated driving among people: `python -m benchmarks.long_drive`."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.sim.closed_loop import run_closed_loop
+from drccp_safety_filter.sim.crowd import Crowd
+from drccp_safety_filter.spec.simulation import Walker
+
+from . import courses
+from .bases import Unjudged, conditions, core_of
+from .drivers import reckless
+
+_HOUR, _REPORTS = 3600.0, 6
+
+
+def _resident() -> float:
+    return int(re.findall(r"VmRSS:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-6
+
+
+def main() -> None:
+    """A 180° lidar in a pen. The simulator's record of the run is held here too, and takes about 0.5 kB a tick."""
+    core, rng = core_of("Jackal", outfit="half"), np.random.default_rng(0)
+    course, simulation = courses.slalom(0), conditions(core, 0.1, "half", _HOUR, rng)
+    ends = [np.arange(-4.4, 0, 0.15) + 1j * y for y in (0, courses.FINISH)]
+    course = course._replace(cylinders=np.concatenate([course.cylinders, *ends]))
+    walkers = [
+        Walker.model_validate({"x": f"-2.2 + 1.8*sin(0.{i + 3}*t)", "y": f"5 + 4*cos(0.{i + 1}*t)"}) for i in range(2)
+    ]
+    supervisor, sizes = Supervisor(core), []
+
+    def report(time: float) -> None:
+        sizes.append(supervisor.senses.surroundings.size)
+        if len(sizes) == round(_HOUR / _REPORTS / core.spec.period):
+            print(f"{time / 60:.0f} min: {_resident():.1f} MB, at most {max(sizes):,} returns remembered", flush=True)
+            sizes.clear()
+
+    world = Unjudged(core.spec, core.model, simulation, course, Crowd(walkers))
+    options = {"driver": reckless(core.spec.base, course, rng), "world": world, "supervisor": supervisor}
+    run = run_closed_loop(core, simulation, rng, on_step=report, **options)
+    print(f"Driven: {np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum():.0f} m")
+
+
+if __name__ == "__main__":
+    main()
