@@ -14,7 +14,7 @@ import numpy as np
 from drccp_safety_filter.cli.markdown import markdown_table
 
 from . import courses
-from .bases import DETERMINISTIC, DRCCP, FILTERS, NAV2, NONE, ROBOTS, Trial, core_of, drive
+from .bases import DETERMINISTIC, DRCCP, FILTERS, NAV2, NONE, ROBOTS, Outcome, Trial, core_of, drive
 
 CLEAR_BY = 0.08
 _DRAWS = 3  # of the plant and the driver, for each course
@@ -26,7 +26,7 @@ def _outcome(trial: Trial, course: courses.Course) -> tuple[float, ...]:
 
 
 class Bench:
-    """Outcomes are rows of gap, time, distance and impact. Each is run once, and kept."""
+    """Outcomes are rows. Each is run once, and kept."""
 
     def __init__(self, folder: Path, every: int, parallel: joblib.Parallel) -> None:
         worlds = courses.barn(folder, every)
@@ -40,7 +40,7 @@ class Bench:
         runs = {(trial._replace(seed=seed), course.name): course for seed, course in numbered}
         new = [key for key in runs if key not in self._known]
         self._known |= zip(new, self._parallel(joblib.delayed(_outcome)(key[0], runs[key]) for key in new), strict=True)
-        return np.array([self._known[key] for key in runs]).reshape(-1, 4)
+        return np.array([self._known[key] for key in runs]).reshape(-1, len(Outcome._fields))
 
     def everywhere(self, trial: Trial, step: int = 1, draws: int = 1) -> np.ndarray:
         numbered = list(enumerate(self.courses[trial.robot]))[::step]

@@ -80,6 +80,7 @@ class Outcome(NamedTuple):
     time: float  # until it was through without contact, or inf
     driven: float
     impact: float  # the speed of its fastest corner at the first contact
+    was_seen: bool  # whether a ray had ever hit the obstacle of that contact
 
 
 def file_of(
@@ -171,6 +172,28 @@ class Unjudged(World):
         return np.zeros(1)
 
 
+class _Witness:
+    """A course that keeps every ray cast at it."""
+
+    def __init__(self, course: Course) -> None:
+        self._course, self._casts = course, []
+
+    def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
+        ranges = self._course.cast(x, y, headings, furthest)
+        self._casts.append((complex(x, y), headings, ranges.copy()))
+        return ranges
+
+    def has_hit(self, body: Body, pose: np.ndarray, looks: float) -> bool:
+        """Whether a ray of so many first looks hit the cylinder that is nearest at this pose."""
+        seen = (self._course.cylinders - complex(*pose[:2])) / cmath.exp(1j * pose[2])
+        centre = self._course.cylinders[body.distances(np.column_stack([seen.real, seen.imag])).argmin()]
+        ends = (
+            origin + np.minimum(ranges, 1e3) * np.exp(1j * headings)
+            for origin, headings, ranges in self._casts[: int(looks)]
+        )
+        return any(np.abs(each - centre).min() < self._course.radius + 1e-6 for each in ends)
+
+
 def drifting(core: Core, rng: np.random.Generator) -> Supervisor:
     """The pose on its odometry is off by up to 3% of each distance and turn, and veers by 0.02 rad a metre."""
     supervisor = Supervisor(core)
@@ -223,7 +246,8 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         has_crashed = len(trail) % 20 == 0 and gaps(spec.body, course, trail[-1][None])[0] <= 0
         return bool(has_crashed or (driver in FOLLOWERS and (trail[-1][1] >= FINISH or is_stuck)))
 
-    world = Unjudged(spec, core.model, simulation, course)
+    witness = _Witness(course)
+    world = Unjudged(spec, core.model, simulation, witness)
     run = run_closed_loop(
         core,
         simulation,
@@ -239,6 +263,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
     gap, touch = float(all_gaps.min()), max(int(np.argmax(all_gaps <= 0)), 1)
     step = np.abs(poses[touch] - poses[touch - 1]) / times[1] * (gap <= 0)
     impact = math.hypot(*step[:2]) + spec.body.reach * step[2]
+    was_seen = gap <= 0 and witness.has_hit(spec.body, poses[touch], times[touch] * simulation.lidar.rate)
     is_through = gap > 0 and run.states[-1, 1] >= FINISH
     time = float(np.interp(FINISH, run.states[-2:, 1], run.times[-2:])) - _START if is_through else math.inf
-    return Outcome(gap, time, float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum()), impact), run
+    return Outcome(gap, time, float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum()), impact, was_seen), run

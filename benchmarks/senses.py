@@ -34,11 +34,14 @@ def _runs(bench: Bench, case: str, count: int, **changes: object) -> np.ndarray:
 def safety(bench: Bench, count: int) -> Iterator[list[str]]:
     for case in _CASES:
         ours, forgetful = _runs(bench, case, count), _runs(bench, case, count // 20, memory="false")
-        figures = [f"{contacts(each)} of {len(each):,}" for each in (ours, forgetful)]
+        unseen = ours[(ours[:, 0] <= 0) & (ours[:, 4] == 0)]
+        row = [case, f"{contacts(ours) - len(unseen)} of {len(ours):,}"]
+        row += [f"{len(unseen)}, at up to {unseen[:, 3].max():.2f} m/s" if len(unseen) else "0"]
+        row += [f"{contacts(forgetful)} of {len(forgetful)}", ""]
         if _CASES[case][0] != "camera":  # our Nav2 rule reads scans alone
             theirs = _runs(bench, case, count // 20, kind=NAV2)
-            figures.append(f"{contacts(theirs)} of {len(theirs)}")
-        yield [case, figures[0], f"{ours[:, 0].min():.3f} m", *figures[1:], ""][:5]
+            row[-1] = f"{contacts(theirs)} of {len(theirs)}"
+        yield row
 
 
 def costs(bench: Bench) -> Iterator[list[str]]:
@@ -51,7 +54,13 @@ def costs(bench: Bench) -> Iterator[list[str]]:
 def main(folder: Path, count: int) -> None:
     with joblib.Parallel(-1) as parallel:
         bench = Bench(folder, 1, parallel)
-        header = ["Case", "Contacts", "Smallest gap", "With `memory: false`", "Under Nav2's rule"]
+        header = [
+            "Case",
+            "Contacts with what it had seen",
+            "With what it never had",
+            "With `memory: false`",
+            "Under Nav2's rule",
+        ]
         print(markdown_table(header, list(safety(bench, count))), flush=True)
         print(markdown_table(["Sensor", "Careful: through, median, worst"], list(costs(bench))))
 

@@ -9,7 +9,7 @@ base:
   turn: {max: 1.5, braking: 2.0}
   odometry: odom  # optional; without it, the speeds are inferred from the commands sent
 
-ros:
+ros:  # to place the lidar by tf, add `frame: base_link` and leave out the mount
   scans:
     - {topic: scan, mount: {x: 0, y: 0, yaw: 0}}
   nominal: {topic: cmd_vel_smoothed, type: geometry_msgs/msg/Twist}

@@ -48,7 +48,7 @@ class FilterNode(Node):
         model = Model(spec)
         check_sources(spec, model)
         check_channels(spec, installed_members)
-        self.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for about a minute.")
+        self.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for some minutes.")
         self._tuner = Tuner(spec, model, settings, self._log_error)
         self._supervisor = self._tuner.supervisor
         assert spec.ros is not None

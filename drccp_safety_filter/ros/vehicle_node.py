@@ -120,7 +120,7 @@ class VehicleNode(Node):
             message, objects = kind(), [writer(element, source.fields).write(row) for row in rows]
             setattr(reduce(getattr, path, message), last, objects)
             for each in filter(lambda each: hasattr(each, "header"), (message, *objects)):
-                each.header.frame_id = self._sources.frame
+                each.header.frame_id = source.frame or self._sources.frame
                 set_stamp(each.header, nanoseconds)
             publisher.publish(message)
 

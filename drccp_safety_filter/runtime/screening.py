@@ -34,7 +34,8 @@ def screen_of(core: Core) -> Screen:
         for each in core.model.conditions
         if each.per_point
     ]
-    if core.model.points_read_states or len(spec.points) != 2 or not min(rates, default=0) > 0:
+    is_bounded = min(rates, default=0) > 0 and max(slopes_of(core)) < math.inf  # a barrier that reads a state is not
+    if core.model.points_read_states or len(spec.points) != 2 or not is_bounded:
         return lambda _, points: points
     x, y = (dynamics.symbols[name] for name in spec.points)
     inputs = [1.0, *np.maximum(core.problem.upper, -core.problem.lower)]

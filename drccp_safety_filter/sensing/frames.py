@@ -146,6 +146,13 @@ class Frames:
         pose = np.linalg.solve(poses[1], poses[0]) if chains[1] else poses[0]
         return Path(pose, self._moving.keys().isdisjoint(chains[0] + chains[1]), not chains[0])
 
+    def newest(self, robot: str, frame: str) -> float:
+        """The last time for which every link between two frames that is moving has come."""
+        links = [
+            self._moving[name] for name in {*self._ancestry(frame)} ^ {*self._ancestry(robot)} if name in self._moving
+        ]
+        return min((link.times[-1] for link in links if link.samples[-1] != link.samples[-2:][0]), default=math.inf)
+
     def disputes(self, frame: str) -> Iterator[str]:
         """Links above this frame that both topics give, and differently."""
         for child in self._ancestry(frame):

@@ -4,6 +4,7 @@ A row's place is only as good as the robot's idea of its own motion. So it also 
 largest, would have moved it by now. Errors that undo themselves, as in turning back, do so here too.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -14,7 +15,7 @@ from .look import SUPPORT, X, Y, Z
 from .survey import BLIND, SHOWN, SURFACE, Survey, view_of
 
 # After x, y and z: where it was first; the sensor, look, time and travel of then; how long it has held the robot
-# back; its kind, and the looks that have missed it. Then an x and a y for each error.
+# back; its kind, and the looks that have missed it. Then, for each error, an x, a y and the angle that goes with them.
 X0, Y0, SENSOR, NUMBER, TIME, TRAVEL, HELD, KIND, MISSES, ERRORS = range(3, 13)
 # A lone return that is not confirmed; one that is; any other; and one that now only marks a place as unseen.
 CANDIDATE, THIN, SOLID, DOUBTED = range(4)
@@ -23,14 +24,14 @@ _THINNEST, _MOST_MISSES = 0.015, 3  # a pole that fits between two rays is gone 
 _SAME, _STILL, _BLUR, _BLURRED = 0.01, 0.003, 0.02, 0.03  # metres
 _CANDIDATE_TIME, _YOUNG = 1.0, 0.5  # seconds; and metres of travel
 _MOST_LONE = 300  # more are a sparse sensor's ordinary returns
-_LOST_AT, _LOST_PER_METRE = 0.6, 0.2  # the spread, and more with distance, beyond which a place is not known
+_LOST_AT = 1.5  # metres of spread, beyond which a place is not known
 _SHARP, _STEP = 0.015, 0.08  # metres: the spread that the margin takes, and between the points of an outline
 
 
 @embedded
 def _spread(rows: np.ndarray, row: int) -> float:
     total = 0.0
-    for error in range(ERRORS, rows.shape[1], 2):
+    for error in range(ERRORS, rows.shape[1], 3):
         total += math.sqrt(rows[row, error] ** 2 + rows[row, error + 1] ** 2)
     return total
 
@@ -43,7 +44,8 @@ def carry(rows: np.ndarray, maps: np.ndarray) -> None:
         for axis in range(2):
             rows[row, axis] = maps[0, axis, 0] * x + maps[0, axis, 1] * y + maps[0, axis, 2]
         for error in range(1, len(maps)):
-            first = ERRORS + 2 * error - 2
+            first = ERRORS + 3 * error - 3
+            rows[row, first + 2] += maps[error, 1, 0] * maps[0, 0, 0] - maps[error, 0, 0] * maps[0, 1, 0]
             along, across = rows[row, first], rows[row, first + 1]
             for axis in range(2):
                 added = maps[error, axis, 0] * x + maps[error, axis, 1] * y + maps[error, axis, 2] - rows[row, axis]
@@ -127,13 +129,10 @@ def outlasting(
 def expire(rows: np.ndarray, stays: np.ndarray, now: float, travel: float, within: float, patience: float) -> None:
     """Doubt what can no longer be placed, or has outlasted the patience. `now` is the robot's travel."""
     for row in range(len(rows)):
-        distance, since = math.sqrt(rows[row, X] ** 2 + rows[row, Y] ** 2), now - rows[row, TRAVEL]
-        stays[row] &= distance <= within and since <= 2 * travel
-        if stays[row] and rows[row, KIND] != CANDIDATE:
-            is_placed = _spread(rows, row) <= _LOST_AT + _LOST_PER_METRE * distance and since <= travel
-            if rows[row, KIND] == DOUBTED or not is_placed or rows[row, HELD] > patience:
-                rows[row, KIND], rows[row, HELD] = DOUBTED, 0.0
-                rows[row, ERRORS:].fill(0.0)
+        wear = max((now - rows[row, TRAVEL]) / travel, _spread(rows, row) / _LOST_AT)
+        stays[row] &= rows[row, X] ** 2 + rows[row, Y] ** 2 <= within**2 and wear <= 2
+        if rows[row, KIND] != CANDIDATE and (wear > 1 or rows[row, HELD] > patience):
+            rows[row, KIND], rows[row, HELD] = DOUBTED, 0.0
 
 
 @allocating
@@ -171,12 +170,13 @@ def joined(
 
 
 @allocating
-def outlines(rows: np.ndarray, live: np.ndarray, most: int, reach: float) -> np.ndarray:
+def outlines(rows: np.ndarray, live: np.ndarray, most: int, reach: float, doubted: bool) -> np.ndarray:
     """Points for the rows that are not in the `live` looks: each one's place, and the near side of where it may be."""
-    points, count, errors = np.empty((len(rows) + most, 2)), 0, (rows.shape[1] - ERRORS) // 2
+    points, count = np.empty((len(rows) + most, 2)), 0
     blurred, blurred_count, drawn = np.empty(len(rows), np.int64), 0, new_buckets(points)
     for row in range(len(rows)):
-        is_wanted = THIN <= rows[row, KIND] <= SOLID and rows[row, X] ** 2 + rows[row, Y] ** 2 <= reach * reach
+        is_wanted = rows[row, KIND] != CANDIDATE and (rows[row, KIND] == DOUBTED) == doubted
+        is_wanted &= rows[row, X] ** 2 + rows[row, Y] ** 2 <= reach * reach
         for number in live:
             is_wanted &= rows[row, NUMBER] != number
         if is_wanted:
@@ -185,19 +185,27 @@ def outlines(rows: np.ndarray, live: np.ndarray, most: int, reach: float) -> np.
             count, blurred_count = count + 1, blurred_count + (_spread(rows, row) > _SHARP)
     for row in blurred[:blurred_count]:
         near_enough = min(0.01 + 0.15 * _spread(rows, row), 0.04)
-        for edge in range(errors):  # all sums of the errors fill a polygon with two edges along each
-            along, across = rows[row, ERRORS + 2 * edge], rows[row, ERRORS + 2 * edge + 1]
-            x, y = rows[row, X], rows[row, Y]
-            side = math.copysign(1.0, across * x - along * y)
-            for other in range(errors):
-                dx, dy = rows[row, ERRORS + 2 * other], rows[row, ERRORS + 2 * other + 1]
-                share = (other != edge) * side * math.copysign(1.0, along * dy - across * dx)
-                x, y = x + share * dx, y + share * dy
+        errors = rows[row, ERRORS:]
+        for edge in range(0, len(errors), 3):  # all sums of the errors fill a polygon with two edges along each
+            along, across = errors[edge], errors[edge + 1]
+            side, dx, dy, angle = math.copysign(1.0, across * rows[row, X] - along * rows[row, Y]), 0.0, 0.0, 0.0
+            for other in range(0, len(errors), 3):
+                share = (other != edge) * side * math.copysign(1.0, along * errors[other + 1] - across * errors[other])
+                dx, dy, angle = (
+                    dx + share * errors[other],
+                    dy + share * errors[other + 1],
+                    angle + share * errors[other + 2],
+                )
             steps = math.ceil(2 * math.sqrt(along * along + across * across) / _STEP)
             for step in range(steps + 1 if steps else 0):
                 share = 2 * step / steps - 1
-                if count < len(points) and not has_near(drawn, x + share * along, y + share * across, near_enough, -1):
-                    points[count, X], points[count, Y] = x + share * along, y + share * across
+                # An error in a turn moves a place along an arc, whose chord lies at half its angle.
+                chord = complex(dx + share * along, dy + share * across) * cmath.exp(
+                    0.5j * (angle + share * errors[edge + 2])
+                )
+                x, y = rows[row, X] + chord.real, rows[row, Y] + chord.imag
+                if count < len(points) and not has_near(drawn, x, y, near_enough, -1):
+                    points[count, X], points[count, Y] = x, y
                     enter(drawn, count)
                     count += 1
     return points[:count]

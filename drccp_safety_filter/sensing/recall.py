@@ -10,7 +10,7 @@ import numpy as np
 from ..model.jit import entry_point
 from . import buckets, look, memory, seen, survey
 from .look import SHARE, X, Y
-from .memory import DOUBTED, KIND, TRAVEL, carry, confirmed, expire, joined, lone_returns, outlasting, outlines
+from .memory import TRAVEL, carry, confirmed, expire, joined, lone_returns, outlasting, outlines
 from .seen import frontier, mark, paint, recentre
 from .survey import new_survey
 
@@ -114,12 +114,12 @@ def _draw(
     reach: float,
 ) -> tuple[np.ndarray, int]:
     """The remembered points, then those on the edge of the unseen; and how many the last are."""
-    points = outlines(rows, live, most, reach + 0.5)
+    points = outlines(rows, live, most, reach + 0.5, False)
     if not len(grid):
         return points, 0
     paint(grid, frame, body, 0, travel)
     edge = frontier(grid, frame, rows, earliest_travel, reach)
-    doubted = np.flatnonzero(rows[:, KIND] == DOUBTED)
+    doubted = outlines(rows, live, most, reach + 0.5, True)
     both = np.empty((len(points) + len(edge) + len(doubted), 2))
     for axis in range(2):
         for row in range(len(points)):
@@ -127,5 +127,5 @@ def _draw(
         for row in range(len(edge)):
             both[len(points) + row, axis] = edge[row, axis]
         for row in range(len(doubted)):
-            both[len(points) + len(edge) + row, axis] = rows[doubted[row], axis]
+            both[len(points) + len(edge) + row, axis] = doubted[row, axis]
     return both, len(edge) + len(doubted)

@@ -143,7 +143,7 @@ class Surroundings:
         known.last = look if len(look.rays) else known.last
         blank[[SENSOR, NUMBER, TIME, TRAVEL]] = known.number, sifted.number, self._time, self._travel
         if not look.shows_shapes and len(look.returns) and len(blank) > ERRORS:
-            blank[-2:] = (look.returns[-1, :2] - look.returns[0, :2]) / 2  # it may be anywhere along its arc
+            blank[-3:-1] = (look.returns[-1, :2] - look.returns[0, :2]) / 2  # it may be anywhere along its arc
         kinds = np.add(sifted.counts, ~sifted.is_lone, dtype=np.int64)
         view = look.origin, look.rays, look.returns, look.thickness, *look.band, look.nearest, known.lit, look.spacing
         bounds = settings.travel, self._within, settings.patience
@@ -216,7 +216,7 @@ class Surroundings:
             return  # the robot stands meanwhile, and its odometry may come back
         if maps is None:
             self.forget()
-            self._rows = np.empty((0, ERRORS + 2 * self.odometer.errors))
+            self._rows = np.empty((0, ERRORS + 3 * self.odometer.errors))
         else:
             self._recall.carry(self._rows, self._grid, self._frame, maps)
             if self.tracker:

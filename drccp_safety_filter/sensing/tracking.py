@@ -32,6 +32,7 @@ _GATE, _TWINS, _LEAST_RADIUS = 0.45, 0.25, 0.15  # metres
 _FEWEST_RETURNS, _FEWEST_UPDATES, _SLOWEST, _FASTEST = 3, 3, 0.3, 5.0
 _NOISE, _AGILITY, _FIRST_SPEED = 0.05, 0.6, 1.5  # standard deviations: of a centre, a second's change of speed, a speed
 _COASTING, _ON_TRUST = 0.8, 1.2  # seconds without any return, and without one that is known to move
+_LEAP = 2.0  # metres a second; with the gate, a lidar of 5 Hz follows a runner
 _MISTIMED = 0.1  # of a turn, by which a scan and the odometry may differ
 _MOST_TRACKS = 1000
 
@@ -130,11 +131,13 @@ def _verdicts(past: Past, sensor: float, returns: np.ndarray) -> np.ndarray:
 
 
 @embedded
-def _nearest(tracks: np.ndarray, count: int, x: float, y: float, within: float) -> int:
-    found, least = -1, within * within
+def _nearest(tracks: np.ndarray, count: int, x: float, y: float, within: float, leap: float) -> int:
+    """A track whose velocity is not known yet may be further off, by `leap` for each second since it was seen."""
+    found, least = -1, math.inf
     for track in range(count):
         square = (tracks[track, X] - x) ** 2 + (tracks[track, Y] - y) ** 2
-        if square < least:
+        gate = within + (leap * tracks[track, UNSEEN_FOR] if tracks[track, UPDATES] == 1 else 0.0)
+        if square < min(least, gate * gate):
             found, least = track, square
     return found
 
@@ -164,7 +167,11 @@ def _assign(
             if verdicts[index] != wanted:
                 continue
             x, y = returns[index, X], returns[index, Y]
-            owner = _nearest(tracks, count, x, y, _GATE if wanted == MOVES else 0.7 * _GATE)
+            owner = (
+                _nearest(tracks, count, x, y, _GATE, _LEAP)
+                if wanted == MOVES
+                else _nearest(tracks, count, x, y, 0.7 * _GATE, 0.0)
+            )
             if owner < 0 and wanted == MOVES and count < len(tracks):
                 owner, count = count, count + 1
             if owner >= 0:
@@ -217,7 +224,7 @@ def _update(
             track[UNPROVEN_FOR] *= proven < 2
         speed, is_young = math.hypot(track[VX], track[VY]), track[UPDATES] < _FEWEST_UPDATES
         is_over = track[UNSEEN_FOR] > _COASTING / (1 + 2 * is_young) or track[UNPROVEN_FOR] > _ON_TRUST
-        twin = _nearest(tracks, kept, track[X], track[Y], _TWINS)
+        twin = _nearest(tracks, kept, track[X], track[Y], _TWINS, 0.0)
         is_twin = (
             twin >= 0 and math.hypot(tracks[twin, VX] - track[VX], tracks[twin, VY] - track[VY]) < 1 + 9 * is_young
         )

@@ -125,6 +125,6 @@ def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed, sources: Source
     if feed.channel is None:
         return partial(plain_message, frame=sources.devices[feed.key].frame)
     if isinstance(feed.channel, Objects):
-        return partial(plain_list, feed.channel, sources.frame)
+        return partial(plain_list, feed.channel, feed.channel.frame or sources.frame)
     names = spec.inputs if feed.key == NOMINAL else feed.channel.bound
     return plain_writer(feed.channel, names, bool(simulation.sources) and has_header(feed.type)).write

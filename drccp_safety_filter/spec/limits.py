@@ -24,7 +24,7 @@ MAGNITUDE = 1e30
 
 CLOUD_POINTS = 4_000_000  # in one message, before thinning
 OBJECTS = 10_000  # in one message
-SHARED_LISTS = 16  # of objects, that count at once where trackers share a topic
+SHARED_LISTS = 64  # of objects, that count at once where trackers share a topic
 REMEMBERED = 10_000
 POINTS = 200_000
 ROW_ENTRIES = 50_000_000  # numbers in the constraint rows of one tick: 400 MB

@@ -191,6 +191,11 @@ def _check_objects(spec: FilterSpec, key: Key, objects: Objects) -> None:
     if spec.plans_stops:
         if len(valid) != 2:
             raise spec.error(key, f"an object gives x and y, but points has {len(valid)} names")
+        if any(
+            not each.h.variables.isdisjoint(valid) and each.h.variables.intersection(spec.states)
+            for each in spec.barriers.values()
+        ):
+            raise spec.error(key, "objects come in the robot's frame here, but a barrier on the points reads its state")
         needed, valid = ("x", "y", *[("vx", "vy"), ()][objects.fields.keys().isdisjoint({"vx", "vy"})]), OBJECT_FIELDS
     _require_known(spec, (*key, "fields"), objects.fields, valid, "a value of these objects")
     _require_own_fields(spec, (*key, "fields"), objects)

@@ -84,6 +84,7 @@ class Objects(Source):
     """A topic with a `list` of tracked objects. `fields` are those of one object."""
 
     list: _Field
+    frame: Annotated[str, AfterValidator(_frame)] | None = None  # in which they must be
 
 
 class Command(Channel):

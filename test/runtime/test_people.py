@@ -100,9 +100,50 @@ def test_an_empty_list_is_free_space_and_silence_or_nonsense_is_a_fallback(rig):
 
 
 def test_one_trackers_empty_list_does_not_hide_anothers_object(rig):
-    listed(rig, 1.0, [[0.5, 0, 0, 0, 0.25]], publishers=2)
-    listed(rig, 1.01, [], publishers=2)
-    assert not rig.answer(1.01, 1.2, 0).command.any()
+    listed(rig, 1.0, [], publishers=2)
+    listed(rig, 1.01, [[0.5, 0, 0, 0, 0.25]], stamp=0.9, publishers=2)
+    listed(rig, 1.02, [], publishers=2)
+    assert not rig.answer(1.02, 1.2, 0).command.any()
+
+
+def test_an_empty_list_with_no_stamp_does_not_overtake_a_late_detection(rig):
+    rig.senses.receive(rig.senses.objects[0], SimpleNamespace(all=SimpleNamespace(tracks=[])), 1.0)
+    listed(rig, 1.05, [[0.5, 0, 0, 0, 0.25]], stamp=0.8)
+    assert not rig.answer(1.05, 1.2, 0).command.any()
+
+
+def test_it_may_back_out_of_a_large_objects_disc(rig):
+    listed(rig, 1.0, [[0.7, 0, 0, 0, 0.8]])
+    assert not rig.answer(1.0, 0.3, 0).command.any() and rig.answer(1.0, -0.3, 0).status == "passed"
+
+
+def test_objects_are_placed_with_the_pose_that_tf_has_and_only_from_a_level_frame(rig):
+    for time in (1.0, 1.1):
+        rig.link(time, "odom", "base_link", time, x=time)
+    listed(rig, 1.4, [[3, 0, 0, 1, 0.2]], frame="odom")
+    (movers,) = rig.senses.movers(1.4)
+    assert movers.time == pytest.approx(1.1) and movers.points[0] == pytest.approx([1.9, -0.3])
+    rig.link(1.4, "base_link", "camera", optical=True)
+    listed(rig, 1.45, [[1, 0, 0, 0, 0.2]], frame="camera")
+    assert "is not level" in rig.answer(1.45, 1.2, 0).reason
+
+
+def test_a_marker_that_deletes_is_no_object(tmp_path):
+    markers = TRACKS | {"type": "visualization_msgs/MarkerArray", "list": "markers"}
+    rig = Rig(base_file(tmp_path, ros={"scans": None, "objects": [markers]}))
+    message = plain_list(rig.senses.objects[0].source, "base_link", [[0, 0, 0, 0, 0]], 10**9)
+    message.markers[0].action = 3
+    rig.senses.receive(rig.senses.objects[0], message, 1.0)
+    assert rig.answer(1.0, 1.2, 0).status == "passed"
+
+
+def test_a_slow_lidar_follows_a_runner(tmp_path):
+    rig = Rig(base_file(tmp_path))
+    crowd = Crowd(Simulation.model_validate({"people": [{"x": "3", "y": "3.2*t - 4"}]}).people)
+    for time in np.arange(0, 1.05, 0.2):
+        rig.scan(1 + time, np.minimum(walls(), crowd.cast(time, 0j, ANGLES)))
+    here, later = rig.senses.movers(2.0)[0].points
+    assert later - here == pytest.approx([0, 3.2], abs=0.3)
 
 
 @pytest.mark.parametrize("by", ["tf", "odometry"])
