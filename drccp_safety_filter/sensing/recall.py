@@ -28,12 +28,12 @@ class Recall(NamedTuple):
 @cache
 def recall() -> Recall:
     store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8, b1[:, ::1], f8, b1"
-    limits = "f8, f8, f8"
+    limits = "f8, f8, f8, f8"
     return Recall(
         entry_point(_carry, f"void({store}, {_MAPS})", *_SOURCES),
         entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)", *_SOURCES),
         entry_point(_absorb, f"UniTuple({_ROWS}, 2)({store}, {view}, i8[::1], f8[::1], {limits})", *_SOURCES),
-        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8, f8)", *_SOURCES),
+        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8)", *_SOURCES),
     )
 
 
@@ -86,6 +86,7 @@ def _absorb(
     is_sharp: bool,
     kinds: np.ndarray,
     blank: np.ndarray,
+    wear: float,
     travel: float,
     within: float,
     patience: float,
@@ -95,7 +96,7 @@ def _absorb(
     stays = outlasting(rows, view, returns, max(spacing, 1e-6), blank, is_sharp)
     expire(rows, stays, blank[TRAVEL], travel, within, patience)
     if len(grid):
-        mark(grid, frame, view, blank[TRAVEL])
+        mark(grid, frame, view, wear)
     sight = np.empty((2, len(view.far)))
     for column in range(len(view.far)):
         sight[0, column], sight[1, column] = view.far[column], view.near[column]
@@ -109,16 +110,15 @@ def _draw(
     live: np.ndarray,
     most: int,
     body: np.ndarray,
-    travel: float,
-    earliest_travel: float,
+    wear: float,
     reach: float,
 ) -> tuple[np.ndarray, int]:
     """The remembered points, then those on the edge of the unseen; and how many the last are."""
     points = outlines(rows, live, most, reach + 0.5, False)
     if not len(grid):
         return points, 0
-    paint(grid, frame, body, 0, travel)
-    edge = frontier(grid, frame, rows, earliest_travel, reach)
+    paint(grid, frame, body, 0, wear)
+    edge = frontier(grid, frame, rows, wear - 1, reach)
     doubted = outlines(rows, live, most, reach + 0.5, True)
     both = np.empty((len(points) + len(edge) + len(doubted), 2))
     for axis in range(2):

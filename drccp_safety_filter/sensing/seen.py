@@ -1,6 +1,7 @@
 """Compiled: the floor that some sensor has seen, on a square grid that stays with the ground and follows the robot.
 
-A cell holds the robot's travel when it was last seen. `frame` is the affine map from the grid, in cells, to the robot.
+A cell holds the wear of when it was last seen, which grows by 1 over as much motion as a place stays known for.
+`frame` is the affine map from the grid, in cells, to the robot.
 """
 
 import math
@@ -13,7 +14,7 @@ from .survey import Survey, column_of
 
 UNSEEN = -math.inf
 _SECTORS = 180
-_FRESH = 0.5  # metres of travel within which a cell is not looked at again
+_FRESH = 0.05  # of wear, within which a cell is not looked at again
 
 
 @embedded
@@ -49,7 +50,7 @@ def paint(grid: np.ndarray, frame: np.ndarray, places: np.ndarray, around: int, 
 
 
 @allocating
-def mark(grid: np.ndarray, frame: np.ndarray, survey: Survey, travel: float) -> None:
+def mark(grid: np.ndarray, frame: np.ndarray, survey: Survey, wear: float) -> None:
     """A single lost beam, or the shadow of a speck, leaves nothing unseen."""
     columns = len(survey.far)
     far, near = np.zeros(columns), np.zeros(columns)
@@ -62,10 +63,10 @@ def mark(grid: np.ndarray, frame: np.ndarray, survey: Survey, travel: float) -> 
         for cell in range(len(grid)):
             x, y = x0 + frame[0, 1] * cell, y0 + frame[1, 1] * cell
             square = x * x + y * y
-            if grid[row, cell] < travel - _FRESH and square < furthest:
+            if grid[row, cell] < wear - _FRESH and square < furthest:
                 column = column_of(columns, x, y)
                 if near[column] <= square <= far[column]:
-                    grid[row, cell] = travel
+                    grid[row, cell] = wear
 
 
 @allocating

@@ -26,6 +26,7 @@ from .tracker import Tracker
 
 _CELL, _MOST_CELLS, _LEAST_REACH = 0.05, 200, 2.0  # of the grid of what was seen; metres, but for the cells of a side
 _RECENT = 1.0  # seconds of looks that can confirm a return, and by which the memory may lag
+_WORN_AT = 0.25  # metres by which the floor that was seen may be misplaced, before it counts as unseen again
 _ONE_THING = 0.6  # metres around a point that holds the robot back, within which all is doubted with it
 _SECTORS, _FILLED, _NOISE = 72, 0.8, 0.03  # around a sensor; the share of them that blinds it; metres
 _IDENTITY = np.eye(2, 3)
@@ -105,7 +106,7 @@ class Surroundings:
         self._rows = np.empty((0, ERRORS))
         self._grid = np.full((self._cells, self._cells), UNSEEN, np.float32)
         self._frame = self._cell * np.array([[1.0, 0, -self._cells / 2], [0, 1, -self._cells / 2]])
-        self._time, self._is_stamped, self._travel = -math.inf, True, 0.0
+        self._time, self._is_stamped, self._travel, self._wear = -math.inf, True, 0.0, 0.0
         self._known: dict[Key, _Known] = {}
         self._last_look, self._doubt, self._doubted = -math.inf, 0.0, np.empty((0, 2))
 
@@ -146,7 +147,7 @@ class Surroundings:
             blank[-3:-1] = (look.returns[-1, :2] - look.returns[0, :2]) / 2  # it may be anywhere along its arc
         kinds = np.add(sifted.counts, ~sifted.is_lone, dtype=np.int64)
         view = look.origin, look.rays, look.returns, look.thickness, *look.band, look.nearest, known.lit, look.spacing
-        bounds = settings.travel, self._within, settings.patience
+        bounds = self._wear, settings.travel, self._within, settings.patience
         store = self._rows, self._grid, self._frame
         self._rows, sight = self._recall.absorb(*store, *view, look.shows_shapes, kinds, blank, *bounds)
         self._last_look = self._time
@@ -221,14 +222,16 @@ class Surroundings:
             self._recall.carry(self._rows, self._grid, self._frame, maps)
             if self.tracker:
                 self.tracker.carry(maps, time - self._time)
-            (xx, _, x), (xy, _, y) = maps[0].tolist()
-            self._travel += math.hypot(x, y) + self._arm * abs(math.atan2(xy, xx))
+            ((xx, _, x), (xy, _, y)), *others = maps.tolist()
+            step = math.hypot(x, y) + self._arm * abs(math.atan2(xy, xx))
+            error = sum(math.hypot(a[2] - x, b[2] - y) + 2 * self._arm * abs(b[0] - xy) for a, b in others)
+            self._travel += step
+            self._wear += max(step / self._settings.travel, error / _WORN_AT)
         self._time, self._is_stamped = time, is_stamped
 
     def _draw(self, now: float) -> None:
         if self._recall and self._remembers:
             live = np.array([part.number for source in self.sources for part in source.parts(now)], dtype=np.int64)
-            travel = self._travel, self._travel - self._settings.travel
             store = self._rows, self._grid, self._frame
-            points, unseen = self._recall.draw(*store, live, limits.REMEMBERED, self._body, *travel, self._reach)
+            points, unseen = self._recall.draw(*store, live, limits.REMEMBERED, self._body, self._wear, self._reach)
             self.recalled, self.drawings = Recalled(points, self._time, self._is_stamped, unseen), self.drawings + 1
