@@ -106,7 +106,7 @@ def _node(report: Report, lidar: Lidar, folder: Path) -> None:
     report.at_most("Tick on 1,080 points over a bare round trip", lidar[1_080][0].median / bare.median, 1)
     report.at_most("Latency over the republisher's, median", filtered.median / bare.median, 1.25)
     report.at_most("Latency over the republisher's, 99th percentile", filtered.p99 / bare.p99, 2)
-    for kind in ("passed", "slowed"):
+    for kind in ("all", "passed", "slowed"):
         report.at_most(f"The same median for a `base`, {kind}", base[kind].median / base["republisher"].median, 1.5)
     report.at_most("Resident memory of a `base`, MB", base_memory, 400)
     report.at_least("Commands a second over a minute at `rate: 1000`", rate, 990)

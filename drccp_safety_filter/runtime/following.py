@@ -108,12 +108,17 @@ class Following:
         return Estimate(state, points[: len(points) - unseen], flow), motion
 
     def inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-        """Times, and the inputs from each on: midway between their bounds, then with each in turn at its quickest."""
+        """Times, and the inputs from each on: midway between their bounds, then with each in turn at one of them.
+
+        For a speed that is the high one, so its error only grows. The last input is taken for a turn, and is at its
+        quickest: its error undoes itself when the turn ends, or else no turn would leave anything in place.
+        """
         edges, areas, _, _ = self._envelope(self._drive, *self._followed(), start, end + 1e-6, end + 1e-6)
         (times, commands), spans = self._history.arrays(), np.diff(edges)
         means, sent = areas / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
         middles = means.mean(axis=1)
-        quickest = np.where(sent >= middles, means[:, HIGH], means[:, LOW])
+        quickest = means[:, HIGH].copy()
+        quickest[:, -1] = np.where(sent[:, -1] >= middles[:, -1], means[:, HIGH, -1], means[:, LOW, -1])
         inputs = middles + np.eye(len(self._drive) + 1, len(self._drive), -1)[:, None] * (quickest - middles)
         if self._steered:
             inputs[..., self._steered.turn] *= inputs[..., self._steered.speed]

@@ -59,7 +59,7 @@ class ByOdometry:
 
 
 class ByModel:
-    """Its errors are each weight at the edge of its worst cases, and each gradual input followed at once."""
+    """Its errors are each weight at the edge of its worst cases, and each gradual input at one of its bounds."""
 
     def __init__(self, core: Callable[[], Core], estimator: Estimator, stopping: Following | None) -> None:
         spec = core().spec

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..model.jit import allocating, compiled, embedded
 from .buckets import enter, has_near, new_buckets
-from .look import SUPPORT, X, Y, Z
-from .survey import BLIND, SHOWN, SURFACE, Survey, view_of
+from .look import PLANE, SUPPORT, X, Y, Z
+from .survey import BLIND, SHOWN, SURFACE, Survey, is_in_plain_view, view_of
 
 # After x, y and z: where it was first; the sensor, look, time and travel of then; how long it has held the robot
 # back; its kind, and the looks that have missed it. Then, for each error, an x, a y and the angle that goes with them.
@@ -170,8 +170,13 @@ def joined(
 
 
 @allocating
-def outlines(rows: np.ndarray, live: np.ndarray, most: int, reach: float, doubted: bool) -> np.ndarray:
-    """Points for the rows that are not in the `live` looks: each one's place, and the near side of where it may be."""
+def outlines(
+    rows: np.ndarray, live: np.ndarray, most: int, reach: float, doubted: bool, sight: np.ndarray, origin: np.ndarray
+) -> np.ndarray:
+    """Points for the rows that are not in the `live` looks: each one's place, and the near side of where it may be.
+
+    It cannot be where a level look from `origin`, with this `sight`, sees through.
+    """
     points, count = np.empty((len(rows) + most, 2)), 0
     blurred, blurred_count, drawn = np.empty(len(rows), np.int64), 0, new_buckets(points)
     for row in range(len(rows)):
@@ -204,6 +209,8 @@ def outlines(rows: np.ndarray, live: np.ndarray, most: int, reach: float, doubte
                     0.5j * (angle + share * errors[edge + 2])
                 )
                 x, y = rows[row, X] + chord.real, rows[row, Y] + chord.imag
+                if abs(rows[row, Z] - origin[Z]) <= PLANE and is_in_plain_view(sight, x - origin[X], y - origin[Y]):
+                    continue
                 if count < len(points) and not has_near(drawn, x, y, near_enough, -1):
                     points[count, X], points[count, Y] = x, y
                     enter(drawn, count)

@@ -33,7 +33,7 @@ def recall() -> Recall:
         entry_point(_carry, f"void({store}, {_MAPS})", *_SOURCES),
         entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)", *_SOURCES),
         entry_point(_absorb, f"UniTuple({_ROWS}, 2)({store}, {view}, i8[::1], f8[::1], {limits})", *_SOURCES),
-        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8)", *_SOURCES),
+        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8, {_ROWS}, f8[::1])", *_SOURCES),
     )
 
 
@@ -112,14 +112,16 @@ def _draw(
     body: np.ndarray,
     wear: float,
     reach: float,
+    sight: np.ndarray,
+    origin: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """The remembered points, then those on the edge of the unseen; and how many the last are."""
-    points = outlines(rows, live, most, reach + 0.5, False)
+    points = outlines(rows, live, most, reach + 0.5, False, sight, origin)
     if not len(grid):
         return points, 0
     paint(grid, frame, body, 0, wear)
     edge = frontier(grid, frame, rows, wear - 1, reach)
-    doubted = outlines(rows, live, most, reach + 0.5, True)
+    doubted = outlines(rows, live, most, reach + 0.5, True, sight, origin)
     both = np.empty((len(points) + len(edge) + len(doubted), 2))
     for axis in range(2):
         for row in range(len(points)):

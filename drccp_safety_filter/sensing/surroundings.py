@@ -15,7 +15,7 @@ from ..spec import limits
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.sensors import Memory
-from .look import NEAR, Look, Sifted
+from .look import NEAR, PLANE, Look, Sifted, Z
 from .memory import CANDIDATE, DOUBTED, ERRORS, HELD, KIND, NUMBER, SENSOR, TIME, TRAVEL
 from .readings import LONGEST_AGE
 from .recall import mover, recall
@@ -29,7 +29,7 @@ _RECENT = 1.0  # seconds of looks that can confirm a return, and by which the me
 _WORN_AT = 0.25  # metres by which the floor that was seen may be misplaced, before it counts as unseen again
 _ONE_THING = 0.6  # metres around a point that holds the robot back, within which all is doubted with it
 _SECTORS, _FILLED, _NOISE = 72, 0.8, 0.03  # around a sensor; the share of them that blinds it; metres
-_IDENTITY = np.eye(2, 3)
+_IDENTITY, _NO_SIGHT, _NO_ORIGIN = np.eye(2, 3), np.full((2, 8), -1.0), np.zeros(3)
 
 
 class Odometer(Protocol):
@@ -162,7 +162,8 @@ class Surroundings:
         if len(self._rows) > limits.REMEMBERED:
             nearest = np.argpartition(np.hypot(*self._rows[:, :2].T), limits.REMEMBERED)[: limits.REMEMBERED]
             self._rows = self._rows[np.sort(nearest)]
-        self._draw(sifted.arrival)
+        is_level = look.thickness == PLANE and look.shows_shapes and len(look.rays) and np.ptp(look.rays[:, Z]) < PLANE
+        self._draw(sifted.arrival, sight if is_level else _NO_SIGHT, look.origin)
 
     def explains_blindness(self, sensor: Key) -> bool:
         """Whether things that are remembered, and too close to be seen, fill the view in which it last saw any."""
@@ -229,9 +230,11 @@ class Surroundings:
             self._wear += max(step / self._settings.travel, error / _WORN_AT)
         self._time, self._is_stamped = time, is_stamped
 
-    def _draw(self, now: float) -> None:
+    def _draw(self, now: float, sight: np.ndarray = _NO_SIGHT, origin: np.ndarray = _NO_ORIGIN) -> None:
         if self._recall and self._remembers:
             live = np.array([part.number for source in self.sources for part in source.parts(now)], dtype=np.int64)
             store = self._rows, self._grid, self._frame
-            points, unseen = self._recall.draw(*store, live, limits.REMEMBERED, self._body, self._wear, self._reach)
+            points, unseen = self._recall.draw(
+                *store, live, limits.REMEMBERED, self._body, self._wear, self._reach, sight, origin
+            )
             self.recalled, self.drawings = Recalled(points, self._time, self._is_stamped, unseen), self.drawings + 1

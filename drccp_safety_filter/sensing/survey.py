@@ -134,3 +134,14 @@ def view_of(survey: Survey, x: float, y: float, z: float, blur: float) -> int:
             return BLIND
         view = HIDDEN if reach < distance - SURFACE + blur / 2 else view
     return view
+
+
+@embedded
+def is_in_plain_view(sight: np.ndarray, x: float, y: float) -> bool:
+    """Whether rays pass all around a place, given from their origin. `sight` has a survey's `far` and `near`."""
+    columns, distance = sight.shape[1], math.sqrt(x * x + y * y)
+    middle, half = column_of(columns, x, y), 1 + int(min(SURFACE / max(distance, 1e-9), 1.0) * columns / math.tau)
+    for column in range(middle - half, middle + half + 1):
+        if not sight[1, column % columns] <= distance <= sight[0, column % columns] - 2 * SURFACE:
+            return False
+    return True

@@ -61,9 +61,14 @@ def _layout(lines: list[str]) -> tuple[int, str, list[str]]:
         for delimiter in () if is_comment(line) else DELIMITERS:
             cells = split(line, delimiter)
             if len(cells) >= len(COLUMNS) and sum(map(is_number, cells)) >= len(COLUMNS) - 1:
-                titles = (split(earlier.lstrip("# "), delimiter) for earlier in lines[:index][::-1])
-                return index, delimiter, next((each for each in titles if len(each) == len(cells)), [""] * len(cells))
+                above = (split(earlier.lstrip("# "), delimiter) for earlier in lines[:index])
+                titles = [each for each in above if len(each) == len(cells)]  # a row of units may follow the names
+                return index, delimiter, max(titles, key=_usual_titles, default=[""] * len(cells))
     raise ValueError(f"found no row with a time, an id, x and y. The file begins {quote(lines[0])}")
+
+
+def _usual_titles(cells: list[str]) -> int:
+    return sum(cell.casefold() in titles for cell in cells for titles in _USUAL.values())
 
 
 def _source(name: str, given: str | None, header: list[str]) -> tuple[int, float]:

@@ -23,6 +23,7 @@ def tracks_of(tmp_path, text, **columns):
     ("text", "columns"),
     [
         (TABLE, {}),
+        (TABLE.replace("y\n", "y\ns,-,m,m\n"), {}),
         ("Site 3\n\n" + TABLE.replace(",", ";").replace(".", ",").replace("id", "Person"), {}),
         ("# frame who x y\n  0 1 0 0\n  5 2 5 5.5\n  0 2 5 5\n  5 1 0.5 0\n", {"time": "frame/10", "id": "who"}),
         ("0\t1\t0\t0\n0\t2\t5\t5\n5\t1\t.5\t0\n5\t2\t5\t5.5", {"time": "1/10", "id": "2", "x": "3", "y": "4"}),
