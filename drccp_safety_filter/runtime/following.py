@@ -56,33 +56,33 @@ class Following:
     """An `angle` is a car's steering angle, or None where it is not given or not known."""
 
     def __init__(self, spec: FilterSpec, senses: Senses, estimator: Estimator) -> None:
-        self._senses, self._estimator, self._steered = senses, estimator, spec.steered
-        self._delay, self._drive, self._sends_angle = spec.delay, _drive(spec), spec.wiring.command.steering_angle
+        self._senses, self._estimator, self.steered = senses, estimator, spec.steered
+        self._delay, self.drive, self._sends_angle = spec.delay, _drive(spec), spec.wiring.command.steering_angle
         self._is_stateless, self._lookback = not senses.states, senses.timeline.horizon / 2
-        self._history = CommandHistory(
-            self._as_followed(np.zeros(len(spec.inputs)), None),
-            spec.delay + senses.timeline.horizon + self._drive[:, MEMORY].max(),
+        self.history = CommandHistory(
+            self.as_followed(np.zeros(len(spec.inputs)), None),
+            spec.delay + senses.timeline.horizon + self.drive[:, MEMORY].max(),
         )
         self._unmeasured = np.empty((0, 1 + len(spec.inputs)))
         self._envelope = enveloper()
-        self._angle: float | None = None
+        self.angle: float | None = None
 
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> float | None:
         """Returns the angle that goes with it."""
-        self._angle = self._angle_for(command, angle)
-        if self._sends_angle and self._angle is None:
-            self._angle = 0.0
-        self._history.add(now + self._delay, self._as_followed(command, self._angle))
-        return self._angle
+        self.angle = self.angle_for(command, angle)
+        if self._sends_angle and self.angle is None:
+            self.angle = 0.0
+        self.history.add(now + self._delay, self.as_followed(command, self.angle))
+        return self.angle
 
     def forget(self) -> None:
-        self._angle = None
-        self._history.clear()
+        self.angle = None
+        self.history.clear()
 
     def let_go(self, now: float) -> None:
         """Something else may steer from now on."""
-        self._angle = None
-        self._history.add(now + self._delay, self._as_followed(np.zeros(len(self._drive)), None))
+        self.angle = None
+        self.history.add(now + self._delay, self.as_followed(np.zeros(len(self.drive)), None))
 
     def estimate(self, now: float, weights: np.ndarray) -> tuple[Estimate, Motion]:
         """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown."""
@@ -90,7 +90,7 @@ class Following:
         clouds = estimator.clouds(now)
         newest = max(self._senses.timeline.latest, now - LONGEST_AGE, *[seen for _, seen in clouds])
         oldest = min([newest, *[seen for _, seen in clouds]]) if self._is_stateless else newest - self._lookback
-        edges, areas, middles, bounds = self._envelope(self._drive, *self._followed(), oldest, newest, end)
+        edges, areas, middles, bounds = self._envelope(self.drive, *self._followed(), oldest, newest, end)
         means, behind = (edges, middles), edges.searchsorted(newest)
         estimate = estimator.estimate_at(end, now, clouds, means, weights)
         if oldest == newest and len(clouds) == 1:
@@ -113,34 +113,34 @@ class Following:
         For a speed that is the high one, so its error only grows. The last input is taken for a turn, and is at its
         quickest: its error undoes itself when the turn ends, or else no turn would leave anything in place.
         """
-        edges, areas, _, _ = self._envelope(self._drive, *self._followed(), start, end + 1e-6, end + 1e-6)
-        (times, commands), spans = self._history.arrays(), np.diff(edges)
+        edges, areas, _, _ = self._envelope(self.drive, *self._followed(), start, end + 1e-6, end + 1e-6)
+        (times, commands), spans = self.history.arrays(), np.diff(edges)
         means, sent = areas / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
         middles = means.mean(axis=1)
         quickest = means[:, HIGH].copy()
         quickest[:, -1] = np.where(sent[:, -1] >= middles[:, -1], means[:, HIGH, -1], means[:, LOW, -1])
-        inputs = middles + np.eye(len(self._drive) + 1, len(self._drive), -1)[:, None] * (quickest - middles)
-        if self._steered:
-            inputs[..., self._steered.turn] *= inputs[..., self._steered.speed]
+        inputs = middles + np.eye(len(self.drive) + 1, len(self.drive), -1)[:, None] * (quickest - middles)
+        if self.steered:
+            inputs[..., self.steered.turn] *= inputs[..., self.steered.speed]
         return edges[:-1], inputs
 
     def _followed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The commands' times, the commands, and what was measured of them."""
         feedback = self._senses.feedback
-        return *self._history.arrays(), feedback.rows if feedback else self._unmeasured
+        return *self.history.arrays(), feedback.rows if feedback else self._unmeasured
 
-    def _angle_for(self, command: np.ndarray, angle: float | None) -> float | None:
+    def angle_for(self, command: np.ndarray, angle: float | None) -> float | None:
         """A stop leaves the wheels as they are, unless the message has a field for their angle."""
-        if self._steered is None:
+        if self.steered is None:
             return None
-        speed, turn, steering = self._steered
+        speed, turn, steering = self.steered
         if not command[speed]:
-            return angle if self._sends_angle and angle is not None else self._angle
+            return angle if self._sends_angle and angle is not None else self.angle
         return steering.angle(command[speed], command[turn]) if angle is None else angle
 
-    def _as_followed(self, command: np.ndarray, angle: float | None) -> np.ndarray:
-        if self._steered is None:
+    def as_followed(self, command: np.ndarray, angle: float | None) -> np.ndarray:
+        if self.steered is None:
             return command
         followed = command.copy()
-        followed[self._steered.turn] = math.nan if angle is None else self._steered.steering.curvature(angle)
+        followed[self.steered.turn] = math.nan if angle is None else self.steered.steering.curvature(angle)
         return followed

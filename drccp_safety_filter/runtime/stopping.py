@@ -95,9 +95,9 @@ class Stopping(Following):
             return result
         (state, _, flow), command = (
             motion.start,
-            self._as_followed(result.command, self._angles(result.command, asked)[1]),
+            self.as_followed(result.command, self._angles(result.command, asked)[1]),
         )
-        robot = flow, core.model.level_layout, tuned, self._steepness, core.fast.extremes[1], self._drive, self._reach
+        robot = flow, core.model.level_layout, tuned, self._steepness, core.fast.extremes[1], self.drive, self._reach
         share = self._yield(*robot, state, *motion.people, spread_of(core), *motion[1:4], self._period, command)
         if share == 1:
             return result
@@ -106,10 +106,10 @@ class Stopping(Following):
 
     def _angles(self, command: np.ndarray, asked: float | None) -> tuple[float | None, float | None]:
         """The steering angle that goes with a command, and the nearest that is allowed."""
-        angle = self._angle_for(command, asked)
-        if self._steered is None or angle is None:
+        angle = self.angle_for(command, asked)
+        if self.steered is None or angle is None:
             return angle, angle
-        return angle, min(max(angle, -self._steered.steering.max), self._steered.steering.max)
+        return angle, min(max(angle, -self.steered.steering.max), self.steered.steering.max)
 
     def _slowed(
         self,
@@ -122,7 +122,7 @@ class Stopping(Following):
         command = result.command
         angle, allowed = self._angles(command, asked)
         verdict, share, entry = self._follow(
-            self._paths.search, core, tuned, motion, self._as_followed(command, allowed)
+            self._paths.search, core, tuned, motion, self.as_followed(command, allowed)
         )
         if verdict != CLEAR and motion.unseen:
             point = (entry - core.model.fixed_rows) % len(motion.points)
@@ -145,7 +145,7 @@ class Stopping(Following):
         if self._last is None:
             return np.empty((0, 0, 3))
         core, motion = self._last
-        frames = self._follow(self._paths.trace, core, core.tuned, motion, self._history.arrays()[1][-1].copy())
+        frames = self._follow(self._paths.trace, core, core.tuned, motion, self.history.arrays()[1][-1].copy())
         origin, ahead = frames[..., 0] + 1j * frames[..., 1], frames[..., 2] + 1j * frames[..., 3]
         with np.errstate(all="ignore"):
             places = -origin / (ahead - origin)  # the points go one way, and so the robot the other
@@ -154,6 +154,6 @@ class Stopping(Following):
     def _follow(
         self, function: Callable[..., Any], core: Core, tuned: np.ndarray, motion: Motion, command: np.ndarray
     ) -> Any:
-        (state, points, flow), stop = motion.start, self._as_followed(np.zeros(len(command)), self._angle)
-        robot = flow, core.model.level_layout, tuned, *_barriers(core), self._drive, *self._size
+        (state, points, flow), stop = motion.start, self.as_followed(np.zeros(len(command)), self.angle)
+        robot = flow, core.model.level_layout, tuned, *_barriers(core), self.drive, *self._size
         return function(*robot, state, points if len(points) else _NO_POINTS, *motion[1:4], self._period, command, stop)

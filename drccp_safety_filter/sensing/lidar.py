@@ -39,7 +39,7 @@ class ScanFeed(SensorFeed):
             self._view = View(self.sensor.timeout)
             return
         sweep, look = self._reader.read(message, path.pose)
-        sifted = self._observer.sift(look, time, is_stamped, now)
+        sifted = self.observer.sift(look, time, is_stamped, now)
         sweep.ranges[sweep.beams[sifted.is_lone]] = math.inf  # these come and go, and are no sign of sight
         sweep = sweep._replace(beams=sweep.beams[sifted.counts], points=sifted.points.compress(sifted.counts, axis=0))
         has_died = self._losses.has_died(view.parts, sweep)  # if it has, its last look goes stale
@@ -49,7 +49,7 @@ class ScanFeed(SensorFeed):
         if not self._has_sight(now):
             sifted = sifted._replace(look=sifted.look._replace(rays=look.rays[:0]))  # its misses show nothing
         if not has_died:
-            self._observer.absorb(self.key, sifted)
+            self.observer.absorb(self.key, sifted)
         self.range_min = min(self.range_min, look.nearest)
         stalest = view.stalest()
         reading.time, reading.fault = stalest.time, "" if view.has_come_round else "has not come round yet"
@@ -80,7 +80,7 @@ class ScanFeed(SensorFeed):
             if not any(part.sweep.has_reading for part in self._view.parts):
                 raise Blind("no beam has a reading. If that is how this driver says 'nothing in range', set its `free`")
         except Blind:
-            if not self._observer.explains_blindness(self.key):
+            if not self.observer.explains_blindness(self.key):
                 raise
             return False
         return True

@@ -24,6 +24,7 @@ _THINNEST, _MOST_MISSES = 0.015, 3  # a pole that fits between two rays is gone 
 _SAME, _STILL, _BLUR, _BLURRED = 0.01, 0.003, 0.02, 0.03  # metres
 _CANDIDATE_TIME, _YOUNG = 1.0, 0.5  # seconds; and metres of travel
 _MOST_LONE = 300  # more are a sparse sensor's ordinary returns
+_VAGUE = 0.3  # metres of spread, beyond which what lies in a shadow adds nothing to that being unseen
 _LOST_AT = 1.5  # metres of spread, beyond which a place is not known
 _SHARP, _STEP = 0.015, 0.08  # metres: the spread that the margin takes, and between the points of an outline
 
@@ -109,7 +110,7 @@ def outlasting(
         view = view_of(survey, x, y, z, _BLUR * is_sharp + spread)
         gap = spacing * math.sqrt((x - survey.origin[X]) ** 2 + (y - survey.origin[Y]) ** 2)
         could_hide = kind < SOLID and gap > _THINNEST
-        if view == SHOWN and not could_hide:
+        if (view == SHOWN and not could_hide) or (view != BLIND and spread > _VAGUE and survey.thickness == PLANE):
             stays[row] = False
         elif has_near(fresh, x, y, SURFACE + min(spread, 0.1), -1):
             # Out of view, a sharp row stays: were each replaced by the next, a wall would wear away as it left.
@@ -169,6 +170,11 @@ def joined(
     return result[:count]
 
 
+@embedded
+def _is_ruled_out(sight: np.ndarray, origin: np.ndarray, x: float, y: float, z: float) -> bool:
+    return abs(z - origin[Z]) <= PLANE and is_in_plain_view(sight, x - origin[X], y - origin[Y])
+
+
 @allocating
 def outlines(
     rows: np.ndarray, live: np.ndarray, most: int, reach: float, doubted: bool, sight: np.ndarray, origin: np.ndarray
@@ -184,10 +190,15 @@ def outlines(
         is_wanted &= rows[row, X] ** 2 + rows[row, Y] ** 2 <= reach * reach
         for number in live:
             is_wanted &= rows[row, NUMBER] != number
-        if is_wanted:
-            points[count, X], points[count, Y], blurred[blurred_count] = rows[row, X], rows[row, Y], row
+        if not is_wanted:
+            continue
+        x, y, spread = rows[row, X], rows[row, Y], _spread(rows, row)
+        blurred[blurred_count], blurred_count = row, blurred_count + (spread > _SHARP)
+        is_sure = spread <= (_VAGUE / 2 if rows[row, KIND] == THIN else _SHARP)  # the rays may have missed a pole
+        if is_sure or not _is_ruled_out(sight, origin, x, y, rows[row, Z]):
+            points[count, X], points[count, Y] = x, y
             enter(drawn, count)
-            count, blurred_count = count + 1, blurred_count + (_spread(rows, row) > _SHARP)
+            count += 1
     for row in blurred[:blurred_count]:
         near_enough = min(0.01 + 0.15 * _spread(rows, row), 0.04)
         errors = rows[row, ERRORS:]
@@ -209,7 +220,7 @@ def outlines(
                     0.5j * (angle + share * errors[edge + 2])
                 )
                 x, y = rows[row, X] + chord.real, rows[row, Y] + chord.imag
-                if abs(rows[row, Z] - origin[Z]) <= PLANE and is_in_plain_view(sight, x - origin[X], y - origin[Y]):
+                if _is_ruled_out(sight, origin, x, y, rows[row, Z]):
                     continue
                 if count < len(points) and not has_near(drawn, x, y, near_enough, -1):
                     points[count, X], points[count, Y] = x, y

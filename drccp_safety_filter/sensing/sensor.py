@@ -43,7 +43,7 @@ class SensorFeed(Feed):
         self.sensor, self.placement, self.range_min = sensor, Placement(sensor, robot, frames), math.inf
         self.reading = Reading(sensor.topic, sensor.timeout)
         self.readings = [self.reading]
-        self._observer = observer
+        self.observer = observer
         self._waiting: deque[tuple[Any, float, bool, int]] = deque()
         if self.placement.uses_tf:
             frames.listeners.append(self._take_waiting)

@@ -76,14 +76,14 @@ class SnapshotFeed(SensorFeed):
     ) -> None:
         """Raises Blind."""
         look, key = self._reader.read(message, path), (*self.key, frame)
-        if not len(look.rays) + len(look.returns) and not self._observer.explains_blindness(key):
+        if not len(look.rays) + len(look.returns) and not self.observer.explains_blindness(key):
             if not isinstance(self.sensor, Cloud):
                 return  # one lost echo is common, so the last reading counts until its timeout
             if not self.sensor.may_be_empty:
                 raise Blind("no point has a reading. If the cloud holds only obstacles, set `may_be_empty`")
-        sifted = self._observer.sift(look, time, is_stamped, now)
+        sifted = self.observer.sift(look, time, is_stamped, now)
         new = Snapshot(sifted.points[sifted.counts], time, is_stamped, sifted.number)
         last, self._newest[frame] = sorted([self._newest[frame], new], key=lambda part: part.time)
         if is_shared:
             self._replaced.append(last)
-        self._observer.absorb(key, sifted)
+        self.observer.absorb(key, sifted)

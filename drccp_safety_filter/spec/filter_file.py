@@ -181,7 +181,7 @@ class FilterSpec(File):
 
     @property
     def point_sets(self) -> dict[str, tuple[str, ...]]:
-        given = self._document.data.get("points")
+        given = self.as_written("points")
         if isinstance(given, dict):
             return {name: tuple(names) for name, names in given.items()}
         return {"points": self.points} if self.points else {}

@@ -79,6 +79,9 @@ class File(Section):
     def path(self) -> Path:
         return self._document.path
 
+    def as_written(self, key: str) -> Any:
+        return self._document.data.get(key)
+
     def has_line(self, key: Key) -> bool:
         """Whether the key was written in the file."""
         return key in self._document.lines

@@ -195,5 +195,7 @@ def test_damaged_files_raise_only_config_errors(variant, original):
 
 def test_no_name_from_the_file_is_in_the_generated_code():
     model = Model(load_spec(ACC))
-    source = codegen.rows_source(model.dynamics, model.conditions) + codegen.rates_source(model.dynamics, ["v", "z"])
+    source = codegen.rows_source(model.dynamics, model.conditions) + codegen.rates_source(
+        model.dynamics, ["v", "z"], True
+    )
     assert not [name for name in ("headway", "cruise", "drag", "error", "v_d") if name in source]

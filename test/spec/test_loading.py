@@ -104,7 +104,7 @@ def test_a_specification_cannot_be_changed():
         (LOOK_AHEAD, "yaw: 0", "yaw: 180", r"mount\.yaw: .*Angles are in radians"),
         (LOOK_AHEAD, "mount:", "mask: [{angles: [170, 190], range: 1}], mount:", r"angles: .*in radians"),
         (LOOK_AHEAD, "mount:", "mask: [{angles: [-5, 5], range: 1}], mount:", r"angles: spans a whole turn"),
-        (LOOK_AHEAD, "  scans:\n", "  scans:\n    - {topic: scan}\n", r"two lidars share a topic"),
+        (LOOK_AHEAD, "  scans:\n", "  scans:\n    - {topic: scan}\n", r"two sensors share a topic"),
         (ACC, "simulation:", "---\nsimulation:", r"a second YAML document"),
         (CART, "h: 1 - x,", "h: min(1 - x, 3),", r"a comma ends a value"),
         (CART, "min: -1,", "min: -0,5,", r"a comma ends a value"),
