@@ -64,14 +64,12 @@ def _columns(rows: np.ndarray, look: Look, count: int) -> np.ndarray:
 
 def stopping_reach(spec: FilterSpec) -> float:
     """Beyond the furthest that the body can get from its last look, with room for gain errors."""
-    late = (
-        spec.delay
-        + spec.period
-        + max([0, *(each.timeout for each in (*spec.wiring.sensors.values(), *spec.wiring.objects))])
-    )
+    timeouts = [each.timeout for each in (*spec.wiring.sensors.values(), *spec.wiring.objects)]
+    late = spec.delay + spec.period + min(max(timeouts, default=0.0), LONGEST_AGE)
     speeds = [(max(each.max, -each.min), each) for each in spec.inputs.values()]
     stops = [top * (late + (each.lag + top / (1.6 * each.braking) if each.braking else 0)) for top, each in speeds]
-    return max((spec.body.reach if spec.body else 1.0) + 1.15 * max(stops[:-1] or stops) + 2 * _CELL, _LEAST_REACH)
+    furthest = math.hypot(*stops[:-1] if spec.base else stops)  # a base's last input is its turn
+    return max((spec.body.reach if spec.body else 1.0) + 1.15 * furthest + 2 * _CELL, _LEAST_REACH)
 
 
 class Surroundings:
