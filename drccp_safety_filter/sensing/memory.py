@@ -206,7 +206,10 @@ def outlines(
             along, across = errors[edge], errors[edge + 1]
             side, dx, dy, angle = math.copysign(1.0, across * rows[row, X] - along * rows[row, Y]), 0.0, 0.0, 0.0
             for other in range(0, len(errors), 3):
-                share = (other != edge) * side * math.copysign(1.0, along * errors[other + 1] - across * errors[other])
+                turn = along * errors[other + 1] - across * errors[other]
+                if not turn:  # two in one line, as on a straight run, must follow each other
+                    turn = (other - edge) * (along * errors[other] + across * errors[other + 1])
+                share = (other != edge) * side * math.copysign(1.0, turn)
                 dx, dy, angle = (
                     dx + share * errors[other],
                     dy + share * errors[other + 1],
@@ -222,7 +225,8 @@ def outlines(
                 x, y = rows[row, X] + chord.real, rows[row, Y] + chord.imag
                 if _is_ruled_out(sight, origin, x, y, rows[row, Z]):
                     continue
-                if count < len(points) and not has_near(drawn, x, y, near_enough, -1):
+                nearer = 1 - 0.8 * near_enough / max(math.sqrt(x * x + y * y), near_enough)  # one behind it will not do
+                if count < len(points) and not has_near(drawn, nearer * x, nearer * y, near_enough, -1):
                     points[count, X], points[count, Y] = x, y
                     enter(drawn, count)
                     count += 1

@@ -280,3 +280,9 @@ def test_a_sonar_marks_its_cone_as_seen_and_clears_someone_who_has_left(tmp_path
         for index in range(14):
             rig.show(now, SimulatedRange(0.5, 0.03, 4, 3.0 if index else ahead), source=index)
         assert (rig.answer(now, 0.5, 0).status == "passed") == (ahead == 3)
+
+
+def test_without_odometry_the_errors_of_a_straight_run_add_up(tmp_path):
+    slow = {"truth": {"speed_error": 0.1}, "actuators": {"v": {"braking": 2, "lag": 0.2}}}
+    lidar = {"range_min": 0.9, "too_close": "nan"}
+    assert drive(base_file(tmp_path), Scene(WALL + 1.5), {0: [1.2, 0]}, 6, lidar=lidar, **slow)[1] > 0.03
