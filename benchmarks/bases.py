@@ -19,7 +19,7 @@ from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.body import Body
 from drccp_safety_filter.spec.document import as_yaml
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.simulation import Delivery, Simulation
 
 from .courses import FINISH, START, Course
 from .drivers import FOLLOWERS, driver_for
@@ -73,6 +73,8 @@ class Trial(NamedTuple):
     outfit: str = "lidar"
     memory: str | float = "true"  # or false, or the creep
     has_odometry: bool | None = None
+    adapts: bool | None = None
+    is_noisy: bool = False  # its odometry
 
 
 class Outcome(NamedTuple):
@@ -120,11 +122,12 @@ def core_of(
     formulation: str | None = None,
     outfit: str = "lidar",
     memory: str | float = "true",
+    adapts: bool | None = None,
 ) -> Core:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "robot.yaml"
         path.write_text(as_yaml(file_of(robot, has_odometry, gain_error, margin, outfit, memory)))
-        return Core.load(path, formulation=formulation)
+        return Core.load(path, formulation=formulation, adapt=adapts)
 
 
 def conditions(core: Core, gain_error: float, outfit: str, duration: float, rng: np.random.Generator) -> Simulation:
@@ -141,6 +144,13 @@ def conditions(core: Core, gain_error: float, outfit: str, duration: float, rng:
     changes = {"initial": {"x": START[0], "y": START[1], "theta": math.pi / 2}, "truth": truth, "actuators": actuators}
     sensors = {**OUTFITS[outfit][1], "sources": {"scan": {"latency": 0.05}}}
     return Simulation.model_validate({**changes, **sensors, "duration": duration})
+
+
+def with_noisy_odometry(core: Core, simulation: Simulation) -> Simulation:
+    """At 30 Hz, late and lossy, with 5 mm or mrad of noise on the pose, and 0.02 on the speeds."""
+    noise = dict.fromkeys(core.spec.states, 0.005) | dict.fromkeys(core.spec.inputs, 0.02)
+    odometry = Delivery(rate=30, latency=0.01, jitter=0.01, loss=0.02)
+    return simulation.model_copy(update={"noise": noise, "sources": simulation.sources | {"odom": odometry}})
 
 
 def _amid(course: Course, body: Body, rng: np.random.Generator) -> dict[str, float]:
@@ -218,14 +228,15 @@ def drifting(core: Core, rng: np.random.Generator) -> Supervisor:
 
 
 def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
-    robot, kind, driver, seed, gain_error, margin, outfit, memory, has_odometry = trial
+    robot, kind, driver, seed, gain_error, margin, outfit, memory, has_odometry, adapts, is_noisy = trial
     rng, whims, noise = (np.random.default_rng([seed, stream]) for stream in range(3))
     has_odometry, formulation = [bool(rng.integers(2)), has_odometry][has_odometry is not None], kind.strip("`")
     core = core_of(
-        robot, has_odometry, gain_error, margin, formulation if kind == DETERMINISTIC else None, outfit, memory
+        robot, has_odometry, gain_error, margin, formulation if kind == DETERMINISTIC else None, outfit, memory, adapts
     )
     spec = core.spec
     simulation = conditions(core, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
+    simulation = with_noisy_odometry(core, simulation) if is_noisy else simulation
     if driver in ("reversing", "ramming"):
         changes = {"initial": _amid(course, spec.body, rng) if driver == "reversing" else _before(course, rng)}
         changes |= {"wall_height": rng.choice([0.25, 0.5, 2.0])} if outfit == "camera" else {}

@@ -126,6 +126,14 @@ def slalom(seed: int) -> Course:
     return Course(f"slalom {seed}", np.concatenate([posts, *fences]), path)
 
 
+def hall(seed: int) -> Course:
+    """A closed room of 8 m by 10 m, with six posts."""
+    rng, across, along = np.random.default_rng(seed), np.arange(-6.25, 1.8, 0.15), np.arange(0, FINISH, 0.15)
+    walls = [across, across + 1j * FINISH, across[0] + 1j * along, across[-1] + 1j * along]
+    posts = rng.uniform(-5, 0.5, 6) + 1j * rng.uniform(4.5, FINISH - 1, 6)
+    return Course(f"hall {seed}", np.concatenate([posts, *walls]), _STRAIGHT)
+
+
 def poles(course: Course) -> Course:
     """Poles of 2 cm in place of its cylinders, each too far from the next to be seen as one with it."""
     kept: list[complex] = []

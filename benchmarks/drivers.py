@@ -46,7 +46,7 @@ def follower(base: Base, path: np.ndarray, delay: float) -> Driver:
     return drive
 
 
-def reckless(base: Base, course: Course, rng: np.random.Generator) -> Driver:
+def reckless(base: Base, course: Course, rng: np.random.Generator, scope: float = 1.0) -> Driver:
     """It rams a nearby obstacle, forwards or backwards, or swerves, spins or stops; and soon changes its mind."""
     until, plan = 0.0, None
 
@@ -54,10 +54,10 @@ def reckless(base: Base, course: Course, rng: np.random.Generator) -> Driver:
         nonlocal until, plan
         if plant.time >= until:
             distances = np.abs(course.cylinders - complex(*plant.state[:2]))
-            target = rng.choice(course.cylinders[distances < distances.min() + 2.5])
+            target = rng.choice(course.cylinders[distances < distances.min() + 2.5 * scope])
             kind = rng.choice(["ram", "back", "swerve", "spin", "stop"], p=[0.45, 0.15, 0.2, 0.15, 0.05])
             until, plan = (
-                plant.time + rng.uniform(0.3, 3 if kind == "ram" else 1.5),
+                plant.time + rng.uniform(0.3, 3 * scope if kind == "ram" else 1.5),
                 (kind, target, rng.choice([-1, 1])),
             )
         kind, target, side = plan
@@ -66,6 +66,26 @@ def reckless(base: Base, course: Course, rng: np.random.Generator) -> Driver:
         if kind in ("swerve", "spin", "stop"):
             command = [base.speed.max * (kind == "swerve"), *[0.0] * (len(command) - 2), turn * (kind != "stop")]
         return command
+
+    return drive
+
+
+def rampaging(base: Base, course: Course, rng: np.random.Generator) -> Driver:
+    """Reckless, with long run-ups. When it has been held up for a second, it backs off and thinks again."""
+    steer, moved, until, way = reckless(base, course, rng, 3), 0.0, 0.0, []
+
+    def drive(plant: Plant) -> list[float]:
+        nonlocal steer, moved, until, way
+        if plant.time >= until and plant.time > moved + 1:
+            distances = (course.cylinders - complex(*plant.state[:2])) / cmath.exp(1j * plant.state[2])
+            speed = (
+                base.speed.max if distances[np.abs(distances).argmin()].real < 0 else base.speed.min or -base.speed.max
+            )
+            way = [speed, *[0.0] * (1 + (base.drive == "omnidirectional"))]
+            steer, until = reckless(base, course, rng, 3), plant.time + 1.5
+        if plant.time < until or np.abs(plant.inputs).max() > 0.15:
+            moved = plant.time
+        return way if plant.time < until else steer(plant)
 
     return drive
 

@@ -12,7 +12,7 @@ from drccp_safety_filter.spec.simulation import Walker
 
 from . import courses
 from .bases import Unjudged, conditions, core_of
-from .drivers import reckless
+from .drivers import rampaging
 
 _HOUR, _REPORTS = 3600.0, 6
 
@@ -22,11 +22,9 @@ def _resident() -> float:
 
 
 def main() -> None:
-    """A 180° lidar in a pen. The simulator's record of the run is held here too, and takes about 0.5 kB a tick."""
+    """A 180° lidar in a hall. The simulator's record of the run is held here too, and takes about 0.5 kB a tick."""
     core, rng = core_of("Jackal", outfit="half"), np.random.default_rng(0)
-    course, simulation = courses.slalom(0), conditions(core, 0.1, "half", _HOUR, rng)
-    ends = [np.arange(-4.4, 0, 0.15) + 1j * y for y in (0, courses.FINISH)]
-    course = course._replace(cylinders=np.concatenate([course.cylinders, *ends]))
+    course, simulation = courses.hall(0), conditions(core, 0.1, "half", _HOUR, rng)
     walkers = [
         Walker.model_validate({"x": f"-2.2 + 1.8*sin(0.{i + 3}*t)", "y": f"5 + 4*cos(0.{i + 1}*t)"}) for i in range(2)
     ]
@@ -39,7 +37,7 @@ def main() -> None:
             sizes.clear()
 
     world = Unjudged(core.spec, core.model, simulation, course, Crowd(walkers))
-    options = {"driver": reckless(core.spec.base, course, rng), "world": world, "supervisor": supervisor}
+    options = {"driver": rampaging(core.spec.base, course, rng), "world": world, "supervisor": supervisor}
     run = run_closed_loop(core, simulation, rng, on_step=report, **options)
     print(f"Driven: {np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum():.0f} m")
 

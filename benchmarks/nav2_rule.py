@@ -14,6 +14,7 @@ class Unfiltered(Supervisor):
 
     def __init__(self, core: Core) -> None:
         super().__init__(core)
+        self.watch = None
         self.poses: dict[float, np.ndarray] = {}
         self.pose = np.zeros(3)
 

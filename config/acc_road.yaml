@@ -19,8 +19,9 @@ barriers:
 uncertainty:
   formulation: drccp_unbounded
   samples: acc_road_samples.yaml
-  radius: 0.5  # the samples hold only calm driving; with r/risk added, the leader may brake at 5.65 m/s²
+  radius: 0.0742  # as calibrated on calm driving: the leader may brake at 1.39 m/s²
   risk: 0.1
+  adapt: true  # and at more, while it is seen to
 
 ros:
   rate: 50

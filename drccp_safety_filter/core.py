@@ -4,6 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,7 @@ class Core:
 
     def __init__(self, spec: FilterSpec, model: Model, backend: str | None = None) -> None:
         self.spec, self.model = spec, model
+        self._plain: Core | None = None
         try:
             self.requested_backend = "fast" if backend is None else to_choice(backend, BACKENDS)
         except ValueError as error:
@@ -60,6 +62,18 @@ class Core:
             core.prepare_cvxpy()
         return core
 
+    @property
+    def plain(self) -> "Core":
+        """The filter as its file gives it, before any widening."""
+        return self._plain or self
+
+    def widened(self, widening: np.ndarray) -> "Core":
+        """A copy whose barriers allow for each weight to be further below, and above, by so much."""
+        wider = copy(self)
+        wider._plain, wider.fast = self, self.fast.widened(widening)
+        wider._first = self._as_the_file_allows(wider.fast.solve)
+        return wider
+
     def filter(
         self, state: np.ndarray, nominal: np.ndarray, points: np.ndarray, tuned: np.ndarray | None = None
     ) -> FilterResult:
@@ -80,7 +94,8 @@ class Core:
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():
                 return self.fall_back("the nominal command is not finite", barriers)
-            backend, outcome = "cvxpy", self._as_the_file_allows(self.hand_over)(rows, nominal, command, binding)
+            hand_over = self._as_the_file_allows(lambda *arguments: self.hand_over(*arguments, self.fast))
+            backend, outcome = "cvxpy", hand_over(rows, nominal, command, binding)
         if outcome == UNSOLVED:
             return self.fall_back("no back end gave a checked answer", barriers)
         return FilterResult(command, _STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
@@ -118,7 +133,7 @@ class Core:
         names = [name for name, good in named if not good and name in self.model.needed]
         return f"not finite: {', '.join(names)}" if names else "a barrier or goal is not finite at this state"
 
-    def _solve_with_cvxpy(self, *arguments: np.ndarray) -> int:
+    def _solve_with_cvxpy(self, *arguments: Any) -> int:
         try:
             return self.prepare_cvxpy().solve(*arguments)
         except Exception:  # whatever a solver does, the caller gets a command

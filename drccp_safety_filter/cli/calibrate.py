@@ -6,14 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..learn.abilities import abilities_of
 from ..learn.cautions import cautions_on
+from ..learn.cleaning import cleaned
 from ..learn.fit import Fit, FitOptions
 from ..learn.following import fit_as_followed
 from ..learn.proposal import Proposal, propose
 from ..learn.signals import Log, OnProgress
 from ..learn.windows import MOST_BLOCKS
 from ..logs.bags import BagOptions, is_bag, read_bag_log
-from ..logs.csv_log import TIME, read_csv_log
+from ..logs.csv_log import ID, TIME, read_csv_log, require_columns
+from ..logs.merging import merged
 from ..model.dynamics import Dynamics
 from ..sim.settings import merged_numbers
 from ..spec import limits
@@ -37,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="overwrite existing outputs")
     held_out = "choose the radius on this log instead of the last third of each; may be repeated"
     add("--validate", type=Path, action="append", default=[], metavar="LOG", help=held_out)
-    mapping = "the CSV column of a state, an input or time, as in v=Speed2 or v=kmh/3.6"
+    mapping = "the CSV column of a state, an input, time or id, as in v=Speed2, v=kmh/3.6 or v=3"
     add("--column", type=assignment, action="append", default=[], metavar="NAME=COLUMN", help=mapping)
     add("--coverage", type=positive_number, help="the share of held-out windows to cover (default: 1; for people 0.95)")
     tracks = "learn people's changes of pace, from tables of tracks (columns time, id, x and y) or bags of scans"
@@ -69,9 +72,12 @@ def run(arguments: argparse.Namespace) -> int:
         def task(description: str) -> OnProgress:
             return partial(lambda bar, share: bars.update(bar, completed=share), bars.add_task(description, total=1))
 
-        logs = [_read(spec, path, arguments, task(f"reading {path.name}")) for path in paths]
+        read = [_read(spec, path, arguments, task(f"reading {path.name}")) for path in paths]
+        require_columns(read, arguments.column)
+        for_samples, held_out = merged(read[: len(arguments.logs)]), merged(read[len(arguments.logs) :])
+        logs = [cleaned(dynamics, log) for log in (*for_samples, *held_out)]
         fit = fit_as_followed(dynamics, logs, options, task("fitting"))
-    estimates, count = [each.estimates for each in fit.logs], len(arguments.logs)
+    estimates, count = [each.estimates for each in fit.logs], len(for_samples)
     for group, role in ((estimates[:count], "for the samples"), (estimates[count:], "to validate on")):
         if group and not sum(map(len, group)):
             raise ConfigError(
@@ -83,11 +89,23 @@ def run(arguments: argparse.Namespace) -> int:
     )
 
     _show_fit(fit, proposal)
+    abilities = abilities_of(spec, logs, fit.delay) if spec.base else []
+    if abilities:
+        rows = [
+            (each.name, each.kind, each.claimed, f"{each.measured:.3g}".replace("nan", ""), each.note)
+            for each in abilities
+        ]
+        show_table("What the robot achieves", ("input", "limit", "the file's", "measured", ""), rows)
     settings = _settings(fit, proposal, arguments.out.name)
     say("\nFor the filter file, with the samples' path relative to it:", "bold")
     say("\n".join(settings))
-    say("\nThis covers only conditions like those in the logs: not another load, floor or driver.\n")
-    for warning in (*fit.warnings, *cautions_on(dynamics, fit, proposal)):
+    say("\nThis covers only conditions like those in the logs: not another load, floor or driver.")
+    say("With `adapt: true`, as recommended, the filter widens this when the robot leaves it.\n")
+    for warning in (
+        *fit.warnings,
+        *cautions_on(dynamics, fit, proposal),
+        *filter(None, (each.warning for each in abilities)),
+    ):
         warn(warning)
     plot_calibration(fit, proposal, plot)
     write_samples(arguments.out, paths, settings, fit.names, proposal.samples)
@@ -112,9 +130,11 @@ def _read(spec: FilterSpec, path: Path, arguments: argparse.Namespace, on_progre
         return read_bag_log(path, spec, BagOptions(**bag_options(arguments)), on_progress)
     names = [*spec.states, *spec.inputs]
     for name, _ in arguments.column:
-        if name not in (*names, TIME):
+        if name not in (*names, TIME, ID):
             raise ConfigError(f"--column: {quote(name)} is not a state or an input. {suggest(name, [*names, TIME])}")
-    return read_csv_log(path, names, dict(arguments.column), on_progress)
+    return read_csv_log(
+        path, names, arguments.column, on_progress, may_lack=len(arguments.logs) + len(arguments.validate) > 1
+    )
 
 
 def _show_fit(fit: Fit, proposal: Proposal) -> None:
@@ -143,6 +163,12 @@ def _show_fit(fit: Fit, proposal: Proposal) -> None:
             f"{proposal.worst_coverage:.1%} of their worst stretch.\n"
             f"Radius 0 covers {proposal.coverage_without_radius:.1%}."
         )
+    if proposal.assumed is not None:
+        ranges = (
+            f"{name} is from {low:.3g} to {high:.3g}"
+            for name, low, high in zip(fit.names, *proposal.assumed, strict=True)
+        )
+        say(f"The filter will then assume that {', and '.join(ranges)}.")
 
 
 def _settings(fit: Fit, proposal: Proposal, samples: str) -> list[str]:
@@ -154,5 +180,6 @@ def _settings(fit: Fit, proposal: Proposal, samples: str) -> list[str]:
         *([] if proposal.radius is None else [f"  radius: {proposal.radius:g}"]),
         f"  risk: {proposal.risk:g}",
         f"  support: {{lower: {support.lower.tolist()}, upper: {support.upper.tolist()}}}",
+        "  adapt: true",
         *([f"# and under ros.command:  delay: {fit.delay:g}"] if fit.delay_origin == "estimated" else []),
     ]

@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
     if spec.simulation:
         World(spec, model, spec.simulation)
     core = Core(spec, model, arguments.backend)
-    Supervisor(core)  # now the node finds all that it needs in the cache
+    watch = Supervisor(core).watch  # now the node finds all that it needs in the cache
+    warnings += watch.shortcomings() if watch else ()
 
     _show_model(spec, model)
     _show_conditions(model)
@@ -127,6 +128,8 @@ def _show_uncertainty(spec: FilterSpec, core: Core) -> None:
     if support := uncertainty.support:
         shape = "box" if support.is_box else f"polytope of {len(support.d)} faces, within"
         rows.append(("support", f"{shape} {support.lower.tolist()} to {support.upper.tolist()}"))
+    if spec.perturbations or spec.plans_stops:
+        rows.append(("adapt", str(uncertainty.adapt).lower()))
     if spec.people:
         origin = "the file's" if spec.people.samples else "the shipped"
         rows.append(("people", f"stray from their course by up to {spread_of(core):.2f} m/s, by {origin} samples"))
@@ -141,9 +144,7 @@ def _show_topics(ros: Wiring, model: Model) -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         for source in ros.state:
-            role = (
-                "state (not needed)" if model.influential.isdisjoint(source.fields) and not source.inputs else "state"
-            )
+            role = "state (optional)" if model.influential.isdisjoint(source.fields) and not source.inputs else "state"
             yield role, source.topic, source.type, source.timeout, fields(source)
         for sensor in ros.sensors.values():
             mount = as_mount((sensor.mount or Mount()).pose) if sensor.mount or not ros.frame else "from tf"

@@ -17,10 +17,11 @@ def add_filter_file(parser: argparse.ArgumentParser, formulation: bool = True) -
     group.add_argument("--metric", help=" or ".join(METRICS))
     group.add_argument("--radius", help="the Wasserstein radius")
     group.add_argument("--risk", help="between 0 and 1")
+    group.add_argument("--adapt", action=argparse.BooleanOptionalAction, help="widen the uncertainty while running")
 
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name, None) for name in ("formulation", "metric", "radius", "risk")}
+    return {name: getattr(arguments, name, None) for name in ("formulation", "metric", "radius", "risk", "adapt")}
 
 
 def positive_integer(text: str) -> int:

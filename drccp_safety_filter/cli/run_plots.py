@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..sim.closed_loop import Run
+from ..sim.watched import Watched
 from ..spec.filter_file import FilterSpec
 from .figures import figure, line_style, shade_unsafe
 
@@ -23,12 +24,17 @@ _STATUS_COLOURS = {"modified": "0.75", "relaxed": "crimson", "fallback": "black"
 def plot_runs(
     spec: FilterSpec, runs: Mapping[str, Run], path: Path, world: "OccupancyMap | None" = None, pose: Sequence[str] = ()
 ) -> None:
-    """Barriers, commands and statuses on the left; states, if the runs have any, on the right; a map on top."""
+    """Barriers, commands and statuses on the left; then states, and what was learnt, if any; a map on top."""
     barriers, inputs = list(spec.barriers)[:_MOST_PANELS], list(spec.inputs)[:_MOST_PANELS]
     states = spec.states[: min(_MOST_PANELS, next(iter(runs.values())).states.shape[1])]
-    height = 1.5 * max(len(barriers) + len(inputs) + 1, len(states), 4)
-    with figure(path, 11, height + 4 * bool(world)) as drawing:
-        grid = drawing.add_gridspec(1 + bool(world), 1 + bool(states), height_ratios=[4, height] if world else None)
+    watched = {label: run.watched for label, run in runs.items() if run.watched and len(run.watched.times)}
+    learnt = next(([*each.weights[:_MOST_PANELS], *each.inputs] for each in watched.values()), [])
+    height, columns = (
+        1.5 * max(len(barriers) + len(inputs) + 1, len(states), len(learnt), 4),
+        1 + bool(states) + bool(learnt),
+    )
+    with figure(path, max(11, 5 * columns), height + 4 * bool(world)) as drawing:
+        grid = drawing.add_gridspec(1 + bool(world), columns, height_ratios=[4, height] if world else None)
         left = grid[-1, 0].subgridspec(len(barriers) + len(inputs) + 1, 1).subplots(sharex=True, squeeze=False)[:, 0]
         for column, (name, axes) in enumerate(zip(barriers, left, strict=False)):
             _lines(axes, runs, "barriers", column, f"h: {name}")
@@ -46,6 +52,12 @@ def plot_runs(
             for column, (name, axes) in enumerate(zip(states, right, strict=True)):
                 _lines(axes, runs, "states", column, name)
             right[-1].set_xlabel("time (s)")
+        if learnt:
+            panels = grid[-1, -1].subgridspec(len(learnt), 1).subplots(sharex=True, squeeze=False)[:, 0]
+            for name, axes in zip(learnt, panels, strict=True):
+                _learnt(axes, watched, name)
+            panels[0].set_title("Estimates, and the range that is guarded", size=9)
+            panels[-1].set_xlabel("time (s)")
         if world:
             _paths(drawing.add_subplot(grid[0, :]), runs, world, [spec.states.index(name) for name in pose[:2]])
         _legend(drawing, left[0], runs)
@@ -56,6 +68,19 @@ def _lines(axes: Axes, runs: Mapping[str, Run], table: str, column: int, name: s
         values = getattr(run, table)[:, column]
         axes.plot(run.times, np.where(np.isfinite(values), values, math.nan), **line_style(label) | style)
     axes.set_ylabel(name)
+
+
+def _learnt(axes: Axes, watched: Mapping[str, Watched], name: str) -> None:
+    for label, each in watched.items():
+        if name in each.inputs:
+            axes.plot(each.times, each.braking_of(name), **line_style(label))
+            axes.set_ylabel(f"braking of {name}")
+            axes.update_datalim([(0, 0)])
+        else:
+            (estimates, _, lowest, highest), colour = each.of_weight(name), line_style(label)["color"]
+            axes.fill_between(each.times, lowest, highest, color=colour, alpha=0.15, linewidth=0)
+            axes.plot(each.times, estimates, ".", color=colour, markersize=2)
+            axes.set_ylabel(name)
 
 
 def _statuses(axes: Axes, runs: Mapping[str, Run]) -> None:

@@ -50,7 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="true weights; or one number for each, as in --truth=-1,0,2",
     )
     add("--initial", action="append", metavar="NAME=VALUE,...", help="initial states")
-    add("--noise", action="append", metavar="NAME=STD,...", help="measurement noise on states")
+    add(
+        "--noise",
+        action="append",
+        metavar="NAME=STD,...",
+        help="measurement noise on states, and on inputs that a topic reports",
+    )
     add("--delay", type=non_negative_number, help="the true actuation delay in s; the filter assumes the file's")
     add("--duration", type=positive_number, help="in s")
     recorded = "make a state follow a column of a CSV log"
@@ -98,6 +103,9 @@ def run(arguments: argparse.Namespace) -> int:
             warn(f"The lidar sees nothing at the start, so {name} is inf. Is the initial state on the map?")
     for warning in dict.fromkeys(warning for each in runs.values() for warning in each.warnings):
         warn(warning)
+    for label, each in runs.items():
+        for finding in each.watched.report() if each.watched else ():
+            warn(f"{label}: {finding}")
     plot_runs(spec, runs, plot, world.map, simulation.pose)
     write_runs(spec, runs, table)
     if arguments.animation:
@@ -121,7 +129,11 @@ def _simulation(spec: FilterSpec, arguments: argparse.Namespace, recorded_durati
         raise ConfigError(f"--duration: the recording lasts only {recorded_duration:g} s")
     if arguments.delay is not None:
         changes["delay"] = arguments.delay
-    for option, names in (("truth", spec.perturbations), ("initial", spec.states), ("noise", spec.states)):
+    for option, names in (
+        ("truth", spec.perturbations),
+        ("initial", spec.states),
+        ("noise", (*spec.states, *spec.inputs)),
+    ):
         changes[option] = getattr(simulation, option) | merged_numbers(f"--{option}", getattr(arguments, option), names)
     if min(changes["noise"].values(), default=0) < 0:
         raise ConfigError("--noise: a standard deviation cannot be negative")
@@ -140,7 +152,13 @@ def _recorded(
         if not colon:
             raise ConfigError(f"--drive: got {quote(source)}, expected LOG:COLUMN")
         logs.append(Path(path))
-        signals[state] = read_csv_log(logs[-1], [state], {state: column}).signals[state]
+        log = read_csv_log(logs[-1], [state], {state: column})
+        signals[state] = log.signals[state]
+        for note in (
+            *log.notes,
+            *(f"{path}: {flaw}. It is followed as it is, in straight lines." for flaw in signals[state].flaws(column)),
+        ):
+            warn(note)
     if not signals:
         return {}, [], None
     start, end = max(each.times[0] for each in signals.values()), min(each.times[-1] for each in signals.values())

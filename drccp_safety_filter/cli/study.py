@@ -25,11 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", type=positive_integer, help="runs for each draw, instead of the file's")
     parser.add_argument("--draws", type=positive_integer, help="draws of the samples, instead of the file's")
     parser.add_argument("--seed", type=whole_number, help="instead of the file's")
+    parser.add_argument("--adapt", action=argparse.BooleanOptionalAction, help="instead of the files'")
     parser.add_argument("--workers", type=positive_integer, help="processes (default: one for each core)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    given = {name: getattr(arguments, name) for name in ("runs", "draws", "seed")}
+    given = {name: getattr(arguments, name) for name in ("runs", "draws", "seed", "adapt")}
     study = load_study(arguments.file).model_copy(update={k: v for k, v in given.items() if v is not None})
     batches = plan(study)
     folder = arguments.out or Path("results") / arguments.file.stem

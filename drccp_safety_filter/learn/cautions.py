@@ -7,7 +7,7 @@ from .fit import Fit
 from .proposal import Proposal
 
 _FEW_WINDOWS = 20
-_PLAUSIBLE_GAINS = (0.2, 3.0)
+PLAUSIBLE_GAINS = (0.2, 3.0)
 
 
 def cautions_on(dynamics: Dynamics, fit: Fit, proposal: Proposal) -> list[str]:
@@ -33,18 +33,24 @@ def cautions_on(dynamics: Dynamics, fit: Fit, proposal: Proposal) -> list[str]:
     return cautions
 
 
-def _implausible_gains(dynamics: Dynamics, fit: Fit) -> list[str]:
-    """Where weights scale an input's effect by constants, the factor that results should be near 1."""
-    spec, cautions = dynamics.spec, {}
-    columns = [1 + spec.perturbations.index(name) for name in fit.names]
+def gains_of(dynamics: Dynamics) -> list[tuple[str, np.ndarray]]:
+    """Where weights scale an input's effect by constants: the input, and r such that its gain is 1 + r·ξ."""
+    gains = {}
     for terms in dynamics.terms.values():
-        for name, row in zip(spec.inputs, terms[1:], strict=True):
-            ratios = [row[column] / row[0] for column in columns] if row[0] != 0 else []
-            if ratios and all(ratio.is_number for ratio in ratios):
-                gains = 1 + fit.estimates @ np.array(ratios, dtype=np.float64)
-                if gains.min() < _PLAUSIBLE_GAINS[0] or gains.max() > _PLAUSIBLE_GAINS[1]:
-                    cautions[name] = (
-                        f"The weights make {name} act {gains.min():.3g} to {gains.max():.3g} times as strongly as the "
-                        "model says. Check the log's units, signs and frames before you use these samples."
-                    )
+        for name, row in zip(dynamics.spec.inputs, terms[1:], strict=True):
+            ratios = tuple(term / row[0] for term in row[1:]) if row[0] != 0 else ()
+            if any(ratio != 0 for ratio in ratios) and all(ratio.is_number for ratio in ratios):
+                gains[name, ratios] = name, np.array(ratios, dtype=np.float64)
+    return list(gains.values())
+
+
+def _implausible_gains(dynamics: Dynamics, fit: Fit) -> list[str]:
+    columns, cautions = [dynamics.spec.perturbations.index(name) for name in fit.names], {}
+    for name, ratios in gains_of(dynamics):
+        gains = 1 + fit.estimates @ ratios[columns]
+        if gains.min() < PLAUSIBLE_GAINS[0] or gains.max() > PLAUSIBLE_GAINS[1]:
+            cautions[name] = (
+                f"The weights make {name} act {gains.min():.3g} to {gains.max():.3g} times as strongly as the "
+                "model says. Check the log's units, signs and frames before you use these samples."
+            )
     return list(cautions.values())

@@ -1,14 +1,12 @@
 """The equations that a log can be fitted to, as NumPy functions of its signals."""
 
-import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 import sympy
 
 from ..model.dynamics import Dynamics
-from .signals import Signal
 
 _KINKS = {
     "Larger": np.maximum,
@@ -51,18 +49,9 @@ def equations_of(dynamics: Dynamics, available: Collection[str]) -> tuple[list[E
     return equations, lacking
 
 
-def unwrapped(dynamics: Dynamics, signals: Mapping[str, Signal]) -> dict[str, Signal]:
-    """The signals with wrapped angles made continuous.
-
-    An angle is a state that spans one turn, jumps by most of one, and matters to the dynamics only modulo one.
-    """
-    result = dict(signals)
-    for name in dynamics.spec.states:
-        signal, symbol = signals.get(name), dynamics.symbols[name]
-        if signal is None or np.ptp(signal.values) > 1.1 * math.tau or np.abs(signal.values).max() > 1.1 * math.tau:
-            continue
-        turned = {symbol: symbol + 2 * sympy.pi}
-        is_periodic = all(rate.xreplace(turned) == rate for rate in dynamics.rates.values())
-        if is_periodic and np.abs(np.diff(signal.values)).max() > 1.5 * math.pi:
-            result[name] = Signal(signal.times, np.unwrap(signal.values))
-    return result
+def angles_of(dynamics: Dynamics) -> list[str]:
+    """The states that matter to the dynamics only modulo a turn, if at all, and so may be measured wrapped."""
+    turns = {name: {dynamics.symbols[name]: dynamics.symbols[name] + 2 * sympy.pi} for name in dynamics.spec.states}
+    return [
+        name for name, turned in turns.items() if all(rate.xreplace(turned) == rate for rate in dynamics.rates.values())
+    ]

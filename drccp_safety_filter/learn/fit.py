@@ -7,10 +7,11 @@ import numpy as np
 
 from ..model.dynamics import Dynamics
 from ..spec.errors import ConfigError, config_error
+from ..spec.filter_file import FilterSpec
 from .delay import estimate_delay
-from .equations import Equation, equations_of, unwrapped
+from .equations import Equation, equations_of
 from .regression import Blocks, cut_into_blocks, estimate_noise
-from .signals import Log, OnProgress, Signal
+from .signals import Log, OnProgress
 from .windows import MOST_BLOCKS, Windows, undetermined
 
 _VALUES_A_BLOCK = 8
@@ -66,7 +67,6 @@ class FitOptions:
 class _Usable:
     log: Log
     equations: list[Equation]
-    signals: dict[str, Signal]
 
 
 def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_progress: OnProgress) -> Fit:
@@ -76,13 +76,15 @@ def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_pr
         raise spec.error(("perturbations",), "is required: there is nothing to calibrate")
     warnings = [note for log in logs for note in log.notes]
     usable = [_usable(dynamics, log, warnings) for log in logs]
-    slowest = max(each.signals[equation.state].spacing for each in usable for equation in each.equations)
+    slowest = max(each.log.signals[equation.state].spacing for each in usable for equation in each.equations)
     window = options.window or round(max(1.0, _VALUES_A_BLOCK * slowest), 2)
-    precision = np.array([_precision(dynamics, name, options) for name in spec.perturbations])
+    precision = np.array([options.precision.get(name) or precision_of(spec, name) for name in spec.perturbations])
 
     def blocks_at(delay: float, lead: float = options.longest_delay) -> list[Blocks]:
         return [
-            cut_into_blocks(each.equations, each.signals, spec.inputs, _edges(each, window), delay, lead)
+            cut_into_blocks(
+                each.equations, each.log.signals, spec.inputs, edges_of(each.log, each.equations, window), delay, lead
+            )
             for each in usable
         ]
 
@@ -127,25 +129,25 @@ def _usable(dynamics: Dynamics, log: Log, warnings: list[str]) -> _Usable:
         cause += f". The columns are {', '.join(log.columns)}" if log.columns else ""
         raise ConfigError("\n".join([str(config_error(log.path, cause)), *log.notes, *left_out]))
     warnings += left_out
-    return _Usable(log, equations, unwrapped(dynamics, log.signals))
+    return _Usable(log, equations)
 
 
-def _precision(dynamics: Dynamics, name: str, options: FitOptions) -> float:
+def precision_of(spec: FilterSpec, name: str) -> float:
     """The standard error up to which an estimate counts as determined."""
-    support, index = dynamics.spec.uncertainty.support, dynamics.spec.perturbations.index(name)
+    support, index = spec.uncertainty.support, spec.perturbations.index(name)
     width = support.upper[index] - support.lower[index] if support else 0.0
-    return options.precision.get(name) or _SHARE_OF_SUPPORT * width or _DEFAULT_PRECISION
+    return _SHARE_OF_SUPPORT * width or _DEFAULT_PRECISION
 
 
-def _edges(usable: _Usable, window: float) -> np.ndarray:
-    states = [usable.signals[equation.state] for equation in usable.equations]
+def edges_of(log: Log, equations: Sequence[Equation], window: float) -> np.ndarray:
+    states = [log.signals[equation.state] for equation in equations]
     start, end = max(state.times[0] for state in states), min(state.times[-1] + state.spacing for state in states)
     count = int((end - start) / window + 1e-6)
     if not 1 <= count <= _MOST_BLOCKS_A_LOG:
         cause = (
             f"its signals share {max(end - start, 0):g} s, expected 1 to {_MOST_BLOCKS_A_LOG:,} windows of {window:g} s"
         )
-        raise config_error(usable.log.path, cause)
+        raise config_error(log.path, cause)
     return start + window * np.arange(count + 1)
 
 

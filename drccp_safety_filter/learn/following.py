@@ -11,6 +11,7 @@ from ..model.dynamics import Dynamics
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
 from .fit import Fit, FitOptions, fit_logs
+from .saturation import unsaturated
 from .signals import Log, OnProgress, Signal
 
 _QUICKNESSES = (1.0, 2.0)  # times the file's rates, which are only the least; at once is tried too
@@ -21,6 +22,8 @@ def fit_as_followed(dynamics: Dynamics, logs: list[Log], options: FitOptions, on
     """As `fit_logs`, with each such input in turn ramped as fits best. What else it does goes into the delay."""
     spec, chosen = dynamics.spec, dict[str, float]()
     best = fit_logs(dynamics, logs, options, on_progress)
+    if cut_off := unsaturated(dynamics, logs, best):
+        logs, best = cut_off, fit_logs(dynamics, cut_off, options, on_progress)
     for name in (name for name, each in spec.inputs.items() if each.braking):
         for trial in [chosen | {name: quickness} for quickness in _QUICKNESSES]:
             ramped = [replace(log, signals=_as_followed(spec, log.signals, trial)) for log in logs]
@@ -45,20 +48,16 @@ def _as_followed(spec: FilterSpec, signals: Mapping[str, Signal], quicknesses: d
     if spec.steered and signals.keys() >= set(names):  # a car turns as it moves
         speed, turn = (names[index] for index in (spec.steered.speed, spec.steered.turn))
         times, followed = result[speed].times, result[speed].values
-        asked, turning = _held(signals[speed], times), _held(signals[turn], times)
+        asked, turning = signals[speed].held(times), signals[turn].held(times)
         result[turn] = Signal(times, followed * np.divide(turning, asked, out=np.zeros(len(times)), where=asked != 0))
     return result
-
-
-def _held(signal: Signal, times: np.ndarray) -> np.ndarray:
-    return signal.values[np.searchsorted(signal.times, times, side="right").clip(1) - 1]
 
 
 def _ramped(command: Signal, braking: float, acceleration: float) -> Signal:
     step = max(_STEP, np.ptp(command.times) / _MOST_STEPS)
     times = np.arange(command.times[0], command.times[-1] + step, step)
     value, means = command.values[0], []
-    for target in _held(command, times + step / 2).tolist():
+    for target in command.held(times + step / 2).tolist():
         most = step * (braking if value * (value - target) > 0 else acceleration)
         change = min(max(target - value, -most), most)
         means.append(value + change / 2)

@@ -33,6 +33,7 @@ class Proposal:
     coverage: float
     worst_coverage: float
     coverage_without_radius: float
+    assumed: np.ndarray | None = None  # the lowest and the highest value of each weight in its worst cases
 
 
 def propose(
@@ -79,7 +80,12 @@ def propose(
     overall, *by_stretch = cover.shares(radius, [held_out, *stretches])
     (without,) = cover.shares(0.0, [held_out])
     return replace(
-        proposal, radius=radius, coverage=overall, worst_coverage=min(by_stretch), coverage_without_radius=without
+        proposal,
+        assumed=cover.extremes(radius),
+        radius=radius,
+        coverage=overall,
+        worst_coverage=min(by_stretch),
+        coverage_without_radius=without,
     )
 
 
@@ -104,6 +110,12 @@ class _Cover:
         settings = proposal.formulation, metric, proposal.samples, proposal.support
         self._problem = Problem(nothing, nothing, nothing, *settings, np.zeros(1), risks, nothing, 0)
 
+    def _backend(self, radius: float) -> FastBackend:
+        return FastBackend(replace(self._problem, radii=np.array([radius])))
+
+    def extremes(self, radius: float) -> np.ndarray:
+        return self._backend(radius).extremes
+
     def shares(self, radius: float, groups: Sequence[np.ndarray]) -> list[float]:
-        worst = FastBackend(replace(self._problem, radii=np.array([radius]))).worst_values(self._rows, np.empty(0))
+        worst = self._backend(radius).worst_values(self._rows, np.empty(0))
         return [float((group @ self._directions.T <= worst + 1e-9).all(axis=1).mean()) for group in groups]

@@ -13,7 +13,7 @@ import numpy as np
 from .equations import Equation
 from .signals import Signal
 
-_FEWEST_VALUES = 3  # of a state in a block
+FEWEST_VALUES = 3  # of a state in a block
 _GAP = 5  # spacings
 _PRIOR = 1e-6  # of 1/precision²: it keeps singular blocks solvable, and biases a determined weight by as little
 
@@ -78,7 +78,7 @@ def cut_into_blocks(
     grams, freedoms = [], []
     for equation in equations:
         gram, counts = _grams(equation, signals, inputs, edges, delay)
-        whole &= (counts >= _FEWEST_VALUES) & np.isfinite(gram).all(axis=(1, 2))
+        whole &= (counts >= FEWEST_VALUES) & np.isfinite(gram).all(axis=(1, 2))
         grams.append(gram)
         freedoms.append(counts - 2)
     kept = np.where(whole[:, None, None, None], np.stack(grams, axis=1), 0.0)
@@ -94,33 +94,46 @@ def _has_gap(signal: Signal, starts: np.ndarray, ends: np.ndarray, length: float
     )
 
 
-def _grams(
-    equation: Equation, signals: Mapping[str, Signal], inputs: Collection[str], edges: np.ndarray, delay: float
+def integrated(
+    equation: Equation, signals: Mapping[str, Signal], inputs: Collection[str], delay: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    """s - ∫f and each ∫Wⱼ, at the times of the state; and the times at which the equation is undefined.
+
+    Where the inputs have several rows of values, so has each of these.
+    """
     state = signals[equation.state]
     # Between these times every input is constant and every state is a line, so the midpoint rule does well.
     grid = np.unique(np.concatenate([state.times, *(signals[n].times + delay * (n in inputs) for n in equation.reads)]))
-    middles = (grid[1:] + grid[:-1]) / 2
-    arguments = []
-    for name in equation.reads:
-        signal = signals[name]
-        if name in inputs:
-            arguments.append(signal.values[np.maximum(np.searchsorted(signal.times, middles - delay) - 1, 0)])
-        else:
-            arguments.append(np.interp(middles, signal.times, signal.values))
-    inside = (edges[0] <= state.times) & (state.times < edges[-1])
-    at = np.searchsorted(grid, state.times[inside])
-    block, count = np.searchsorted(edges, state.times[inside], "right") - 1, len(edges) - 1
-    counts = np.bincount(block, minlength=count)
+    middles, steps = (grid[1:] + grid[:-1]) / 2, np.diff(grid)
+    arguments = [
+        signals[name].held(middles - delay)
+        if name in inputs
+        else np.interp(middles, signals[name].times, signals[name].values)
+        for name in equation.reads
+    ]
     with np.errstate(all="ignore"):
-        areas = [term * np.diff(grid) for term in equation.terms(*arguments)]
-    undefined = ~np.isfinite(areas).all(axis=0)
-    columns = [np.concatenate([[0.0], np.cumsum(np.where(undefined, 0.0, area))])[at] for area in areas]
-    columns[0] = state.values[inside] - columns[0]
+        terms = equation.terms(*arguments)
+        areas = np.zeros((len(terms), *np.broadcast_shapes(*map(np.shape, arguments), steps.shape)[:-1], len(grid)))
+        for area, term in zip(areas, terms, strict=True):
+            area[..., 1:] = term * steps
+    undefined = ~np.isfinite(areas.reshape(-1, len(grid)).sum(axis=0))
+    areas[..., undefined] = 0.0
+    columns = np.cumsum(areas, axis=-1, out=areas)[..., grid.searchsorted(state.times)]
+    columns[0] = state.values - columns[0]
+    return columns, middles[undefined[1:]]
+
+
+def _grams(
+    equation: Equation, signals: Mapping[str, Signal], inputs: Collection[str], edges: np.ndarray, delay: float
+) -> tuple[np.ndarray, np.ndarray]:
+    times, (whole, undefined) = signals[equation.state].times, integrated(equation, signals, inputs, delay)
+    inside = (edges[0] <= times) & (times < edges[-1])
+    block, count = np.searchsorted(edges, times[inside], "right") - 1, len(edges) - 1
+    counts, columns = np.bincount(block, minlength=count), list(whole[:, inside])
     columns = [column - (np.bincount(block, column, count) / np.maximum(counts, 1))[block] for column in columns]
     gram = np.empty((count, len(columns), len(columns)))
     for i, first in enumerate(columns):
         for j, second in enumerate(columns[: i + 1]):
             gram[:, i, j] = gram[:, j, i] = np.bincount(block, first * second, count)
-    gram[np.histogram(middles[undefined], edges)[0] > 0] = np.nan
+    gram[np.histogram(undefined, edges)[0] > 0] = np.nan
     return gram, counts

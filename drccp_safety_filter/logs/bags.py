@@ -22,6 +22,7 @@ from ..spec.filter_file import FilterSpec
 from ..spec.wiring import Channel, Wiring
 
 _LARGEST_LATENCY = 5.0  # seconds; a stamp further from the time of recording belongs to another clock
+_USUAL_LATENCY = 0.25
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,8 @@ def _reading(path: Path) -> Iterator[None]:
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
+    if path.is_file() and not is_bag(path):
+        raise config_error(path, "is not a bag: expected a ROS 2 bag's folder, or a file ending in .mcap, .db3 or .bag")
     if path.is_dir() and not (path / "metadata.yaml").exists():
         raise config_error(path, "has no metadata.yaml. If the recorder was killed, run: ros2 bag reindex")
     with _reading(path):
@@ -148,13 +151,30 @@ def read_bag_log(path: Path, spec: FilterSpec, options: BagOptions, on_progress:
             readers.setdefault(topic, {}).update({name: reader(path) for name, path in channel.fields.items()})
             columns |= {name: array("d") for name in channel.fields}
         for topic, recorded, message in bag.messages(set(readers), on_progress):
-            stamp = 0.0 if options.ignore_stamps else stamp_of(message)
-            if stamp and abs(stamp - recorded) > _LARGEST_LATENCY:
-                cause = f"a stamp on {topic} lies {abs(stamp - recorded):,.0f} s from its time of recording"
-                raise config_error(path, f"{cause}, so it follows another clock; pass --ignore-stamps")
             for name, read in readers[topic].items():
                 value = read(message)
-                columns[name].extend((stamp or recorded, math.nan if value is None else value))
-    for name, pairs in columns.items():
-        log.add(name, np.array(pairs[0::2]), np.array(pairs[1::2]))
+                columns[name].extend((recorded, stamp_of(message) or recorded, math.nan if value is None else value))
+    for topic, names in readers.items():
+        for name in names:
+            recorded_at, stamps, values = np.array(columns[name]).reshape(-1, 3).T
+            log.add(name, _times(log, topic, recorded_at, stamps, options.ignore_stamps), values)
+    log.notes = list(dict.fromkeys(log.notes))
     return log
+
+
+def _times(log: Log, topic: str, recorded: np.ndarray, stamps: np.ndarray, ignores_stamps: bool) -> np.ndarray:
+    """Stamps of another clock that keeps step are moved onto the recorder's: a network bunches what it delays."""
+    lateness = recorded - stamps
+    if np.abs(lateness).max() <= _LARGEST_LATENCY:
+        return recorded if ignores_stamps else stamps
+    offset = np.percentile(lateness, 5)
+    if abs(offset) > _LARGEST_LATENCY and np.median(lateness) - offset < _USUAL_LATENCY:
+        log.notes.append(
+            f"{log.path}: the stamps on {topic} follow a clock that is {abs(offset):,.1f} s off the recorder's. "
+            "They were moved by that, so the delay includes the least time that a message took to arrive."
+        )
+        return stamps + offset
+    if not ignores_stamps:
+        cause = f"a stamp on {topic} lies {np.abs(lateness).max():,.0f} s from its time of recording"
+        raise config_error(log.path, f"{cause}, so it follows another clock; pass --ignore-stamps")
+    return recorded

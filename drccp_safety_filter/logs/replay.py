@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..sensing.feed import Feed
 from ..sensing.fields import set_stamp
 from ..sensing.message_types import check_channel
 from ..sim.closed_loop import Run
+from ..sim.watched import Watched
 from ..spec.errors import config_error
 from ..spec.filter_file import FilterSpec
 from .bags import Bag, BagOptions, open_bag
@@ -25,7 +27,12 @@ _LONGEST_PAUSE = 60.0  # seconds without any message, through which it is worth 
 
 
 def play(
-    supervisor: Supervisor, bag: Bag, options: BagOptions, on_progress: OnProgress, needs_commands: bool = True
+    supervisor: Supervisor,
+    bag: Bag,
+    options: BagOptions,
+    on_progress: OnProgress,
+    needs_commands: bool = True,
+    watched: Watched | None = None,
 ) -> Iterator[tuple[float, Decision | str]]:
     """Each decision, and why each discarded command was; with times from the first message."""
     spec, senses = supervisor.core.spec, supervisor.senses
@@ -33,6 +40,10 @@ def play(
     options.check(spec.wiring)
     has_commands = needs_commands or options.in_bag(senses.nominal.topic) in bag.types
     feeds = _feeds_by_topic(spec, [*senses.sensors, *[senses.nominal] * has_commands], bag, options)
+    records = [feed for feed in senses.records if watched and bag.types.get(options.in_bag(feed.topic)) == feed.type]
+    leading = set(feeds)  # the filter's time begins with the first of these
+    for topic, more in _feeds_by_topic(spec, [*records], bag, options).items():
+        feeds.setdefault(topic, []).extend(more)
     trees = _transform_topics(bag, options) if senses.reads_tf else {}
     senses.frames.absence = "" if trees else "The bag has no tf"
     start = due = math.nan
@@ -40,9 +51,11 @@ def play(
     def tick(now: float) -> Iterator[tuple[float, Decision]]:
         if decision := supervisor.tick(now):
             yield now - start, decision
+        if watched:
+            watched.learn(now, now - start)
 
     for topic, now, message in bag.messages({*feeds, *trees}, on_progress):
-        if math.isnan(start) and topic in feeds:
+        if math.isnan(start) and topic in leading:
             start = due = now
         give_up = due + _LONGEST_PAUSE
         while due < now:
@@ -76,12 +89,12 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
     spec = core.spec
     check_sources(spec, core.model)
     supervisor = Supervisor(core, monitor=True)
-    senses = supervisor.senses
+    senses, watched = supervisor.senses, Watched(supervisor)
     rows: list[list[float]] = []
     statuses: list[str] = []
     faults: Counter[str] = Counter()
     with open_bag(path) as bag:
-        for time, event in play(supervisor, bag, options, on_progress):
+        for time, event in play(supervisor, bag, options, on_progress, watched=watched):
             if isinstance(event, str):
                 faults[f"commands discarded: {event}"] += 1
                 continue
@@ -95,8 +108,8 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
     if not rows:
         raise config_error(path, ". ".join(["gave the filter nothing to decide", *warnings]))
     warnings += [warning for feed in senses.point_sources for warning in on_sensor(spec, core.model, feed)]
-    warnings += senses.warnings()
-    return Run.of_rows(rows, statuses, 0, len(spec.inputs)), warnings
+    warnings += [*senses.warnings(), *watched.report()]
+    return replace(Run.of_rows(rows, statuses, 0, len(spec.inputs)), watched=watched), warnings
 
 
 def _transform_topics(bag: Bag, options: BagOptions) -> dict[str, tuple[bool, bool]]:

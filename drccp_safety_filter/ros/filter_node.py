@@ -66,15 +66,16 @@ class FilterNode(Node):
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
         self._transforms = TransformInlet(self, senses, self._log_exception) if senses.reads_tf else None
-        for topic in dict.fromkeys(feed.topic for feed in senses.sensors):
-            feeds = [feed for feed in senses.sensors if feed.topic == topic]
+        for topic in dict.fromkeys(feed.topic for feed in (*senses.sensors, *senses.records)):
+            feeds = [feed for feed in (*senses.sensors, *senses.records) if feed.topic == topic]
             Inlet(self, senses, feeds, self._stalls, self._log_exception, self._on_measurement)
         Inlet(self, senses, [senses.nominal], self._stalls, self._log_exception, self._on_nominal)
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
-        for warning in advice(self._supervisor.core.spec, model):
+        shortcomings = self._supervisor.watch.shortcomings() if self._supervisor.watch else []
+        for warning in (*advice(self._supervisor.core.spec, model), *shortcomings):
             self.get_logger().warning(warning)
         self._log_settings("Ready")
 
@@ -109,6 +110,8 @@ class FilterNode(Node):
             self._log_exception()
         try:
             self._reporter.after_tick(decision, now, elapsed)
+            if self._supervisor.learn(now):
+                self._reporter.after_learning()
         except Exception:
             self._log_exception()
 

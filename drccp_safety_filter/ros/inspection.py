@@ -48,6 +48,10 @@ class Inspector:
                 yield graph.why_silent(node, feed)
             elif feed is not senses.nominal and any(reading.problem(now) for reading in feed.readings):
                 yield graph.who_shares(node, feed)
+        needed = {feed.topic for feed in senses.sensors}
+        for record in senses.records if self._supervisor.core.spec.uncertainty.adapt else ():
+            if record.topic not in needed and now - record.arrival > _DISCOVERY_TIME:
+                yield f"nothing comes on {record.topic}, so the filter cannot adapt"
         for source in senses.point_sources:
             yield from self._sight(self._supervisor.core, source, source.range_min) if source.placement.frame else ()
         yield from senses.warnings()

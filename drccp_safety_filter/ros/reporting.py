@@ -12,6 +12,7 @@ from visualization_msgs.msg import MarkerArray
 from ..runtime.activity import BLOCKED, WAITING, Activity
 from ..runtime.supervisor import Decision, Supervisor
 from . import qos
+from .findings import Findings
 from .inspection import Inspector
 from .markers import markers
 from .messages import labelled_array
@@ -43,6 +44,7 @@ class Reporter:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._barrier_message = labelled_array(spec.barriers)
         self._barriers_are_watched = False
+        self._findings = Findings(node, supervisor, supervisor.watch) if supervisor.watch else None
         self._decision: Decision | None = None
         self._word = WAITING
         self._trouble = self._reported_trouble = ("", "")  # the last word with a level, and its cause
@@ -65,6 +67,10 @@ class Reporter:
             if self._barriers_are_watched:
                 self._barrier_message.data = list(decision.result.barriers.values())
                 self._barriers.publish(self._barrier_message)
+
+    def after_learning(self) -> None:
+        if self._findings:
+            self._findings.publish()
 
     def periodically(self) -> None:
         """Trouble is reported from here, so that one tick of it is not missed and a flicker is no flood."""
@@ -96,7 +102,7 @@ class Reporter:
             self._node.get_logger().info(f"No longer {self._reported_trouble[0]}.")
 
     def _log_new_warnings(self) -> bool:
-        warnings = self._inspector.warnings()
+        warnings = self._inspector.warnings() + (self._supervisor.watch.warnings() if self._supervisor.watch else [])
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
         if self._supervisor.stopping and self._supervisor.stopping.is_at_the_edge and self._word == BLOCKED:
@@ -153,5 +159,6 @@ class Reporter:
         if core.spec.people:
             values["moving obstacles"] = str(sum(len(each.radii) for each in senses.movers(now)))
             values["slowed for them"] = str(bool(self._decision and self._decision.yields))
+        values |= self._findings.values() if self._findings else {}
         values["discarded commands"] = str(senses.nominal.discarded)
         return values | {f"ticks {word}": str(count) for word, count in self._ticks.items()}

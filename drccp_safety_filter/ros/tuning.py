@@ -8,8 +8,6 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 from ..core import Core
 from ..model.model import Model
 from ..runtime.supervisor import Supervisor
@@ -129,7 +127,7 @@ class Tuner:
             if core is self._newest:
                 self.supervisor.core = core
 
-    def _within(self, seconds: float, solve: Callable[..., int], *arguments: np.ndarray) -> int:
+    def _within(self, seconds: float, solve: Callable[..., int], *arguments: Any) -> int:
         """A late answer is worse than the fallback command."""
         started = time.monotonic()
         answer = self._solver.submit(solve, *arguments)

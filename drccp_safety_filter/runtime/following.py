@@ -32,8 +32,10 @@ class Motion(NamedTuple):
         return self._replace(start=start, points=self.points[: -self.unseen], unseen=0)
 
 
-def _drive(spec: FilterSpec) -> np.ndarray:
-    def row(each: Input) -> list[float]:
+def drive_of(spec: FilterSpec, shares: np.ndarray | None = None) -> np.ndarray:
+    """For compiled code. `shares` has the part of each input's rates that the robot has left."""
+
+    def row(each: Input, share: float) -> list[float]:
         if steering := each.steering:
             rate, limit = steering.rate / steering.wheelbase, steering.curvature(steering.max)
             return [
@@ -46,10 +48,11 @@ def _drive(spec: FilterSpec) -> np.ndarray:
             ]
         if not each.braking:
             return [INSTANT, INSTANT, 0, -1, 0, 0]
-        rates = [_PLANNED * rate for rate in (each.braking, each.acceleration or each.braking)]
+        rates = [_PLANNED * share * rate for rate in (each.braking, each.acceleration or each.braking)]
         return [*rates, each.lag, -1, max(each.max, -each.min) * (1 / rates[0] + 1 / rates[1]) + 8 * each.lag, 0]
 
-    return np.array([row(each) for each in spec.inputs.values()], dtype=np.float64)
+    pairs = zip(spec.inputs.values(), [1.0] * len(spec.inputs) if shares is None else shares.tolist(), strict=True)
+    return np.array([row(*pair) for pair in pairs], dtype=np.float64)
 
 
 class Following:
@@ -57,7 +60,7 @@ class Following:
 
     def __init__(self, spec: FilterSpec, senses: Senses, estimator: Estimator) -> None:
         self._senses, self._estimator, self.steered = senses, estimator, spec.steered
-        self._delay, self.drive, self._sends_angle = spec.delay, _drive(spec), spec.wiring.command.steering_angle
+        self._delay, self.drive, self._sends_angle = spec.delay, drive_of(spec), spec.wiring.command.steering_angle
         self._is_stateless, self._lookback = not senses.states, senses.timeline.horizon / 2
         self.history = CommandHistory(
             self.as_followed(np.zeros(len(spec.inputs)), None),

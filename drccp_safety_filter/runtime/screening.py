@@ -19,6 +19,7 @@ _CAUTION = 1.1  # for what it does between those
 Screen = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
+@lru_cache(maxsize=4)
 def slopes_of(core: Core) -> list[float]:
     """The steepness of each barrier that holds for each point."""
     spec, conditions = core.spec, core.model.conditions
@@ -26,8 +27,11 @@ def slopes_of(core: Core) -> list[float]:
 
 
 @lru_cache(maxsize=4)
-def screen_of(core: Core) -> Screen:
-    """`screen(state, points)`, for affine dynamics. It keeps the lowest point of each barrier too."""
+def _speeds_of(core: Core) -> np.ndarray | None:
+    """By input and weight: how fast a point moves, and how much faster for each metre from the origin.
+
+    Both are times the seconds ahead that a condition looks. None if that has no bound.
+    """
     spec, dynamics = core.spec, core.model.dynamics
     rates = [
         min(each.constraint.rate or np.nan_to_num([each.constraint.alpha_at(level) / level for level in _LEVELS]))
@@ -36,19 +40,25 @@ def screen_of(core: Core) -> Screen:
     ]
     is_bounded = min(rates, default=0) > 0 and max(slopes_of(core)) < math.inf  # a barrier that reads a state is not
     if core.model.points_read_states or len(spec.points) != 2 or not is_bounded:
-        return lambda _, points: points
+        return None
     x, y = (dynamics.symbols[name] for name in spec.points)
-    inputs = [1.0, *np.maximum(core.problem.upper, -core.problem.lower)]
-    sizes = np.outer(inputs, [1.0, *np.abs(core.fast.extremes).max(axis=0)])
     terms = [
         [[[each.subs({x: 0, y: 0}), each.diff(x), each.diff(y)] for each in row] for row in dynamics.terms[name]]
         for name in spec.points
     ]
     parts = np.array(terms, dtype=np.float64).transpose(1, 2, 0, 3)
-    # No point moves faster than the first, plus the second for each metre from the origin.
-    speeds = [(sizes * np.linalg.norm(part, 2, axis=(2, 3))).sum() for part in (parts[..., :1], parts[..., 1:])]
     scale = _CAUTION * max(slope / rate for slope, rate in zip(slopes_of(core), rates, strict=True))
-    return partial(_screener(), core.model.level_layout, core.tuned, scale * speeds[0] + _LEVELS[0], scale * speeds[1])
+    return scale * np.array([np.linalg.norm(part, 2, axis=(2, 3)) for part in (parts[..., :1], parts[..., 1:])])
+
+
+@lru_cache(maxsize=4)
+def screen_of(core: Core) -> Screen:
+    """`screen(state, points)`, for affine dynamics. It keeps the lowest point of each barrier too."""
+    if (speeds := _speeds_of(core.plain)) is None:
+        return lambda _, points: points
+    inputs = [1.0, *np.maximum(core.problem.upper, -core.problem.lower)]
+    lowest, per_metre = inputs @ speeds @ [1.0, *np.abs(core.fast.extremes).max(axis=0)]
+    return partial(_screener(), core.model.level_layout, core.tuned, lowest + _LEVELS[0], per_metre)
 
 
 @cache

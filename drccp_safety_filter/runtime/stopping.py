@@ -30,10 +30,11 @@ _MOST_ROUNDS = 3
 @lru_cache(maxsize=4)
 def _barriers(core: Core) -> tuple[float, np.ndarray]:
     """Their steepness, and the weights under which they are followed."""
-    lowest, highest = core.fast.extremes
-    middle, reach = (highest + lowest) / 2, np.diag((highest - lowest) / 2)
-    edges = [middle + side * step for step in reach if step.any() for side in (1, -1)]
-    return max([1e-9, *slopes_of(core)]), np.array([middle, *edges])
+    middle = core.plain.fast.extremes.mean(axis=0)
+    steps = np.stack([np.diag(side - middle) for side in core.fast.extremes[::-1]], axis=1).reshape(
+        -1, len(middle) or 1
+    )
+    return max([1e-9, *slopes_of(core.plain)]), np.array([middle, *(middle + step for step in steps if step.any())])
 
 
 class Stopping(Following):
@@ -47,12 +48,18 @@ class Stopping(Following):
         self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
         self._speeds = np.sqrt([each.weight for each in spec.inputs.values()])  # of the fastest corner, for each input
         self.is_at_the_edge = self.is_yielding = False  # whether unseen space, or someone, slowed the last command
-        screen_of(core)
+        self.prepare(core)
         if spec.people and core.model.rows_per_point:
             self._yield, self._steepness = yielder(), slopes_of(core)[0]
             if math.isinf(self._steepness):
                 raise spec.error(("people",), "needs the first barrier on the points to be a distance, less a margin")
             spread_of(core)
+
+    @staticmethod
+    def prepare(core: Core) -> None:
+        """Do now what a first tick with this filter would."""
+        screen_of(core)
+        _barriers(core)
 
     def filter(
         self, core: Core, estimate: Estimate, motion: Motion, nominal: np.ndarray, angle: float | None
@@ -98,7 +105,7 @@ class Stopping(Following):
             self.as_followed(result.command, self._angles(result.command, asked)[1]),
         )
         robot = flow, core.model.level_layout, tuned, self._steepness, core.fast.extremes[1], self.drive, self._reach
-        share = self._yield(*robot, state, *motion.people, spread_of(core), *motion[1:4], self._period, command)
+        share = self._yield(*robot, state, *motion.people, spread_of(core.plain), *motion[1:4], self._period, command)
         if share == 1:
             return result
         self.is_yielding, status = True, Status.RELAXED if result.status is Status.RELAXED else Status.MODIFIED

@@ -16,6 +16,7 @@ from .outlook import Outlook, prepare_outlooks
 from .release import Release
 from .rounding import rounded
 from .stopping import Stopping
+from .watch import Watch
 
 _HELD_BACK = 0.03  # of what was asked
 
@@ -30,10 +31,17 @@ class Decision(NamedTuple):
     yields: bool = False  # whether it was slowed for something that moves
 
 
+def _holds(core: Core, estimate: Estimate, result: FilterResult) -> bool:
+    """Whether the command meets this filter's barriers, now and until the next tick."""
+    values = core.fast.worst_values(core.rows_at(estimate.state, estimate.points), result.command)
+    outlook = Outlook(core, estimate, core.spec.period * MOMENTS)
+    return bool((values[len(core.spec.goals) :] <= 0).all()) and outlook.is_safe(result.command)
+
+
 class Supervisor:
     """Messages go to `senses`. `core` and `monitor` may be replaced between ticks."""
 
-    def __init__(self, core: Core, monitor: bool = False) -> None:
+    def __init__(self, core: Core, monitor: bool = False, watches: bool = True) -> None:
         spec = core.spec
         self.core, self.monitor = core, monitor
         self.senses = Senses(spec, core.model, on_forget=self._forget)
@@ -55,6 +63,14 @@ class Supervisor:
         self._remembers, self._last_tick = bool(spec.wiring.memory and self.senses.point_sources), math.inf
         if self.stopping is None:
             prepare_outlooks(core)
+        self.watch = Watch(core, self.senses, self.stopping) if watches or spec.uncertainty.adapt else None
+
+    def learn(self, now: float) -> bool:
+        """Call after each tick, once its command has gone out. Returns whether the watch has looked."""
+        if not (self.watch and now and self.watch.update(self.core, now)):
+            return False
+        (Stopping.prepare if self.stopping else prepare_outlooks)(self.watch.in_force(self.core))
+        return True
 
     def tick(self, now: float) -> Decision | None:
         """The command to send now, or None for silence."""
@@ -65,7 +81,8 @@ class Supervisor:
         is_overdue = now - self._nominal.arrival > self._release_after
         if is_overdue and not self.is_commanding:
             return None
-        core, estimate, motion, problem = self.core, None, None, "the clock has not started, so no age is known"
+        core = self.watch.in_force(self.core) if self.watch else self.core
+        estimate, motion, problem = None, None, "the clock has not started, so no age is known"
         try:
             if now and self.stopping:
                 estimate, motion = self.stopping.estimate(now, core.expected_weights)
@@ -117,6 +134,8 @@ class Supervisor:
 
     def _fall_silent(self, time: float) -> None:
         self.is_commanding = False
+        if self.watch:
+            self.watch.let_go(time)
         if self.stopping:
             self.stopping.let_go(time)
         else:
@@ -124,6 +143,8 @@ class Supervisor:
 
     def _forget(self) -> None:
         self.estimator.history.clear()
+        if self.watch:
+            self.watch.forget()
         if self.stopping:
             self.stopping.forget()
 
@@ -133,7 +154,13 @@ class Supervisor:
             return result
         outlook = Outlook(core, estimate, self._moments)
         result = held_safely(core, outlook, estimate, nominal, result)
-        return rounded(core, outlook, estimate, result, self.whole_inputs) if self.whole_inputs else result
+        if self.whole_inputs:
+            result = rounded(core, outlook, estimate, result, self.whole_inputs)
+        if result.status is Status.RELAXED and core is not core.plain and not _holds(core.plain, estimate, result):
+            # Where an input may be useless, the least violation can be to do nothing. The file's barriers come first.
+            result = self._filter(core.plain, estimate, result.command)
+            result.status = result.status if result.status is Status.FALLBACK else Status.RELAXED
+        return result
 
     def _fallback(self, reason: str) -> Decision:
         result = self.core.fall_back(reason)
@@ -143,6 +170,9 @@ class Supervisor:
         self.is_commanding, self._last_command = True, decision.command
         if self.stopping:
             angle = self.stopping.sent(decision.command, decision.angle, now)
-            return decision if angle == decision.angle else decision._replace(angle=angle)
-        self.estimator.sent(decision.command, now)
+            decision = decision if angle == decision.angle else decision._replace(angle=angle)
+        else:
+            self.estimator.sent(decision.command, now)
+        if self.watch:
+            self.watch.sent(decision.command, now)
         return decision

@@ -1,7 +1,7 @@
 """The one way in: the node, simulation and replay all hand their messages to this."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from ..model.model import Model
@@ -16,6 +16,7 @@ from .nominal import NominalFeed
 from .objects import ObjectsFeed, PeopleFeed
 from .placement import CommandFrame
 from .readings import LONGEST_AGE
+from .record import RecordFeed
 from .sensor import SensorFeed
 from .snapshots import SnapshotFeed
 from .states import StateFeed
@@ -74,6 +75,13 @@ class Senses:
         self._required = [reading for feed in self.sensors for reading in feed.readings]
         self._heeds_movers, self._received = spec.people is not None, 0
         self._on_forget, self._latest = on_forget, -math.inf
+        self._state_sources, self.records = wiring.state, list[RecordFeed]()
+
+    def record(self, names: Collection[str]) -> dict[str, RecordFeed]:
+        """Keep these states and measured inputs from now on. Gives the feed of each."""
+        feeds = [RecordFeed(index, source, names) for index, source in enumerate(self._state_sources)]
+        self.records = [feed for feed in feeds if feed.names]
+        return {name: feed for feed in self.records for name in feed.names}
 
     @property
     def version(self) -> int:
@@ -86,7 +94,7 @@ class Senses:
     def observe_clock(self, now: float) -> None:
         """When the clock has jumped back, all that came before is void."""
         if now < self._latest:
-            for feed in (*self.sensors, self.nominal):
+            for feed in (*self.sensors, *self.records, self.nominal):
                 feed.forget()
             self.timeline.clear()
             self.frames.forget()

@@ -1,6 +1,7 @@
 """Motors that follow their commands only gradually."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,15 +15,21 @@ class Actuators:
     """By default they are exactly as quick as the file's inputs say, with no lag. A steered input is its angle."""
 
     def __init__(self, spec: FilterSpec, simulation: Simulation) -> None:
-        self._steered, self._settings = spec.steered, []
-        for name, each in spec.inputs.items():
-            true = simulation.actuators.get(name) or Actuator()
-            braking = true.braking or (each.steering.rate if each.steering else each.braking) or INSTANT
-            self._settings.append((braking, true.acceleration or each.acceleration or braking, true.lag))
+        self._steered, self._inputs, self._settings = spec.steered, spec.inputs, dict[str, tuple[float, float, float]]()
+        self.change(dict.fromkeys(spec.inputs, Actuator()) | simulation.actuators)
         self._values = [
             0.0 if each.is_gradual else rest
             for each, rest in zip(spec.inputs.values(), spec.resting_command, strict=True)
         ]
+
+    def change(self, actuators: Mapping[str, Actuator]) -> None:
+        for name, true in actuators.items():
+            each = self._inputs[name]
+            braking = true.braking or (each.steering.rate if each.steering else each.braking) or INSTANT
+            self._settings[name] = braking, true.acceleration or each.acceleration or braking, true.lag
+
+    def halt(self) -> None:
+        self._values = [0.0] * len(self._values)
 
     @property
     def inputs(self) -> list[float]:
@@ -39,7 +46,8 @@ class Actuators:
     def follow(self, targets: list[float], time: float) -> list[float]:
         """Move on, and give the inputs' means meanwhile."""
         moves = [
-            approach(*each[:2], *each[2], time) for each in zip(self._values, targets, self._settings, strict=True)
+            approach(*each[:2], *each[2], time)
+            for each in zip(self._values, targets, self._settings.values(), strict=True)
         ]
         self._values = [value for value, _ in moves]
         return self._as_inputs([area / time for _, area in moves])

@@ -17,6 +17,7 @@ from ..spec.wiring import Objects
 from .messages import has_header, plain_list, plain_message, plain_transforms, plain_writer
 from .plant import Plant
 from .sources import NOMINAL, TRANSFORMS, Driver, Sources
+from .watched import Watched
 from .world import World
 
 _SECOND = 1_000_000_000
@@ -35,6 +36,7 @@ class Run:
     barriers: np.ndarray
     statuses: np.ndarray
     warnings: tuple[str, ...] = ()
+    watched: Watched | None = None
 
     @classmethod
     def of_rows(cls, rows: list[list[float]], statuses: list[str], states: int, inputs: int) -> "Run":
@@ -74,11 +76,15 @@ def run_closed_loop(
     dynamics = core.model.dynamics
     acting = dynamics.names_in(rate for name, rate in dynamics.rates.items() if name not in recorded)
     truth = {name: value for name, value in simulation.truth.items() if name in acting}
-    simulation = simulation.model_copy(update={"truth": truth})
+    changes = [
+        each.model_copy(update={"truth": {name: each.truth[name] for name in acting & each.truth.keys()}})
+        for each in simulation.changes
+    ]
+    simulation = simulation.model_copy(update={"truth": truth, "changes": changes})
     plant, world = Plant(spec, core.model, simulation), world or World(spec, core.model, simulation)
     supervisor = supervisor or Supervisor(core, monitor=unfiltered)
     senses = supervisor.senses
-    feeds = [*senses.sensors, senses.nominal]
+    feeds, watched = [*senses.sensors, *senses.records, senses.nominal], Watched(supervisor)
     sources = Sources(spec, simulation, plant, world, rng, driver, only={TRANSFORMS, *(feed.key for feed in feeds)})
     makers = {feed.key: _maker(spec, simulation, feed, sources) for feed in feeds}
     if sources.devices:
@@ -110,6 +116,7 @@ def run_closed_loop(
             if decision := supervisor.tick(now):
                 plant.obey(decision.command, decision.angle if sends_angle else None)
                 nominal, command = list(decision.nominal), decision.command.tolist()
+            watched.learn(now, time)
             rows.append(
                 [time, *plant.state.tolist(), *nominal, *command, *world.true_barriers(plant.state, time).tolist()]
             )
@@ -117,7 +124,8 @@ def run_closed_loop(
             if on_step and on_step(time) is True:
                 break
         elapsed = min(timer, sources.next_event())
-    return replace(Run.of_rows(rows, statuses, len(spec.states), len(spec.inputs)), warnings=tuple(senses.warnings()))
+    run = Run.of_rows(rows, statuses, len(spec.states), len(spec.inputs))
+    return replace(run, warnings=tuple(senses.warnings()), watched=watched)
 
 
 def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed, sources: Sources) -> Callable[[Any, int], Any]:

@@ -37,25 +37,36 @@ class Plant:
         self._upper = np.array([each.max for each in spec.inputs.values()])
         self._drivers = [(simulation.nominal.get(name), each.idle) for name, each in spec.inputs.items()]
         self._states = spec.states
-        is_gradual = simulation.actuators or any(each.is_gradual for each in spec.inputs.values())
-        self._actuators = Actuators(spec, simulation) if is_gradual else None
+        self._changes, self._perturbations = sorted(simulation.changes, key=lambda each: each.at), spec.perturbations
+        is_given = simulation.actuators or any(each.actuators for each in self._changes)
+        is_gradual = is_given or any(each.is_gradual for each in spec.inputs.values())
+        self.actuators = Actuators(spec, simulation) if is_gradual else None
+        self._input_noise = _in_order(simulation.noise, tuple(spec.inputs))
 
     @property
     def inputs(self) -> list[float]:
         """What they really are."""
-        return self._actuators.inputs if self._actuators else []
+        return self.actuators.inputs if self.actuators else []
 
     def obey(self, command: np.ndarray, angle: float | None = None) -> None:
         """The actuators saturate at the input limits. A car may be given its steering angle."""
         command = np.minimum(np.maximum(command, self._lower), self._upper)
-        self._history.add(
-            self.time + self._delay, self._actuators.target(command, angle) if self._actuators else command
-        )
+        self._history.add(self.time + self._delay, self.actuators.target(command, angle) if self.actuators else command)
 
     def advance_to(self, time: float) -> None:
         """The state becomes NaN where the dynamics are undefined, or too fast to follow."""
+        while self._changes and self._changes[0].at <= time:
+            change = self._changes.pop(0)
+            self._advance_to(change.at)
+            for name, value in change.truth.items():
+                self.weights[self._perturbations.index(name)] = value
+            if self.actuators:
+                self.actuators.change(change.actuators)
+        self._advance_to(time)
+
+    def _advance_to(self, time: float) -> None:
         if time > self.time:
-            inputs = self._followed(self._actuators, time) if self._actuators else self._history.arrays()
+            inputs = self._followed(self.actuators, time) if self.actuators else self._history.arrays()
             if not self._advance(self._flow, self.state, self.time, time, *inputs, self.weights):
                 self.state[:] = np.nan
             self.time = time
@@ -73,6 +84,10 @@ class Plant:
 
     def measure(self, rng: np.random.Generator) -> np.ndarray:
         return rng.normal(self.state, self._noise) if self._simulation.noise else self.state
+
+    def measure_inputs(self, rng: np.random.Generator) -> list[float]:
+        is_noisy = self.actuators and self._input_noise.any()
+        return rng.normal(self.inputs, self._input_noise).tolist() if is_noisy else self.inputs
 
     def nominal(self) -> list[float]:
         """The file's nominal command; NaN where it is undefined."""

@@ -60,7 +60,7 @@ class Sources:
             indices = [(*spec.states, *spec.inputs).index(name) for name in names]
 
             def measure() -> list[float]:
-                values = plant.measure(rng).tolist() + plant.inputs
+                values = plant.measure(rng).tolist() + plant.measure_inputs(rng)
                 return [values[index] for index in indices]
 
             return measure

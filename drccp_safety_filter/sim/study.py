@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core import Core
 from ..model.model import Model
+from ..runtime.supervisor import Supervisor
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
@@ -65,7 +66,7 @@ class Outcome:
 
 def plan(study: StudySpec) -> list[Batch]:
     """Raises ConfigError before anything has run."""
-    spec = load_spec(study.filter)
+    spec = load_spec(study.filter, adapt=study.adapt)
     simulation = simulation_of(spec)
     simulation = simulation.model_copy(update={"duration": study.duration or simulation.duration})
     settled_after = simulation.duration / 3 if study.settled_after is None else study.settled_after
@@ -146,7 +147,8 @@ def _run(token: str, batch: Batch) -> Outcome:
         simulation = batch.simulation.model_copy(
             update={"truth": dict(zip(batch.spec.perturbations, truth, strict=True))}
         )
-        run = run_closed_loop(core, simulation, _rng(batch.seed, _NOISE, batch.draw, index))
+        noise = _rng(batch.seed, _NOISE, batch.draw, index)
+        run = run_closed_loop(core, simulation, noise, supervisor=Supervisor(core, watches=False))
         barrier = run.barriers.min(axis=1)
         settled = barrier[min(np.searchsorted(run.times, batch.settled_after), len(barrier) - 1) :]
         figures.append((barrier.min(), settled.mean(), run.share("relaxed")))

@@ -40,7 +40,7 @@ class Tick:
 
 class CheckedPrograms:
     def __init__(self, problem: Problem, checker: FastBackend) -> None:
-        self._problem, self._checker = problem, checker
+        self._problem, self.checker = problem, checker
         self._goals = len(problem.penalties)
         self._programs: dict[tuple[int, bool], Program] = {}
         has_points = problem.fixed_rows < len(problem.radii)
@@ -100,13 +100,14 @@ class CheckedPrograms:
         matrices[0, 0, self._goals :] -= allowed[chosen[self._goals :]]
         matrices[:, :, used:] = 0.0
         matrices[0, 0, used:] = -tick.scales[chosen[used:]]  # spare rows always hold
-        program.load(matrices, tick.owners[chosen], tick.scales[chosen], tick.nominal, free is None or free[chosen])
+        is_free, widenings = free is None or free[chosen], self.checker.widenings
+        program.load(matrices, tick.owners[chosen], tick.scales[chosen], tick.nominal, is_free, widenings)
         solvers = list(program.by_solver)
         for solver in solvers:
             status, command = program.solve(solver)
             if command is None or (status != cp.OPTIMAL and solver != solvers[-1]):
                 continue
-            answer = Answer(command, *self._checker.check(tick.rows, command))
+            answer = Answer(command, *self.checker.check(tick.rows, command))
             if self._problem.on_general_polytope:
                 self._tighten(answer, tick, program)
             if free is None:
@@ -115,18 +116,19 @@ class CheckedPrograms:
                 blame = np.bincount(tick.owners[chosen], program.blame(), len(self._problem.radii))
                 yield answer._replace(blame=blame), level * free
 
-    @staticmethod
-    def _tighten(answer: Answer, tick: Tick, program: Program) -> None:
+    def _tighten(self, answer: Answer, tick: Tick, program: Program) -> None:
         """Replace the bounds from the polytope's box by those that the solver's multipliers certify."""
         for row, robust in zip(tick.chosen, program.rows, strict=False):
             assert robust.certify is not None
             entries = np.concatenate([[1.0], answer.command]) @ tick.rows[:, :, row]
             bound = entries[0] + tick.scales[row] * robust.certify(entries[1:] / tick.scales[row])
+            bound += (self.checker.widenings[tick.owners[row]] * entries[1:]).max(axis=0).sum()
             answer.values[row] = min(answer.values[row], bound)
 
     def _program(self, capacity: int, least_violation: bool) -> Program:
         if (capacity, least_violation) not in self._programs:
-            self._programs[capacity, least_violation] = Program(self._problem, capacity, least_violation)
+            program = Program(self._problem, capacity, least_violation, self._problem.may_be_widened)
+            self._programs[capacity, least_violation] = program
         return self._programs[capacity, least_violation]
 
 

@@ -1,5 +1,6 @@
 """The `fast` back end: the compiled kernel, bound to one problem."""
 
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -18,21 +19,40 @@ class FastBackend:
     def __init__(self, problem: Problem) -> None:
         samples, width = problem.samples.shape
         goals, unknowns = len(problem.penalties), len(problem.lower) + len(problem.penalties)
-        conditions = np.zeros((len(problem.radii), ENVELOPE + 2 * width))
+        conditions = np.zeros((len(problem.radii), ENVELOPE + 4 * width))
         conditions[:, REACH] = reaches(problem)
         conditions[:, TAIL] = np.maximum(problem.risks * samples, 1.0)
         conditions[:goals, SLACK] = problem.penalties**-0.5
         self._ambiguity = pack_ambiguity(problem)
-        self._conditions, self._fixed_rows = conditions, problem.fixed_rows
+        self._conditions, self._fixed_rows, self._goals = conditions, problem.fixed_rows, goals
         self._add_envelopes(width)
 
         self.units = np.minimum(np.maximum(np.abs(problem.lower), np.abs(problem.upper)), 1.0)
         inputs = np.array([problem.lower, problem.upper, np.sqrt(problem.weights), 1e-3 * self.units])
         self._unknowns, self._program = unknowns, (inputs, goals, _CUTS_PER_UNKNOWN * unknowns)
-        self.solve = partial(entry_points().solve, *self._ambiguity, conditions, problem.fixed_rows, *self._program)
-        centres, halves = np.hsplit(conditions[:, ENVELOPE:], [width])
+        self._bind(conditions)
+
+    def _bind(self, conditions: np.ndarray) -> None:
+        self._conditions = conditions
+        self.solve = partial(entry_points().solve, *self._ambiguity, conditions, self._fixed_rows, *self._program)
+        parts = conditions[:, ENVELOPE:].reshape(len(conditions), 4, self._ambiguity[2].shape[0])
+        centres, halves, self.widenings = parts[:, 0], parts[:, 1], parts[:, 2:]
         # The corners of a box around every worst case.
         self.extremes = np.array([(centres - halves).min(axis=0), (centres + halves).max(axis=0)])
+
+    def widened(self, widening: np.ndarray) -> "FastBackend":
+        """A copy in whose barriers any ξ of the box from `widening[0]` ≤ 0 to `widening[1]` ≥ 0 may be added."""
+        (below, above), wider, conditions = widening, copy(self), self._conditions.copy()
+        conditions[self._goals :, ENVELOPE:] += np.concatenate([(above + below) / 2, (above - below) / 2, below, above])
+        wider._bind(conditions)
+        return wider
+
+    def reaches_along(self, directions: np.ndarray) -> np.ndarray:
+        """ρ of each row, for the barrier that allows least."""
+        settings = self._conditions[self._goals :, [REACH, TAIL]]
+        rows = np.vstack([np.zeros(len(directions)), directions.T])[None].copy()
+        owners = self._goals + np.unique(settings, axis=0, return_index=True)[1]
+        return np.min([self.check(rows, np.empty(0), np.full(len(directions), each))[0] for each in owners], axis=0)
 
     def solve_with(
         self, rows: np.ndarray, extra: np.ndarray, owners: np.ndarray, nominal: np.ndarray
@@ -79,4 +99,4 @@ class FastBackend:
                 highest, lowest = extents[0, :width], -extents[0, width:]
                 margin = 1e-10 * (np.abs(highest) + np.abs(lowest))  # for the gap left by the bounded search
                 envelopes[key] = np.concatenate([(highest + lowest) / 2, (highest - lowest) / 2 + margin])
-            condition[ENVELOPE:] = envelopes[key]
+            condition[ENVELOPE : ENVELOPE + 2 * width] = envelopes[key]

@@ -23,7 +23,9 @@ class Program:
     level instead of the distance, with `least_violation`, finds out how far the barriers must give.
     """
 
-    def __init__(self, problem: Problem, capacity: int, least_violation: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, capacity: int, least_violation: bool = False, is_widened: bool = False
+    ) -> None:
         self._problem = problem
         self._centre, self._span = (problem.upper + problem.lower) / 2, (problem.upper - problem.lower) / 2
         inputs, goals, width = len(problem.lower), len(problem.penalties), 1 + problem.samples.shape[1]
@@ -31,6 +33,7 @@ class Program:
         self._matrices = cp.Parameter((capacity * width, 1 + inputs))
         self._gives = cp.Parameter(capacity, nonneg=True)
         self._reaches, self._tails = cp.Parameter(capacity, nonneg=True), cp.Parameter(capacity, nonneg=True)
+        self._widenings = [cp.Parameter((capacity, width - 1), nonneg=True) for _ in range(2 * is_widened)]
         self._stretch, self._target = cp.Parameter(inputs + goals, nonneg=True), cp.Parameter(inputs + goals)
 
         slacks, level = cp.Variable(goals) if goals else None, cp.Variable()
@@ -45,6 +48,8 @@ class Program:
             elif least_violation:
                 offset -= self._gives[row] * level
             slope = entries[row * width + 1 : (row + 1) * width] if width > 1 else None
+            if self._widenings and slope is not None:
+                offset += self._widenings[0][row] @ cp.neg(slope) + self._widenings[1][row] @ cp.pos(slope)
             self.rows.append(robust_row(problem, offset, slope, self._reaches[row], self._tails[row]))
             constraints += self.rows[-1].constraints
         self._level, self._level_unit = level, 1.0
@@ -65,6 +70,7 @@ class Program:
         sizes: np.ndarray,
         nominal: np.ndarray,
         free: np.ndarray | bool = True,
+        widenings: np.ndarray | None = None,
     ) -> None:
         """`matrices[:, :, row]` is a row's M, `sizes[row]` its divisor, `free[row]` whether it has the level."""
         problem, goals = self._problem, len(self._problem.penalties)
@@ -75,6 +81,8 @@ class Program:
         self._gives.value = free * self._level_unit / sizes
         self._reaches.value = reaches(problem)[owners]
         self._tails.value = 1 / np.maximum(problem.risks[owners] * len(problem.samples), 1.0)
+        for side, parameter in enumerate(self._widenings):
+            parameter.value = np.zeros(parameter.shape) if widenings is None else np.abs(widenings[owners, side])
         root = np.sqrt(problem.weights)
         stretch = np.concatenate([root * self._span, np.sqrt(problem.penalties) * sizes[:goals]])
         beyond = 2 * FURTHEST_TARGET * self._span

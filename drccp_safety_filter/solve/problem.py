@@ -35,6 +35,7 @@ class Problem:
     risks: np.ndarray
     penalties: np.ndarray  # one a goal
     fixed_rows: int
+    may_be_widened: bool = False
 
     @property
     def on_general_polytope(self) -> bool:
@@ -80,4 +81,5 @@ def problem_of(spec: FilterSpec, conditions: Sequence[Condition]) -> Problem:
         risks=np.array([spec.setting(each, "risk") or 1.0 for each in constraints]),
         penalties=np.array([each.penalty for each in constraints if isinstance(each, Goal)]),
         fixed_rows=sum(not condition.per_point for condition in conditions),
+        may_be_widened=spec.adapts_weights,
     )

@@ -27,11 +27,22 @@ class CvxpyBackend:
         with self._lock:
             self._programs.prepare()
 
-    def solve(self, rows: np.ndarray, nominal: np.ndarray, command: np.ndarray, binding: np.ndarray) -> int:
-        """Fill the command, and `binding` with the rows that hold it, followed by -1. Returns the outcome."""
+    def solve(
+        self,
+        rows: np.ndarray,
+        nominal: np.ndarray,
+        command: np.ndarray,
+        binding: np.ndarray,
+        widened: FastBackend | None = None,
+    ) -> int:
+        """Fill the command, and `binding` with the rows that hold it, followed by -1. Returns the outcome.
+
+        `widened` is a widened copy of the checker, whose problem is then the one to solve.
+        """
         if not np.isfinite(nominal).all():
             return UNSOLVED
         with self._lock, np.errstate(all="ignore"):
+            self._programs.checker = widened or self._checker
             outcome, answer = self._optimum(rows, nominal)
         if answer is None:
             return UNSOLVED
@@ -42,7 +53,7 @@ class CvxpyBackend:
         return outcome
 
     def _at(self, rows: np.ndarray, command: np.ndarray) -> Answer:
-        return Answer(command, *self._checker.check(rows, command))
+        return Answer(command, *self._programs.checker.check(rows, command))
 
     def _optimum(self, rows: np.ndarray, nominal: np.ndarray) -> tuple[int, Answer | None]:
         clipped = self._at(rows, np.clip(nominal, self._problem.lower, self._problem.upper))

@@ -9,7 +9,8 @@ from ..model.jit import allocating, compiled
 from .ambiguity import DIRECTION, POINT, Ambiguity
 from .worst_case import worst_case
 
-# Columns of `conditions`. From ENVELOPE on: the centre, then the half-widths, of a box around every ξ*.
+# Columns of `conditions`. From ENVELOPE on: the centre, then the half-widths, of a box around every ξ*; then how
+# much further each weight may lie below, and above, what the formulation allows.
 REACH, TAIL, SLACK, ENVELOPE = range(4)
 # Rows of `vectors`: ū, and the magnitudes by which its rounding is judged.
 COMMAND, MAGNITUDE = range(2)
@@ -75,6 +76,10 @@ def evaluate_row(rows: Rows, ambiguity: Ambiguity, row: int) -> tuple[float, flo
     condition = owner(rows, row)
     value = worst_case(ambiguity, rows.conditions[condition, REACH], rows.conditions[condition, TAIL])
     size = 0.0
+    for j in range(width - 1):
+        further = rows.conditions[condition, ENVELOPE + (3 if vectors[DIRECTION, j] > 0 else 2) * (width - 1) + j]
+        vectors[POINT, j] += further
+        value += vectors[DIRECTION, j] * further
     for i in range(height):
         value += rows.vectors[COMMAND, i] * matrices[i, 0, row]
         terms = abs(matrices[i, 0, row])

@@ -51,6 +51,8 @@ def expanded(document: Document, assumes_gains: bool = True) -> Document:
     given = data.get("uncertainty") or {}
     if assumes_gains and isinstance(given, dict) and not given.keys() & {"samples", "support"}:
         result["uncertainty"] = _gain_errors(len(model["perturbations"])) | given
+    if base.odometry and isinstance(given := result.get("uncertainty"), dict) and given.get("adapt") is None:
+        result["uncertainty"] = given | {"adapt": True}
     if result.get("people") is None:
         result["people"] = True
     if isinstance(data.get("ros"), dict):

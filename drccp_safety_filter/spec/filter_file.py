@@ -230,6 +230,10 @@ class FilterSpec(File):
         return self.intervention == "slow" or any(each.is_gradual for each in self.inputs.values())
 
     @property
+    def adapts_weights(self) -> bool:
+        return bool(self.uncertainty.adapt and self.perturbations and NEEDS[self.uncertainty.formulation])
+
+    @property
     def steered(self) -> Steered | None:
         names = list(self.inputs)
         for index, each in enumerate(self.inputs.values()):

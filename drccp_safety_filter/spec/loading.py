@@ -131,10 +131,15 @@ def _check_stops(spec: FilterSpec) -> None:
 
 def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
     require_known(spec, ("simulation", "initial"), simulation.initial, spec.states, "a state")
-    require_known(spec, ("simulation", "noise"), simulation.noise, spec.states, "a state")
+    require_known(spec, ("simulation", "noise"), simulation.noise, (*spec.states, *spec.inputs), "a state or an input")
     require_known(spec, ("simulation", "nominal"), simulation.nominal, spec.inputs, "an input")
     require_known(spec, ("simulation", "truth"), simulation.truth, spec.perturbations, "a perturbation")
     require_known(spec, ("simulation", "actuators"), simulation.actuators, spec.inputs, "an input")
+    for index, change in enumerate(simulation.changes):
+        require_known(
+            spec, ("simulation", "changes", index, "truth"), change.truth, spec.perturbations, "a perturbation"
+        )
+        require_known(spec, ("simulation", "changes", index, "actuators"), change.actuators, spec.inputs, "an input")
     topics = [feed.topic for feed in spec.wiring.feeds]
     require_known(spec, ("simulation", "sources"), simulation.sources, topics, "a topic that the filter reads")
     sensors = [sensor.topic for sensor in spec.wiring.sensors.values()]

@@ -108,6 +108,14 @@ class Actuator(Section):
     lag: NonNegative = 0.0
 
 
+class Change(Section):
+    """From the time `at` on, these take the place of the same entries of `truth` and `actuators`."""
+
+    at: NonNegative
+    truth: dict[Name, Number] = {}
+    actuators: dict[Name, Actuator] = {}
+
+
 class Simulation(Section):
     """The true robot and its driver. What is left out is zero, or for `nominal` the idle command."""
 
@@ -128,3 +136,4 @@ class Simulation(Section):
     wall_height: Positive = 2.0
     actuators: dict[Name, Actuator] = {}
     sources: dict[str, Delivery] = {}
+    changes: tuple[Change, ...] = ()

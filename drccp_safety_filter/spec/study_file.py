@@ -82,6 +82,7 @@ class StudySpec(File):
     duration: Positive | None = None
     settled_after: NonNegative | None = None
     tolerance: NonNegative = 0.0
+    adapt: bool | None = None
 
 
 def load_study(path: Path) -> StudySpec:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from .errors import quote
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
+ID_COLUMNS = ("id", "person", "track", "track_id", "person_id")
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
@@ -46,6 +47,15 @@ def with_factor(text: str) -> tuple[str, float]:
     if match is None or not is_number(match[3]) or not 0 < abs(float(match[3])) < math.inf:
         return text, 1.0
     return match[1], float(match[3]) if match[2] == "*" else 1 / float(match[3])
+
+
+def column_of(text: str, header: Sequence[str]) -> tuple[int, float] | None:
+    """The column and the factor that a title, or a number from 1, stands for."""
+    title, factor = (text, 1.0) if text in header else with_factor(text)
+    column = find_column(title, header)
+    if column is None and title.isdecimal() and 1 <= int(title) <= len(header):
+        column = int(title) - 1
+    return None if column is None else (column, factor)
 
 
 class NumberReader:

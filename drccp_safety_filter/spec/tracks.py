@@ -8,12 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import config_error, quote, suggest
-from .tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, split, with_factor
+from .tables import (
+    DELIMITERS,
+    ID_COLUMNS,
+    NumberReader,
+    column_of,
+    find_column,
+    is_comment,
+    is_number,
+    split,
+    with_factor,
+)
 from .text import read_text
 
 _USUAL = {
     "time": ("time", "t", "timestamp", "stamp", "seconds"),
-    "id": ("id", "person", "track", "track_id", "person_id"),
+    "id": ID_COLUMNS,
     "x": ("x", "pos_x", "px"),
     "y": ("y", "pos_y", "py"),
 }
@@ -78,15 +88,12 @@ def _source(name: str, given: str | None, header: list[str]) -> tuple[int, float
                 return column, 1.0
         known = f"Its titles are {', '.join(header)}" if any(header) else "It has no titles, so count from 1"
         raise ValueError(f"no column gives the {name}: name it, as in --column {name}=2. {known}")
-    title, factor = (given, 1.0) if given in header else with_factor(given)
-    column = find_column(title, header)
-    if column is None and title.isdecimal() and 1 <= int(title) <= len(header):
-        column = int(title) - 1
-    if column is None:
-        raise ValueError(
-            f"{name}: none of its {len(header)} columns is {quote(title)}. {suggest(title, filter(None, header))}"
-        )
-    return column, factor
+    if found := column_of(given, header):
+        return found
+    title = with_factor(given)[0]
+    raise ValueError(
+        f"{name}: none of its {len(header)} columns is {quote(title)}. {suggest(title, filter(None, header))}"
+    )
 
 
 def _as_tracks(path: Path, people: dict[str, dict[float, complex]]) -> list[Track]:

@@ -61,6 +61,7 @@ class Uncertainty(Section):
     risk: Probability | None = None
     samples: SampleRows | None = None
     support: SupportSet | None = None
+    adapt: bool = False
 
     @model_validator(mode="after")
     def _samples_fit(self) -> "Uncertainty":

@@ -1,0 +1,131 @@
+"""A base that watches itself: `python -m benchmarks.adapting BARN_FOLDER [RUNS]`.
+
+Its braking halves in mid-run; or it drives for an hour within its ambiguity set.
+"""
+
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+
+from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
+from drccp_safety_filter.sim.plant import Plant
+from drccp_safety_filter.spec.simulation import Actuator, Change, Simulation
+
+from . import courses
+from .barn import Bench
+from .bases import DRCCP, ROBOTS, Trial, Unjudged, conditions, core_of, gaps, with_noisy_odometry
+from .drivers import rampaging
+
+HALVES_AT, _DURATION, _HOUR = 10.0, 130.0, 3600.0
+_APART = 0.02  # metres after which a contact is over
+_HARD_STOP, _LONGEST_STOP = 0.4, 3.0  # seconds
+
+
+class Loaded(NamedTuple):
+    contacts: int
+    before_the_warning: int
+    missed_stops: int  # hard ones that passed without it
+
+
+def _rampage(core: Core, simulation: Simulation, seed: int) -> tuple[Run, list[float], np.ndarray]:
+    """The run, the times of its contacts, and the true speeds. An obstacle stops the robot dead."""
+    course, (whims, noise) = courses.hall(seed), (np.random.default_rng([seed, stream]) for stream in (1, 2))
+    steer, contacts, speeds = rampaging(core.spec.base, course, whims), [], []
+    last, is_touching = np.zeros(3), False
+
+    def driver(plant: Plant) -> list[float]:
+        nonlocal is_touching
+        gap = gaps(core.spec.body, course, plant.state[None])[0]
+        if gap <= 0:
+            contacts.extend([plant.time] * (not is_touching))
+            plant.state[:], is_touching = last, True
+            plant.actuators.halt()
+        last[:], is_touching = plant.state, is_touching and gap < _APART
+        speeds.append(plant.inputs)
+        return steer(plant)
+
+    world = Unjudged(core.spec, core.model, simulation, course)
+    return run_closed_loop(core, simulation, noise, driver=driver, world=world), contacts, np.array(speeds)
+
+
+def loaded(robot: str, seed: int, adapts: bool, duration: float = _DURATION) -> Loaded:
+    """It brakes just as its file says, and from `HALVES_AT` on half as hard, on every axis."""
+    core = core_of(robot, adapts=adapts)
+    simulation = with_noisy_odometry(core, conditions(core, 0.1, "lidar", duration, np.random.default_rng(seed)))
+    braking = {name: each.braking for name, each in core.spec.inputs.items() if each.braking}
+    before, after = (
+        {
+            name: Actuator(braking=share * rate, acceleration=rate, lag=simulation.actuators[name].lag)
+            for name, rate in braking.items()
+        }
+        for share in (1, 0.5)
+    )
+    changes = {"actuators": simulation.actuators | before, "changes": [Change(at=HALVES_AT, actuators=after)]}
+    run, contacts, speeds = _rampage(core, simulation.model_copy(update=changes), seed)
+    warned = min([times[0] for text, times in run.watched.warnings.items() if "brakes less" in text], default=np.inf)
+    count, late = min(len(speeds), len(run.times)), round(core.spec.delay / core.spec.period)
+    acting, speeds = np.roll(run.commands, late, axis=0)[:count], speeds[:count]
+    is_hard = (acting * speeds <= 0) & (np.abs(speeds) > 0.1) & (run.times[:count, None] > HALVES_AT)
+    edges = [
+        run.times[np.flatnonzero(np.diff(each, prepend=0, append=0)).clip(max=count - 1)]
+        for each in is_hard.T[: len(braking)] * 1
+    ]
+    stops = np.concatenate(edges).reshape(-1, 2)
+    missed = (np.diff(stops)[:, 0] >= _HARD_STOP) & (stops[:, 1] + 0.15 < warned)
+    return Loaded(len(contacts), sum(time < warned + _LONGEST_STOP for time in contacts), int(missed.sum()))
+
+
+def halved(runs: int, parallel: joblib.Parallel) -> str:
+    rows, totals = [], np.zeros(4, dtype=int)
+    for robot in ROBOTS:
+        fixed, adapting = (
+            np.sum(parallel(joblib.delayed(loaded)(robot, seed, adapts) for seed in range(runs)), axis=0)
+            for adapts in (False, True)
+        )
+        totals += [fixed[0], *adapting]
+        rows.append([robot, str(fixed[0]), *map(str, adapting)])
+    header = [
+        "Robot",
+        "Contacts without `adapt`",
+        "With it",
+        "Of those, by the first weak stop",
+        "Hard stops before the warning",
+    ]
+    return markdown_table(header, [*rows, ["All", *map(str, totals)]])
+
+
+def _calm_hour(robot: str, seed: int, duration: float) -> tuple[dict[str, list[float]], int]:
+    """Each minute has other gains, anywhere within the samples' box."""
+    core, rng = core_of(robot), np.random.default_rng(seed)
+    simulation = with_noisy_odometry(core, conditions(core, 0.1, "lidar", duration, rng))
+    names = core.spec.perturbations
+    changes = [
+        Change(at=at, truth=dict(zip(names, rng.uniform(-0.08, 0.08, len(names)), strict=True)))
+        for at in np.arange(0, duration, 60)
+    ]
+    run, contacts, _ = _rampage(core, simulation.model_copy(update={"changes": changes}), seed)
+    return run.watched.warnings, len(contacts)
+
+
+def calm(bench: Bench, parallel: joblib.Parallel) -> str:
+    hours, rows = parallel(joblib.delayed(_calm_hour)(robot, 0, _HOUR) for robot in ROBOTS), []
+    for robot, (warnings, contacts) in zip(ROBOTS, hours, strict=True):
+        trial, numbered = (
+            Trial(robot, DRCCP, "careful", has_odometry=True, is_noisy=True),
+            list(enumerate(bench.courses[robot])),
+        )
+        fixed, adapting = (bench.slowdowns(trial._replace(adapts=each), numbered) for each in (False, True))
+        figures = [str(sum(map(len, warnings.values()))), str(contacts), f"{adapting.mean() / fixed.mean() - 1:+.1%}"]
+        rows.append([robot, *figures])
+    return markdown_table(["Robot", "Warnings in an hour", "Contacts", "The careful driver's time"], rows)
+
+
+if __name__ == "__main__":
+    with joblib.Parallel(-1) as workers:
+        print(halved(int(sys.argv[2]) if sys.argv[2:] else 20, workers), flush=True)
+        print(calm(Bench(Path(sys.argv[1]), 1, workers), workers))
