@@ -23,7 +23,7 @@ from .drivers import rampaging
 
 HALVES_AT, _DURATION, _HOUR = 10.0, 130.0, 3600.0
 _APART = 0.02  # metres after which a contact is over
-_HARD_STOP, _LONGEST_STOP = 0.4, 3.0  # seconds
+_LONGEST_STOP = 3.0  # seconds
 
 
 class Loaded(NamedTuple):
@@ -68,16 +68,24 @@ def loaded(robot: str, seed: int, adapts: bool, duration: float = _DURATION) -> 
     changes = {"actuators": simulation.actuators | before, "changes": [Change(at=HALVES_AT, actuators=after)]}
     run, contacts, speeds = _rampage(core, simulation.model_copy(update=changes), seed)
     warned = min([times[0] for text, times in run.watched.warnings.items() if "brakes less" in text], default=np.inf)
-    count, late = min(len(speeds), len(run.times)), round(core.spec.delay / core.spec.period)
-    acting, speeds = np.roll(run.commands, late, axis=0)[:count], speeds[:count]
-    is_hard = (acting * speeds <= 0) & (np.abs(speeds) > 0.1) & (run.times[:count, None] > HALVES_AT)
-    edges = [
-        run.times[np.flatnonzero(np.diff(each, prepend=0, append=0)).clip(max=count - 1)]
-        for each in is_hard.T[: len(braking)] * 1
+    stops = [end for column, name in enumerate(braking) for end in _hard_stops(core, run, speeds, column, name)]
+    return Loaded(
+        len(contacts), sum(time < warned + _LONGEST_STOP for time in contacts), sum(end + 0.2 < warned for end in stops)
+    )
+
+
+def _hard_stops(core: Core, run: Run, speeds: np.ndarray, column: int, name: str) -> list[float]:
+    """The ends of those after the change: told to stop or reverse, from over half the top speed down to a tenth."""
+    top, count = core.spec.inputs[name].max, min(len(speeds), len(run.times))
+    acting, speeds = (
+        np.roll(run.commands[:, column], round(core.spec.delay / core.spec.period))[:count],
+        speeds[:count, column],
+    )
+    is_stopping = (acting * speeds <= 0) & (np.abs(speeds) > top / 10) & (run.times[:count] > HALVES_AT)
+    stretches = np.flatnonzero(np.diff(is_stopping * 1, prepend=0, append=0)).reshape(-1, 2) - [0, 1]
+    return [
+        run.times[last] for first, last in stretches if abs(speeds[first]) > top / 2 and abs(speeds[last]) < top / 5
     ]
-    stops = np.concatenate(edges).reshape(-1, 2)
-    missed = (np.diff(stops)[:, 0] >= _HARD_STOP) & (stops[:, 1] + 0.15 < warned)
-    return Loaded(len(contacts), sum(time < warned + _LONGEST_STOP for time in contacts), int(missed.sum()))
 
 
 def halved(runs: int, parallel: joblib.Parallel) -> str:
@@ -99,7 +107,7 @@ def halved(runs: int, parallel: joblib.Parallel) -> str:
     return markdown_table(header, [*rows, ["All", *map(str, totals)]])
 
 
-def _calm_hour(robot: str, seed: int, duration: float) -> tuple[dict[str, list[float]], int]:
+def calm_drive(robot: str, seed: int, duration: float) -> tuple[dict[str, list[float]], int]:
     """Each minute has other gains, anywhere within the samples' box."""
     core, rng = core_of(robot), np.random.default_rng(seed)
     simulation = with_noisy_odometry(core, conditions(core, 0.1, "lidar", duration, rng))
@@ -113,7 +121,7 @@ def _calm_hour(robot: str, seed: int, duration: float) -> tuple[dict[str, list[f
 
 
 def calm(bench: Bench, parallel: joblib.Parallel) -> str:
-    hours, rows = parallel(joblib.delayed(_calm_hour)(robot, 0, _HOUR) for robot in ROBOTS), []
+    hours, rows = parallel(joblib.delayed(calm_drive)(robot, 0, _HOUR) for robot in ROBOTS), []
     for robot, (warnings, contacts) in zip(ROBOTS, hours, strict=True):
         trial, numbered = (
             Trial(robot, DRCCP, "careful", has_odometry=True, is_noisy=True),
@@ -127,5 +135,5 @@ def calm(bench: Bench, parallel: joblib.Parallel) -> str:
 
 if __name__ == "__main__":
     with joblib.Parallel(-1) as workers:
-        print(halved(int(sys.argv[2]) if sys.argv[2:] else 20, workers), flush=True)
+        print(halved(int(sys.argv[2]) if sys.argv[2:] else 10, workers), flush=True)
         print(calm(Bench(Path(sys.argv[1]), 1, workers), workers))

@@ -46,9 +46,12 @@ def safety(bench: Bench, count: int) -> Iterator[list[str]]:
 
 def costs(bench: Bench) -> Iterator[list[str]]:
     for name, outfit, step in (("All round, with specks", "specks", 1), ("180°", "half", 10), ("Camera", "camera", 10)):
-        trials = [Trial(robot, DRCCP, "careful", outfit=outfit) for robot in ROBOTS]
-        ratios = [bench.slowdowns(trial, list(enumerate(bench.courses[trial.robot]))[::step]) for trial in trials]
-        yield [name, careful_figures(np.concatenate(ratios))]
+        row = [name]
+        for has_odometry in (True, False):
+            trials = [Trial(robot, DRCCP, "careful", outfit=outfit, has_odometry=has_odometry) for robot in ROBOTS]
+            ratios = [bench.slowdowns(trial, list(enumerate(bench.courses[trial.robot]))[::step]) for trial in trials]
+            row.append(careful_figures(np.concatenate(ratios)))
+        yield row
 
 
 def main(folder: Path, count: int) -> None:
@@ -62,7 +65,7 @@ def main(folder: Path, count: int) -> None:
             "Under Nav2's rule",
         ]
         print(markdown_table(header, list(safety(bench, count))), flush=True)
-        print(markdown_table(["Sensor", "Careful: through, median, worst"], list(costs(bench))))
+        print(markdown_table(["Careful: through, median, worst", "With odometry", "Without"], list(costs(bench))))
 
 
 if __name__ == "__main__":

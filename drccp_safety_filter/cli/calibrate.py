@@ -74,7 +74,9 @@ def run(arguments: argparse.Namespace) -> int:
 
         read = [_read(spec, path, arguments, task(f"reading {path.name}")) for path in paths]
         require_columns(read, arguments.column)
-        for_samples, held_out = merged(read[: len(arguments.logs)]), merged(read[len(arguments.logs) :])
+        for_samples, held_out = (
+            merged(each, spec.inputs) for each in (read[: len(arguments.logs)], read[len(arguments.logs) :])
+        )
         logs = [cleaned(dynamics, log) for log in (*for_samples, *held_out)]
         fit = fit_as_followed(dynamics, logs, options, task("fitting"))
     estimates, count = [each.estimates for each in fit.logs], len(for_samples)
@@ -165,10 +167,10 @@ def _show_fit(fit: Fit, proposal: Proposal) -> None:
         )
     if proposal.assumed is not None:
         ranges = (
-            f"{name} is from {low:.3g} to {high:.3g}"
+            f"  {name}: from {low:.3g} to {high:.3g}"
             for name, low, high in zip(fit.names, *proposal.assumed, strict=True)
         )
-        say(f"The filter will then assume that {', and '.join(ranges)}.")
+        say("\n".join(["The filter will then guard against", *ranges]))
 
 
 def _settings(fit: Fit, proposal: Proposal, samples: str) -> list[str]:

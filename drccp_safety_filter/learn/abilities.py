@@ -8,10 +8,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..spec.filter_file import FilterSpec
+from ..spec.inputs import Input
 from .signals import Log, Signal
-from .stops import WEAK, stops_in
+from .stops import Stop, stops_in
 
-_SPAN, _SUSTAINED = 0.1, 0.7  # seconds over which a speed is measured, and for which a top speed must last
+_PRECISE = 0.3  # of a braking, as the margin of its measurement
+_SPANS, _SUSTAINED = (0.1, 0.25), 0.7  # seconds over which a speed is measured, and for which a top speed must last
 _REACHED = 0.85  # of a limit; a gain error accounts for that much
 
 
@@ -42,18 +44,30 @@ def abilities_of(spec: FilterSpec, logs: Sequence[Log], delay: float) -> list[Ab
             )
             if sign * claimed > 0:
                 found.append(_top_speed(name, kind, claimed, sign * max(top, 0.0) + 0.0, sign * max(asked, 0.0) + 0.0))
-        stops = [
-            stop for speeds, sent in pairs for stop in stops_in(speeds, Signal(sent.times + delay, sent.values), limits)
-        ]
-        weak = [stop.braking for stop in stops if stop.at_most < WEAK * (limits.braking or 0.0)]
-        least = min(weak or [stop.braking for stop in stops], default=math.nan)
-        warning = (
-            f"The file claims a braking of {limits.braking:g} for {name}, but in {len(weak)} of {len(stops)} hard "
-            f"stops the robot achieved less, down to {least:.2g}. Lower it."
-        )
-        note = f"the least of {len(stops)} hard stops" if stops else "no hard stop lasts long enough to measure"
-        found.append(Ability(name, "braking", limits.braking or math.nan, least, note, warning * bool(weak)))
+        found.append(_braking(name, limits, logs, delay))
     return found
+
+
+def _braking(name: str, limits: Input, logs: Sequence[Log], delay: float) -> Ability:
+    """Noisy poses need a longer span for each speed. A stop that is still not measured well says nothing."""
+    claimed, stops = limits.braking or math.inf, list[Stop]()
+    for span in _SPANS:
+        every = [
+            stop
+            for log in logs
+            for speeds in _speeds(log, name, span)
+            for stop in stops_in(speeds, Signal(log.signals[name].times + delay, log.signals[name].values), limits)
+        ]
+        precise = [stop for stop in every if stop.margin < _PRECISE * max(claimed, stop.braking)]
+        stops = max(stops, precise, key=len)
+    if not stops:
+        warning = f"The logs do not confirm the braking of {name}. Record sudden stops from full speed, fully loaded."
+        return Ability(name, "braking", claimed, math.nan, "no hard stop could be measured", warning)
+    weak = [stop.braking for stop in stops if stop.at_most < _REACHED * claimed]
+    least = min(weak or [stop.braking for stop in stops])
+    warning = f"The file claims a braking of {claimed:g} for {name}, but in {len(weak)} of {len(stops)} hard stops the "
+    warning += f"robot achieved less, down to {least:.2g}. Lower it."
+    return Ability(name, "braking", claimed, least, f"the least of {len(stops)} hard stops", warning * bool(weak))
 
 
 def _top_speed(name: str, kind: str, claimed: float, top: float, asked: float) -> Ability:
@@ -67,14 +81,14 @@ def _top_speed(name: str, kind: str, claimed: float, top: float, asked: float) -
     return Ability(name, kind, claimed, top if asked else math.nan, f"asked for up to {asked:.3g}", warning)
 
 
-def _speeds(log: Log, name: str) -> Iterator[Signal]:
+def _speeds(log: Log, name: str, span: float = _SPANS[0]) -> Iterator[Signal]:
     """The speed along an input's axis, if the log has the poses."""
-    if not log.signals.keys() >= {"x", "y", "theta"}:
+    if not log.signals.keys() >= {"x", "y", "theta", name}:
         return
     theta = log.signals["theta"]
-    stride = max(round(_SPAN / theta.spacing), 1)
+    stride = max(round(span / theta.spacing), 1)
     times = theta.times[::stride]
-    times = times[np.diff(times, prepend=-math.inf) > _SPAN / 2]  # not those that came in a bunch
+    times = times[np.diff(times, prepend=-math.inf) > span / 2]  # not those that came in a bunch
     x, y, headings = (
         np.interp(times, log.signals[each].times, log.signals[each].values) for each in ("x", "y", "theta")
     )

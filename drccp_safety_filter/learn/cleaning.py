@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.dynamics import Dynamics
+from ..sensing.record import LONGEST_REPEAT
 from .equations import angles_of
 from .signals import Log, Signal
 
@@ -21,13 +22,15 @@ def cleaned(dynamics: Dynamics, log: Log) -> Log:
     angles, states = angles_of(dynamics), [name for name in spec.states if name in signals]
     start = min((signal.times[0] for signal in signals.values()), default=0.0)
     for name in states:
-        signal = signals[name]
+        signal = _without_repeats(signals[name])
+        if signal is not signals[name]:
+            notes.append(f"{log.path}: {name} is logged more often than it is measured, so its repeats were left out.")
         is_angle = name in angles and _wraps(signal)
         is_wrong = _wrong(signal.values, is_angle)
         if is_wrong.any():
             first = ", ".join(f"{time - start:.1f}" for time in signal.times[is_wrong][:_TIMES_NAMED])
-            cause = f"each is far from the values on both sides of it; the first at {first} s"
-            notes.append(f"{log.path}: {is_wrong.sum():,} values of {name} were left out, as {cause}.")
+            cause = f"for lying far from those on both sides: {is_wrong.sum():,}, beginning at {first} s"
+            notes.append(f"{log.path}: values of {name} were left out {cause}.")
         values = signal.values[~is_wrong]
         signals[name] = Signal(signal.times[~is_wrong], np.unwrap(values) if is_angle else values)
     rare = [name for name in spec.inputs if name in signals and states and _is_rare(signals[name], signals[states[0]])]
@@ -42,6 +45,14 @@ def cleaned(dynamics: Dynamics, log: Log) -> Log:
             "until the next. If it stops by itself after a timeout, these weights are wrong."
         )
     return replace(log, signals=signals, notes=notes)
+
+
+def _without_repeats(signal: Signal) -> Signal:
+    """Itself, unless most values only repeat the last for a moment."""
+    is_new = np.diff(signal.values, prepend=math.nan) != 0
+    lasts_for = np.diff(signal.times[is_new], append=math.inf)[np.cumsum(is_new) - 1]
+    is_kept = is_new | (lasts_for > LONGEST_REPEAT)
+    return signal if is_kept.mean() > 0.6 else Signal(signal.times[is_kept], signal.values[is_kept])
 
 
 def _wraps(signal: Signal) -> bool:

@@ -34,6 +34,7 @@ _TIME_UNITS = (("ms", 1e3), ("µs", 1e6), ("ns", 1e9))
 _TITLE_ROWS = 100
 _LONGEST_LINE = 1_000_000
 _SLOWEST_SPACING = 5.0  # seconds; beyond it, the unit is surely another
+_RARE_COMMANDS = 500  # rows, up to which one of several files may hold commands that are sent when they change
 _BETWEEN_TRACKS = 50  # spacings
 
 Columns = Sequence[tuple[str, str]]
@@ -116,7 +117,7 @@ def _read(path: Path, lines: Iterator[str], names: Sequence[str], columns: Colum
                 path, f"the column {quote(header[sources[name][0]])} has fewer than two values at rising times"
             )
     spacing = min((signal.spacing for signal in log.signals.values()), default=0.0)
-    if spacing >= _SLOWEST_SPACING:
+    if spacing >= _SLOWEST_SPACING and not (may_lack and len(times) < _RARE_COMMANDS):
         column, factor = sources[TIME]
         unit, divisor = next(
             (pair for pair in _TIME_UNITS if spacing / factor / pair[1] < _SLOWEST_SPACING), _TIME_UNITS[-1]

@@ -15,6 +15,7 @@ from ..model.jit import allocating, call_back, compiled, embedded
 from .envelope import BRAKING, HIGH, LAG, LOW, STEERED_BY, STEP, advance_bounds, travel
 
 _MOST_GAPS = (4, 32)  # between the paths of an input, and of the last
+_FINEST = 0.1  # metres
 _MOST_STEPS = 30  # the steps of a very long stop are longer
 
 
@@ -127,6 +128,7 @@ def ways_through(drive: np.ndarray, times: np.ndarray, steps: np.ndarray, reach:
     """A row for each path: each input's share of the way between its bounds. No post fits between two neighbours.
 
     The last input is taken for a turn, which moves a body of this reach. An input that moves alone sweeps its own way.
+    The paths of a speed lie closer than those of the turn, since they leave notches between their corners.
     """
     count, last = len(drive), len(drive) - 1
     widths, extents, ends = np.zeros(count), np.zeros(count), np.empty((4, count))
@@ -144,7 +146,8 @@ def ways_through(drive: np.ndarray, times: np.ndarray, steps: np.ndarray, reach:
     extents[last] *= reach
     counts, total = np.empty(count, np.int64), 1
     for i in range(count):
-        gaps = math.ceil(min(min(widths[i], extents.sum() - extents[i]) / spacing, _MOST_GAPS[int(i == last)]))
+        apart = spacing if i == last else max(spacing / 3, _FINEST)
+        gaps = math.ceil(min(min(widths[i], extents.sum() - extents[i]) / apart, _MOST_GAPS[int(i == last)]))
         is_known = True
         for step in range(len(times)):
             is_known &= steps[step, LOW, i] == steps[step, HIGH, i]

@@ -4,12 +4,48 @@ import math
 
 import numpy as np
 
+from ..learn.recent import SIGMAS
 from ..learn.signals import Signal
 from ..learn.stops import WEAK, slowing, stops_in
 from ..spec.filter_file import FilterSpec
+from ..spec.inputs import Input
 
 WEAKEST = 0.2  # the least share of the file's braking that is planned with
-_RECOVERY, _WINDOW = 1.0, 0.3  # seconds of better braking over which it is believed; and over which it is measured
+_UNDER_WAY = 0.25  # seconds that must have been measured of a stop that goes on
+_RECOVERY, _WINDOW = 0.5, 0.2  # seconds of better braking over which it is believed; and over which it is measured
+_SOUND = 0.85  # of the file's braking
+
+
+class _Axis:
+    def __init__(self, index: int, limits: Input, braking: float) -> None:
+        self.index, self.limits, self.braking = index, limits, braking
+        self.share = self.borrowed = 1.0  # by its own stops; and by those of the others
+        self._stop, self._before = math.nan, 1.0  # the start of the last weak stop, and the share before it
+
+    def judge(self, speeds: Signal, commands: Signal, elapsed: float) -> None:
+        stops, now = stops_in(speeds, commands, self.limits), speeds.times[-1]
+        if not stops or stops[-1].end < now - 2 * elapsed:
+            return
+        stop = stops[-1]
+        if stop.start == self._stop:  # it has gone on, and the whole of it says more than its beginning
+            self.share = self._before
+        is_measured = stop.end < now or stop.end - stop.start >= _UNDER_WAY
+        # The least of many noisy figures would be too low, so one must be clearly below what is believed.
+        if is_measured and stop.at_most < min(WEAK, self.share) * self.braking:
+            self._stop, self._before = stop.start, self.share
+            self.share = max(stop.braking / self.braking, WEAKEST)
+
+    def recover(self, speeds: Signal, commands: Signal, elapsed: float) -> None:
+        """Any slowing that was asked for shows what the robot can do, unless it came at a stroke, as in a collision."""
+        first = min(int(speeds.times.searchsorted(speeds.times[-1] - _WINDOW)), len(speeds.times) - 3)
+        times, sign = speeds.times[first:], np.sign(speeds.values[first])
+        sizes = sign * speeds.values[first:]
+        if sign * commands.held(times[-1:])[0] >= sizes[0] or -np.diff(sizes).min() > 0.7 * (sizes[0] - sizes[-1]):
+            return
+        rate, margin = slowing(times, sizes, speeds.noise)
+        shown, step = min((rate - margin / SIGMAS) / self.braking, 1.0), min(elapsed / _RECOVERY, 1.0)
+        shares = (each + max(shown - each, 0.0) * step for each in (self.share, self.borrowed))
+        self.share, self.borrowed = (1.0 if each >= _SOUND else each for each in shares)
 
 
 class BrakingWatch:
@@ -20,57 +56,31 @@ class BrakingWatch:
 
     def __init__(self, spec: FilterSpec) -> None:
         measured = {name for source in spec.wiring.state for name in source.inputs}
-        self._inputs = {
-            name: (index, each)
+        self._axes = {
+            name: _Axis(index, each, each.braking)
             for index, (name, each) in enumerate(spec.inputs.items())
             if each.braking and name in measured
         }
-        self.names, self.shares = tuple(self._inputs), np.ones(len(spec.inputs))
-        self._weak: set[str] = set()
-        self._stops: dict[str, tuple[float, float]] = {}  # the start of the last weak one, and the share before it
+        self.names, self.shares = tuple(self._axes), np.ones(len(spec.inputs))
 
     def warnings(self) -> list[str]:
         return [
-            f"{name} brakes less than the file's {each.braking:g}. Is the robot loaded, or the floor wet?"
-            for name, (_, each) in self._inputs.items()
-            if name in self._weak
+            f"{name} brakes less than the file's {axis.braking:g}. Is the robot loaded, or the floor wet?"
+            for name, axis in self._axes.items()
+            if axis.share < 1
         ]
 
-    def update(self, name: str, speeds: Signal, commands: Signal, elapsed: float) -> None:
-        index, limits = self._inputs[name]
-        assert limits.braking is not None
-        stops = stops_in(speeds, commands, limits)
-        if stops and stops[-1].end > speeds.times[-1] - elapsed:
-            stop, share = stops[-1], max(stops[-1].braking / limits.braking, WEAKEST)
-            start, before = self._stops.get(name, (math.nan, 1.0))
-            if stop.start == start:  # it has gone on, and the whole of it says more than its beginning
-                self.shares[index] = min(share, before)
-            elif stop.at_most < WEAK * limits.braking:
-                if stop.at_most >= self.shares[index] * limits.braking and name in self._weak:
-                    return  # nothing new; the least of many noisy figures would be too low
-                self._stops[name] = stop.start, self.shares[index]
-                # What weakens one axis likely weakens all, and their next stop may be the one that counts.
-                others = [] if self._weak else [other for other, _ in self._inputs.values()]
-                self.shares[[index, *others]] = np.minimum(self.shares[[index, *others]], share)
-                self._weak.add(name)
-        if self.shares[index] < 1:
-            self._recover(name, speeds, commands, elapsed)
-
-    def _recover(self, name: str, speeds: Signal, commands: Signal, elapsed: float) -> None:
-        """Any slowing that was asked for shows what the robot can do. One that ends at rest may be a collision."""
-        (index, limits), first = self._inputs[name], speeds.times.searchsorted(speeds.times[-1] - _WINDOW)
-        times, values = (
-            speeds.times[min(first, len(speeds.times) - 3) :],
-            speeds.values[min(first, len(speeds.times) - 3) :],
-        )
-        sign = np.sign(values[0])
-        if limits.braking and (sign * values > 0).all() and sign * commands.held(times[-1:])[0] < sign * values[0]:
-            rate, margin = slowing(times, sign * values, speeds.noise)
-            shown = min((rate - margin) / limits.braking, 1.0)
-            self.shares[index] += max(shown - self.shares[index], 0.0) * min(elapsed / _RECOVERY, 1.0)
-        if self.shares[index] >= WEAK:
-            self.shares[index] = 1.0
-            self._weak.discard(name)
-
     def believed(self) -> list[float]:
-        return [(each.braking or 0.0) * self.shares.item(index) for index, each in self._inputs.values()]
+        return [axis.braking * self.shares.item(axis.index) for axis in self._axes.values()]
+
+    def update(self, name: str, speeds: Signal, commands: Signal, elapsed: float) -> None:
+        axis, axes = self._axes[name], self._axes.values()
+        was_sound = all(each.share == 1 for each in axes)
+        axis.judge(speeds, commands, elapsed)
+        if self.shares[axis.index] < 1:
+            axis.recover(speeds, commands, elapsed)
+        weakest = min(each.share for each in axes)
+        for each in axes:
+            # What weakens one axis likely weakens all, and their next stop may be the one that counts.
+            each.borrowed = weakest if was_sound else max(each.borrowed, weakest)
+            self.shares[each.index] = each.share if each.share < 1 else each.borrowed

@@ -23,9 +23,11 @@ class Motion(NamedTuple):
     spans: np.ndarray
     areas: np.ndarray
     bounds: np.ndarray
+    drive: np.ndarray
     points: np.ndarray  # those of `start`, when the next command acts
     unseen: int  # how many of them, at the end, are no obstacles but the edge of what was seen
     people: tuple[np.ndarray, np.ndarray, np.ndarray] | None  # the points and radii of the movers then, and their ages
+    as_filed: "Motion | None" = None  # the same under the file's rates, where the robot is believed to be slower
 
     def among_obstacles(self) -> "Motion":
         start = self.start._replace(points=self.start.points[: -self.unseen])
@@ -61,6 +63,7 @@ class Following:
     def __init__(self, spec: FilterSpec, senses: Senses, estimator: Estimator) -> None:
         self._senses, self._estimator, self.steered = senses, estimator, spec.steered
         self._delay, self.drive, self._sends_angle = spec.delay, drive_of(spec), spec.wiring.command.steering_angle
+        self.weakened: np.ndarray | None = None  # in place of `drive`
         self._is_stateless, self._lookback = not senses.states, senses.timeline.horizon / 2
         self.history = CommandHistory(
             self.as_followed(np.zeros(len(spec.inputs)), None),
@@ -89,11 +92,18 @@ class Following:
 
     def estimate(self, now: float, weights: np.ndarray) -> tuple[Estimate, Motion]:
         """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown."""
+        estimate, motion = self._estimate(self.drive, now, weights)
+        if self.weakened is None:
+            return estimate, motion
+        estimate, slower = self._estimate(self.weakened, now, weights)
+        return estimate, slower._replace(as_filed=motion)
+
+    def _estimate(self, drive: np.ndarray, now: float, weights: np.ndarray) -> tuple[Estimate, Motion]:
         estimator, end = self._estimator, now + self._delay
         clouds = estimator.clouds(now)
         newest = max(self._senses.timeline.latest, now - LONGEST_AGE, *[seen for _, seen in clouds])
         oldest = min([newest, *[seen for _, seen in clouds]]) if self._is_stateless else newest - self._lookback
-        edges, areas, middles, bounds = self._envelope(self.drive, *self._followed(), oldest, newest, end)
+        edges, areas, middles, bounds = self._envelope(drive, *self._followed(), oldest, newest, end)
         means, behind = (edges, middles), edges.searchsorted(newest)
         estimate = estimator.estimate_at(end, now, clouds, means, weights)
         if oldest == newest and len(clouds) == 1:
@@ -107,7 +117,7 @@ class Following:
             people, points = (start.points[others:], radii, ages), points[:others]
             start = Estimate(start.state, start.points[:others], flow)
         spans, unseen = edges[behind + 1 :] - edges[behind:-1], recalled.unseen if recalled else 0
-        motion = Motion(start, spans, areas[behind:], bounds, points, unseen, people)
+        motion = Motion(start, spans, areas[behind:], bounds, drive, points, unseen, people)
         return Estimate(state, points[: len(points) - unseen], flow), motion
 
     def inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +126,8 @@ class Following:
         For a speed that is the high one, so its error only grows. The last input is taken for a turn, and is at its
         quickest: its error undoes itself when the turn ends, or else no turn would leave anything in place.
         """
-        edges, areas, _, _ = self._envelope(self.drive, *self._followed(), start, end + 1e-6, end + 1e-6)
+        drive = self.drive if self.weakened is None else self.weakened
+        edges, areas, _, _ = self._envelope(drive, *self._followed(), start, end + 1e-6, end + 1e-6)
         (times, commands), spans = self.history.arrays(), np.diff(edges)
         means, sent = areas / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
         middles = means.mean(axis=1)

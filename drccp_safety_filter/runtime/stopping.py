@@ -22,7 +22,7 @@ from .speed_search import CLEAR, OVERRUN, paths
 from .squeezing import MARGIN, Squeezing
 from .yielding import yielder
 
-_THINNEST = 0.1  # metres that a body and its margins are taken to be wide, at the least
+_SPACINGS = (0.1, 0.3)  # metres between paths, at the least and the most
 _NO_POINTS, _NO_ROWS = np.empty((0, 2)), np.empty(0, np.int64)
 _MOST_ROUNDS = 3
 
@@ -42,7 +42,9 @@ class Stopping(Following):
         spec = core.spec
         super().__init__(spec, senses, estimator)
         self._period, self._reach, self._paths = spec.period, stopping_reach(spec), paths()
-        self._size = (spec.body.reach, max(spec.body.least_width, _THINNEST)) if spec.body else (1.0, _THINNEST)
+        self._size = (
+            (spec.body.reach, float(np.clip(spec.body.least_width, *_SPACINGS))) if spec.body else (1.0, _SPACINGS[0])
+        )
         self._squeezing = Squeezing() if spec.body and core.model.rows_per_point and MARGIN in spec.tunable else None
         self._last: tuple[Core, Motion] | None = None
         self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
@@ -84,6 +86,15 @@ class Stopping(Following):
     def _checked(
         self, core: Core, tuned: np.ndarray, motion: Motion, result: FilterResult, asked: float | None
     ) -> tuple[FilterResult, float | None]:
+        """Wider bounds give other paths, not only more. So the file's own are checked too."""
+        result, angle = self._slowed_and_yielded(core, tuned, motion, result, asked)
+        if motion.as_filed is None or not result.command.any():
+            return result, angle
+        return self._slowed_and_yielded(core, tuned, motion.as_filed, result, asked)
+
+    def _slowed_and_yielded(
+        self, core: Core, tuned: np.ndarray, motion: Motion, result: FilterResult, asked: float | None
+    ) -> tuple[FilterResult, float | None]:
         """Slower is not always safer: it may no longer pass ahead of someone. So each change is checked by both."""
         if motion.people is None:
             return self._slowed(core, tuned, motion, result, asked)
@@ -104,7 +115,7 @@ class Stopping(Following):
             motion.start,
             self.as_followed(result.command, self._angles(result.command, asked)[1]),
         )
-        robot = flow, core.model.level_layout, tuned, self._steepness, core.fast.extremes[1], self.drive, self._reach
+        robot = flow, core.model.level_layout, tuned, self._steepness, core.fast.extremes[1], motion.drive, self._reach
         share = self._yield(*robot, state, *motion.people, spread_of(core.plain), *motion[1:4], self._period, command)
         if share == 1:
             return result
@@ -162,5 +173,5 @@ class Stopping(Following):
         self, function: Callable[..., Any], core: Core, tuned: np.ndarray, motion: Motion, command: np.ndarray
     ) -> Any:
         (state, points, flow), stop = motion.start, self.as_followed(np.zeros(len(command)), self.angle)
-        robot = flow, core.model.level_layout, tuned, *_barriers(core), self.drive, *self._size
+        robot = flow, core.model.level_layout, tuned, *_barriers(core), motion.drive, *self._size
         return function(*robot, state, points if len(points) else _NO_POINTS, *motion[1:4], self._period, command, stop)

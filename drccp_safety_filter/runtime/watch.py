@@ -20,7 +20,7 @@ from .weight_watch import WeightWatch
 
 _WINDOW, _LONGEST_WINDOW, _VALUES = 0.2, 1.0, 4  # seconds; it grows until it holds so many steps of each state
 _LONG = 6  # windows in the long one
-_INTERVAL = 0.099  # seconds between fits
+_INTERVALS = 0.049, 0.099  # seconds between fits, at the least and the most; within those, every third tick
 _KEPT = _LONG * _LONGEST_WINDOW
 _WARNED_FOR = 5.0  # seconds after the last sign
 
@@ -40,6 +40,7 @@ class Watch:
         self._fitted = [each.state for each in equations]
         self._states = {name for each in equations for name in (each.state, *each.reads)}.difference(spec.inputs)
         self._records = senses.record(self._states.union(self.braking.names))
+        self._interval = float(np.clip(2.5 * spec.period, *_INTERVALS))
         self._angles = angles_of(dynamics)
         self._limits = core.problem.lower, core.problem.upper
         memory = drive_of(spec, np.full(len(spec.inputs), WEAKEST))[:, MEMORY].max() if following else 0.0
@@ -98,7 +99,7 @@ class Watch:
 
     def update(self, core: Core, now: float) -> bool:
         """Call often. Returns whether it has looked."""
-        if not self._records or now - self._updated < _INTERVAL:
+        if not self._records or now - self._updated < self._interval:
             return False
         elapsed, self._updated = min(now - self._updated, 1.0), now
         start = max(now - _KEPT, self._commanded_since)
@@ -111,7 +112,7 @@ class Watch:
                 self.braking.update(name, signals[name], sent, elapsed)
             self._drive = drive_of(self._spec, self.braking.shares)
             if self._following and self._spec.uncertainty.adapt:
-                self._following.drive = self._drive
+                self._following.weakened = self._drive if self.braking.shares.min() < 1 else None
         if self.weights:
             found = self.weights.update(
                 core, self._windows(signals) if signals.keys() >= self._states else None, elapsed

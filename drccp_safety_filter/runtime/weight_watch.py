@@ -1,6 +1,6 @@
 """Following the estimates of the weights: what to warn of, and how far to widen the ambiguity set.
 
-The newest window counts at once. Only what two windows that do not overlap both show is warned of and remembered,
+The newest window counts at once. Only what two windows with a gap between them both show is warned of and remembered,
 so a single glitch is gone as soon as it has left the window.
 """
 
@@ -43,7 +43,7 @@ class WeightWatch:
 
     def forget(self) -> None:
         """What was learnt stays, as the robot is the same."""
-        self._findings: list[deque[_Finding]] = [deque(maxlen=32), deque(maxlen=32)]
+        self._findings: list[deque[_Finding]] = [deque(maxlen=128), deque(maxlen=128)]
         self.estimates = self.used = np.full(len(self._names), math.nan)
 
     def update(self, core: Core, latest: Latest | None, elapsed: float) -> set[str]:
@@ -64,10 +64,13 @@ class WeightWatch:
         for fit, findings in zip(fits, self._findings, strict=False):
             if fit is None or latest is None:
                 continue
+            # Over the long window, weights that change would pass for motion that none explain.
+            fit = fit if findings is self._findings[0] else fit._replace(unexplained=frozenset())
             end, used = latest.end, usage.surely(fit)
             finding = _Finding(end, usage.widening(fit, used), self._warnings(fit, used))
-            before = next((each for each in reversed(findings) if each.end <= fit.start + 1e-3), None)
-            if before and before.end > 2 * fit.start - end:
+            earlier = fit.start - latest.spans[0]  # not so near that a glitch's tail confirms it
+            before = next((each for each in reversed(findings) if each.end <= earlier + 1e-3), None)
+            if before and before.end > earlier - (end - fit.start):
                 kept = np.maximum(kept, np.minimum(finding.widening, before.widening))
                 warnings |= finding.warnings & before.warnings
             newest = np.maximum(newest, finding.widening)

@@ -13,7 +13,8 @@ from .fields import reader
 from .readings import SAME_MOMENT, time_of
 
 _KEPT = 1024  # values of a signal, at the least
-_REPEATED_FOR = 0.21  # seconds for which an unchanged value is taken for an old measurement that was sent again
+# Seconds for which an unchanged value is taken for an old measurement, sent again. Within these, as it last changed.
+_REPEATED_FOR, LONGEST_REPEAT = 0.21, 0.6
 
 
 class RecordFeed(Feed):
@@ -23,6 +24,7 @@ class RecordFeed(Feed):
         self.key, self.topic, self.type, self.channel = ("ros", "state", index), source.topic, source.type, source
         self.readings, self._timeout = [], source.timeout
         self._fields = {name: (reader(path), array("d")) for name, path in source.bound.items() if name in wanted}
+        self._changes = dict.fromkeys(self._fields, (0.0, _REPEATED_FOR))  # the last, and how long it may be repeated
         self.names = tuple(self._fields)
 
     def forget(self) -> None:
@@ -34,12 +36,16 @@ class RecordFeed(Feed):
         if stamp and abs(now - stamp) > self._timeout:
             return
         time = time_of(now, stamp)
-        for read, pairs in self._fields.values():
+        for name, (read, pairs) in self._fields.items():
             value = read(message)
             if value is None or not math.isfinite(value):
                 continue
-            if pairs and time - pairs[-2] < (_REPEATED_FOR if value == pairs[-1] else SAME_MOMENT):
+            is_repeated, (changed_at, patience) = pairs and value == pairs[-1], self._changes[name]
+            if pairs and time - pairs[-2] < (patience if is_repeated else SAME_MOMENT):
                 continue
+            if not is_repeated:
+                interval = time - changed_at
+                self._changes[name] = time, max(1.3 * interval * (interval <= LONGEST_REPEAT), _REPEATED_FOR)
             if len(pairs) >= 4 * _KEPT:
                 del pairs[: 2 * _KEPT]
             pairs.extend((time, value))

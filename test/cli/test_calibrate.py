@@ -100,6 +100,11 @@ def test_wrong_units_and_a_bad_value_are_named(calibrate):
     assert not re.search("times as strongly|fits far worse", calibrate(CART, log).text)
     assert "The weights make u act 1" in calibrate(CART, log | {"u": log["u"] / 10}, "--force").text
     log["x"][875] = 9999
+    assert (
+        "left out for lying far from those on both sides: 1, beginning at 17.5 s"
+        in calibrate(CART, log, "--force").text
+    )
+    log["x"][875:880] = 9999
     assert "x fits far worse 17 s into the log" in calibrate(CART, log, "--force", "--delay", 0, code=2).text
 
 

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
-from support.files import DIFF_DRIVE, LOOK_AHEAD, recording, write_variant
+from support.files import BASE, CART, DIFF_DRIVE, LOOK_AHEAD, recording, write_variant
 from support.rig import Rig
 
 from benchmarks import road
@@ -23,6 +23,7 @@ from drccp_safety_filter.logs.replay import replay
 from drccp_safety_filter.sensing.clouds import CloudReader
 from drccp_safety_filter.sensing.frames import Path
 from drccp_safety_filter.spec.loading import load_spec
+from drccp_safety_filter.spec.samples import read_samples
 from drccp_safety_filter.spec.sensors import Cloud
 
 NEATO = "bags/drive_square_demo.bag"
@@ -101,8 +102,36 @@ def test_the_shipped_road_samples_come_from_the_calm_platoon(tmp_path):
 def test_the_shipped_road_file_keeps_its_distance_where_a_plain_filter_does_not():
     """benchmarks/road.py runs the other five cars too."""
     log = recording("car_following/dynamic_part1.csv")
-    assert road.follow(log, ["Speed6"])[0].barriers.min() > -road.TOLERANCE
-    assert road.follow(log, ["Speed6"], formulation="deterministic")[0].barriers.min() < -road.TOLERANCE
+    runs = road.follow(log, ["Speed3"])
+    assert runs[0].barriers.min() > -road.TOLERANCE and road.assumed_braking(runs) < 2.5
+    assert road.follow(log, ["Speed3"], adapt=False)[0].barriers.min() < -0.5
+
+
+def test_a_robot_that_holds_rare_commands_and_has_its_own_clock(tmp_path, capsys):
+    assert main(["calibrate", str(BASE), str(recording("bags/raspimouse.bag")), "--out", str(tmp_path / "s.yaml")]) == 0
+    output = " ".join(capsys.readouterr().out.split())
+    assert "taken to hold each until the next" in output and "a clock that is 79.8 s off" in output
+    (sample,) = read_samples("s.yaml", ["speed_error", "turn_error"], tmp_path).values
+    assert sample == pytest.approx([0, -0.47], abs=0.03)  # it turns at 0.85 rad/s when asked for 1.57
+
+
+def test_a_table_of_many_people_without_titles(tmp_path, capsys):
+    path = write_variant(tmp_path, CART, "u*(1 + gain)", "u + gain")
+    table = recording("people/zara01_obsmat.txt")
+    arguments = ["calibrate", str(path), str(table), "--out", str(tmp_path / "s.yaml"), "--delay", "0"]
+    assert main(arguments) == 2
+    assert "by number from 1" in " ".join(capsys.readouterr().err.split())
+    assert main([*arguments, *(f"--column={each}" for each in ("time=1/25", "id=2", "x=3", "u=6"))]) == 0
+    assert "has 148 ids" in " ".join(capsys.readouterr().out.split())
+    assert np.abs(read_samples("s.yaml", ["gain"], tmp_path).values).max() < 0.2  # the sixth column is x's rate
+
+
+def test_the_neato_is_estimated_while_it_drives_as_calibration_finds_it(tmp_path):
+    core = Core.load(write_variant(tmp_path, BASE, "delay: 0.1", "delay: 0.35"))
+    watched = replay(core, recording(NEATO), BagOptions({"cmd_vel_smoothed": "cmd_vel"}), lambda _: None)[0].watched
+    medians = [np.nanmedian(watched.of_weight(name)[0]) for name in watched.weights]
+    assert medians == pytest.approx([-0.06, -0.12], abs=0.02)
+    assert not any("badly" in text or "brakes less" in text for text in watched.warnings)
 
 
 def commands_in(folder, bag, *replacements):

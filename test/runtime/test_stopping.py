@@ -142,6 +142,12 @@ def test_no_post_slips_between_the_paths_of_a_fast_robot_that_stops_turning(tmp_
         assert bases.gaps(core.spec.body, course, run.states).min() > 0.02
 
 
+def test_no_pole_hides_in_the_notch_between_two_speeds():
+    """The heavy robot has no odometry, and speeds up out of a turn with a pole beside its front corner."""
+    world = courses.poles(courses.barn(recording("barn"), every=60)[1])
+    assert bases.drive(bases.Trial("Heavy Jackal", bases.DRCCP, "lost", 584, outfit="specks"), world)[0].gap > 0.03
+
+
 def test_the_library_says_that_it_does_not_brake():
     with pytest.warns(UserWarning, match="DOES NOT allow for `braking`"):
         SafetyFilter.from_yaml(CONFIG / "base.yaml")

@@ -43,6 +43,25 @@ def test_back_ends_agree(program, twist):
             assert violations[0] == pytest.approx(violations[1], abs=1e-5 * size)
 
 
+@pytest.mark.parametrize("program", PROGRAMS, ids="-".join)
+def test_a_widened_filter_adds_its_box_to_the_barriers_in_both_back_ends(program):
+    case, rng = random_case(1, *program, TWISTS[0], 2), np.random.default_rng(0)
+    problem = replace(case.problem, may_be_widened=True)
+    plain, goals = FastBackend(problem), len(problem.penalties)
+    reference = CvxpyBackend(problem, plain)
+    for _ in range(6):
+        (rows, nominal), sizes = case.tick(), np.abs(problem.samples).max(axis=0)
+        widening = rng.uniform(0, 0.5, (2, len(sizes))) * sizes * [[-1], [1]]
+        wider = plain.widened(widening)
+        outcome, command = solve(wider, problem, rows, nominal)
+        slopes = np.einsum("i,ijr->rj", [1, *command], rows[:, 1:])
+        added = np.maximum(slopes * widening[0], slopes * widening[1]).sum(axis=1) * (np.arange(len(slopes)) >= goals)
+        assert wider.worst_values(rows, command) == pytest.approx(plain.worst_values(rows, command) + added)
+        expected, binding = np.empty(2), np.empty(2 + goals, np.int64)
+        assert reference.solve(rows, nominal, expected, binding, wider) == outcome != UNSOLVED
+        assert np.abs((command - expected) / case.units).max() <= TOLERANCE[outcome]
+
+
 @pytest.mark.parametrize("twist", TWISTS)
 @pytest.mark.parametrize("program", PROGRAMS, ids="-".join)
 def test_the_kernel_itself_answers_safely(program, twist):
