@@ -1,4 +1,8 @@
 # Joint limits of a three-joint arm under velocity control, read from JointState by name.
+#
+# A JointGroupVelocityController has no timeout: it holds its last command forever. If this node is killed, or the
+# network drops, the arm keeps moving. Put a watchdog behind it that does not depend on this node: the drives' own
+# command timeout, or a controller that has one. Or command positions, as arm_position.yaml does.
 format: 1
 
 inputs:

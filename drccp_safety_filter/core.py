@@ -14,7 +14,7 @@ from .model.model import Model
 from .result import FilterResult, RowNames, Status
 from .slowing import Slowing, Solve
 from .solve.fast import FastBackend
-from .solve.problem import UNSOLVED, problem_of
+from .solve.problem import MODIFIED, UNSOLVED, problem_of
 from .spec.errors import config_error
 from .spec.filter_file import FilterSpec
 from .spec.loading import load_spec
@@ -44,7 +44,7 @@ class Core:
         self.is_fast = self.requested_backend == "fast" and not self.problem.on_general_polytope
         self.backend = "fast" if self.is_fast else "cvxpy"
         self.expected_weights = self.problem.expected_weights
-        self.fallback = np.array([each.fallback for each in spec.inputs.values()])
+        self.fallback = spec.rest_at("fallback", np.full(len(spec.states), np.nan))  # NaN where it reads the state
         self.no_points = np.empty((0, spec.point_width))
         self.tuned = np.array(list(spec.tunable.values()), dtype=np.float64)
         self._fill_rows = model.row_filler(self.tuned)
@@ -80,24 +80,28 @@ class Core:
         """`tuned` takes the place of the file's tunable values."""
         model = self.model
         if len(points) > model.most_points:
-            return self.fall_back(f"got {len(points):,} points, more than the limit of {model.most_points:,}")
+            return self.fall_back(
+                f"got {len(points):,} points, more than the limit of {model.most_points:,}", state=state
+            )
 
         rows = model.empty_rows(len(points))
         levels = np.empty(len(self._barriers))
         finite = (self._fill_rows if tuned is None else model.row_filler(tuned))(state, points, rows, levels)
         barriers = dict(zip(self._barriers, levels.tolist()))  # noqa: B905 (the lengths are equal, and this is hot)
         if not finite:
-            return self.fall_back(self._what_is_not_finite(state, points), barriers)
+            return self.fall_back(self._what_is_not_finite(state, points), barriers, state)
 
         command, binding = np.empty(len(nominal)), np.empty(self._unknowns, np.int64)
         backend, outcome = "fast", self._first(rows, nominal, command, binding) if self.is_fast else UNSOLVED
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():
-                return self.fall_back("the nominal command is not finite", barriers)
+                return self.fall_back("the nominal command is not finite", barriers, state)
             hand_over = self._as_the_file_allows(lambda *arguments: self.hand_over(*arguments, self.fast))
             backend, outcome = "cvxpy", hand_over(rows, nominal, command, binding)
         if outcome == UNSOLVED:
-            return self.fall_back("no back end gave a checked answer", barriers)
+            return self.fall_back("no back end gave a checked answer", barriers, state)
+        if (couplings := self.problem.couplings) and not couplings.hold_at(command):  # by rounding
+            command, outcome = self.problem.allowed(command), max(outcome, MODIFIED)
         return FilterResult(command, _STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
 
     def rows_at(self, state: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -109,11 +113,18 @@ class Core:
         self, result: FilterResult, command: np.ndarray, status: Status, binding: np.ndarray, points: np.ndarray
     ) -> FilterResult:
         """The result with another command, which the rows in `binding` have shaped."""
+        command = self.problem.allowed(command) if self.problem.couplings else command
         return FilterResult(command, status, result.barriers, result.backend, "", binding, self._row_names, points)
 
-    def fall_back(self, reason: str, barriers: dict[str, float] | None = None) -> FilterResult:
+    def fall_back(
+        self, reason: str, barriers: dict[str, float] | None = None, state: np.ndarray | None = None
+    ) -> FilterResult:
         barriers = barriers or dict.fromkeys(self._barriers, math.nan)
-        return FilterResult(self.fallback.copy(), Status.FALLBACK, barriers, None, reason, None, None, self.no_points)
+        command = self.fallback.copy() if state is None else self.fallback_at(state)
+        return FilterResult(command, Status.FALLBACK, barriers, None, reason, None, None, self.no_points)
+
+    def fallback_at(self, state: np.ndarray) -> np.ndarray:
+        return self.spec.rest_at("fallback", state) if np.isnan(self.fallback).any() else self.fallback.copy()
 
     def prepare_cvxpy(self) -> "CvxpyBackend":
         if self.cvxpy is None:

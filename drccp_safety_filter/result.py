@@ -28,7 +28,8 @@ class FilterResult:
     """The outcome of one tick.
 
     Attributes:
-        command: A new array, finite and within the input limits.
+        command: A new array, finite and within the input limits. Only a `fallback` that reads a state can be NaN,
+            where that state is; then send nothing.
         status: How the command came about.
         barriers: Each barrier's h by name; the smallest over the points, and inf if there are none.
         backend: The back end that answered, or None for a fallback.

@@ -22,7 +22,7 @@ _ROUNDING = 1e-6  # of ḣ, or else the side of a body would seem to near a wall
 class Slowing:
     def __init__(self, spec: FilterSpec, problem: Problem) -> None:
         self._lower, self._upper, self._limits = problem.lower, problem.upper, list(spec.inputs.values())
-        self._steered = spec.steered
+        self._steered, self._couplings = spec.steered, spec.couplings
         # From [1; unknowns] to each one's share of the way to its upper limit.
         self._shares = np.column_stack([-self._lower, np.eye(len(self._lower))]) / (self._upper - self._lower)[:, None]
 
@@ -41,8 +41,10 @@ class Slowing:
             command[:] = asked
             return PASSED if is_allowed else MODIFIED
         if outcome != UNSOLVED and shares[0] < _STUCK and self._steered is None and np.count_nonzero(asked) > 1:
-            outcome, shares = self._shares_of(asked, self._shares, solve, rows, binding)
-        command[:] = asked * np.where(shares < _NEGLIGIBLE, 0.0, np.minimum(shares, 1.0)) + 0.0
+            by_input, own_shares = self._shares_of(asked, self._shares, solve, rows, binding)
+            if self._couplings is None or self._couplings.hold_at(asked * own_shares):
+                outcome, shares = by_input, own_shares
+        command[:] = asked * shares + 0.0
         return outcome
 
     def _shares_of(
@@ -51,7 +53,8 @@ class Slowing:
         change, unknowns = np.zeros((len(rows), len(rows))), self._upper.copy()
         change[0, 0], change[1:] = 1.0, asked[:, None] * shares
         outcome = solve((change.T @ rows.reshape(len(rows), -1)).reshape(rows.shape), self._upper, unknowns, binding)
-        return outcome, shares[:, 0] + shares[:, 1:] @ unknowns
+        found = shares[:, 0] + shares[:, 1:] @ unknowns
+        return outcome, np.where(found < _NEGLIGIBLE, 0.0, np.minimum(found, 1.0))
 
     def _within_limits(self, nominal: np.ndarray) -> tuple[np.ndarray, bool]:
         """Along the same arc, as far as the steering goes; and whether that is the nominal command."""
@@ -63,10 +66,11 @@ class Slowing:
                 values = [*values]
                 values[turn] = float(np.copysign(tightest, values[turn])) + 0.0
         allowed = [min(max(value, each.min), each.max) for value, each in zip(values, self._limits, strict=True)]
-        if allowed == given:
+        if allowed == given and (self._couplings is None or self._couplings.hold_at(nominal)):
             return nominal, True
         # An input that may not go that way at all is dropped, and does not stop the others.
         share = min([limit / value for limit, value in zip(allowed, values, strict=True) if limit], default=0.0)
         if self._steered and not allowed[self._steered.speed]:
             share = 0.0
-        return np.clip(np.array(values) * share, self._lower, self._upper) + 0.0, False
+        command = np.clip(np.array(values) * share, self._lower, self._upper)
+        return command * (self._couplings.share_of(command) if self._couplings else 1.0) + 0.0, False

@@ -7,8 +7,10 @@ import numpy as np
 from ..model.conditions import Condition
 from ..model.kinks import KINKS, Larger, Smaller
 from ..model.model import Model
+from ..model.positions import positions_of
 from ..sensing.readings import LONGEST_AGE
 from ..spec.filter_file import FilterSpec
+from ..spec.inputs import RESTS
 from ..spec.sensors import Cloud, Mount, Scan
 from ..spec.uncertainty import NEEDS
 from .sight import on_blind_disc, on_masks
@@ -30,6 +32,12 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
     for name in (*spec.inputs, *spec.perturbations):
         if name not in used:
             yield f"{name} appears nowhere in the dynamics."
+    for name, state in positions_of(model.dynamics).items():
+        if fixed := [kind for kind in RESTS if isinstance(getattr(spec.inputs[name], kind), float)]:
+            yield (
+                f"{name} looks like a target for the position {state}, so its constant {' and '.join(fixed)} would "
+                f"make the robot JUMP there. To hold it, write {', '.join(f'{kind}: {state}' for kind in fixed)}."
+            )
     if spec.base and not spec.has_line(("uncertainty", "samples")) and not spec.has_line(("uncertainty", "support")):
         yield "Without samples, the base is taken to have gain errors of about 10%. drccp calibrate measures them."
     if spec.perturbations and spec.uncertainty.formulation == "deterministic":

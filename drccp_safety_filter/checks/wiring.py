@@ -14,7 +14,12 @@ def check_sources(spec: FilterSpec, model: Model) -> None:
     bound = {name for source in spec.ros.state for name in source.fields}
     unbound = [name for name in spec.states if name in model.needed and name not in bound]
     if unbound:
-        raise spec.error(("ros", "state"), f"no source gives {', '.join(unbound)}, which a barrier or goal reads")
+        raise spec.error(
+            ("ros", "state"),
+            f"no source gives {', '.join(unbound)}, which a barrier or goal reads"
+            + ", or `idle` or `fallback`" * bool(spec.states_of_rest)
+            + "",
+        )
     sources: dict[Key, Sensor | Objects] = {("ros", "objects", i): each for i, each in enumerate(spec.ros.objects)}
     given = {key: spec.names_given_by(source) for key, source in (sources | spec.ros.sensors).items()}
     for name, names in spec.point_sets.items():

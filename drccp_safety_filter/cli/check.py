@@ -4,23 +4,25 @@ import argparse
 from collections.abc import Iterator
 
 from ..checks.advice import advice
+from ..checks.channels import check_channels
 from ..checks.wiring import check_sources
 from ..core import Core
 from ..model.display import display
 from ..model.model import Model
+from ..model.positions import held_inputs
 from ..ros.availability import has_ros
 from ..ros.messages import installed_members
 from ..runtime.pace import spread_of
 from ..runtime.supervisor import Supervisor
-from ..sensing.message_types import check_channels
 from ..sensing.placement import as_mount
 from ..sim.world import World
 from ..spec.document import as_yaml
 from ..spec.filter_file import FilterSpec
+from ..spec.inputs import RESTS, Rest
 from ..spec.loading import expansion_of, load_spec
 from ..spec.sensors import Mount
 from ..spec.uncertainty import NEEDS
-from ..spec.wiring import Channel, Wiring
+from ..spec.wiring import Channel, Constant, Wiring
 from .options import add_filter_file, overrides
 from .terminal import say, show_table, warn
 
@@ -62,6 +64,14 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _rests(model: Model, kind: Rest) -> Iterator[object]:
+    dynamics = model.dynamics
+    for (name, each), is_held in zip(dynamics.spec.inputs.items(), held_inputs(dynamics, kind), strict=True):
+        value = getattr(each, kind)
+        text = "" if isinstance(value, float) else display(dynamics, dynamics.convert(("inputs", name, kind), value))
+        yield text + ", taken once" * is_held if text else value
+
+
 def _show_model(spec: FilterSpec, model: Model) -> None:
     dynamics = model.dynamics
     states = [
@@ -74,8 +84,16 @@ def _show_model(spec: FilterSpec, model: Model) -> None:
         for name, rate in dynamics.rates.items()
     ]
     show_table("States", ("name", "kind", "needed", "time derivative"), states)
-    inputs = [(name, each.min, each.max, each.weight, each.idle, each.fallback) for name, each in spec.inputs.items()]
-    show_table("Inputs", ("name", "min", "max", "weight", "idle", "fallback"), inputs)
+    rests = zip(*(_rests(model, kind) for kind in RESTS), strict=True)
+    inputs = [
+        (name, each.min, each.max, each.weight, *rest)
+        for (name, each), rest in zip(spec.inputs.items(), rests, strict=True)
+    ]
+    show_table("Inputs", ("name", "min", "max", "weight", *RESTS), inputs)
+    if spec.limits:
+        show_table(
+            "Limits that couple inputs", ("name", "limit"), [(name, each.text) for name, each in spec.limits.items()]
+        )
     gradual = [
         (name, each.braking or "", each.acceleration or each.braking or "", each.lag, each.steering or "")
         for name, each in spec.inputs.items()
@@ -152,8 +170,19 @@ def _show_topics(ros: Wiring, model: Model) -> None:
             yield sensor.section.removesuffix("s"), sensor.topic, sensor.type, sensor.timeout, place
         for objects in ros.objects:
             yield "objects", objects.topic, objects.type, objects.timeout, f"in {objects.list.text}: {fields(objects)}"
+        for lock in ros.locks:
+            yield "lock", lock.topic, lock.type, lock.timeout or "", lock.flag.text if lock.flag else ""
         yield "nominal", ros.nominal.topic, ros.nominal.type, ros.nominal.timeout, fields(ros.nominal)
         yield "command", ros.command.topic, ros.command.type, "", fields(ros.command)
 
     title = f"Topics (at {ros.rate:g} Hz, with a delay of {ros.command.delay:g} s)"
     show_table(title, ("role", "topic", "type", "timeout", "fields"), rows())
+    spares = [
+        (path.text, f"PASSES UNFILTERED, from the nominal {origin.text}")
+        for path, origin in ros.command.forward.items()
+    ]
+    for path, value in ros.command.constants.items():
+        text = value.text if isinstance(value, Constant) else f"[{', '.join(each.text for each in value)}]"
+        spares.append((path.text, text + " while there is no good nominal command" * (path in ros.command.forward)))
+    if spares:
+        show_table("The command's other fields; the rest are zero", ("field", "value"), spares)

@@ -13,10 +13,11 @@ import numpy as np
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
+from ..checks.channels import check_channel
 from ..learn.signals import Log, OnProgress
 from ..sensing import frames
 from ..sensing.fields import reader, stamp_of
-from ..sensing.message_types import Member, check_channel
+from ..sensing.message_types import Member
 from ..spec.errors import ConfigError, Key, config_error, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.wiring import Channel, Wiring
@@ -39,7 +40,11 @@ class BagOptions:
         return remapped.get(self.absolute(topic), self.absolute(topic))
 
     def check(self, ros: Wiring) -> None:
-        topics = [feed.topic for feed in ros.feeds] + [ros.command.topic, frames.TOPIC, frames.STATIC_TOPIC]
+        topics = (
+            [feed.topic for feed in ros.feeds]
+            + [lock.topic for lock in ros.locks]
+            + [ros.command.topic, frames.TOPIC, frames.STATIC_TOPIC]
+        )
         for old in self.remap:
             if self.absolute(old) not in map(self.absolute, topics):
                 raise ConfigError(f"--remap: the filter file has no topic {quote(old)}. {suggest(old, topics)}")

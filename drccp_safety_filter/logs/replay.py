@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..checks.channels import check_channel, check_lock
 from ..checks.sight import on_sensor
 from ..checks.wiring import check_sources
 from ..core import Core
@@ -15,7 +16,6 @@ from ..runtime.supervisor import Decision, Supervisor
 from ..sensing import frames
 from ..sensing.feed import Feed
 from ..sensing.fields import set_stamp
-from ..sensing.message_types import check_channel
 from ..sim.closed_loop import Run
 from ..sim.watched import Watched
 from ..spec.errors import config_error
@@ -41,8 +41,12 @@ def play(
     has_commands = needs_commands or options.in_bag(senses.nominal.topic) in bag.types
     feeds = _feeds_by_topic(spec, [*senses.sensors, *[senses.nominal] * has_commands], bag, options)
     records = [feed for feed in senses.records if watched and bag.types.get(options.in_bag(feed.topic)) == feed.type]
+    senses.locks[:] = [lock for lock in senses.locks if options.in_bag(lock.topic) in bag.types]
+    for lock in senses.locks:
+        bag.require(options.in_bag(lock.topic), lock.type)
+        check_lock(spec, lock.key, lock.lock, bag.members)
     leading = set(feeds)  # the filter's time begins with the first of these
-    for topic, more in _feeds_by_topic(spec, [*records], bag, options).items():
+    for topic, more in _feeds_by_topic(spec, [*records, *senses.locks], bag, options).items():
         feeds.setdefault(topic, []).extend(more)
     trees = _transform_topics(bag, options) if senses.reads_tf else {}
     senses.frames.absence = "" if trees else "The bag has no tf"
@@ -106,7 +110,16 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
     if any("the clocks" in fault for fault in faults):
         warnings.append("If the stamps follow another clock than the recorder's, pass --ignore-stamps.")
     if not rows:
-        raise config_error(path, ". ".join(["gave the filter nothing to decide", *warnings]))
+        raise config_error(
+            path,
+            ". ".join(["gave the filter nothing to decide", *warnings, *filter(None, [supervisor.silent_because])]),
+        )
+    heard = [lock.topic for lock in senses.locks]
+    warnings += [
+        f"The bag lacks the lock {lock.topic}, so it is taken to be open."
+        for lock in spec.wiring.locks
+        if lock.topic not in heard
+    ]
     warnings += [warning for feed in senses.point_sources for warning in on_sensor(spec, core.model, feed)]
     warnings += [*senses.warnings(), *watched.report()]
     return replace(Run.of_rows(rows, statuses, 0, len(spec.inputs)), watched=watched), warnings

@@ -52,5 +52,9 @@ class Dynamics:
             others = sorted(self.names_in([coefficient]).intersection(names))
             if others:
                 cause = f"is not affine in the {kind}: the coefficient of {name} depends on {', '.join(others)}"
+                if kind == "inputs":
+                    cause += (
+                        ". Take an input that is, such as the turn rate, and bind it to an expression in the fields"
+                    )
                 raise self.spec.error(("dynamics", state), cause)
         return [rate.xreplace({self.symbols[name]: sympy.S.Zero for name in names}), *coefficients]

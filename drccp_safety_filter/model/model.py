@@ -24,7 +24,7 @@ class Model:
     def __init__(self, spec: FilterSpec) -> None:
         self.dynamics = Dynamics(spec)
         self.conditions = derive_conditions(self.dynamics)
-        self.needed = frozenset().union(*(condition.reads for condition in self.conditions))
+        self.needed = spec.states_of_rest.union(*(condition.reads for condition in self.conditions))
         self.rows_per_point = sum(condition.per_point for condition in self.conditions)
         self.fixed_rows = len(self.conditions) - self.rows_per_point
         self.row_shape = (1 + len(spec.inputs), 1 + len(spec.perturbations))

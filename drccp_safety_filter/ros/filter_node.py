@@ -3,6 +3,7 @@
 import time
 import traceback
 from contextlib import suppress
+from functools import partial
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
@@ -11,14 +12,16 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..checks.advice import advice
+from ..checks.channels import check_channels
 from ..checks.wiring import check_sources
 from ..model.model import Model
 from ..runtime.supervisor import Decision
-from ..sensing.message_types import check_channels
+from ..sensing.locks import LockFeed
+from ..sensing.outgoing import CommandWriter
 from ..spec.errors import ConfigError
 from . import qos
 from .inlet import Inlet
-from .messages import installed_members, writer
+from .messages import installed_members, new_message
 from .parameters import clock_of, declare, load_config, warn_of_misspelt
 from .reporting import Reporter
 from .stalls import StallWatch
@@ -58,13 +61,16 @@ class FilterNode(Node):
         senses = self._supervisor.senses
         if self.resolve_topic_name(senses.nominal.topic) == self.resolve_topic_name(spec.ros.command.topic):
             raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
-        self._writer = writer(spec.ros.command, spec.inputs)
+        self._writer = CommandWriter(spec, installed_members, new_message)
         self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
         self._reporter = Reporter(self, self._supervisor)
         self._last_trace, self._steered = "", spec.steered if spec.ros.command.steering_angle else None
         self._now, self._stalls = clock_of(self), StallWatch()
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
         # The executor serves subscriptions in this order, so a command meets the state that came with it.
+        for lock in senses.locks:
+            for profile in qos.of_a_lock(bool(lock.lock.timeout)):
+                Inlet(self, senses, [lock], self._stalls, self._log_exception, partial(self._on_lock, lock), profile)
         self._transforms = TransformInlet(self, senses, self._log_exception) if senses.reads_tf else None
         for topic in dict.fromkeys(feed.topic for feed in (*senses.sensors, *senses.records)):
             feeds = [feed for feed in (*senses.sensors, *senses.records) if feed.topic == topic]
@@ -90,6 +96,10 @@ class FilterNode(Node):
     def _on_measurement(self, nanoseconds: int) -> None:
         with suppress(Exception):  # the tick would meet the same fault, and deals with it
             self._supervisor.estimator.gather(nanoseconds * 1e-9)
+
+    def _on_lock(self, lock: LockFeed, nanoseconds: int) -> None:
+        if lock.objection(nanoseconds * 1e-9) and self._supervisor.is_commanding:
+            self._tick_at(nanoseconds)
 
     def _on_nominal(self, nanoseconds: int) -> None:
         self._tick_at(nanoseconds)
@@ -121,10 +131,9 @@ class FilterNode(Node):
         values = decision.command.tolist()
         if self._steered:
             values[self._steered.turn] = decision.angle
-        message = self._writer.write(values, nanoseconds)
-        if self._writer.is_stamped:
-            message.header.frame_id = self._supervisor.senses.nominal.frame
-        self._publisher.publish(message)
+        nominal = self._supervisor.senses.nominal
+        forwarded = nominal.message if decision.is_the_drivers else None
+        self._publisher.publish(self._writer.write(values, nanoseconds, nominal.frame, forwarded))
 
     def _report(self) -> None:
         now = self._now() * 1e-9

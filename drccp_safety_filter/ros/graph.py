@@ -37,6 +37,17 @@ def why_silent(node: Node, feed: Feed) -> str:
     return f"{topic} is silent: it has a publisher, which sends nothing"
 
 
+def who_is_unheard(node: Node, topic: str, message_type: str) -> str:
+    """A warning if a publisher cannot reach this node, or nothing."""
+    own = _own_profiles(node, node.get_subscriptions_info_by_topic(topic))
+    for publisher in node.get_publishers_info_by_topic(topic):
+        verdicts = {qos_check_compatible(publisher.qos_profile, profile)[0] for profile in own}
+        if publisher.topic_type != message_type or verdicts == {QoSCompatibility.ERROR}:
+            expected = f"it must publish {message_type}, and reliably unless the lock has a `timeout`"
+            return f"{publisher.node_name} CANNOT STOP the robot through {node.resolve_topic_name(topic)}: {expected}"
+    return ""
+
+
 def who_cannot_hear(node: Node, topic: str, message_type: str) -> str:
     """A warning if a subscriber to the command expects another type or QoS, or nothing."""
     resolved = node.resolve_topic_name(topic)

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from ..sensing.feed import Feed
 from ..sensing.senses import Senses
@@ -27,13 +28,14 @@ class Inlet:
         stalls: StallWatch,
         on_error: Callable[[], None],
         then: Callable[[int], None] | None = None,
+        profile: QoSProfile | None = None,
     ) -> None:
         self._node, self._senses, self._feeds, self._stalls = node, senses, feeds, stalls
         feed = feeds[0]
         self._on_error, self._then = on_error, then
         self._now, self._type = clock_of(node), message_class(feed.type)
         self._topic = node.resolve_topic_name(feed.topic)
-        self._profile = qos.LARGE if feed.type == Cloud.type else qos.BURSTS
+        self._profile = profile or (qos.LARGE if feed.type == Cloud.type else qos.BURSTS)
         self._handle = node.create_subscription(self._type, feed.topic, self._receive, self._profile).handle
 
     def _receive(self, first: Any) -> None:

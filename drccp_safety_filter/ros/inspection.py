@@ -48,6 +48,7 @@ class Inspector:
                 yield graph.why_silent(node, feed)
             elif feed is not senses.nominal and any(reading.problem(now) for reading in feed.readings):
                 yield graph.who_shares(node, feed)
+        yield from (graph.who_is_unheard(node, lock.topic, lock.type) for lock in senses.locks)
         needed = {feed.topic for feed in senses.sensors}
         for record in senses.records if self._supervisor.core.spec.uncertainty.adapt else ():
             if record.topic not in needed and now - record.arrival > _DISCOVERY_TIME:

@@ -37,10 +37,13 @@ def installed_members(message_type: str) -> dict[str, Member]:
     return members
 
 
+def new_message(message_type: str) -> Any:
+    return message_class(message_type)()
+
+
 def writer(channel: Channel, names: Iterable[str]) -> Writer:
     """Writes values that come in the order of these names."""
-    paths = [channel.bound[name] for name in names]
-    return Writer(channel.type, paths, installed_members, lambda message_type: message_class(message_type)())
+    return Writer(channel, names, installed_members, new_message)
 
 
 def labelled_array(labels: Iterable[str]) -> Any:

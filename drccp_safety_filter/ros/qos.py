@@ -10,3 +10,8 @@ RELIABLE = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 LATCHED = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Each of several publishers latches its own static transforms.
 ALL_LATCHED = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def of_a_lock(is_a_heartbeat: bool) -> tuple[QoSProfile, ...]:
+    """A request that is sent once must not be lost, and only a latched subscriber hears one from before its start."""
+    return (BURSTS,) if is_a_heartbeat else (RELIABLE, ALL_LATCHED)

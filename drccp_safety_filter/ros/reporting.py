@@ -9,7 +9,8 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
-from ..runtime.activity import BLOCKED, WAITING, Activity
+from ..result import Status
+from ..runtime.activity import BLOCKED, STOPPED, WAITING, Activity
 from ..runtime.supervisor import Decision, Supervisor
 from . import qos
 from .findings import Findings
@@ -24,6 +25,7 @@ _LEVELS = {
     "fallback": DiagnosticStatus.ERROR,
     "relaxed": DiagnosticStatus.ERROR,
     BLOCKED: DiagnosticStatus.WARN,
+    STOPPED: DiagnosticStatus.WARN,
 }
 _MEANINGS = {
     WAITING: "no nominal command, so nothing is sent",
@@ -55,7 +57,10 @@ class Reporter:
         self._status.publish(String(data=WAITING))
 
     def after_tick(self, decision: Decision | None, now: float, elapsed: float) -> None:
-        word = self._activity.update(decision, now)
+        word, silence = self._activity.update(decision, now), self._supervisor.silent_because
+        if decision is None and silence:
+            word = Status.FALLBACK.value
+            self._trouble = word, silence
         self._decision, self._elapsed, self._longest = decision, elapsed, max(self._longest, elapsed)
         self._ticks[word] += 1
         if word != self._word:

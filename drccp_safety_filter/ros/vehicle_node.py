@@ -13,13 +13,14 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointField
 from std_msgs.msg import Float64MultiArray
 
+from ..checks.channels import check_channels
 from ..checks.wiring import check_sources
 from ..model.model import Model
 from ..sensing import frames
 from ..sensing.fields import reader, set_stamp
-from ..sensing.message_types import check_channels, element_type
+from ..sensing.message_types import element_type
 from ..sim.devices import Device, SimulatedCloud, SimulatedScan
-from ..sim.messages import plain_transforms
+from ..sim.messages import plain_transforms, writable
 from ..sim.plant import Plant, simulation_of
 from ..sim.settings import with_truth
 from ..sim.sources import NOMINAL, TRANSFORMS, Sources
@@ -54,19 +55,23 @@ class VehicleNode(Node):
         self._world.true_barriers(self._plant.state)  # compile now, not in the first step
         self._new_sources = partial(Sources, spec, simulation, self._plant, self._world, np.random.default_rng(0))
         self._sources, self._origin, self._elapsed = self._new_sources(), 0, math.inf
-        self._command = np.array(spec.resting_command)
+        self._command = spec.resting_at(self._plant.state)
         self._stepped: int | None = None
         # Without `sources`, all is measured and sent in the step nearest its time, and a step is the filter's period.
         self._step_size = round(1e9 * (min(spec.period, _FINE_STEP) if simulation.sources else spec.period))
         self._reported = -math.inf
 
-        self._outlets: dict[Key, Outlet] = {NOMINAL: self._outlet(spec.ros.nominal, spec.inputs)}
+        self._outlets: dict[Key, Outlet] = {
+            NOMINAL: self._outlet(writable(spec, NOMINAL, spec.ros.nominal), spec.inputs)
+        }
         for index, source in enumerate(spec.ros.state):
-            self._outlets["ros", "state", index] = self._outlet(source, source.bound)
+            self._outlets["ros", "state", index] = self._outlet(
+                writable(spec, ("ros", "state", index), source), source.bound
+            )
         for key, sensor in spec.ros.sensors.items():
             self._outlets[key] = self._sensor(sensor, self._sources.devices[key])
         for index, objects in enumerate(spec.ros.objects):
-            self._outlets["ros", "objects", index] = self._objects(objects)
+            self._outlets["ros", "objects", index] = self._objects(writable(spec, ("ros", "objects", index), objects))
         if spec.ros.sensors and (spec.ros.frame or simulation.mounts):
             self._transforms(frames.STATIC_TOPIC, qos.ALL_LATCHED)(self._sources.mounts(False), 0)
             self._outlets[TRANSFORMS] = self._transforms(frames.TOPIC, qos.RELIABLE)

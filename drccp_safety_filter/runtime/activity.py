@@ -4,22 +4,22 @@ from ..result import Status
 from ..spec.filter_file import FilterSpec
 from .supervisor import Decision
 
-WAITING, BLOCKED = "waiting", "blocked"
+WAITING, BLOCKED, STOPPED = "waiting", "blocked", "stopped"
 _LEAST_PROGRESS = 0.1  # the share of a request below which the robot counts as held back
 
 
 class Activity:
-    """`waiting` while silent, `blocked` once barriers have held the robot back for long, else the status."""
+    """`waiting` while silent, `stopped` under a lock, `blocked` once held back for long, else the status."""
 
     def __init__(self, spec: FilterSpec, blocked_after: float) -> None:
-        self._inputs = [(each.weight, each.idle) for each in spec.inputs.values()]
+        self._inputs = [each.weight for each in spec.inputs.values()]
         self._blocked_after = blocked_after
         self._held_since: float | None = None
 
     def update(self, decision: Decision | None, now: float) -> str:
         if decision is None or decision.result.status is not Status.MODIFIED or not self._is_held_back(decision):
             self._held_since = None
-            return WAITING if decision is None else decision.result.status.value
+            return WAITING if decision is None else STOPPED if decision.is_locked else decision.result.status.value
         if self._held_since is None or now < self._held_since:
             self._held_since = now
         return BLOCKED if now - self._held_since >= self._blocked_after else Status.MODIFIED.value
@@ -27,8 +27,8 @@ class Activity:
     def _is_held_back(self, decision: Decision) -> bool:
         """Whether the command, measured from idle, goes hardly any of the way towards the nominal one."""
         asked = granted = 0.0
-        for (weight, idle), nominal, command in zip(
-            self._inputs, decision.nominal, decision.result.command.tolist(), strict=True
+        for weight, idle, nominal, command in zip(
+            self._inputs, decision.idle, decision.nominal, decision.result.command.tolist(), strict=True
         ):
             asked += weight * (nominal - idle) * (nominal - idle)
             granted += weight * (nominal - idle) * (command - idle)

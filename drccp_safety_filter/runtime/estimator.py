@@ -46,6 +46,7 @@ class Estimator:
     def __init__(self, spec: FilterSpec, model: Model, senses: Senses) -> None:
         self._senses, self._timeline = senses, senses.timeline
         self._states, self._period, self._delay = spec.states, spec.period, spec.delay
+        self._resting_at = spec.resting_at
         self._no_points = np.empty((0, spec.point_width))
         self.history = CommandHistory(np.array(spec.resting_command), spec.delay + self._timeline.horizon)
         self.moving = model.predictable(model.needed.union(senses.states))
@@ -64,6 +65,13 @@ class Estimator:
 
     def sent(self, command: np.ndarray, now: float) -> None:
         self.history.add(now + self._delay, command)
+
+    def take_to_rest(self) -> None:
+        """While nothing is sent, a joint is taken to hold where it was last measured."""
+        readings = self._senses.states
+        measured = [readings[name].value if name in readings else None for name in self._states]
+        self.history.clear(self._resting_at(np.array(measured, dtype=np.float64)))
+        self._timeline.settled = 0
 
     def estimate(self, now: float, weights: np.ndarray) -> Estimate:
         """When the next command acts, under these weights and the commands sent. Raises Unknown."""

@@ -12,7 +12,8 @@ class CommandHistory:
         self._times, self._commands = np.empty(256), np.empty((256, len(initial)))
         self.clear()
 
-    def clear(self) -> None:
+    def clear(self, initial: np.ndarray | None = None) -> None:
+        self._initial = self._initial if initial is None else initial
         self._count, self._latest = 1, -math.inf
         self._times[0], self._commands[0] = self._latest, self._initial
 

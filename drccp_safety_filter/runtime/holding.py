@@ -37,6 +37,7 @@ class _Correction:
         self._points, self._rows = estimate.points, core.rows_at(estimate.state, estimate.points)
         self._cuts = Cuts(self._rows[:, :, :0], np.empty(0, np.int64), np.empty(0, np.int64))
         self._command, self._binding = result.command, np.empty(0, np.int64)
+        self._state = estimate.state
         self._was_relaxed = result.status is Status.RELAXED
 
     def run(self, is_safe: bool) -> FilterResult:
@@ -54,6 +55,9 @@ class _Correction:
         if result.status is Status.RELAXED and (name := self._out_of_reach()) and not self._beats_the_fallback():
             return core.fall_back(f"the barrier {name} is violated, and no input acts on it", result.barriers)
         return result
+
+    def _fallback(self) -> np.ndarray:
+        return np.nan_to_num(self._core.fallback_at(self._state))
 
     def _cut(self) -> tuple[int, bool]:
         """Leaves the last command that it tried. Returns its outcome, and whether it is safe."""
@@ -83,7 +87,7 @@ class _Correction:
         """Look between the program's command and a safe one. The program's rows are convex, so they hold there too."""
         core, unsafe = self._core, self._result.command
         safe, binding = np.empty(len(unsafe)), np.empty(len(unsafe) + len(core.spec.goals), np.int64)
-        for aim in (np.array(core.spec.resting_command), core.fallback, core.problem.lower, core.problem.upper):
+        for aim in (core.spec.resting_at(self._state), self._fallback(), core.problem.lower, core.problem.upper):
             outcome = core.fast.solve(self._rows, aim, safe, binding)
             if outcome != UNSOLVED and (self._was_relaxed or outcome != RELAXED) and self._outlook.is_safe(safe):
                 break
@@ -108,6 +112,6 @@ class _Correction:
 
     def _beats_the_fallback(self) -> bool:
         """Over a period the inputs may act after all, and a driver who is getting out must be let."""
-        outlook, fallback = self._outlook, self._core.fallback
+        outlook, fallback = self._outlook, self._fallback()
         outlook.is_safe(fallback)
         return outlook.shortfall(self._command) < outlook.shortfall(fallback) - _MARGIN

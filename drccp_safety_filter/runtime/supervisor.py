@@ -9,11 +9,13 @@ import numpy as np
 from ..core import Core
 from ..result import FilterResult, Status
 from ..sensing.senses import Senses
+from ..spec.stream_checks import misreader
 from .estimator import Estimate, Estimator, Unknown
 from .holding import MOMENTS, held_safely
 from .odometer import ByModel, ByOdometry
 from .outlook import Outlook, prepare_outlooks
 from .release import Release
+from .resting import Resting
 from .rounding import rounded
 from .stopping import Stopping
 from .watch import Watch
@@ -29,6 +31,14 @@ class Decision(NamedTuple):
     unreleased_because: str = ""  # why anything is sent, though `release_after` has passed
     angle: float | None = None  # the steering angle that goes with the command, for a car
     yields: bool = False  # whether it was slowed for something that moves
+    idle: Sequence[float] = ()  # at this state
+    is_locked: bool = False
+
+    @property
+    def is_the_drivers(self) -> bool:
+        """Whether it answers a good nominal command, whose other fields may then be forwarded."""
+        is_monitored = self.command is not self.result.command
+        return not self.idle_because and (is_monitored or self.result.status is not Status.FALLBACK)
 
 
 def _holds(core: Core, estimate: Estimate, result: FilterResult) -> bool:
@@ -49,10 +59,11 @@ class Supervisor:
         self.stopping = Stopping(core, self.senses, self.estimator) if spec.plans_stops else None
         self.whole_inputs: Sequence[bool] = ()  # set where a command field is an integer
         self.is_commanding = False
-        self._nominal, self._idle = self.senses.nominal.reading, [each.idle for each in spec.inputs.values()]
-        self._release, self._release_after = Release(core), spec.wiring.command.release_after or math.inf
+        self.silent_because = ""  # why not even the fallback command can be sent
+        self._nominal, self._resting, self._misread = self.senses.nominal.reading, Resting(core), misreader(spec)
+        self._release, self._release_after = Release(core, self._resting), spec.wiring.command.release_after or math.inf
         self._moments = spec.period * MOMENTS
-        self._last_command = core.fallback
+        self._last_command, self._was_fallback = core.fallback, False
         if self.senses.point_sources and core.model.points_are_affine:
             senses, memory = self.senses, spec.wiring.memory
             model = ByModel(lambda: self.core, self.estimator, self.stopping)
@@ -76,11 +87,14 @@ class Supervisor:
         """The command to send now, or None for silence."""
         self.senses.observe_clock(now)
         self.senses.surroundings.keep_up(now)
+        self.silent_because = ""
         if self._nominal.value is None:
             return self.stop(now, "the clock jumped back")
         is_overdue = now - self._nominal.arrival > self._release_after
         if is_overdue and not self.is_commanding:
             return None
+        if self._resting.varies and not self.is_commanding:
+            self.estimator.take_to_rest()
         core = self.watch.in_force(self.core) if self.watch else self.core
         estimate, motion, problem = None, None, "the clock has not started, so no age is known"
         try:
@@ -90,14 +104,20 @@ class Supervisor:
                 estimate = self.estimator.estimate(now, core.expected_weights)
         except Unknown as unknown:
             problem = str(unknown)
+        if estimate:
+            self._resting.observe(estimate.state)
         objection = self._release.objection(core, estimate) if is_overdue else ""
         if is_overdue and not objection:
-            if not self._release.may_be_last(core, estimate, self._last_command):
+            if not self._release.may_be_last(core, estimate, self._last_command, self._was_fallback):
                 return self.stop(now, "the command is being released")
             self._fall_silent(now)
             return None
-        idle_because = self._nominal.problem(now)
-        nominal = self._idle if idle_because else self._nominal.value
+        for lock in self.senses.locks:
+            if request := lock.objection(now):
+                return self._send(self._fallback(request)._replace(is_locked=True), now)
+        if not (idle_because := self._nominal.problem(now)):
+            self._resting.leave("idle")
+        nominal = self._resting.take("idle").tolist() if idle_because else self._nominal.value
         wanted, asked = np.array(nominal), None if idle_because else self.senses.nominal.angle
         if estimate is None:
             result, angle = core.fall_back(problem), None
@@ -108,8 +128,14 @@ class Supervisor:
         if self._remembers and result.status is not Status.PASSED:
             self._doubt(result, nominal, min(max(now - self._last_tick, 0.0), core.spec.period))
         self._last_tick, yields = now, bool(motion and self.stopping and self.stopping.is_yielding)
+        if result.status is Status.FALLBACK:
+            result.command = self._resting.take("fallback")
         command, angle = (wanted, asked) if self.monitor else (result.command, angle)
-        return self._send(Decision(command, nominal, result, idle_because, objection, angle, yields), now)
+        if self._misread and np.isfinite(command).all() and (name := self._misread(command)):
+            return self._send(self._fallback(f"the command's message cannot carry this value of {name}"), now)
+        return self._send(
+            Decision(command, nominal, result, idle_because, objection, angle, yields, self._resting.idle), now
+        )
 
     def fail(self, now: float, reason: str) -> Decision | None:
         """The fallback command, in either mode, unless silence is due."""
@@ -124,6 +150,7 @@ class Supervisor:
         decision = self._send(self._fallback(reason), now) if self.is_commanding else None
         if decision:
             self._fall_silent(now + self.core.spec.period)
+        self._resting.forget()
         return decision
 
     def _doubt(self, result: FilterResult, nominal: Sequence[float], time: float) -> None:
@@ -140,6 +167,7 @@ class Supervisor:
             self.stopping.let_go(time)
         else:
             self.estimator.sent(self._release.zero, time)  # as the base's own timeout will
+        self._resting.forget()
 
     def _forget(self) -> None:
         self.estimator.history.clear()
@@ -164,10 +192,20 @@ class Supervisor:
 
     def _fallback(self, reason: str) -> Decision:
         result = self.core.fall_back(reason)
-        return Decision(result.command, self._idle, result)
+        result.command = self._resting.take("fallback")
+        return Decision(result.command, self._resting.idle, result, idle=self._resting.idle)
 
-    def _send(self, decision: Decision, now: float) -> Decision:
-        self.is_commanding, self._last_command = True, decision.command
+    def _send(self, decision: Decision, now: float) -> Decision | None:
+        is_fallback = decision.result.status is Status.FALLBACK
+        if self._resting.varies:
+            if not is_fallback:
+                self._resting.leave("fallback")
+            elif not self.monitor:
+                self._resting.leave("idle")  # the joint now holds where the fallback says
+            if not np.isfinite(decision.command).all() or (self._misread and self._misread(decision.command)):
+                self.silent_because = f"{decision.result.reason}. There is no good state to hold, so nothing is sent"
+                return None
+        self.is_commanding, self._last_command, self._was_fallback = True, decision.command, is_fallback
         if self.stopping:
             angle = self.stopping.sent(decision.command, decision.angle, now)
             decision = decision if angle == decision.angle else decision._replace(angle=angle)

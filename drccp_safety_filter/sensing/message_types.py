@@ -1,16 +1,13 @@
-"""Checking a file's field paths against message definitions, before any message arrives."""
+"""Field paths in message definitions."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ..spec.errors import Key, quote, suggest
-from ..spec.field_path import FieldPath
-from ..spec.filter_file import FilterSpec
-from ..spec.inputs import Input
-from ..spec.wiring import Channel, Objects
+from ..spec.errors import quote, suggest
+from ..spec.field_path import NAME_LISTS, FieldPath
+from ..spec.wiring import Objects
 
 QUATERNION = "geometry_msgs/msg/Quaternion"
-NAME_LISTS = ("name", "joint_names", "dof_names")  # where a message names the elements of its arrays
 FLOATS = ("float32", "float64")
 INTEGERS = {
     **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (8, 16, 32, 64)},
@@ -28,37 +25,6 @@ class Member(NamedTuple):
 
 # From a message type to its fields. Raises ValueError for a type that is unknown.
 Catalogue = Callable[[str], Mapping[str, Member]]
-
-
-def check_channel(spec: FilterSpec, key: Key, channel: Channel, catalogue: Catalogue) -> None:
-    """Raises ConfigError."""
-    try:
-        catalogue(channel.type)
-    except ValueError as error:
-        raise spec.error((*key, "type"), str(error)) from None
-    try:
-        holder = element_type(channel, catalogue) if isinstance(channel, Objects) else channel.type
-    except ValueError as error:
-        raise spec.error((*key, "list"), str(error)) from None
-    for name, path in channel.bound.items():
-        try:
-            leaf = resolve(path, holder, catalogue)[-1].type
-            if key == ("ros", "command"):
-                if spec.plans_stops and leaf in INTEGERS:
-                    raise ValueError(f"the field is a {leaf}, but `braking` and `slow` need a float")
-                _check_output(leaf, spec.inputs[name])
-        except ValueError as error:
-            raise spec.error((*key, "fields" if name in channel.fields else "inputs", name), str(error)) from None
-
-
-def check_channels(spec: FilterSpec, catalogue: Catalogue) -> None:
-    assert spec.ros is not None
-    for index, source in enumerate(spec.ros.state):
-        check_channel(spec, ("ros", "state", index), source, catalogue)
-    for index, objects in enumerate(spec.ros.objects):
-        check_channel(spec, ("ros", "objects", index), objects, catalogue)
-    check_channel(spec, ("ros", "nominal"), spec.ros.nominal, catalogue)
-    check_channel(spec, ("ros", "command"), spec.ros.command, catalogue)
 
 
 def element_type(objects: Objects, catalogue: Catalogue) -> str:
@@ -79,8 +45,8 @@ def name_list(message_type: str, catalogue: Catalogue) -> str | None:
     return next((name for name in NAME_LISTS if members.get(name, Member(""))[:2] == ("string", True)), None)
 
 
-def resolve(path: FieldPath, message_type: str, catalogue: Catalogue) -> list[Member]:
-    """The member at each step of a path that ends at a number. Raises ValueError."""
+def walk(path: FieldPath, message_type: str, catalogue: Catalogue, may_end_at_an_array: bool = True) -> list[Member]:
+    """The member at each step of a path. Raises ValueError."""
     current, members = message_type, []
     for step in path.steps:
         if "/" not in current:
@@ -89,7 +55,7 @@ def resolve(path: FieldPath, message_type: str, catalogue: Catalogue) -> list[Me
         if step.attribute not in fields:
             raise ValueError(f"{current} has no field {quote(step.attribute)}. {suggest(step.attribute, fields)}")
         member = fields[step.attribute]
-        if member.is_array and step.element is None:
+        if member.is_array and step.element is None and not (may_end_at_an_array and step is path.steps[-1]):
             raise ValueError(f"{step.attribute} is an array: pick an element, as in {step.attribute}[0]")
         if step.element is not None and not member.is_array:
             raise ValueError(f"{step.attribute} is a {member.type}, not an array")
@@ -99,18 +65,16 @@ def resolve(path: FieldPath, message_type: str, catalogue: Catalogue) -> list[Me
             raise ValueError(f"{message_type} has no list of names in which to find {quote(step.element)}")
         current = member.type
         members.append(member)
+    return members
+
+
+def resolve(path: FieldPath, message_type: str, catalogue: Catalogue) -> list[Member]:
+    """As `walk`, for a path that must end at a number."""
+    members = walk(path, message_type, catalogue, False)
+    current = members[-1].type
     if path.yaw and current != QUATERNION:
         raise ValueError(f"yaw() got a {current}, expected a {QUATERNION}")
     if not path.yaw and current not in (*FLOATS, *INTEGERS, "bool"):
         fields_inside = f". Its fields are: {', '.join(catalogue(current))}" if "/" in current else ""
         raise ValueError(f"{quote(path.text)} is a {current}, not a number{fields_inside}")
     return members
-
-
-def _check_output(leaf: str, limits: Input) -> None:
-    if leaf == "bool":
-        raise ValueError("a bool cannot carry a command")
-    if leaf in INTEGERS:
-        fits = INTEGERS[leaf][0] <= limits.min and limits.max <= INTEGERS[leaf][1]
-        if not (fits and all(value.is_integer() for value in (limits.min, limits.max, limits.fallback))):
-            raise ValueError(f"the field is a {leaf}, so min, max and fallback must be whole numbers that fit it")

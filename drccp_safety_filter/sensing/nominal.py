@@ -1,10 +1,11 @@
 """The driver's commands."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 from ..spec.filter_file import Steered
+from ..spec.inputs import Input
 from ..spec.wiring import Nominal
 from .feed import Feed
 from .fields import frame_of, names_in, reader
@@ -19,19 +20,23 @@ class NominalFeed(Feed):
     """`discarded` counts the commands that could not be used, and `discarded_because` is the last one's fault."""
 
     def __init__(
-        self, source: Nominal, inputs: Iterable[str], steered: Steered | None, check: CommandFrame | None
+        self, source: Nominal, inputs: Mapping[str, Input], steered: Steered | None, check: CommandFrame | None
     ) -> None:
         self.key, self.topic, self.type, self.channel = ("ros", "nominal"), source.topic, source.type, source
         self.reading = Reading(source.topic, source.timeout)
         self.readings = [self.reading]
         self.discarded, self.discarded_because, self.frame = 0, "", ""
         self.angle: float | None = None  # the steering angle, if the commands give one
+        self.message: Any = None  # the last, for the fields that are forwarded
         self._steered = steered if source.steering_angle else None
         self._inputs, self._check = list(inputs), check
+        self._idle = [each.idle for each in inputs.values()] if source.partial else None
         self._readers = [reader(source.fields[name]) for name in self._inputs]
 
     def receive(self, message: Any, now: float, stamp: float, publishers: int) -> None:
         values: list[Any] = [read(message) for read in self._readers]
+        if self._idle and values.count(None) < len(values):
+            values = [idle if value is None else value for value, idle in zip(values, self._idle, strict=True)]
         bad = [name for name, value in zip(self._inputs, values) if value is None or not math.isfinite(value)]  # noqa: B905
         if bad and values.count(None) == len(values) and names_in(message):
             if self.reading.problem(now):  # or else it is a neighbour's, between commands that are ours
@@ -43,6 +48,7 @@ class NominalFeed(Feed):
             speed, turn, steering = self._steered
             self.angle = values[turn]
             values[turn] = values[speed] * steering.curvature(min(max(values[turn], -_RIGHT_ANGLE), _RIGHT_ANGLE))
+        self.message = message
         self.reading.forget()  # the last to arrive counts, whatever its stamp: it may be a stop
         self.reading.update(values, now, stamp, f"has {', '.join(bad)} missing or not finite" if bad else fault)
         if problem := self.reading.problem(now):

@@ -12,6 +12,7 @@ from .feedback import FeedbackFeed
 from .fields import stamp_of
 from .frames import Frames
 from .lidar import ScanFeed
+from .locks import LockFeed
 from .nominal import NominalFeed
 from .objects import ObjectsFeed, PeopleFeed
 from .placement import CommandFrame
@@ -48,6 +49,7 @@ class Senses:
         self.surroundings.sources = self.point_sources
         check = CommandFrame(wiring.frame, self.frames) if wiring.frame or spec.base else None
         self.nominal = NominalFeed(wiring.nominal, spec.inputs, spec.steered, check)
+        self.locks = [LockFeed(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
         self.sensors: list[Feed] = [*sources]
         self.feedback: FeedbackFeed | None = None
         self.track: TrackFeed | None = None
@@ -94,7 +96,7 @@ class Senses:
     def observe_clock(self, now: float) -> None:
         """When the clock has jumped back, all that came before is void."""
         if now < self._latest:
-            for feed in (*self.sensors, *self.records, self.nominal):
+            for feed in (*self.sensors, *self.records, *self.locks, self.nominal):
                 feed.forget()
             self.timeline.clear()
             self.frames.forget()

@@ -27,7 +27,9 @@ class StateFeed(Feed):
             for name, path in paths.items()
         ]
         self._timeline, self._timeout, self._senders = timeline, source.timeout, Senders()
-        self._has_names = any(isinstance(step.element, str) for path in paths.values() for step in path.steps)
+        self._has_names = any(
+            isinstance(step.element, str) for each in paths.values() for path in each.paths for step in path.steps
+        )
 
     def forget(self) -> None:
         super().forget()

@@ -14,7 +14,7 @@ from ..sensing.feed import Feed
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Simulation
 from ..spec.wiring import Objects
-from .messages import has_header, plain_list, plain_message, plain_transforms, plain_writer
+from .messages import has_header, plain_list, plain_message, plain_transforms, plain_writer, writable
 from .plant import Plant
 from .sources import NOMINAL, TRANSFORMS, Driver, Sources
 from .watched import Watched
@@ -84,6 +84,7 @@ def run_closed_loop(
     plant, world = Plant(spec, core.model, simulation), world or World(spec, core.model, simulation)
     supervisor = supervisor or Supervisor(core, monitor=unfiltered)
     senses = supervisor.senses
+    senses.locks.clear()  # no other node is there to open them
     feeds, watched = [*senses.sensors, *senses.records, senses.nominal], Watched(supervisor)
     sources = Sources(spec, simulation, plant, world, rng, driver, only={TRANSFORMS, *(feed.key for feed in feeds)})
     makers = {feed.key: _maker(spec, simulation, feed, sources) for feed in feeds}
@@ -94,7 +95,7 @@ def run_closed_loop(
     end = round(simulation.duration / spec.period) * period
     sends_angle = spec.wiring.command.steering_angle
     rows, statuses = [], []
-    nominal = command = spec.resting_command
+    nominal = command = spec.resting_at(plant.state).tolist()
     elapsed = timer = 0
     while elapsed <= end:
         time, (seconds, nanoseconds) = elapsed / _SECOND, divmod(_EPOCH + elapsed, _SECOND)
@@ -133,6 +134,7 @@ def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed, sources: Source
     if feed.channel is None:
         return partial(plain_message, frame=sources.devices[feed.key].frame)
     if isinstance(feed.channel, Objects):
-        return partial(plain_list, feed.channel, feed.channel.frame or sources.frame)
+        return partial(plain_list, writable(spec, feed.key, feed.channel), feed.channel.frame or sources.frame)
     names = spec.inputs if feed.key == NOMINAL else feed.channel.bound
-    return plain_writer(feed.channel, names, bool(simulation.sources) and has_header(feed.type)).write
+    channel = writable(spec, feed.key, feed.channel)
+    return plain_writer(channel, names, bool(simulation.sources) and has_header(feed.type)).write

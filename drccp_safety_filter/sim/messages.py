@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Mapping
 from functools import cache, partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..sensing.fields import Writer
 from ..sensing.message_types import QUATERNION, Member
+from ..spec.errors import Key
+from ..spec.filter_file import FilterSpec
 from ..spec.wiring import Channel, Objects
 
+ChannelT = TypeVar("ChannelT", bound=Channel)
 _HEADER, _TIME = "std_msgs/msg/Header", "builtin_interfaces/msg/Time"
 _STANDARD = {
     _HEADER: {"stamp": Member(_TIME), "frame_id": Member("string")},
@@ -28,9 +31,26 @@ def has_header(message_type: str) -> bool:
     return definition is None or "header" in dict(definition[1])
 
 
+def writable(spec: FilterSpec, key: Key, channel: ChannelT) -> ChannelT:
+    """A simulated robot must write what the filter only reads. The driver may write as the filter does."""
+    command = spec.wiring.command
+    if not channel.write and _texts(channel) == _texts(command):
+        return channel.model_copy(update={"write": command.write})
+    try:
+        channel.encoding(channel.bound)
+    except ValueError as error:
+        raise spec.error((*key, "fields"), f"to simulate this topic, {error}") from None
+    return channel
+
+
+def _texts(channel: Channel) -> dict[str, str]:
+    return {name: binding.text for name, binding in channel.bound.items()}
+
+
 def plain_writer(channel: Channel, names: Iterable[str], is_stamped: bool) -> Writer:
     """The message's definition is made up from the paths, so any type will do."""
-    paths = [channel.bound[name] for name in names]
+    values = list(names)
+    paths = [path for name in values for path in channel.bound[name].paths]
     types = _STANDARD | {channel.type: {"header": Member(_HEADER)} if is_stamped else {}}
     for path in paths:
         parent = channel.type
@@ -44,7 +64,7 @@ def plain_writer(channel: Channel, names: Iterable[str], is_stamped: bool) -> Wr
             types.setdefault(parent, {})
             if isinstance(step.element, str):
                 types[channel.type]["name"] = Member("string", True)
-    return Writer(channel.type, paths, types.__getitem__, partial(_zeroed, types))
+    return Writer(channel, values, types.__getitem__, partial(_zeroed, types))
 
 
 def _zeroed(types: dict[str, dict[str, Member]], kind: str) -> Any:

@@ -32,10 +32,11 @@ class Plant:
         self.weights = _in_order(simulation.truth, spec.perturbations)
         self._noise = _in_order(simulation.noise, spec.states)
         self._delay = spec.delay if simulation.delay is None else simulation.delay
-        self._history = CommandHistory(np.array(spec.resting_command), self._delay + 1.0)
+        self._history = CommandHistory(spec.resting_at(self.state), self._delay + 1.0)
         self._lower = np.array([each.min for each in spec.inputs.values()])
         self._upper = np.array([each.max for each in spec.inputs.values()])
-        self._drivers = [(simulation.nominal.get(name), each.idle) for name, each in spec.inputs.items()]
+        drivers = [(simulation.nominal.get(name), each.idle) for name, each in spec.inputs.items()]
+        self._drivers = [driver or idle for driver, idle in drivers]
         self._states = spec.states
         self._changes, self._perturbations = sorted(simulation.changes, key=lambda each: each.at), spec.perturbations
         is_given = simulation.actuators or any(each.actuators for each in self._changes)
@@ -93,4 +94,4 @@ class Plant:
         """The file's nominal command; NaN where it is undefined."""
         values = dict(zip(self._states, self.state.tolist(), strict=True))
         values[TIME] = self.time
-        return [idle if driver is None else driver.value_at(values) for driver, idle in self._drivers]
+        return [each if isinstance(each, float) else each.value_at(values) for each in self._drivers]

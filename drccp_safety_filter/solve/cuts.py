@@ -9,7 +9,8 @@ from .active_set import GIVE, OFFSET, SOURCE, TARGET, ActiveSet, X
 from .separation import COMMAND, MAGNITUDE, SLACK, Rows
 
 # Rows of `inputs`: the limits, sqrt(weight), and the magnitude below which an input counts as zero.
-MINIMUM, MAXIMUM, SCALE, FLOOR = range(4)
+# Where limits couple inputs, a centre c follows, and then a row a for each, which says a·(u - c) ≤ 1.
+MINIMUM, MAXIMUM, SCALE, FLOOR, CENTRE = range(5)
 LIMIT = -1  # the SOURCE of a cut that is an input limit
 FURTHEST_TARGET = 1e6  # in input ranges; further out, rounding would swamp the constraints
 _LIMIT_TOLERANCE = 1e-11
@@ -38,12 +39,41 @@ def cut_limit(active: ActiveSet, slot: int, inputs: np.ndarray) -> bool:
         if abs(beyond) > _LIMIT_TOLERANCE * (abs(value) + inputs[FLOOR, i]) and abs(beyond) * inputs[SCALE, i] > most:
             most, found, side = abs(beyond) * inputs[SCALE, i], i, math.copysign(1.0, beyond)
     if found < 0:
-        return False
+        return _cut_coupling(active, slot, inputs)
     for i in range(active.points.shape[1]):
         active.normals[slot, i] = side if i == found else 0.0
     active.cuts[OFFSET, slot] = -side * inputs[SCALE, found] * inputs[MAXIMUM if side > 0 else MINIMUM, found]
     active.cuts[GIVE, slot] = 0.0
     active.cuts[SOURCE, slot] = LIMIT
+    return True
+
+
+@compiled
+def _cut_coupling(active: ActiveSet, slot: int, inputs: np.ndarray) -> bool:
+    most, found = _LIMIT_TOLERANCE, -1
+    for row in range(CENTRE + 1, len(inputs)):
+        beyond = -1.0
+        for i in range(inputs.shape[1]):
+            beyond += inputs[row, i] * (active.points[X, i] / inputs[SCALE, i] - inputs[CENTRE, i])
+        if beyond > most:
+            most, found = beyond, row
+    if found < 0:
+        return False
+    squares, offset = 0.0, -1.0
+    for i in range(inputs.shape[1]):
+        squares, offset = (
+            squares + (inputs[found, i] / inputs[SCALE, i]) ** 2,
+            offset - inputs[found, i] * inputs[CENTRE, i],
+        )
+    for i in range(active.points.shape[1]):
+        active.normals[slot, i] = (
+            inputs[found, i] / inputs[SCALE, i] / math.sqrt(squares) if i < inputs.shape[1] else 0.0
+        )
+    active.cuts[OFFSET, slot], active.cuts[GIVE, slot], active.cuts[SOURCE, slot] = (
+        offset / math.sqrt(squares),
+        0.0,
+        LIMIT,
+    )
     return True
 
 

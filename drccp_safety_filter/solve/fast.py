@@ -29,6 +29,8 @@ class FastBackend:
 
         self.units = np.minimum(np.maximum(np.abs(problem.lower), np.abs(problem.upper)), 1.0)
         inputs = np.array([problem.lower, problem.upper, np.sqrt(problem.weights), 1e-3 * self.units])
+        if problem.couplings:
+            inputs = np.vstack([inputs, problem.couplings.centre, problem.couplings.about_centre])
         self._unknowns, self._program = unknowns, (inputs, goals, _CUTS_PER_UNKNOWN * unknowns)
         self._bind(conditions)
 

@@ -40,6 +40,9 @@ class Program:
         # Variables of their own keep the parameters out of the N sample constraints.
         entries = cp.Variable(capacity * width)
         constraints = [entries == self._matrices @ cp.hstack([1.0, self._z]), self._z >= -1, self._z <= 1]
+        if couplings := problem.couplings:
+            faces = couplings.about_centre
+            constraints.append((faces * self._span) @ self._z <= 1 - faces @ (self._centre - couplings.centre))
         self.rows: list[RobustRow] = []
         for row in range(capacity):
             offset = entries[row * width]
@@ -119,4 +122,4 @@ class Program:
         if not np.isfinite(self._z.value).all():
             return cp.SOLVER_ERROR, None
         command = self._centre + self._span * self._z.value
-        return solution.status, np.clip(command, self._problem.lower, self._problem.upper)
+        return solution.status, self._problem.allowed(command)

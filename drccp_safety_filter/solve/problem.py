@@ -3,7 +3,7 @@
 With ū = [1; u] and a row's matrix M = [q R], a tick solves
 
     minimise  Σ weightᵢ (uᵢ - nominalᵢ)² + Σ penalty·δ²
-    such that lower ≤ u ≤ upper, and  ū·q + ρ(Rᵀū) ≤ 0 for a barrier's rows, or ≤ δ for a goal's.
+    such that lower ≤ u ≤ upper, the couplings hold, and  ū·q + ρ(Rᵀū) ≤ 0 for a barrier's rows, or ≤ δ for a goal's.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.conditions import Condition
+from ..spec.allowed import Couplings, within
 from ..spec.filter_file import FilterSpec, Goal
 from ..spec.support import Polytope
 from ..spec.uncertainty import NEEDS
@@ -36,6 +37,10 @@ class Problem:
     penalties: np.ndarray  # one a goal
     fixed_rows: int
     may_be_widened: bool = False
+    couplings: Couplings | None = None
+
+    def allowed(self, command: np.ndarray) -> np.ndarray:
+        return within(command, self.lower, self.upper, self.couplings)
 
     @property
     def on_general_polytope(self) -> bool:
@@ -82,4 +87,7 @@ def problem_of(spec: FilterSpec, conditions: Sequence[Condition]) -> Problem:
         penalties=np.array([each.penalty for each in constraints if isinstance(each, Goal)]),
         fixed_rows=sum(not condition.per_point for condition in conditions),
         may_be_widened=spec.adapts_weights,
+        couplings=None
+        if spec.intervention == "slow"
+        else spec.couplings,  # that solves for shares, and keeps them itself
     )

@@ -56,8 +56,9 @@ class CvxpyBackend:
         return Answer(command, *self._programs.checker.check(rows, command))
 
     def _optimum(self, rows: np.ndarray, nominal: np.ndarray) -> tuple[int, Answer | None]:
-        clipped = self._at(rows, np.clip(nominal, self._problem.lower, self._problem.upper))
-        if (clipped.values <= _ROUNDING * clipped.sizes).all():
+        clipped = self._at(rows, self._problem.allowed(nominal))
+        is_nearest = (clipped.command == np.clip(nominal, self._problem.lower, self._problem.upper)).all()
+        if is_nearest and (clipped.values <= _ROUNDING * clipped.sizes).all():
             return PASSED if (clipped.command == nominal).all() else MODIFIED, clipped
         tick = self._programs.begin(rows, nominal, clipped.values)
         nothing = np.zeros(rows.shape[2])

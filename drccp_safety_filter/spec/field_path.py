@@ -1,10 +1,12 @@
 """Where a value sits in a message: `twist.linear.x`, `data[2]`, `position[elbow]`, `yaw(pose.orientation)`."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from .errors import quote
 
+NAME_LISTS = ("name", "joint_names", "dof_names")  # where a message names the elements of its arrays
 _LONGEST = 300
 _LARGEST_INDEX = 10_000
 _STEP = re.compile(r"([A-Za-z][A-Za-z0-9_]*)(?:\[([^\[\]]+)\])?(?:\.(?!\Z)|\Z)")
@@ -21,9 +23,26 @@ class Step:
 
 @dataclass(frozen=True)
 class FieldPath:
-    text: str
+    text: str = field(compare=False)
     steps: tuple[Step, ...]
     yaw: bool
+
+    @property
+    def paths(self) -> tuple["FieldPath"]:
+        return (self,)
+
+    @cached_property
+    def name(self) -> str:
+        """Its text, the same however it was written."""
+        text = ".".join(step.attribute + ("" if step.element is None else f"[{step.element}]") for step in self.steps)
+        return f"yaw({text})" if self.yaw else text
+
+    def overlaps(self, other: "FieldPath") -> bool:
+        """Whether one may be the other, or a part of it. A joint's name may stand for any number."""
+        return all(
+            mine.attribute == theirs.attribute and (type(mine.element) is not type(theirs.element) or mine == theirs)
+            for mine, theirs in zip(self.steps, other.steps, strict=False)
+        )
 
 
 def parse_field_path(text: str) -> FieldPath:

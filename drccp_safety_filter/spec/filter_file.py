@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
@@ -16,12 +17,14 @@ from pydantic import (
     model_validator,
 )
 
-from . import limits
+from .allowed import Couplings, couplings_of, within
 from .base import Base
 from .body import Body
 from .errors import config_error
 from .expression import Expression, variable
-from .inputs import Input, Steering
+from .inputs import Input, Rest, Steering
+from .limits import CONSTRAINTS
+from .linear import Inequality, parse_inequality
 from .people import PeopleOrSwitch
 from .sensors import Sensor
 from .simulation import Simulation
@@ -82,6 +85,10 @@ _Points = Annotated[
     BeforeValidator(_all_names),
     WithJsonSchema({"anyOf": [_NAMES, {"type": "object", "additionalProperties": _NAMES}]}),
 ]
+
+
+def _inequality(value: object, info: ValidationInfo) -> Inequality:
+    return parse_inequality(value if isinstance(value, str) else "", scope_of(info), (info.context or {})["inputs"])
 
 
 class Steered(NamedTuple):
@@ -156,12 +163,13 @@ class FilterSpec(File):
     tunable: dict[Name, NonNegative] = {}
     definitions: dict[Name, Formula] = {}
     inputs: dict[Name, Input] = Field(min_length=1)
+    limits: dict[Label, Annotated[Inequality, PlainValidator(_inequality), WithJsonSchema({"type": "string"})]] = {}
     intervention: Annotated[Literal["nearest", "slow"], choice("nearest", "slow")] = "nearest"
     perturbations: tuple[Name, ...] = ()
     points: _Points = ()
     dynamics: dict[Name, Formula] = Field(min_length=1)
-    barriers: dict[Label, Barrier] = Field(min_length=1, max_length=limits.CONSTRAINTS)
-    goals: dict[Label, Goal] = Field(default={}, max_length=limits.CONSTRAINTS)
+    barriers: dict[Label, Barrier] = Field(min_length=1, max_length=CONSTRAINTS)
+    goals: dict[Label, Goal] = Field(default={}, max_length=CONSTRAINTS)
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty(formulation="deterministic"))
     body: Body | None = None
     people: PeopleOrSwitch = None
@@ -246,9 +254,42 @@ class FilterSpec(File):
         return self.ros or plain_wiring(self.states, tuple(self.inputs), len(self.points) == 2)
 
     @property
-    def resting_command(self) -> list[float]:
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([each.min for each in self.inputs.values()]), np.array(
+            [each.max for each in self.inputs.values()]
+        )
+
+    @cached_property
+    def couplings(self) -> Couplings | None:
+        """Raises ValueError if the `limits` leave no room."""
+        rows = [each.rows for each in self.limits.values()]
+        return couplings_of(np.concatenate(rows), *self.ranges) if rows else None
+
+    def allowed(self, command: np.ndarray) -> np.ndarray:
+        """The command, brought within all limits."""
+        return within(command, *self.ranges, self.couplings)
+
+    @property
+    def states_of_rest(self) -> frozenset[str]:
+        """What `idle` and `fallback` read."""
+        values = [value for each in self.inputs.values() for value in (each.idle, each.fallback)]
+        return frozenset().union(*(value.variables for value in values if isinstance(value, Expression)))
+
+    def rest_at(self, kind: Rest, state: np.ndarray) -> np.ndarray:
+        """The idle or the fallback command, with NaN where it is undefined. Only the first may exceed the limits."""
+        states = dict(zip(self.states, state.tolist(), strict=True))
+        values = [getattr(each, kind) for each in self.inputs.values()]
+        command = np.array([value.value_at(states) if isinstance(value, Expression) else value for value in values])
+        command[~np.isfinite(command)] = math.nan
+        return self.allowed(command) if kind == "fallback" else command
+
+    def resting_at(self, state: np.ndarray) -> np.ndarray:
         """What is taken to act on the robot before the filter sends anything."""
-        return [min(max(each.idle, each.min), each.max) for each in self.inputs.values()]
+        return self.allowed(np.nan_to_num(self.rest_at("idle", state)))
+
+    @property
+    def resting_command(self) -> list[float]:
+        return list(self.resting_at(np.zeros(len(self.states))).tolist())
 
     @property
     def period(self) -> float:

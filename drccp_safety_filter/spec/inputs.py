@@ -1,11 +1,12 @@
 """The `inputs` section."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, PlainValidator, ValidationInfo, model_validator
 
-from .values import BadKey, Name, NonNegative, Number, Positive, Section
+from .expression import Expression
+from .values import NUMBER_OR_TEXT, BadKey, Name, NonNegative, Number, Positive, Section, scope_of, to_expression
 
 DEFAULT_LAG = 0.2
 INSTANT = 1e9  # the rate of an input that is followed at once
@@ -18,6 +19,16 @@ def _steering_angle(angle: float) -> float:
 
 
 SteeringAngle = Annotated[Positive, AfterValidator(_steering_angle)]
+
+
+def _of_the_state(value: object, info: ValidationInfo) -> float | Expression:
+    expression = to_expression(value, scope_of(info))
+    return expression if expression.variables else expression.value
+
+
+Rest = Literal["idle", "fallback"]
+RESTS: tuple[Rest, ...] = ("idle", "fallback")
+_OfTheState = Annotated[float | Expression, PlainValidator(_of_the_state), NUMBER_OR_TEXT]
 
 
 class Steering(Section):
@@ -41,8 +52,8 @@ class Input(Section):
     min: Number
     max: Number
     weight: Positive = 1.0
-    idle: Number = 0.0
-    fallback: Number
+    idle: _OfTheState = 0.0
+    fallback: _OfTheState
     braking: Positive | None = None
     acceleration: Positive | None = None
     lag: NonNegative = DEFAULT_LAG
@@ -56,7 +67,7 @@ class Input(Section):
     def _makes_sense(self) -> "Input":
         if self.min > self.max:
             raise BadKey(("min",), f"{self.min:g} is above max, {self.max:g}")
-        if not self.min <= self.fallback <= self.max:
+        if isinstance(self.fallback, float) and not self.min <= self.fallback <= self.max:
             raise BadKey(("fallback",), f"{self.fallback!r} lies outside the limits [{self.min!r}, {self.max!r}]")
         if self.steering and self.braking:
             raise BadKey(("braking",), "a steered input slows with the speed; give its steering a rate instead")

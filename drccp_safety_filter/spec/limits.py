@@ -16,6 +16,7 @@ STATES = 100
 INPUTS = 32
 PERTURBATIONS = 32
 CONSTRAINTS = 200  # barriers, and goals
+LIMIT_FACES = 256  # linear limits that couple inputs
 CORNERS = 32  # of a polygon
 GRADUAL_INPUTS = 4  # each doubles the paths that are checked
 SAMPLES = 100_000

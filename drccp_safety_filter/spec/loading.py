@@ -6,10 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from . import limits
 from .document import Document, read_document
 from .errors import Key
 from .expansion import expanded
+from .expression import Expression
 from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
 from .simulation import TIME, Simulation
@@ -44,8 +47,11 @@ def expansion_of(path: Path) -> dict[str, Any]:
 
 def _load(document: Document) -> FilterSpec:
     declared, scope = read_scope(document)
-    spec = validate(FilterSpec, document, scope=scope, perturbations=declared.perturbations)
+    spec = validate(
+        FilterSpec, document, scope=scope, perturbations=declared.perturbations, inputs=tuple(declared.inputs)
+    )
     _check_model(spec)
+    _check_limits(spec)
     if spec.plans_stops:
         _check_stops(spec)
     if spec.ros:
@@ -102,6 +108,23 @@ def _check_model(spec: FilterSpec) -> None:
     for name, goal in spec.goals.items():
         rule = "a goal is a function of states alone"
         _require_reads(spec, ("goals", name, "V"), goal.V.variables, spec.states, rule)
+
+
+def _check_limits(spec: FilterSpec) -> None:
+    for name, each in spec.inputs.items():
+        for kind, value in (("idle", each.idle), ("fallback", each.fallback)):
+            reads = value.variables if isinstance(value, Expression) else frozenset()
+            _require_reads(spec, ("inputs", name, kind), reads, spec.states, "it is a function of the states alone")
+    if sum(len(each.rows) for each in spec.limits.values()) > limits.LIMIT_FACES:
+        raise spec.error(("limits",), f"they stand for more than {limits.LIMIT_FACES} linear limits")
+    try:
+        couplings = spec.couplings
+    except ValueError as error:
+        raise spec.error(("limits",), str(error)) from None
+    fallback = [each.fallback for each in spec.inputs.values()]
+    for name, limit in spec.limits.items() if all(isinstance(each, float) for each in fallback) else ():
+        if couplings and not replace(couplings, rows=limit.rows).hold_at(np.array(fallback)):
+            raise spec.error(("limits", name), f"does not allow the fallback command, {fallback}")
 
 
 def _check_stops(spec: FilterSpec) -> None:

@@ -14,8 +14,8 @@ from .expression import FUNCTIONS, Expression, apply, number
 from .polygon import simple_polygon
 
 NAME = r"[^\W\d]\w*"
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(rf"(?P<atom>{_NUMBER}|{NAME})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)")
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_TOKEN = re.compile(rf"(?P<atom>{NUMBER}|{NAME})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)")
 _BINARY = {ast.Add: "+", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 
 

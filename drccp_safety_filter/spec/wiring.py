@@ -1,25 +1,32 @@
 """The `ros` section: which topics carry what."""
 
+import math
 import re
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, NamedTuple
 
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
-
-from .errors import Key, quote
-from .feeds import Feed, Topic
-from .field_path import FieldPath, parse_field_path
-from .sensors import Cloud, MemoryOrSwitch, Range, Scan, Sensor
-from .values import (
-    Name,
-    NonNegative,
-    Positive,
-    Section,
-    describe,
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
 )
+
+from .binding import Binding, inverse, parse_binding, value_of
+from .errors import Key, quote
+from .expression import Expression, variable
+from .feeds import Feed, Topic
+from .field_path import NAME_LISTS, FieldPath, parse_field_path
+from .sensors import Cloud, MemoryOrSwitch, Range, Scan, Sensor
+from .values import Formula, Name, NonNegative, Positive, Section, describe, scope_of, to_expression
 
 DEFAULT_RATE = 50.0
 OBJECT_FIELDS = ("x", "y", "vx", "vy", "radius", "diameter", "heading")  # for a robot that plans its stops
+NOW = "<now>"  # no name in a file can equal it
+_BOOL = "std_msgs/msg/Bool"
 _HIGHEST_RATE = 10_000
 _LONGEST_DELAY = 10
 
@@ -28,6 +35,37 @@ def _field(value: object) -> FieldPath:
     if not isinstance(value, str):
         raise ValueError(f"got {describe(value)}, expected a field such as linear.x")
     return parse_field_path(value)
+
+
+def _binding(value: object, info: ValidationInfo) -> Binding:
+    return parse_binding(value, scope_of(info)) if isinstance(value, str) else _field(value)
+
+
+class Constant(NamedTuple):
+    """It stays text until its field's type is known. `expression` is in the time, if the text is one."""
+
+    text: str
+    expression: Expression | None
+
+
+def _constant(value: object, info: ValidationInfo) -> Constant | tuple[Constant, ...]:
+    scope = {"now": variable(NOW)} | {name: each for name, each in scope_of(info).items() if not each.variables}
+
+    def one(text: object) -> Constant:
+        if not isinstance(text, str):
+            raise ValueError(f"got {describe(text)}, expected a number, a flag, text, or a list of those")
+        try:
+            return Constant(text, to_expression(text, scope))
+        except ValueError:
+            return Constant(text, None)
+
+    return tuple(map(one, value)) if isinstance(value, list) else one(value)
+
+
+def _pairs(value: object) -> object:
+    """A list names fields that are the same in both messages."""
+    names = [value] if isinstance(value, str) else value
+    return {_field(name).text: name for name in names} if isinstance(names, list) else names
 
 
 def _message_type(text: str) -> str:
@@ -44,19 +82,38 @@ def _frame(text: str) -> str:
 
 
 _Field = Annotated[FieldPath, PlainValidator(_field), WithJsonSchema({"type": "string"})]
+_Binding = Annotated[Binding, PlainValidator(_binding), WithJsonSchema({"type": "string"})]
+_Constant = Annotated[Constant | tuple[Constant, ...], PlainValidator(_constant), WithJsonSchema({})]
+_Forwards = Annotated[
+    dict[_Field, _Field], BeforeValidator(_pairs), WithJsonSchema({"type": ["array", "object", "string"]})
+]
 Delay = Annotated[NonNegative, Field(le=_LONGEST_DELAY)]
 Rate = Annotated[Positive, Field(ge=0.01, le=_HIGHEST_RATE)]
 
 
 class Channel(Section):
+    """`fields` says what a message means. `write` gives its fields from the values, where that is not linear."""
+
     topic: Topic
     type: Annotated[str, AfterValidator(_message_type)]
-    fields: dict[Name, _Field] = Field(min_length=1)
+    fields: dict[Name, _Binding] = Field(min_length=1)
+    write: dict[_Field, Formula] = {}
 
     @property
-    def bound(self) -> dict[str, FieldPath]:
-        """Every field of the message that is read or written, by name."""
+    def bound(self) -> dict[str, Binding]:
+        """Every value that is read from the message or written to it, by name."""
         return self.fields
+
+    def encoding(self, names: Iterable[str]) -> dict[FieldPath, Expression]:
+        """The fields that carry these values, as expressions in them. Raises ValueError."""
+        return inverse({name: self.bound[name] for name in names}, self.write, isinstance(self, Command))
+
+    def misreads(self, encoding: Mapping[FieldPath, Expression], values: dict[str, float]) -> dict[str, float]:
+        """By how much each value would be off, if it were written and read again; inf if it cannot be."""
+        fields = {path.name: expression.value_at(values) for path, expression in encoding.items()}
+        errors = {name: abs(value_of(self.bound[name], fields) - value) for name, value in values.items()}
+        is_finite = all(map(math.isfinite, fields.values()))
+        return {name: error if is_finite and error >= 0 else math.inf for name, error in errors.items()}
 
 
 class Source(Channel, Feed):
@@ -67,10 +124,10 @@ class StateSource(Source):
     """A topic whose fields are states. Two publishers of one may differ by `agree_within`, in its own units."""
 
     agree_within: Positive = 0.05
-    inputs: dict[Name, _Field] = {}  # what they really are
+    inputs: dict[Name, _Binding] = {}  # what they really are
 
     @property
-    def bound(self) -> dict[str, FieldPath]:
+    def bound(self) -> dict[str, Binding]:
         return self.fields | self.inputs
 
 
@@ -78,6 +135,7 @@ class Nominal(Source):
     """With `steering_angle`, the field of a steered input holds that angle, and not the turn rate."""
 
     steering_angle: bool = False
+    partial: bool = False  # a joint that a message does not name is idle
 
 
 class Objects(Source):
@@ -93,6 +151,44 @@ class Command(Channel):
     steering_angle: bool = False
     release_after: Positive | None = None
     delay: Delay = 0.0
+    constants: dict[_Field, _Constant] = {}
+    forward: _Forwards = {}  # for each field, the one of the nominal message
+
+    @property
+    def joints_named(self) -> list[str]:
+        """Those by which a field is picked."""
+        paths = [*(path for each in self.fields.values() for path in each.paths), *self.constants, *self.forward]
+        return list(
+            dict.fromkeys(step.element for path in paths for step in path.steps if isinstance(step.element, str))
+        )
+
+    @property
+    def joints(self) -> list[str]:
+        """In the order of the message."""
+        listed = [value for path, value in self.constants.items() if path.name in NAME_LISTS]
+        return (
+            [each.text for each in listed[0]] if listed and not isinstance(listed[0], Constant) else self.joints_named
+        )
+
+
+class Lock(Section):
+    """A topic that stops the robot while its `field` is true, or while it has been silent for `timeout` seconds."""
+
+    topic: Topic
+    type: Annotated[str, AfterValidator(_message_type)] = _BOOL
+    field: _Binding | None = None
+    timeout: NonNegative = 0.0
+    required: bool = False  # stop until it has been heard
+
+    @property
+    def flag(self) -> Binding | None:
+        return self.field or (parse_field_path("data") if self.type == _BOOL else None)
+
+    @model_validator(mode="after")
+    def _can_stop(self) -> "Lock":
+        if not (self.flag or self.timeout):
+            raise ValueError("needs a `field` or a `timeout`, or it could never stop the robot")
+        return self
 
 
 class Wiring(Section):
@@ -106,6 +202,7 @@ class Wiring(Section):
     clouds: tuple[Cloud, ...] = ()
     ranges: tuple[Range, ...] = ()
     objects: tuple[Objects, ...] = ()
+    locks: tuple[Lock, ...] = ()
     memory: MemoryOrSwitch = None
     ignore_specks: bool = False
     nominal: Nominal

@@ -3,8 +3,10 @@
 from collections.abc import Collection, Iterable
 
 from .errors import Key, quote, suggest
+from .field_path import FieldPath
 from .filter_file import FilterSpec
 from .sensors import Memory
+from .stream_checks import check_streams
 from .wiring import OBJECT_FIELDS, Channel, Objects, Wiring
 
 
@@ -17,7 +19,7 @@ def require_known(spec: FilterSpec, key: Key, names: Iterable[str], valid: Colle
 def _require_own_fields(spec: FilterSpec, key: Key, channel: Channel) -> None:
     owners: dict[object, str] = {}
     for name, path in channel.fields.items():
-        if (owner := owners.setdefault(path.steps, name)) != name:
+        if isinstance(path, FieldPath) and (owner := owners.setdefault(path.steps, name)) != name:
             raise spec.error((*key, name), f"{path.text} is already the field of {owner}")
 
 
@@ -42,12 +44,15 @@ def check_wiring(spec: FilterSpec, ros: Wiring) -> None:
         missing = [name for name in spec.inputs if name not in channel.fields]
         if missing:
             raise spec.error(("ros", section, "fields"), f"has no field for the input {', '.join(missing)}")
+    check_streams(spec, ros)
     if ros.nominal.topic == ros.command.topic:
         raise spec.error(("ros", "command", "topic"), "is the nominal topic too, so commands would pass unfiltered")
     types = {ros.command.topic: ros.command.type}
-    for feed in ros.feeds:
-        if (other := types.setdefault(feed.topic, feed.type)) != feed.type:
-            raise spec.error(("ros",), f"the topic {feed.topic} is given two types, {other} and {feed.type}")
+    for topic, kind in [(each.topic, each.type) for each in ros.feeds] + [
+        (each.topic, each.type) for each in ros.locks
+    ]:
+        if (other := types.setdefault(topic, kind)) != kind:
+            raise spec.error(("ros",), f"the topic {topic} is given two types, {other} and {kind}")
     topics: set[str] = set()
     for place, sensor in ros.sensors.items():
         if sensor.topic in topics:
@@ -81,7 +86,9 @@ def _check_objects(spec: FilterSpec, key: Key, objects: Objects) -> None:
         raise spec.error((*key, "fields"), f"has no field for {', '.join(missing)}")
     if objects.list.yaw or any(step.element is not None for step in objects.list.steps):
         raise spec.error((*key, "list"), "expected the path of an array, such as objects")
-    if any(isinstance(step.element, str) for path in objects.fields.values() for step in path.steps):
+    if any(
+        isinstance(step.element, str) for each in objects.fields.values() for path in each.paths for step in path.steps
+    ):
         raise spec.error((*key, "fields"), "an element is picked by its number here, not by a name")
 
 

@@ -6,9 +6,9 @@ import pytest
 from support.files import CART
 
 from drccp_safety_filter import ConfigError
+from drccp_safety_filter.checks.channels import check_channels
 from drccp_safety_filter.ros.messages import installed_members, message_class, writer
 from drccp_safety_filter.sensing.fields import reader
-from drccp_safety_filter.sensing.message_types import check_channels
 from drccp_safety_filter.spec.field_path import parse_field_path
 from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.wiring import Channel

@@ -9,6 +9,7 @@ from support.problems import PROGRAMS, TWISTS, random_case, solve
 from drccp_safety_filter.solve.fast import FastBackend
 from drccp_safety_filter.solve.problem import MODIFIED, PASSED, RELAXED, UNSOLVED
 from drccp_safety_filter.solve.reference import CvxpyBackend
+from drccp_safety_filter.spec.allowed import couplings_of
 from drccp_safety_filter.spec.support import Polytope
 
 # In units of an input's range. A least violation is a flat minimum, which fixes the command less sharply.
@@ -41,6 +42,27 @@ def test_back_ends_agree(program, twist):
             size = np.abs(rows[0, 0]).max()
             violations = [worst_barrier(fast, problem, rows, each) for each in (command, expected)]
             assert violations[0] == pytest.approx(violations[1], abs=1e-5 * size)
+
+
+@pytest.mark.parametrize("twist", ["fractional_tail", "badly_scaled", "points"])
+@pytest.mark.parametrize("program", PROGRAMS, ids="-".join)
+def test_back_ends_agree_under_coupled_limits_which_hold_whatever_the_outcome(program, twist):
+    case = random_case(2, *program, twist, 2 + PROGRAMS.index(program) % 4)
+    faces = np.column_stack([-case.rng.uniform(0, 0.6, 5), case.rng.normal(size=(5, len(case.units))) / case.units])
+    faces[0, 0] = 0.0  # through the origin, as a turning radius is
+    problem = replace(case.problem, couplings=couplings_of(faces, case.problem.lower, case.problem.upper))
+    fast, bound = FastBackend(problem), 0
+    reference = CvxpyBackend(problem, fast)
+    for tick in range(60):
+        rows, nominal = case.tick()
+        outcome, command = solve(fast, problem, rows, nominal)
+        assert outcome != UNSOLVED and np.abs((problem.allowed(command) - command) / case.units).max() < 1e-8
+        bound += (faces @ [1, *command]).max() > -1e-9
+        if tick < 6:
+            expected_outcome, expected = solve(reference, problem, rows, nominal)
+            assert outcome == expected_outcome and problem.couplings.hold_at(expected)
+            assert np.abs((command - expected) / case.units).max() <= TOLERANCE[outcome]
+    assert bound > 10
 
 
 @pytest.mark.parametrize("program", PROGRAMS, ids="-".join)

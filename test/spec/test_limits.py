@@ -6,13 +6,15 @@ import subprocess
 import sys
 
 import pytest
-from support.files import ACC, CART, LOOK_AHEAD
+from support.files import ACC, CART, CASES, LOOK_AHEAD
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model import codegen
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.spec.expression import variable
+from drccp_safety_filter.spec.binding import FieldFormula, inverse, parse_binding
+from drccp_safety_filter.spec.expression import number, variable
 from drccp_safety_filter.spec.field_path import parse_field_path
+from drccp_safety_filter.spec.linear import parse_inequality
 from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.parser import parse
 
@@ -150,6 +152,39 @@ def test_fuzzed_field_paths_reach_no_private_attribute():
     assert all(step.attribute.isidentifier() and step.attribute[0] != "_" for step in accepted)
 
 
+def test_fuzzed_bindings_and_limits_raise_only_value_errors():
+    rng, scope = random.Random(4), {"k": number(2.0), "x": variable("x"), "y": variable("y")}
+    pieces = [
+        *PIECES,
+        *["a.b", "d[0]", "d[left arm]", "k", "_field_0", "_field_7", "<=", ">=", "abs(", "hypot(", "+", "*"] * 3,
+    ]
+    bindings, inequalities = [], []
+    for text in ("".join(rng.choices(pieces, k=rng.randint(0, 6))) for _ in range(30_000)):
+        with contextlib.suppress(ValueError):
+            bindings.append(binding := parse_binding(text, scope))
+            inverse({"x": binding}, {}, True)
+        with contextlib.suppress(ValueError):
+            inequalities.append(parse_inequality(f"{text} <= 1", scope, ("x", "y")))
+    steps = [step for binding in bindings for path in binding.paths for step in path.steps]
+    assert sum(isinstance(each, FieldFormula) for each in bindings) > 100 and len(inequalities) > 100
+    assert all(step.attribute.isidentifier() and step.attribute[0] != "_" for step in steps)
+
+
+def test_a_fuzzed_limit_means_what_its_text_says():
+    rng, scope, tried = random.Random(5), {"x": variable("x"), "y": variable("y")}, 0
+
+    def piecewise(depth):
+        forms = ["({} + {})", "({} - {})", "-2*{}", "{}/3", "abs({})", "max({}, {})", "min({}, {})"]
+        return rng.choice(forms).format(piecewise(depth - 1), piecewise(depth - 1)) if depth else rng.choice("xy1")
+
+    for text in (piecewise(3) for _ in range(600)):
+        with contextlib.suppress(ValueError):
+            rows, tried = parse_inequality(f"{text} <= 0", scope, "xy").rows, tried + 1
+            x, y = rng.uniform(-3, 3), rng.uniform(-3, 3)
+            assert (rows @ [1, x, y]).max() == pytest.approx(parse(text, scope).evaluate({"x": x, "y": y}))
+    assert tried > 100
+
+
 def random_expression(rng, depth):
     if depth == 0:
         return rng.choice(["x", "x", "x", "0", "1", "-1", "2", "0.5", "1e20", "pi"])
@@ -178,7 +213,10 @@ def test_fuzzed_barriers_become_code_or_a_config_error(tmp_path):
     assert generated > 80
 
 
-@pytest.mark.parametrize("original", [ACC, LOOK_AHEAD])
+@pytest.mark.parametrize(
+    "original",
+    [ACC, LOOK_AHEAD, *(CASES / f"{name}.yaml" for name in ("position_command", "steering_angle", "unused_fields"))],
+)
 def test_damaged_files_raise_only_config_errors(variant, original):
     rng, text, refused = random.Random(3), original.read_text(), 0
     path = variant(original)

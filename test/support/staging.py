@@ -57,8 +57,8 @@ class Scenario:
     @property
     def obstacle(self):
         """Why it cannot run here, or nothing."""
-        is_absent = self.needs and find_spec(self.needs) is None
-        return f"{self.needs} comes with a ROS 2 installation, and is not installed" if is_absent else ""
+        is_absent = self.needs and not (find_spec(self.needs) and find_spec(f"{self.needs}.msg"))
+        return f"{self.needs} is in no wheel, and is not installed" if is_absent else ""
 
     def play(self, processes):
         from support.probe import probing
