@@ -61,7 +61,8 @@ class CheckedPrograms:
         scales = np.einsum("i,j,ijr->r", self._input_scales, self._weight_scales, np.abs(rows))
         scales[scales == 0] = 1.0
         tick = Tick(rows, nominal, self._problem.owners(rows.shape[2]), scales, list(range(self._problem.fixed_rows)))
-        self._choose(tick, values)
+        if not self._choose(tick, values) and not tick.chosen:  # only a limit is broken, but a program needs a row
+            tick.chosen.append(int(values.argmax()))
         return tick
 
     def solve(self, tick: Tick, allowed: np.ndarray, free: np.ndarray | None = None) -> Answer | None:

@@ -41,6 +41,9 @@ class CvxpyBackend:
         """
         if not np.isfinite(nominal).all():
             return UNSOLVED
+        if not rows.shape[2]:  # there are no points, so one stands in that is far away
+            rows = np.zeros((*rows.shape[:2], len(self._problem.radii)))
+            rows[0, 0] = -1.0
         with self._lock, np.errstate(all="ignore"):
             self._programs.checker = widened or self._checker
             outcome, answer = self._optimum(rows, nominal)

@@ -216,6 +216,7 @@ def test_a_car_never_gets_a_tighter_turn_even_when_the_barriers_cannot_hold(tmp_
         statuses.add(result.status)
         assert abs(writer.write(result.command).angular.z) <= 0.4 + 1e-10
     assert statuses >= {"modified", "relaxed"} and "fallback" not in statuses
+    assert rig.core.filter(np.empty(0), np.array([0.0, 1.0]), np.empty((0, 2))).status == "modified"
 
 
 def test_a_base_keeps_its_arc_within_the_speed_of_its_wheels(tmp_path):
