@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..sensing.message_types import INTEGERS, Catalogue, element_type, name_list, resolve
+from ..sensing.message_types import INTEGERS, Catalogue, element_type, name_list, resolve, walk
 from ..sensing.outgoing import check_constant, check_forward
 from ..spec.binding import Binding, FieldFormula, grid_of
 from ..spec.errors import Key, quote
@@ -60,6 +60,12 @@ def check_channels(spec: FilterSpec, catalogue: Catalogue) -> None:
     for path, origin in command.forward.items():
         with _at(spec, *key, "forward", path.text):
             check_forward(path, command.type, origin, spec.ros.nominal.type, catalogue)
+            if (
+                command.joints_named
+                and walk(path, command.type, catalogue)[-1].is_array
+                and not isinstance(path.steps[-1].element, str)
+            ):
+                raise ValueError("the two messages may list their joints in other orders: name each element's joint")
 
 
 def _leaves(binding: Binding, holder: str, catalogue: Catalogue) -> list[str]:

@@ -6,7 +6,9 @@ from ..spec.expression import Expression
 from ..spec.inputs import Rest
 from .dynamics import Dynamics
 
-_SPEEDS = re.compile(r"vel|twist|speed|rate|accel|effort|force", re.IGNORECASE)
+_SPEEDS = re.compile(
+    r"(?<![a-z])(vel|velocity|velocities|twist|speed|rate|acceleration|effort|force)(?![a-z])", re.IGNORECASE
+)
 
 
 def positions_of(dynamics: Dynamics) -> dict[str, str]:

@@ -38,8 +38,16 @@ class Resting:
         command = self.current(kind)
         if self.varies and np.isfinite(command).all():
             held = np.where(self._is_held[kind], self._kept.get(kind, command), command)
-            command = self._kept[kind] = self._spec.allowed(held) if kind == "fallback" else held
+            held = self._spec.as_a_fallback(held) if kind == "fallback" else held
+            command = self._kept[kind] = held if np.isfinite(held).all() else command
         return command.copy()
+
+    def pass_by(self, command: np.ndarray, is_observed: bool) -> None:
+        """This was sent unfiltered. If the state is unknown, the joint is now where this says."""
+        self._kept.clear()
+        for kind in () if is_observed else RESTS:
+            self._current[kind] = np.where(self._is_held[kind], command, self._current[kind])
+        self._current["fallback"] = self._spec.as_a_fallback(self._current["fallback"])
 
     def leave(self, kind: Rest) -> None:
         self._kept.pop(kind, None)

@@ -106,15 +106,15 @@ class Supervisor:
             problem = str(unknown)
         if estimate:
             self._resting.observe(estimate.state)
+        for lock in self.senses.locks:
+            if request := lock.objection(now):
+                return self._send(self._fallback(request)._replace(is_locked=True), now)
         objection = self._release.objection(core, estimate) if is_overdue else ""
         if is_overdue and not objection:
             if not self._release.may_be_last(core, estimate, self._last_command, self._was_fallback):
                 return self.stop(now, "the command is being released")
             self._fall_silent(now)
             return None
-        for lock in self.senses.locks:
-            if request := lock.objection(now):
-                return self._send(self._fallback(request)._replace(is_locked=True), now)
         if not (idle_because := self._nominal.problem(now)):
             self._resting.leave("idle")
         nominal = self._resting.take("idle").tolist() if idle_because else self._nominal.value
@@ -133,6 +133,8 @@ class Supervisor:
         command, angle = (wanted, asked) if self.monitor else (result.command, angle)
         if self._misread and np.isfinite(command).all() and (name := self._misread(command)):
             return self._send(self._fallback(f"the command's message cannot carry this value of {name}"), now)
+        if self.monitor and self._resting.varies and not idle_because:
+            self._resting.pass_by(command, estimate is not None)
         return self._send(
             Decision(command, nominal, result, idle_because, objection, angle, yields, self._resting.idle), now
         )
@@ -170,7 +172,8 @@ class Supervisor:
         self._resting.forget()
 
     def _forget(self) -> None:
-        self.estimator.history.clear()
+        is_held = self._resting.varies and self.is_commanding  # its receiver keeps the last target
+        self.estimator.history.clear(self._last_command if is_held else None)
         if self.watch:
             self.watch.forget()
         if self.stopping:
@@ -196,11 +199,11 @@ class Supervisor:
         return Decision(result.command, self._resting.idle, result, idle=self._resting.idle)
 
     def _send(self, decision: Decision, now: float) -> Decision | None:
-        is_fallback = decision.result.status is Status.FALLBACK
+        is_fallback = decision.result.status is Status.FALLBACK and decision.command is decision.result.command
         if self._resting.varies:
             if not is_fallback:
                 self._resting.leave("fallback")
-            elif not self.monitor:
+            else:
                 self._resting.leave("idle")  # the joint now holds where the fallback says
             if not np.isfinite(decision.command).all() or (self._misread and self._misread(decision.command)):
                 self.silent_because = f"{decision.result.reason}. There is no good state to hold, so nothing is sent"

@@ -114,7 +114,7 @@ class Writer:
         if self.is_stamped and nanoseconds is not None:
             set_stamp(self.message.header, nanoseconds)
         if self._expressions is not None:
-            named = dict(zip(self._values, values, strict=True))
+            named = {name: value + 0.0 for name, value in zip(self._values, values, strict=True)}  # atan2 minds a -0.0
             values = [expression.value_at(named) + 0.0 for expression in self._expressions]
         for setter, value in zip(self._setters, values, strict=True):
             setter(value)

@@ -1,6 +1,5 @@
 """The command's message, with the fields that carry no input: constants, and what is forwarded."""
 
-import copy
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -34,20 +33,19 @@ class CommandWriter:
         self._forwards = []
         for path, origin in command.forward.items():
             put = writer.putter(path)
-            self._forwards.append((put, finder(origin), copy.deepcopy(finder(path)(writer.message))))
-        given = [*command.constants, *command.forward]
+            self._forwards.append((put, finder(origin), finder(path)(writer.message)))
         self._stamps, self._names_the_frame = (
             writer.is_stamped
-            and not any(path.overlaps(FieldPath("", (Step("header"), Step(name)), False)) for path in given)
+            and not any(path.overlaps(FieldPath("", (Step("header"), Step(name)), False)) for path in command.constants)
             for name in ("stamp", "frame_id")
         )
 
     def write(self, values: list[float], nanoseconds: int, frame: str, nominal: Any) -> Any:
+        for put, _, resting in self._forwards:
+            put(resting)
         self._writer.write(values, nanoseconds if self._stamps else None)
         if self._names_the_frame:
             self.message.header.frame_id = frame
-        for put, _, resting in self._forwards:
-            put(resting)
         for keep_time in self._clocks:
             keep_time(nanoseconds * 1e-9)
         for put, find, _ in self._forwards if nominal is not None else ():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _ROUNDING, _NEGLIGIBLE = 1e-12, 1e-9  # of a limit's terms; of an input's range
+_MOST_PROJECTIONS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +56,19 @@ def within(command: np.ndarray, lower: np.ndarray, upper: np.ndarray, couplings:
         return snapped
     offset = command - couplings.centre
     return couplings.centre + offset / (max((couplings.about_centre @ offset).max(), 1.0) + _ROUNDING)
+
+
+def moved_within(
+    command: np.ndarray, movable: np.ndarray, lower: np.ndarray, upper: np.ndarray, couplings: Couplings | None
+) -> np.ndarray:
+    """Only the movable inputs of the limits that it breaks are changed. They are NaN if that will not do."""
+    command = np.clip(command, lower, upper)
+    if couplings is None or not np.isfinite(command).all():
+        return command
+    for _ in range(_MOST_PROJECTIONS):
+        if couplings.hold_at(command):
+            return command
+        excesses = couplings.about_centre @ (command - couplings.centre) - 1
+        face = couplings.about_centre[excesses.argmax()] * movable
+        command = np.clip(command - (excesses.max() + _NEGLIGIBLE) * face / max(face @ face, 1e-300), lower, upper)
+    return np.where(movable, np.nan, command)

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from .allowed import Couplings, couplings_of, within
+from .allowed import Couplings, couplings_of, moved_within, within
 from .base import Base
 from .body import Body
 from .errors import config_error
@@ -281,7 +281,12 @@ class FilterSpec(File):
         values = [getattr(each, kind) for each in self.inputs.values()]
         command = np.array([value.value_at(states) if isinstance(value, Expression) else value for value in values])
         command[~np.isfinite(command)] = math.nan
-        return self.allowed(command) if kind == "fallback" else command
+        return self.as_a_fallback(command) if kind == "fallback" else command
+
+    def as_a_fallback(self, command: np.ndarray) -> np.ndarray:
+        """Within all limits, with its constants as they are."""
+        movable = np.array([isinstance(each.fallback, Expression) for each in self.inputs.values()])
+        return moved_within(command, movable, *self.ranges, self.couplings)
 
     def resting_at(self, state: np.ndarray) -> np.ndarray:
         """What is taken to act on the robot before the filter sends anything."""

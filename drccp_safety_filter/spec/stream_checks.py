@@ -44,7 +44,10 @@ def misreader(spec: FilterSpec, channel: Channel | None = None) -> Callable[[np.
     )
 
     def misread(command: np.ndarray) -> str:
-        errors = channel.misreads(encoding, dict(zip(spec.inputs, command.tolist(), strict=True)))
+        beyond = np.abs(spec.allowed(command) - command) > sizes if channel.write else np.zeros(len(sizes), bool)
+        if beyond.any():  # as a driver's may be in monitor mode, where the pair was never tried
+            return list(spec.inputs)[beyond.argmax()]
+        errors = channel.misreads(encoding, dict(zip(spec.inputs, (command + 0.0).tolist(), strict=True)))
         return next((name for (name, error), size in zip(errors.items(), sizes, strict=True) if error > size), "")
 
     return misread
@@ -73,7 +76,7 @@ def _check_round_trip(spec: FilterSpec, key: Key, channel: Channel) -> None:
 
 def _check_spares(spec: FilterSpec, command: Command) -> None:
     bound = {path: name for name, binding in command.fields.items() for path in binding.paths}
-    by_name = any(isinstance(step.element, str) for path in bound for step in path.steps)
+    by_name = {step.element for path in bound for step in path.steps if isinstance(step.element, str)}
     for section, paths in (("constants", command.constants), ("forward", command.forward)):
         for spare in paths:
             key = ("ros", "command", section, spare.text)
@@ -86,6 +89,10 @@ def _check_spares(spec: FilterSpec, command: Command) -> None:
                         f"would overwrite {path.text}, which carries {name}"
                         + ". Give its other elements one by one" * is_list,
                     )
+            for joint in {step.element for step in spare.steps if isinstance(step.element, str)} - by_name:
+                raise spec.error(key, f"{joint} carries no input, so its other fields would be sent as zero")
+            if section == "forward" and sum(map(spare.overlaps, command.forward)) > 1:
+                raise spec.error(key, "is forwarded twice, whole or in part")
             if spare.yaw or (section == "forward" and command.forward[spare].yaw):
                 raise spec.error(key, "yaw() has no use here: name the quaternion, or its fields")
             if section == "forward" and by_name and spare.steps[0].attribute in NAME_LISTS:

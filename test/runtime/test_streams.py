@@ -77,6 +77,7 @@ def test_no_expression_hides_a_field_that_is_not_finite(tmp_path):
         (SETPOINT, '"data[0]": nan', "data: [nan]", "one by one"),
         (SETPOINT, '["data[4]", "data[5]"]', "[data]", "forward.data: would overwrite"),
         (SETPOINT, "{topic: pause}", "{topic: pause, type: std_msgs/Empty}", "could never stop the robot"),
+        (SETPOINT, '"data[0]": nan', '"layout.dim[wrist].size": 1', "wrist carries no input"),
         (JOINT, "idle: q", "idle: target", "function of the states alone"),
         (JOINT, "timeout: 0.2,", "partial: true,", "needs a constant `idle`"),
     ],
@@ -181,6 +182,50 @@ def test_a_position_from_before_a_release_is_never_gone_back_to(tmp_path):
     assert sent(rig, 9.0) is None
     rig.send("joint_states", 9.02, 9.02, q=0.3)
     assert sent(rig, 9.02) == 0.3
+
+
+def test_a_joint_that_was_moved_unseen_in_monitor_mode_is_not_sent_back():
+    rig = Rig(JOINT, monitor=True)
+    rig.send("joint_states", 1.0, 1.0, q=1.5)
+    for now, target in ((1.0, 1.5), (2.0, 0.0), (3.0, -1.0)):
+        rig.want(now, target)
+        assert sent(rig, now) == target
+    assert sent(rig, 4.0) == -1 and rig.stop(4.1, "the end").command == [-1]
+
+
+def test_a_joint_stays_put_through_a_jump_of_the_clock(tmp_path):
+    rig, targets = Rig(write_variant(tmp_path, JOINT, "command: {", "command: {delay: 0.05, ")), []
+    for now, place in ((10.0, -2.0), *((now, 1.5) for now in (*np.arange(11, 12, 0.02), 3.0, 3.02, 3.04))):
+        rig.send("joint_states", now, now, q=place)
+        rig.want(now, place if now > 4 else math.nan)
+        targets.append(sent(rig, now))
+    assert targets[-3:] == pytest.approx([1.5] * 3, abs=0.01)
+
+
+def test_limits_never_move_a_constant_fallback(tmp_path):
+    inputs = "fallback: q}\n  v: {min: 0, max: 2, fallback: 0}\nlimits: {both: target + v <= 1}\n#"
+    text = JOINT.read_text().replace("fallback: q}", inputs).replace('"data[0]"}', '"data[0]", v: "data[1]"}')
+    (tmp_path / "f.yaml").write_text(text)
+    assert load_spec(tmp_path / "f.yaml").rest_at("fallback", np.array([1.3])).tolist() == [pytest.approx(1), 0]
+
+
+def test_a_negative_zero_does_not_steer_and_monitor_mode_writes_nothing_untried():
+    rig = Rig(CAR, monitor=True)
+    assert plain_writer(rig.core.spec.ros.command, "vw", False).write([-0.0, -0.0]).angular.z == 0
+    rig.scan(1.0, walls())
+    rig.senses.nominal.reading.update([-0.5, 0.2], 1.0)
+    assert rig.tick(1.0).command.tolist() == [0, 0]
+
+
+def test_a_release_in_monitor_mode_ends_on_the_fallback_and_waits_for_a_lock(tmp_path):
+    rig = Rig(
+        write_variant(tmp_path, SETPOINT, "    topic: setpoint", "    topic: setpoint\n    release_after: 0.2"), True
+    )
+    rig.want(1.0, 1.0)
+    assert [sent(rig, now) for now in (1.0, 1.1, 1.3, 1.4)] == [1, 1, 0, None]
+    rig.senses.receive(rig.senses.locks[0], SimpleNamespace(data=True), 2.0)
+    rig.want(2.0, 1.0)
+    assert [sent(rig, now) for now in (2.0, 2.3, 9.0)] == [0, 0, 0]
 
 
 def test_an_idle_command_that_damps_follows_the_state(tmp_path):
