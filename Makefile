@@ -23,6 +23,7 @@ $(READY): setup.py
 	test -f $@ || $(PYTHON) -m venv --clear $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]" $(KEEP)
+	echo "$(abspath $(BIN))/python" > $(VENV)/interpreter
 	@echo "Compiling the kernel, once."
 	$(BIN)/drccp check config/acc.yaml > /dev/null
 	$(BIN)/drccp check config/base.yaml > /dev/null

@@ -1,8 +1,11 @@
+import os
 from glob import glob
 
 from setuptools import find_packages, setup
 
 PACKAGE = "drccp_safety_filter"
+# Left by `make setup`. colcon installs the programs for its own Python, and they start anew under this one.
+INTERPRETER = glob(".venv/interpreter") if os.environ.get("COLCON") else []
 MESSAGES = ("std", "geometry", "nav", "sensor", "diagnostic", "visualization")
 
 setup(
@@ -14,7 +17,7 @@ setup(
     package_data={PACKAGE: ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
-        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}", ["package.xml", *INTERPRETER]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
     ],
@@ -23,7 +26,7 @@ setup(
     install_requires=[
         "clarabel>=0.6",
         "cvxpy>=1.4",
-        "ecos>=2.0.12",
+        "ecos>=2.0.12; platform_machine == 'x86_64'",  # elsewhere it has no wheel, and Clarabel serves
         "joblib>=1.3",
         "matplotlib>=3.7",
         "numba>=0.57,!=0.58.0",  # 0.58.0 installs beside NumPy 1.21 and then refuses it

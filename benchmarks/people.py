@@ -1,4 +1,4 @@
-"""Among people: `python -m benchmarks.people ZARA01_OBSMAT [RUNS]`.
+"""Among people: `python -m benchmarks.people ZARA01_OBSMAT [RUNS | PICTURE.gif]`.
 
 A robot crosses a recorded pavement, and drives down a corridor in which people cross and step out of doorways.
 """
@@ -7,12 +7,14 @@ import math
 import sys
 import tempfile
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 import joblib
 import numpy as np
 
+from drccp_safety_filter.cli.animation import animate
 from drccp_safety_filter.cli.markdown import markdown_table
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
@@ -155,5 +157,15 @@ def main(path: Path, runs: int) -> None:
             print(table(scenes, (NONE, NAV2, LIDAR), parallel), flush=True)
 
 
+def draw(path: Path, picture: Path) -> None:
+    """The first crossing in which Nav2's rule strikes someone."""
+    scenes = (pavement(halves(path)[1], seed) for seed in count())
+    seed, scene = next((seed, each) for seed, each in enumerate(scenes) if _outcome(NAV2, each, seed).has_struck)
+    (_, theirs, _), (_, ours, world) = (cross(kind, scene, seed) for kind in (NAV2, LIDAR))
+    animate(core_of(LIDAR, True).spec, {"This filter": ours, "Nav2's rule, as we implement it": theirs}, world, picture)
+
+
 if __name__ == "__main__":
+    if sys.argv[2:] and sys.argv[2].endswith(".gif"):
+        sys.exit(draw(Path(sys.argv[1]), Path(sys.argv[2])))
     main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 300)

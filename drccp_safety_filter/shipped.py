@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+EXAMPLE_MAP = "example"  # as a `map`, the shipped room
+
 
 def config_folder() -> Path:
     package = Path(__file__).resolve().parent

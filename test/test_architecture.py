@@ -7,7 +7,8 @@ import drccp_safety_filter
 
 PACKAGE = ROOT / "drccp_safety_filter"
 LAYERS = [
-    {"spec", "shipped"},
+    {"spec", "shipped", "interpreter"},
+    {"nav2"},
     {"model"},
     {"solve"},
     {"core", "filter", "result", "slowing"},

@@ -6,11 +6,14 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from ..interpreter import require_dependencies
 from ..spec.errors import ConfigError
 
 # Each is a module with `add_arguments(parser)` and `run(arguments)`, imported only when it is asked for.
 _COMMANDS = {
+    "init": "write a filter file for a mobile base, from its Nav2 parameters or a few options",
     "check": "validate a filter file and show what it means",
+    "doctor": "listen to the running robot, and say what is wrong with its wiring",
     "demo": "run the cruise-control example over ROS 2, with and without robustness",
     "simulate": "run a filter file in closed loop, without ROS",
     "study": "run a Monte Carlo study described in a file",
@@ -23,6 +26,8 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        require_dependencies()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="drccp", description="Tools around the DRCCP safety filter.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

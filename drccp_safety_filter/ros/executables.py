@@ -8,6 +8,7 @@ import sys
 import threading
 from importlib import import_module
 
+from ..interpreter import require_dependencies
 from .availability import MISSING_ROS, has_ros
 
 _USAGE = "Pass the filter file and each parameter with -p: --ros-args -p config:=my_robot.yaml -p NAME:=VALUE"
@@ -41,6 +42,7 @@ def sim_vehicle() -> int:
 
 
 def _run(module: str, node_class: str) -> int:
+    require_dependencies()
     stop = _StopSignal()
     if {"-h", "--help"}.intersection(sys.argv[1:]):
         print(_USAGE)

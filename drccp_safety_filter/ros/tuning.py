@@ -132,7 +132,7 @@ class Tuner:
         started = time.monotonic()
         answer = self._solver.submit(solve, *arguments)
         # A solver that keeps the interpreter's lock can be done, and late, by the time the wait ends.
-        if wait([answer], timeout=seconds).done and time.monotonic() - started <= 2 * seconds:
+        if wait([answer], timeout=seconds).done and time.monotonic() - started <= seconds:
             return answer.result()
         answer.cancel()
         return UNSOLVED

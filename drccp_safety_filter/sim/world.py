@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ..model.model import Model
+from ..shipped import EXAMPLE_MAP, config_folder
 from ..spec.filter_file import FilterSpec
 from ..spec.sensors import Sensor
 from ..spec.simulation import Simulation
@@ -35,7 +36,9 @@ class World:
         crowd: Crowd | None = None,
     ) -> None:
         """`walls` and `crowd` take the place of the file's map and people. `pose` indexes the robot's states."""
-        self.map = None if simulation.map is None else _load_map(simulation.map, _modified(simulation.map))
+        path = simulation.map
+        path = config_folder() / "room.yaml" if path and path.name == EXAMPLE_MAP and not path.is_file() else path
+        self.map = None if path is None else _load_map(path, _modified(path))
         self._walls, self.crowd = walls or self.map, crowd or Crowd(simulation.people)
         self._furthest, self._height, self._model = simulation.lidar.range_max, simulation.wall_height, model
         self.pose = [spec.states.index(name) for name in simulation.pose] if self._walls or self.crowd else []

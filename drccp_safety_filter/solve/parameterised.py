@@ -8,7 +8,7 @@ from .cuts import FURTHEST_TARGET
 from .problem import Problem
 from .programs import RobustRow, is_quadratic, robust_row
 
-_ACCURACY = 1e-10
+_ACCURACY, _INSTALLED = 1e-10, cp.installed_solvers()
 SOLVER_OPTIONS: dict[str, dict[str, float | bool]] = {
     "ECOS": {"abstol": _ACCURACY, "reltol": _ACCURACY, "feastol": _ACCURACY},
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 4000},
@@ -64,7 +64,9 @@ class Program:
             objective = cp.sum_squares(distance) if is_quadratic(problem) else cp.norm(distance, 2)
         # cvxpy caches its translation for one solver a problem.
         solvers = ("OSQP" if is_quadratic(problem) else "ECOS", "CLARABEL")
-        self.by_solver = {solver: cp.Problem(cp.Minimize(objective), constraints) for solver in solvers}
+        self.by_solver = {
+            solver: cp.Problem(cp.Minimize(objective), constraints) for solver in solvers if solver in _INSTALLED
+        }
 
     def load(
         self,

@@ -33,9 +33,13 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
+    return parse_document(path, read_text(path))
+
+
+def parse_document(path: Path, text: str, may_repeat_keys: bool = False) -> Document:
+    """Where a key may repeat, as in ROS's own files, its sections are joined and its last value counts."""
     try:
-        return _Builder(path, yaml.parse(text, Loader=_PARSER)).document()
+        return _Builder(path, yaml.parse(text, Loader=_PARSER), may_repeat_keys).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(path, text, error) from None
     except yaml.YAMLError as error:
@@ -49,7 +53,7 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
-def as_yaml(data: Any) -> str:
+def as_yaml(data: Any, is_inline: bool = False) -> str:
     """Text that `read_document` reads as this data."""
 
     def as_text(value: Any) -> Any:
@@ -58,7 +62,12 @@ def as_yaml(data: Any) -> str:
         return [as_text(each) for each in value] if isinstance(value, list) else str(value)
 
     return yaml.dump(
-        as_text(data), Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=120, allow_unicode=True
+        as_text(data),
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=is_inline or None,
+        width=120,
+        allow_unicode=True,
     )
 
 
@@ -78,6 +87,12 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> ConfigE
     return config_error(path, cause, line=index + 1)
 
 
+def _joined(first: Any, second: Any) -> Any:
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        return second
+    return first | {key: _joined(first.get(key), value) for key, value in second.items()}
+
+
 def _line_of(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
@@ -85,8 +100,8 @@ def _line_of(event: Any) -> int:
 class _Builder:
     """Builds data from parser events, which lets it stop at a limit before memory is spent."""
 
-    def __init__(self, path: Path, events: Iterator[Any]) -> None:
-        self._path = path
+    def __init__(self, path: Path, events: Iterator[Any], may_repeat_keys: bool) -> None:
+        self._path, self._may_repeat_keys = path, may_repeat_keys
         self._events = events
         self._lines: dict[Key, int] = {}
         self._anchors: dict[str, tuple[Any, int]] = {}
@@ -154,10 +169,10 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, key, "a key must be plain text")
             name = self._text(event, key)
-            if name in entries:
+            if name in entries and not self._may_repeat_keys:
                 raise self._error(event, (*key, name), f"duplicate key, first on line {self._lines[(*key, name)]}")
             self._lines[(*key, name)] = _line_of(event)
-            entries[name] = self._value(next(self._events), (*key, name))
+            entries[name] = _joined(entries.get(name), self._value(next(self._events), (*key, name)))
         if "<<" not in entries:
             return entries
         merged = entries.pop("<<")

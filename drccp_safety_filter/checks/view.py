@@ -1,0 +1,60 @@
+"""What some seconds of a robot's own sensors show of their view: its own body, blind sides, and nothing at all."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..sensing.feed import Feed
+from ..sensing.lidar import ScanFeed
+from ..sensing.senses import Senses
+from ..spec.filter_file import FilterSpec
+
+_SECTORS, _BLIND = 72, 45  # degrees that no lidar covers, from which on it is a blind side
+
+
+class ViewCheck:
+    def __init__(self, spec: FilterSpec, senses: Senses) -> None:
+        self._spec, self._sources = spec, senses.point_sources
+        self._is_covered = np.zeros(_SECTORS, dtype=bool)
+        self._looks: Counter[str] = Counter()
+        self._returns: Counter[str] = Counter()
+        self._within: dict[str, list[np.ndarray]] = {}
+
+    def note(self, feed: Feed, message: Any) -> None:
+        """Call with each message."""
+        if isinstance(feed, ScanFeed) and feed.placement.frame:
+            angles = message.angle_min + message.angle_increment * np.arange(len(message.ranges))
+            x, y = feed.placement.latest[:2, :2] @ [np.cos(angles), np.sin(angles)]
+            self._is_covered[(np.nan_to_num(np.arctan2(y, x)) / math.tau * _SECTORS // 1).astype(int) % _SECTORS] = True
+
+    def look(self, now: float) -> None:
+        for source in self._sources:
+            if source.reading.problem(now):
+                continue
+            points = np.concatenate([np.empty((0, 2)), *(part.points for part in source.parts(now))])
+            self._looks[source.topic] += 1
+            self._returns[source.topic] += len(points)
+            if self._spec.body and len(points) and len(inside := points[self._spec.body.distances(points) < 0]):
+                self._within.setdefault(source.topic, []).append(inside)
+
+    def findings(self, are_faults: bool) -> Iterator[str]:
+        """A blind side is no fault where memory makes up for it."""
+        blind = 360 * np.mean(~self._is_covered)
+        has_only_scans = all(isinstance(source, ScanFeed) and self._looks[source.topic] for source in self._sources)
+        if self._sources and has_only_scans and blind >= _BLIND and are_faults != bool(self._spec.wiring.memory):
+            effect = (
+                "Without `ros.memory`, that side counts as free" if are_faults else "What leaves the view is remembered"
+            )
+            yield f"no lidar covers {blind:.0f} degrees around the robot. {effect}"
+        for source in self._sources if are_faults else ():
+            topic, inside = source.topic, self._within.get(source.topic, [])
+            if isinstance(source, ScanFeed) and self._looks[topic] and not self._returns[topic]:
+                yield f"{topic} has had no return at all. Unless the robot stands in the open, the lidar is dead"
+            if len(inside) > self._looks[topic] / 2:
+                places = np.concatenate(inside)
+                x, y = (f"[{each.min() - 0.02:.2f}, {each.max() + 0.02:.2f}]" for each in places.T)
+                cause = f"{topic} sees the robot's own body, or the footprint is too large"
+                yield f"{cause}. To drop those returns, give it mask: [{{x: {x}, y: {y}}}]"

@@ -1,0 +1,174 @@
+"""`drccp init`: a filter file for a mobile base, from its Nav2 parameters or from a few options."""
+
+import argparse
+import math
+import os
+from pathlib import Path
+
+from ..nav2.body import Given, base_lines
+from ..nav2.chain import DISTRIBUTIONS, Chain, chain_of, changes, distribution_of
+from ..nav2.lines import ASSUMED, Line, assumed, section
+from ..nav2.parameters import Parameters
+from ..nav2.sensors import Sensor, band_of, sensor_lines, sensors_of
+from ..shipped import EXAMPLE_MAP
+from ..spec.errors import ConfigError
+from ..spec.loading import load_spec
+from .options import assignment, non_negative_number, positive_number
+from .output import refuse_overwriting, replacing
+from .terminal import say
+
+_DELAY = 0.2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "parameters",
+        type=Path,
+        nargs="?",
+        metavar="NAV2_PARAMS",
+        help="without it, give at least --radius or --footprint",
+    )
+    add("--out", type=Path, required=True, help="the filter file to write")
+    add("--force", action="store_true", help="overwrite it")
+    add(
+        "--distro",
+        type=str.lower,
+        choices=DISTRIBUTIONS,
+        help="default: as the file looks; without one, the sourced one",
+    )
+    add("--namespace", help="of the robot, if the file holds several")
+    add("--set", type=assignment, action="append", default=[], metavar="NAME=VALUE", help="what a launch file fills in")
+    add = parser.add_argument_group("in place of the file's, in SI units").add_argument
+    add("--drive", choices=("differential", "omnidirectional", "car"))
+    add("--footprint", help="as in '[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]'")
+    add("--radius", type=positive_number)
+    add("--speed", type=positive_number, help="the top speed")
+    add("--turn", type=positive_number, help="the top turn rate")
+    add("--braking", type=positive_number, help="the least that the robot achieves, fully loaded")
+    add("--wheelbase", type=positive_number)
+    add("--delay", type=non_negative_number, help="from a command until it acts")
+    add("--scan", action="append", default=[], metavar="TOPIC", help="a LaserScan; may be repeated")
+    add("--cloud", action="append", default=[], metavar="TOPIC", help="a PointCloud2; may be repeated")
+    add("--odometry", metavar="TOPIC")
+    add("--frame", help="the robot's")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    refuse_overwriting([arguments.out], [arguments.parameters])
+    if arguments.out.exists() and not arguments.force:
+        raise ConfigError(f"{arguments.out} exists; pass --force to overwrite it")
+    parameters = Parameters(arguments.parameters, dict(arguments.set), arguments.namespace)
+    sourced = os.environ.get("ROS_DISTRO")
+    distribution = arguments.distro or distribution_of(parameters) or (sourced if sourced in DISTRIBUTIONS else "jazzy")
+    chain = chain_of(parameters, distribution)
+    text = _file(parameters, arguments, chain, distribution)
+    with replacing(arguments.out) as partial:
+        partial.write_text(text, encoding="utf-8")
+        try:
+            load_spec(partial)
+        except ConfigError as error:
+            cause = str(error).split(": ", 1)[-1]
+            raise ConfigError(
+                f"{arguments.parameters or 'the options'} would give no valid filter file: {cause}"
+            ) from None
+
+    say(
+        f"Wrote {arguments.out}, for {distribution.capitalize()}."
+        + " If that is wrong, pass --distro." * (not arguments.distro),
+        "bold",
+    )
+    say("\nCheck these before the robot moves. `drccp calibrate` measures the braking and the delay.\n")
+    for number, line in enumerate(text.splitlines(), start=1):
+        if f"# {ASSUMED}:" in line:
+            say(f"    line {number}: {line.strip().replace(f'{ASSUMED}: ', '')}", "yellow")
+    space = parameters.namespace
+    launched = f" namespace:={space}" * bool(space)
+    last = (
+        f"Try it, start it{' in the namespace of Nav2' * (not space)}, and have the wiring looked at:\n\n"
+        f"    drccp simulate {arguments.out}\n"
+        f"    ros2 launch drccp_safety_filter filter.launch.py config:={arguments.out}{launched}\n"
+        f"    drccp doctor {arguments.out}{f' --namespace {space}' * bool(space)}"
+    )
+    for number, step in enumerate([*changes(chain), last], start=1):
+        say(f"\n{number}. {step}")
+    return 0
+
+
+def _named(parameters: Parameters, key: str, given: str | None, default: str, *places: str) -> Line:
+    found = None if given else parameters.find(*places)
+    if found is None:
+        return Line(key, given or default, "" if given else assumed("the usual one"))
+    # Nav2's own files name one topic both ways, and only the relative name follows a namespace.
+    others = filter(None, map(parameters.find, places))
+    found = next((each for each in others if each.value == str(found.value).lstrip("/")), found)
+    name = parameters.name(found)
+    is_cut = key == "frame" and name != found.value  # a namespace does not apply to frames
+    return Line(key, name, assumed(f"{found.origin} is {found.value}") if is_cut else f"from {found.origin}")
+
+
+def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, distribution: str) -> str:
+    base = base_lines(parameters, Given(*(getattr(arguments, name) for name in Given._fields)))
+    readers = ("controller_server", "bt_navigator", "velocity_smoother")
+    base.append(_named(parameters, "odometry", arguments.odometry, "odom", *(f"{node}.odom_topic" for node in readers)))
+    sensors = [Sensor("scans", topic) for topic in arguments.scan] + [
+        Sensor("clouds", topic) for topic in arguments.cloud
+    ]
+    sensors = sensors or sensors_of(parameters) or [Sensor("scans", "scan", assumed("nothing names a sensor"))]
+    frames = (f"{node}.robot_base_frame" for node in ("local_costmap", "global_costmap"))
+    kind = "geometry_msgs/msg/Twist" + "Stamped" * chain.is_stamped
+    by_distribution = f"as on {distribution.capitalize()}"
+    type_note = (
+        f"from {chain.type_origin}"
+        if chain.type_origin
+        else by_distribution
+        if arguments.distro
+        else assumed(by_distribution)
+    )
+    ros = [
+        _named(parameters, "frame", arguments.frame, "base_link", *frames, "collision_monitor.base_frame_id"),
+        *sensor_lines(sensors),
+        Line("nominal", None),
+        Line("  topic", chain.nominal),
+        Line("  type", kind),
+        Line("command", None),
+        Line("  topic", chain.command),
+        Line("  type", kind, type_note),
+        Line(
+            "  delay",
+            _DELAY if arguments.delay is None else arguments.delay,
+            assumed("from a command until it acts") * (arguments.delay is None),
+        ),
+        Line("  release_after", 1.0, "then it falls silent, so that a multiplexer can switch"),
+    ]
+    origin = f" from {' '.join(arguments.parameters.name.split())}" if arguments.parameters else ""
+    return "\n".join(
+        [
+            f"# Written by drccp init{origin}. SI units. Check each line that is marked {ASSUMED}.\nformat: 1\n",
+            section("base", base, "braking is the least that the robot achieves: fully loaded, on its worst floor"),
+            section("ros", ros, "tf places each sensor, and the robot stops while any of them is silent"),
+            section(
+                "simulation",
+                _simulation(base, sensors),
+                "only for drccp simulate: a driver who is blind to what is ahead",
+            ),
+        ]
+    )
+
+
+def _simulation(base: list[Line], sensors: list[Sensor]) -> list[Line]:
+    speed = next(line.value for line in base if line.key == "  max")
+    nominal = {"vx" if base[0].value == "omnidirectional" else "v": speed, "w": f"{round(0.4 * speed, 3):g}*sin(0.5*t)"}
+    cameras = {
+        each.topic: {"z": round(sum(band_of(each)[0]) / 2, 2) if band_of(each)[0][1] < 1 else 0.5}
+        for each in sensors
+        if each.section == "clouds"
+    }
+    duration = min(math.ceil(10 + 5 / speed), 60)
+    lines = [
+        Line("map", EXAMPLE_MAP),
+        Line("initial", {"x": 1.5, "y": 3}),
+        Line("nominal", nominal),
+        Line("duration", duration),
+    ]
+    return lines + [Line("mounts", cameras)] * bool(cameras)

@@ -1,0 +1,127 @@
+"""Listening to a running robot for what would make a filter file fail on it. Nothing is published."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from ..checks.sight import on_sensor
+from ..checks.view import ViewCheck
+from ..core import Core
+from ..runtime.supervisor import Supervisor
+from ..sensing.feed import Feed
+from ..sensing.fields import stamp_of
+from . import graph, qos, routes
+from .messages import message_class
+from .parameters import clock_of
+from .transforms import TransformInlet
+
+_DISCOVERY = 2.0  # seconds in which the others are found, and that do not count
+_NOW_AND_THEN = 0.1  # the share of the time for which a fault of the data must last, or recur
+
+
+class Examination:
+    def __init__(self, node: Node, core: Core) -> None:
+        self._node, self._core, self._now = node, core, clock_of(node)
+        self._senses = senses = Supervisor(core, monitor=True).senses
+        self._arrivals: dict[str, list[float]] = defaultdict(list)
+        self._problems: Counter[str] = Counter()
+        self._looks, self._view = 0, ViewCheck(core.spec, senses)
+        self._reports: dict[str, Any] = {}
+        self._feeds = [*senses.sensors, *(lock for lock in senses.locks if lock.lock.timeout), senses.nominal]
+        for topic, kind in {feed.topic: feed.type for feed in self._feeds}.items():
+            feeds = [feed for feed in self._feeds if feed.topic == topic]
+            node.create_subscription(message_class(kind), topic, partial(self._receive, feeds), qos.BURSTS)
+        if senses.reads_tf:
+            TransformInlet(node, senses, lambda: self._problems.update(["a transform could not be read"]))
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.BURSTS)
+
+    def listen(self, seconds: float) -> None:
+        executor = SingleThreadedExecutor(context=self._node.context)
+        executor.add_node(self._node)
+        started = due = time.monotonic() + _DISCOVERY
+        while (clock := time.monotonic()) < started + seconds:
+            executor.spin_once(timeout_sec=0.02)
+            if clock >= due:
+                due, now, self._looks = clock + 0.05, self._now() * 1e-9, self._looks + 1
+                heard = [feed for feed in self._senses.sensors if feed.topic in self._arrivals]
+                self._problems.update({reading.problem(now) for feed in heard for reading in feed.readings} - {""})
+                self._view.look(now)
+        executor.shutdown()
+
+    def _receive(self, feeds: list[Feed], message: Any) -> None:
+        now, topic = self._now() * 1e-9, feeds[0].topic
+        self._arrivals[topic].append(now)
+        publishers = self._node.count_publishers(self._node.resolve_topic_name(topic))
+        for feed in feeds:
+            try:
+                self._senses.receive(feed, message, now, 0.0, publishers)
+                self._view.note(feed, message)
+            except Exception as error:
+                feed.spoil(f"could not be read: {error}")
+        if (stamp := stamp_of(message)) and feeds[0] is not self._senses.nominal:
+            self._arrivals[f"age of {topic}"].append(now - stamp)
+
+    def _on_diagnostics(self, message: Any) -> None:
+        self._reports |= {f"/{status.name}": status for status in message.status if status.hardware_id}
+
+    def rates(self) -> Iterator[tuple[str, str, str]]:
+        """Each topic, its rate, and its usual age on arrival."""
+        for topic in dict.fromkeys(feed.topic for feed in self._feeds):
+            times, ages = self._arrivals.get(topic, []), self._arrivals.get(f"age of {topic}")
+            rate = (
+                f"{(len(times) - 1) / np.ptp(times):.3g} Hz" if len(set(times)) > 1 else "once" if times else "silent"
+            )
+            yield self._node.resolve_topic_name(topic), rate, f"{np.median(ages):.3g} s" if ages else ""
+
+    def faults(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, self._faults())))
+
+    def notes(self) -> list[str]:
+        """What is worth knowing, and no fault."""
+        is_running = routes.filters_of(self._node, self._core.spec.wiring)
+        return [*["no filter is running on these topics"] * (not is_running), *self._view.findings(are_faults=False)]
+
+    def _faults(self) -> Iterator[str]:
+        node, senses, spec = self._node, self._senses, self._core.spec
+        for feed in self._feeds:
+            if feed.topic not in self._arrivals:
+                why = graph.why_silent(node, feed)
+                yield "" if feed is senses.nominal and why.endswith("sends nothing") else why  # a driver may rest
+        lasting = [text for text, count in self._problems.items() if count > _NOW_AND_THEN * self._looks]
+        yield from lasting
+        for feed in senses.sensors:
+            yield self._too_slow(feed)
+            yield graph.who_shares(node, feed) if any(feed.topic in text for text in lasting) else ""
+        yield f"commands would be DISCARDED: {senses.nominal.discarded_because}" * bool(senses.nominal.discarded)
+        is_simulated, has_a_clock = node.get_parameter("use_sim_time").value, node.count_publishers("/clock")
+        if is_simulated and not self._now():
+            yield "use_sim_time is set, but nothing has come on /clock"
+        elif has_a_clock and not is_simulated and any("clock" in text for text in lasting):
+            yield "/clock has a publisher: give the filter use_sim_time:=true, and this command --use-sim-time"
+        for source in senses.point_sources:
+            yield from on_sensor(spec, self._core.model, source) if source.placement.frame else ()
+        yield from senses.warnings()
+        yield from self._view.findings(are_faults=True)
+        yield from routes.faults(node, spec.wiring)
+        for name in routes.filters_of(node, spec.wiring).intersection(self._reports):
+            report = self._reports[name]
+            values = {each.key: each.value for each in report.values}
+            if values.get("mode") == "monitor" or values.get("status") == "fallback" or "DISCARDED" in report.message:
+                yield f"{name} reports: {report.message}"
+
+    def _too_slow(self, feed: Feed) -> str:
+        """The gap between two messages and the age of the first must together stay within the timeout."""
+        times, ages = self._arrivals.get(feed.topic, []), self._arrivals.get(f"age of {feed.topic}", [0.0])
+        if len(times) < 3:
+            return ""
+        gap, age, timeout = np.percentile(np.diff(times), 90), max(np.median(ages), 0.0), feed.readings[0].timeout
+        if age > timeout or gap + age <= timeout:
+            return ""
+        return f"{feed.topic} comes every {gap:.2g} s and {age:.2g} s late: too slow for its timeout of {timeout:g} s"
