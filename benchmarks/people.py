@@ -1,4 +1,4 @@
-"""Among people: `python -m benchmarks.people ZARA01_OBSMAT [RUNS | PICTURE.gif]`.
+"""Among people: `python -m benchmarks.people ZARA01_OBSMAT [RUNS]`; or with `PICTURE.gif`, an animation.
 
 A robot crosses a recorded pavement, and drives down a corridor in which people cross and step out of doorways.
 """
@@ -157,15 +157,29 @@ def main(path: Path, runs: int) -> None:
             print(table(scenes, (NONE, NAV2, LIDAR), parallel), flush=True)
 
 
-def draw(path: Path, picture: Path) -> None:
-    """The first crossing in which Nav2's rule strikes someone."""
-    scenes = (pavement(halves(path)[1], seed) for seed in count())
-    seed, scene = next((seed, each) for seed, each in enumerate(scenes) if _outcome(NAV2, each, seed).has_struck)
+def _crossers(seed: int) -> Scene:
+    rng = np.random.default_rng(seed)
+    places, times, ways = (
+        rng.uniform(2, 7, 9),
+        rng.uniform(2, 10, 9),
+        5j * rng.choice([1, -1], 9) + rng.uniform(-1, 1, 9),
+    )
+    sides = np.array([-1, 1])
+    return Scene(
+        [Track(time + 4 * sides, place + way * sides) for place, time, way in zip(places, times, ways, strict=True)]
+    )
+
+
+def draw(picture: Path) -> None:
+    """The README's animation: of scripted crossings, the first in which Nav2's rule strikes someone."""
+    seed = next(seed for seed in count() if _outcome(NAV2, _crossers(seed), seed).has_struck)
+    scene = _crossers(seed)
     (_, theirs, _), (_, ours, world) = (cross(kind, scene, seed) for kind in (NAV2, LIDAR))
     animate(core_of(LIDAR, True).spec, {"This filter": ours, "Nav2's rule, as we implement it": theirs}, world, picture)
 
 
 if __name__ == "__main__":
-    if sys.argv[2:] and sys.argv[2].endswith(".gif"):
-        sys.exit(draw(Path(sys.argv[1]), Path(sys.argv[2])))
-    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 300)
+    if sys.argv[1].endswith(".gif"):
+        draw(Path(sys.argv[1]))
+    else:
+        main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 300)

@@ -67,7 +67,9 @@ def animate(spec: FilterSpec, runs: Mapping[str, Run], world: World, path: Path)
                 [BLUE if is_unchanged else ORANGE if status == "modified" else RED, *["0.7"] * len(discs)]
             )
             trail.set_data(*run.states[: row + 1, world.pose[:2]].T)
-            text.set_text(f"{time:.1f} s")
+            seen = (people.places - complex(x, y)) / np.exp(1j * heading)
+            touches = spec.body and len(seen) and (spec.body.distances(_corners(seen)) <= people.radii).any()
+            text.set(text=f"{time:.1f} s" + "   CONTACT" * bool(touches), color=RED if touches else "black")
             for artist in (trail, shapes, text):
                 drawing.draw_artist(artist)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]).quantize(32))
