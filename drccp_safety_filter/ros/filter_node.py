@@ -37,6 +37,7 @@ _SETTINGS = {
     "mode": "enforce, or monitor to forward commands unfiltered and only report.",
 }
 _REPORT_PERIOD = 0.1
+_HEAD_START = 3e-4  # seconds before a fit, since the command's receiver is often woken on this core
 
 
 class FilterNode(Node):
@@ -120,6 +121,8 @@ class FilterNode(Node):
             self._log_exception()
         try:
             self._reporter.after_tick(decision, now, elapsed)
+            if self._supervisor.watch and self._supervisor.watch.is_due(now):
+                time.sleep(_HEAD_START)
             if self._supervisor.learn(now):
                 self._reporter.after_learning()
         except Exception:

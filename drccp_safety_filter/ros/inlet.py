@@ -41,6 +41,8 @@ class Inlet:
     def _receive(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
         self._hand_over([first])  # before looking for more, which takes as long as a tick
+        if self._profile is qos.LARGE:  # several clouds in one turn would hold up the timer
+            return
         waiting: list[Any] = []
         with self._handle:
             while len(waiting) < self._profile.depth and (taken := self._handle.take_message(self._type, False)):

@@ -97,9 +97,12 @@ class Watch:
         """Each text stays the same while its cause does."""
         return [*self._warned_at, *self.braking.warnings()]
 
+    def is_due(self, now: float) -> bool:
+        return bool(self._records) and now - self._updated >= self._interval
+
     def update(self, core: Core, now: float) -> bool:
         """Call often. Returns whether it has looked."""
-        if not self._records or now - self._updated < self._interval:
+        if not self.is_due(now):
             return False
         elapsed, self._updated = min(now - self._updated, 1.0), now
         start = max(now - _KEPT, self._commanded_since)
