@@ -1,11 +1,13 @@
 """The filter and the plant in closed loop, without ROS, through the messages and the runtime that the node uses."""
 
+from array import array
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import Core
 from ..runtime.activity import WAITING
@@ -39,7 +41,7 @@ class Run:
     watched: Watched | None = None
 
     @classmethod
-    def of_rows(cls, rows: list[list[float]], statuses: list[str], states: int, inputs: int) -> "Run":
+    def of_rows(cls, rows: ArrayLike, statuses: list[str], states: int, inputs: int) -> "Run":
         """Each row has its values in the order of the fields."""
         times, *others = np.split(np.array(rows), np.cumsum([1, states, inputs, inputs]), axis=1)
         return cls(times[:, 0], others[0], others[1], others[2], others[3], np.array(statuses))
@@ -94,7 +96,7 @@ def run_closed_loop(
     period = round(spec.period * _SECOND) + 1  # so that a command at the filter's own rate comes before its timer
     end = round(simulation.duration / spec.period) * period
     sends_angle = spec.wiring.command.steering_angle
-    rows, statuses = [], []
+    rows, statuses = array("d"), []
     nominal = command = spec.resting_at(plant.state).tolist()
     elapsed = timer = 0
     while elapsed <= end:
@@ -118,14 +120,14 @@ def run_closed_loop(
                 plant.obey(decision.command, decision.angle if sends_angle else None)
                 nominal, command = list(decision.nominal), decision.command.tolist()
             watched.learn(now, time)
-            rows.append(
+            rows.extend(
                 [time, *plant.state.tolist(), *nominal, *command, *world.true_barriers(plant.state, time).tolist()]
             )
             statuses.append(decision.result.status.value if decision else WAITING)
             if on_step and on_step(time) is True:
                 break
         elapsed = min(timer, sources.next_event())
-    run = Run.of_rows(rows, statuses, len(spec.states), len(spec.inputs))
+    run = Run.of_rows(np.reshape(rows, (len(statuses), -1)), statuses, len(spec.states), len(spec.inputs))
     return replace(run, warnings=tuple(senses.warnings()), watched=watched)
 
 
