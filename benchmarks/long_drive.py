@@ -22,7 +22,7 @@ def _resident() -> float:
 
 
 def main() -> None:
-    """A 180° lidar in a hall. The process also holds the simulator's record of the run, 1.6 MB for ten minutes."""
+    """A 180° lidar in a hall. The process also holds the simulator's record of the run, over 1 MB for ten minutes."""
     core, rng = core_of("Jackal", outfit="half"), np.random.default_rng(0)
     course, simulation = courses.hall(0), conditions(core, 0.1, "half", _HOUR, rng)
     walkers = [

@@ -40,6 +40,8 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
             )
     if spec.base and not spec.has_line(("uncertainty", "samples")) and not spec.has_line(("uncertainty", "support")):
         yield "Without samples, the base is taken to have gain errors of about 10%. drccp calibrate measures them."
+    if spec.base and not spec.base.odometry and spec.wiring.memory and spec.wiring.clouds and not spec.wiring.scans:
+        yield "Without `odometry`, a base that sees only ahead cannot place what it remembers, and soon gets stuck."
     if spec.perturbations and spec.uncertainty.formulation == "deterministic":
         yield "The deterministic formulation takes every perturbation to be zero."
     for feed in spec.ros.feeds if spec.ros else ():
