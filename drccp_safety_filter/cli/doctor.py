@@ -5,11 +5,8 @@ import os
 import sys
 from pathlib import Path
 
-from ..checks.channels import check_channels
-from ..checks.wiring import check_sources
 from ..core import Core
 from ..ros.availability import MISSING_ROS, has_ros
-from ..spec.errors import ConfigError
 from .options import assignment, positive_number
 from .terminal import say, show_table
 
@@ -27,31 +24,12 @@ def run(arguments: argparse.Namespace) -> int:
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 2
-    import rclpy
-    from rclpy.signals import SignalHandlerOptions
-
-    from ..ros.examination import Examination
-    from ..ros.messages import installed_members
-    from ..ros.processes import ros_arguments
+    from ..ros.examination import examine
 
     core = Core.load(arguments.file)
-    check_sources(core.spec, core.model)
-    check_channels(core.spec, installed_members)
-    words = ros_arguments(arguments.namespace.strip("/"), {"use_sim_time": arguments.use_sim_time})
-    words += [word for old, new in arguments.remap for word in ("-r", f"{old}:={new}")]
-    context = rclpy.Context()
-    try:
-        rclpy.init(args=words, context=context, signal_handler_options=SignalHandlerOptions.NO)
-        node = rclpy.create_node(f"drccp_doctor_{os.getpid()}", context=context, enable_rosout=False)
-    except RuntimeError as error:
-        raise ConfigError(f"ROS does not take this namespace or these remappings: {error}") from None
-    try:
-        examination = Examination(node, core)
-        examination.listen(arguments.seconds)
-        faults, notes, rates = examination.faults(), examination.notes(), list(examination.rates())
-    finally:
-        node.destroy_node()
-        rclpy.shutdown(context=context)
+    faults, notes, rates = examine(
+        core, arguments.seconds, arguments.namespace, arguments.remap, arguments.use_sim_time
+    )
     show_table(f"Heard in domain {os.environ.get('ROS_DOMAIN_ID') or 0}", ("topic", "rate", "age"), rates)
     say("")
     for note in notes:

@@ -1,5 +1,6 @@
 """Listening to a running robot for what would make a filter file fail on it. Nothing is published."""
 
+import os
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -7,23 +8,52 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 
+from ..checks.channels import check_channels
 from ..checks.sight import on_sensor
 from ..checks.view import ViewCheck
+from ..checks.wiring import check_sources
 from ..core import Core
 from ..runtime.supervisor import Supervisor
 from ..sensing.feed import Feed
 from ..sensing.fields import stamp_of
+from ..spec.errors import ConfigError
 from . import graph, qos, routes
-from .messages import message_class
+from .messages import installed_members, message_class
 from .parameters import clock_of
+from .processes import ros_arguments
 from .transforms import TransformInlet
 
 _DISCOVERY = 2.0  # seconds in which the others are found, and that do not count
 _NOW_AND_THEN = 0.1  # the share of the time for which a fault of the data must last, or recur
+
+
+def examine(
+    core: Core, seconds: float, namespace: str, remaps: list[tuple[str, str]], use_sim_time: bool
+) -> tuple[list[str], list[str], list[tuple[str, str, str]]]:
+    """The faults, the notes and the rates. Raises ConfigError."""
+    check_sources(core.spec, core.model)
+    check_channels(core.spec, installed_members)
+    words = ros_arguments(namespace.strip("/"), {"use_sim_time": use_sim_time})
+    words += [word for old, new in remaps for word in ("-r", f"{old}:={new}")]
+    context = rclpy.Context()
+    try:
+        rclpy.init(args=words, context=context, signal_handler_options=SignalHandlerOptions.NO)
+        node = rclpy.create_node(f"drccp_doctor_{os.getpid()}", context=context, enable_rosout=False)
+    except RuntimeError as error:
+        raise ConfigError(f"ROS does not take this namespace or these remappings: {error}") from None
+    try:
+        examination = Examination(node, core)
+        examination.listen(seconds)
+        return examination.faults(), examination.notes(), list(examination.rates())
+    finally:
+        node.destroy_node()
+        rclpy.shutdown(context=context)
 
 
 class Examination:

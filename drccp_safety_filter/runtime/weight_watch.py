@@ -93,7 +93,11 @@ class WeightWatch:
             is_beyond = (fit.weights + errors < usage.lowest) | (fit.weights - errors > usage.highest)
             for index in np.flatnonzero(is_beyond).tolist():
                 is_high = fit.weights[index] > usage.highest[index]
-                bound = f"above {usage.highest[index]:.3g}" if is_high else f"below {usage.lowest[index]:.3g}"
+                bound = (
+                    f"above {round(usage.highest[index], 9) + 0:.3g}"
+                    if is_high
+                    else f"below {round(usage.lowest[index], 9) + 0:.3g}"
+                )
                 warnings.add(f"{self._names[index]} is {bound}, and so outside the ambiguity set")
             if not is_beyond.any():
                 names = [name for name, share in zip(self._names, shares, strict=True) if share >= shares.max() / 3]

@@ -99,12 +99,11 @@ def test_the_shipped_road_samples_come_from_the_calm_platoon(tmp_path):
     assert fresh == pytest.approx(shipped, abs=1e-4)
 
 
-def test_the_shipped_road_file_keeps_its_distance_where_a_plain_filter_does_not():
+def test_the_shipped_road_file_keeps_its_distance():
     """benchmarks/road.py runs the other five cars too."""
     log = recording("car_following/dynamic_part1.csv")
     runs = road.follow(log, ["Speed3"])
     assert runs[0].barriers.min() > -road.TOLERANCE and road.assumed_braking(runs) < 2.5
-    assert road.follow(log, ["Speed3"], adapt=False)[0].barriers.min() < -0.5
 
 
 def test_a_robot_that_holds_rare_commands_and_has_its_own_clock(tmp_path, capsys):

@@ -89,6 +89,7 @@ def scans_in_parts_from_two_lidars_and_from_a_dead_one(probe, node):
 @scenario(Launched("safety_filter", {"config": CART}))
 def discarded_commands_are_warned_of(probe, node):
     cart = driving(probe)
+    cart.wants(0.0)  # its position never changes, which under any other command is a stall
     probe.diagnostics(lambda status: status["level"] == b"\x00", "all to be well")
     probe.send("nominal", nominal(math.nan))  # a single one, among good ones
     assert is_said(probe, node, "DISCARDED: nominal has u missing or not finite")["level"] == WARNING
@@ -98,7 +99,7 @@ def discarded_commands_are_warned_of(probe, node):
         probe.stream("nominal", message)
         cart.gets(IDLE)
         assert is_said(probe, node, f"DISCARDED: nominal {cause}")["level"] == WARNING
-    cart.wants(1.0)
+    cart.wants(0.0)
     status = probe.diagnostics(lambda status: status["level"] == b"\x00", "the warning to end")
     assert int(status["discarded commands"]) > 2
 
