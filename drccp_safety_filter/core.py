@@ -13,7 +13,7 @@ import numpy as np
 from .model.model import Model
 from .result import FilterResult, RowNames, Status
 from .slowing import Slowing, Solve
-from .solve.fast import FastBackend
+from .solve.fast import FastBackend, Halted
 from .solve.problem import MODIFIED, UNSOLVED, problem_of
 from .spec.errors import config_error
 from .spec.filter_file import FilterSpec
@@ -147,6 +147,8 @@ class Core:
     def _solve_with_cvxpy(self, *arguments: Any) -> int:
         try:
             return self.prepare_cvxpy().solve(*arguments)
+        except Halted:
+            return UNSOLVED
         except Exception:  # whatever a solver does, the caller gets a command
             logging.getLogger(__package__).exception("the cvxpy back end failed")
             return UNSOLVED

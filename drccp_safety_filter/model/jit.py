@@ -23,6 +23,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy"}
 _COMPILER = f"{numba.__version__} {binding.get_host_cpu_name()} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}"
 _loading = threading.Lock()
+newly_cached: list[str] = []  # what this process has compiled, and another could now load
+# Without the interpreter's lock, so that the node's watchdog can act during any call.
+_for_python = partial(numba.njit, nogil=True)
 
 
 def _inner(function: Function, **options: bool) -> Function:
@@ -57,7 +60,7 @@ def entry_point(function: Function, signature: str, *sources: Path) -> Function:
     `sources` are the files and folders, besides its own file, that hold compiled code which it calls.
     """
     own = Path(function.__code__.co_filename)
-    return cast(Function, _cached(partial(numba.njit, signature), function, digest(own, *sources)))
+    return cast(Function, _cached(partial(_for_python, signature), function, digest(own, *sources)))
 
 
 def digest(*sources: Path) -> str:
@@ -78,7 +81,10 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
     function.__qualname__ = f"{function.__name__}_{key}"
     for _ in range(2):
         try:
-            return decorator(cache=True, **_OPTIONS)(function)
+            result = decorator(cache=True, **_OPTIONS)(function)
+            if not (result.stats.cache_hits if hasattr(result, "stats") else result.cache_hits):
+                newly_cached.append(function.__qualname__)
+            return result
         except Exception:  # no writable folder, or a damaged cache; a true fault recurs below
             with suppress(OSError, RuntimeError):
                 for path in Path(FunctionCache(function).cache_path).glob(f"*_{key}-*.nb?"):
@@ -89,7 +95,7 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
 _OWN_DIGEST = digest(Path(__file__).with_name("intrinsics.py"))
 
 
-def load_generated(source: str, signature: str, compiler: Callable[..., Any] = numba.njit) -> Any:
+def load_generated(source: str, signature: str, compiler: Callable[..., Any] = _for_python) -> Any:
     """Compile the function `main` of generated source."""
     key = _hash(_OWN_DIGEST, signature, source)
     name = f"_drccp_{key}"
@@ -126,6 +132,17 @@ def call_back(_: Any, address: Any, state: Any, points: Any, count: Any, command
         return context.get_dummy_value()
 
     return numba.void(numba.int64, state, points, numba.int64, command, weights, out), generate
+
+
+@intrinsic
+def is_set(_: Any, flag: Any) -> Any:
+    """For compiled code. A plain read of the flag could be moved out of the loop that waits for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte = builder.load_atomic(context.make_array(flag)(context, builder, values[0]).data, "monotonic", 1)
+        return builder.icmp_unsigned("!=", byte, byte.type(0))
+
+    return numba.boolean(flag), generate
 
 
 def _store(name: str, source: str) -> Path | None:

@@ -17,8 +17,11 @@ _STEPS = 200
 
 
 @compiled
-def transport_within_box(ambiguity: Ambiguity, reach: float, tail: float) -> bool:
-    """Replace the unbounded worst case in POINT by the bounded one. Returns whether the search converged."""
+def transport_within_box(ambiguity: Ambiguity, reach: float, tail: float, harmless: float) -> bool:
+    """Replace the unbounded worst case in POINT by the bounded one. Returns whether the search converged.
+
+    Once ρ is proven to be at most `harmless`, any point within reach will do.
+    """
     vectors = ambiguity.vectors
     width = vectors.shape[1]
     # At the price ‖a‖ nothing moves, and the tail is that of the unbounded case.
@@ -41,7 +44,7 @@ def transport_within_box(ambiguity: Ambiguity, reach: float, tail: float) -> boo
     for _ in range(_STEPS):
         share = (reach - near_distance) / (far_distance - near_distance)
         blend = near_value + share * (far_value - near_value)
-        if least - blend <= _GAP * (size + abs(blend)):
+        if least <= harmless or least - blend <= _GAP * (size + abs(blend)):
             for j in range(width):
                 vectors[POINT, j] = vectors[NEAR, j] + share * (vectors[FAR, j] - vectors[NEAR, j])
             return True

@@ -12,7 +12,7 @@ from .ambiguity import new_ambiguity
 from .kernel import solve_tick
 from .separation import COMMAND, MAGNITUDE, evaluate_row, new_rows
 
-_PROBLEM = "i8, b1, f8[:, ::1], f8[:, ::1], f8[:, ::1], i8"
+_PROBLEM = "b1[::1], i8, b1, f8[:, ::1], f8[:, ::1], f8[:, ::1], i8"
 
 
 class EntryPoints(NamedTuple):
@@ -29,6 +29,7 @@ def entry_points() -> EntryPoints:
 
 
 def _solve(
+    halt: np.ndarray,
     kind: int,
     l1: bool,
     samples: np.ndarray,
@@ -43,11 +44,12 @@ def _solve(
     command: np.ndarray,
     binding: np.ndarray,
 ) -> int:
-    rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
+    rows, ambiguity = new_rows(matrices, conditions, fixed, halt), new_ambiguity(kind, l1, samples, geometry)
     return solve_tick(rows, ambiguity, inputs, goals, most_cuts, nominal, command, binding)
 
 
 def _evaluate(
+    halt: np.ndarray,
     kind: int,
     l1: bool,
     samples: np.ndarray,
@@ -59,9 +61,9 @@ def _evaluate(
     magnitudes: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    rows, ambiguity = new_rows(matrices, conditions, fixed), new_ambiguity(kind, l1, samples, geometry)
+    rows, ambiguity = new_rows(matrices, conditions, fixed, halt), new_ambiguity(kind, l1, samples, geometry)
     for i in range(len(command)):
         rows.vectors[COMMAND, 1 + i] = command[i]
         rows.vectors[MAGNITUDE, 1 + i] = magnitudes[i]
     for row in range(matrices.shape[2]):
-        values[0, row], values[1, row] = evaluate_row(rows, ambiguity, row)
+        values[0, row], values[1, row] = evaluate_row(rows, ambiguity, row, -np.inf)

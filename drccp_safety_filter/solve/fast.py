@@ -13,8 +13,15 @@ from .separation import ENVELOPE, REACH, SLACK, TAIL
 _CUTS_PER_UNKNOWN = 600
 
 
+class Halted(Exception):
+    """The work was called off."""
+
+
 class FastBackend:
-    """`solve(rows, nominal, command, binding)` fills the last two and returns the outcome."""
+    """`solve(rows, nominal, command, binding)` fills the last two and returns the outcome.
+
+    While `halt[0]` is set, from any thread, solving gives up and checking raises Halted. Widened copies share it.
+    """
 
     def __init__(self, problem: Problem) -> None:
         samples, width = problem.samples.shape
@@ -23,7 +30,7 @@ class FastBackend:
         conditions[:, REACH] = reaches(problem)
         conditions[:, TAIL] = np.maximum(problem.risks * samples, 1.0)
         conditions[:goals, SLACK] = problem.penalties**-0.5
-        self._ambiguity = pack_ambiguity(problem)
+        self._ambiguity, self.halt = pack_ambiguity(problem), np.zeros(1, dtype=bool)
         self._conditions, self._fixed_rows, self._goals = conditions, problem.fixed_rows, goals
         self._add_envelopes(width)
 
@@ -36,7 +43,9 @@ class FastBackend:
 
     def _bind(self, conditions: np.ndarray) -> None:
         self._conditions = conditions
-        self.solve = partial(entry_points().solve, *self._ambiguity, conditions, self._fixed_rows, *self._program)
+        self.solve = partial(
+            entry_points().solve, self.halt, *self._ambiguity, conditions, self._fixed_rows, *self._program
+        )
         parts = conditions[:, ENVELOPE:].reshape(len(conditions), 4, self._ambiguity[2].shape[0])
         centres, halves, self.widenings = parts[:, 0], parts[:, 1], parts[:, 2:]
         # The corners of a box around every worst case.
@@ -67,7 +76,7 @@ class FastBackend:
         conditions = np.concatenate([self._conditions[:fixed], self._conditions[owners], self._conditions[fixed:]])
         joined = np.ascontiguousarray(np.concatenate([rows[:, :, :fixed], extra, rows[:, :, fixed:]], axis=2))
         command, binding = np.empty(len(nominal)), np.full(self._unknowns, -1)
-        arguments = (*self._ambiguity, conditions, fixed + count, *self._program)
+        arguments = (self.halt, *self._ambiguity, conditions, fixed + count, *self._program)
         outcome = entry_points().solve(*arguments, joined, nominal, command, binding)
         shifts = np.where(binding < fixed + count, rows.shape[2] - fixed, -count)
         return outcome, command, binding + shifts * (binding >= fixed)
@@ -85,7 +94,9 @@ class FastBackend:
         """
         layout = (self._conditions, self._fixed_rows) if owners is None else (self._conditions[owners], len(owners))
         values, magnitudes = np.empty((2, rows.shape[2])), np.abs(command) + self.units[: len(command)]
-        entry_points().evaluate(*self._ambiguity, *layout, rows, command, magnitudes, values)
+        entry_points().evaluate(self.halt, *self._ambiguity, *layout, rows, command, magnitudes, values)
+        if self.halt[0]:
+            raise Halted
         return values[0], values[1]
 
     def _add_envelopes(self, width: int) -> None:
@@ -97,7 +108,9 @@ class FastBackend:
             key = (condition[REACH], condition[TAIL])
             if key not in envelopes:
                 extents, no_inputs = np.empty((2, 2 * width)), np.empty(0)
-                entry_points().evaluate(*self._ambiguity, condition[None], 0, axes, no_inputs, no_inputs, extents)
+                entry_points().evaluate(
+                    self.halt, *self._ambiguity, condition[None], 0, axes, no_inputs, no_inputs, extents
+                )
                 highest, lowest = extents[0, :width], -extents[0, width:]
                 margin = 1e-10 * (np.abs(highest) + np.abs(lowest))  # for the gap left by the bounded search
                 envelopes[key] = np.concatenate([(highest + lowest) / 2, (highest - lowest) / 2 + margin])

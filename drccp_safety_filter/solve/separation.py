@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.jit import allocating, compiled
+from ..model.jit import allocating, compiled, embedded, is_set
 from .ambiguity import DIRECTION, POINT, Ambiguity
 from .worst_case import worst_case
 
@@ -26,15 +26,16 @@ class Rows(NamedTuple):
     vectors: np.ndarray
     worst: np.ndarray  # ξ* of the most violated row
     bounds: np.ndarray  # two numbers a row: a bound on its violation, and scratch
+    halt: np.ndarray  # one flag, which another thread may set
 
 
 @allocating
-def new_rows(matrices: np.ndarray, conditions: np.ndarray, fixed: int) -> Rows:
+def new_rows(matrices: np.ndarray, conditions: np.ndarray, fixed: int, halt: np.ndarray) -> Rows:
     height, width, count = matrices.shape
     points = (count - fixed) // max(len(conditions) - fixed, 1)
     vectors = np.empty((2, height))
     vectors[COMMAND, 0] = vectors[MAGNITUDE, 0] = 1.0
-    return Rows(matrices, conditions, fixed, points, vectors, np.empty(width - 1), np.empty((2, count)))
+    return Rows(matrices, conditions, fixed, points, vectors, np.empty(width - 1), np.empty((2, count)), halt)
 
 
 @compiled
@@ -64,29 +65,40 @@ def bound_rows(rows: Rows, condition: int, first: int, count: int, allowed: floa
 
 
 @compiled
-def evaluate_row(rows: Rows, ambiguity: Ambiguity, row: int) -> tuple[float, float]:
-    """ū·q + ρ(Rᵀū), and the sum of its terms' magnitudes. Leaves ξ* in POINT."""
-    matrices, vectors = rows.matrices, ambiguity.vectors
+def evaluate_row(rows: Rows, ambiguity: Ambiguity, row: int, harmless: float) -> tuple[float, float]:
+    """ū·q + ρ(Rᵀū), and the sum of its terms' magnitudes. Leaves ξ* in POINT. NaN once halted.
+
+    Where the value is at most `harmless`, the result may be less.
+    """
+    if is_set(rows.halt):
+        return math.nan, math.nan
+    matrices, vectors, condition = rows.matrices, ambiguity.vectors, owner(rows, row)
     height, width, _ = matrices.shape
-    for j in range(1, width):
+    value = 0.0
+    for j in range(width):
         slope = 0.0
         for i in range(height):
             slope += rows.vectors[COMMAND, i] * matrices[i, j, row]
-        vectors[DIRECTION, j - 1] = slope
-    condition = owner(rows, row)
-    value = worst_case(ambiguity, rows.conditions[condition, REACH], rows.conditions[condition, TAIL])
-    size = 0.0
+        if j:
+            vectors[DIRECTION, j - 1] = slope
+        value += slope * _further(rows, condition, j - 1, slope) if j else slope
+    reach, tail = rows.conditions[condition, REACH], rows.conditions[condition, TAIL]
+    value += worst_case(ambiguity, reach, tail, harmless - value)
     for j in range(width - 1):
-        further = rows.conditions[condition, ENVELOPE + (3 if vectors[DIRECTION, j] > 0 else 2) * (width - 1) + j]
-        vectors[POINT, j] += further
-        value += vectors[DIRECTION, j] * further
+        vectors[POINT, j] += _further(rows, condition, j, vectors[DIRECTION, j])
+    size = 0.0
     for i in range(height):
-        value += rows.vectors[COMMAND, i] * matrices[i, 0, row]
         terms = abs(matrices[i, 0, row])
         for j in range(1, width):
             terms += abs(matrices[i, j, row] * vectors[POINT, j - 1])
         size += rows.vectors[MAGNITUDE, i] * terms
     return value, size
+
+
+@embedded
+def _further(rows: Rows, condition: int, weight: int, slope: float) -> float:
+    """How far the widening takes this weight the wrong way."""
+    return rows.conditions[condition, ENVELOPE + (3 if slope > 0 else 2) * len(rows.worst) + weight]
 
 
 @compiled
@@ -107,7 +119,7 @@ def most_violated(
         if rows.bounds[0, row] <= most:
             continue
         allowed = allowances[owner(rows, row)]
-        value, size = evaluate_row(rows, ambiguity, row)
+        value, size = evaluate_row(rows, ambiguity, row, allowed + most)
         if not math.isfinite(value - allowed + size):
             return FAILED, 0.0
         if value - allowed > max(most, TOLERANCE * size):

@@ -26,8 +26,8 @@ from .tail import select_tail, tail_weight
 
 
 @compiled
-def worst_case(ambiguity: Ambiguity, reach: float, tail: float) -> float:
-    """ρ(a), or NaN if it could not be found."""
+def worst_case(ambiguity: Ambiguity, reach: float, tail: float, harmless: float) -> float:
+    """ρ(a), or NaN if it could not be found. Where it is at most `harmless`, the result may be less."""
     vectors = ambiguity.vectors
     for j in range(vectors.shape[1]):
         vectors[POINT, j] = 0.0
@@ -38,7 +38,7 @@ def worst_case(ambiguity: Ambiguity, reach: float, tail: float) -> float:
     elif ambiguity.kind in (UNBOUNDED, BOUNDED):
         length = _unbounded(ambiguity, reach, tail)
         box_matters = ambiguity.kind == BOUNDED and not _fits_in_box(ambiguity, reach, tail, length)
-        if box_matters and not transport_within_box(ambiguity, reach, tail):
+        if box_matters and not transport_within_box(ambiguity, reach, tail, harmless):
             return math.nan
     value = 0.0
     for j in range(vectors.shape[1]):
