@@ -26,7 +26,7 @@ setup(
     install_requires=[
         "clarabel>=0.6",
         "cvxpy>=1.4",
-        "ecos>=2.0.12; platform_machine == 'x86_64'",  # elsewhere it has no wheel, and Clarabel serves
+        "ecos>=2.0.12; platform_machine == 'x86_64' and python_version < '3.13'",  # it has no other wheels
         "joblib>=1.3",
         "matplotlib>=3.7",
         "numba>=0.57,!=0.58.0",  # 0.58.0 installs beside NumPy 1.21 and then refuses it
