@@ -29,7 +29,8 @@ from .parameters import clock_of
 from .processes import ros_arguments
 from .transforms import TransformInlet
 
-_DISCOVERY = 2.0  # seconds in which the others are found, and that do not count
+# Seconds in which the others are found, and that do not count: Fast DDS repeats a lost announcement every three.
+_DISCOVERY, _LONGEST_DISCOVERY = 3.3, 7.0
 _NOW_AND_THEN = 0.1  # the share of the time for which a fault of the data must last, or recur
 
 
@@ -75,7 +76,10 @@ class Examination:
     def listen(self, seconds: float) -> None:
         executor = SingleThreadedExecutor(context=self._node.context)
         executor.add_node(self._node)
-        started = due = time.monotonic() + _DISCOVERY
+        began, needed = time.monotonic(), {feed.topic for feed in self._senses.sensors}
+        while time.monotonic() - began < (_DISCOVERY if needed <= self._arrivals.keys() else _LONGEST_DISCOVERY):
+            executor.spin_once(timeout_sec=0.02)
+        started = due = time.monotonic()
         while (clock := time.monotonic()) < started + seconds:
             executor.spin_once(timeout_sec=0.02)
             if clock >= due:
