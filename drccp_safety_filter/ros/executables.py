@@ -7,11 +7,14 @@ import signal
 import sys
 import threading
 from importlib import import_module
+from pathlib import Path
 
 from ..interpreter import require_dependencies
 from .availability import MISSING_ROS, has_ros
 
 _USAGE = "Pass the filter file and each parameter with -p: --ros-args -p config:=my_robot.yaml -p NAME:=VALUE"
+_RESTARTED, _MEMORY = "DRCCP_RESTARTED", Path("/proc/self/statm")
+_LEAN = 360e6  # bytes, with room to stay under 400 MB once messages flow
 
 
 class _StopSignal:
@@ -69,12 +72,20 @@ def _run(module: str, node_class: str) -> int:
         print(f"error: {error}", file=sys.stderr)
         rclpy.shutdown()
         return 2
-    stop.is_graceful = True
     # A full collection over SymPy's, Numba's and cvxpy's objects would take many periods.
     gc.collect()
     gc.freeze()
     _return_free_memory()
-    sys.setswitchinterval(2e-4)  # so that a tick soon gets the interpreter back from the cvxpy thread
+    if _should_start_anew():
+        node.get_logger().info("Compiled. Starting anew from the cache, to shed the compiler's memory.")
+        node.destroy_node()
+        rclpy.shutdown()
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_RESTARTED: "1"})
+    stop.is_graceful = True
+    node.start()
+    sys.setswitchinterval(
+        2e-4
+    )  # so that a tick soon gets the interpreter back from the cvxpy thread, and the watchdog from a tick
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
@@ -86,6 +97,15 @@ def _run(module: str, node_class: str) -> int:
         node.destroy_node()
         rclpy.shutdown()
     return 0
+
+
+def _should_start_anew() -> bool:
+    """LLVM keeps hundreds of megabytes for good. Nothing has been sent yet, and the process keeps its id."""
+    from ..model import jit
+
+    if not jit.newly_cached or _RESTARTED in os.environ or not _MEMORY.exists():
+        return False
+    return int(_MEMORY.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") > _LEAN
 
 
 def _return_free_memory() -> None:

@@ -16,6 +16,7 @@ from ..checks.channels import check_channels
 from ..checks.wiring import check_sources
 from ..model.model import Model
 from ..runtime.supervisor import Decision
+from ..runtime.watchdog import Watchdog
 from ..sensing.locks import LockFeed
 from ..sensing.outgoing import CommandWriter
 from ..spec.errors import ConfigError
@@ -64,7 +65,7 @@ class FilterNode(Node):
             raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
         self._writer = CommandWriter(spec, installed_members, new_message)
         self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
-        self._reporter = Reporter(self, self._supervisor)
+        self._reporter = Reporter(self, self._supervisor, self._tuner.hand_over.warnings)
         self._last_trace, self._steered = "", spec.steered if spec.ros.command.steering_angle else None
         self._now, self._stalls = clock_of(self), StallWatch()
         self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
@@ -79,14 +80,18 @@ class FilterNode(Node):
         Inlet(self, senses, [senses.nominal], self._stalls, self._log_exception, self._on_nominal)
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
+        self._watchdog = Watchdog(self._supervisor, self._publish, self._now, self._log_exception, is_simulated)
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
         shortcomings = self._supervisor.watch.shortcomings() if self._supervisor.watch else []
         for warning in (*advice(self._supervisor.core.spec, model), *shortcomings):
             self.get_logger().warning(warning)
+
+    def start(self) -> None:
         self._log_settings("Ready")
 
     def stop(self) -> None:
+        self._watchdog.close()
         nanoseconds = self._now()
         decision = self._supervisor.stop(nanoseconds * 1e-9, "the node is shutting down")
         if decision is not None:
@@ -110,17 +115,11 @@ class FilterNode(Node):
         self._tick_at(self._now())
 
     def _tick_at(self, nanoseconds: int) -> None:
-        started, now = time.perf_counter(), nanoseconds * 1e-9
+        now, self._tuner.hand_over.tick_began = nanoseconds * 1e-9, time.monotonic()
+        decisions = self._watchdog.tick(nanoseconds)
         try:
-            decision = self._supervisor.tick(now)
-            elapsed = time.perf_counter() - started
-            self._publish(decision, nanoseconds)
-        except Exception as error:
-            decision, elapsed = self._supervisor.fail(now, f"unexpected {type(error).__name__}: {error}"), 0.0
-            self._publish(decision, nanoseconds)
-            self._log_exception()
-        try:
-            self._reporter.after_tick(decision, now, elapsed)
+            for decision in decisions:
+                self._reporter.after_tick(decision, now, self._watchdog.elapsed)
             if self._supervisor.watch and self._supervisor.watch.is_due(now):
                 time.sleep(_HEAD_START)
             if self._supervisor.learn(now):
@@ -128,9 +127,7 @@ class FilterNode(Node):
         except Exception:
             self._log_exception()
 
-    def _publish(self, decision: Decision | None, nanoseconds: int) -> None:
-        if decision is None:
-            return
+    def _publish(self, decision: Decision, nanoseconds: int) -> None:
         values = decision.command.tolist()
         if self._steered:
             values[self._steered.turn] = decision.angle

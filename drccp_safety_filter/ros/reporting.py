@@ -3,6 +3,7 @@
 import math
 import time
 from collections import Counter
+from collections.abc import Callable
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -35,8 +36,8 @@ _MEANINGS = {
 
 
 class Reporter:
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        spec = supervisor.core.spec
+    def __init__(self, node: Node, supervisor: Supervisor, more_warnings: Callable[[], list[str]]) -> None:
+        self._more_warnings, spec = more_warnings, supervisor.core.spec
         self._node, self._supervisor, self._inspector = node, supervisor, Inspector(node, supervisor)
         self._activity = Activity(spec, spec.wiring.blocked_after)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
@@ -108,6 +109,7 @@ class Reporter:
 
     def _log_new_warnings(self) -> bool:
         warnings = self._inspector.warnings() + (self._supervisor.watch.warnings() if self._supervisor.watch else [])
+        warnings += self._more_warnings()
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
         if self._supervisor.stopping and self._supervisor.stopping.is_at_the_edge and self._word == BLOCKED:

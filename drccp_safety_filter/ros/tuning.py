@@ -1,32 +1,23 @@
 """Changing a running filter's settings without holding up its commands."""
 
 import threading
-import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import partial
+from concurrent.futures import Future, ThreadPoolExecutor
 from importlib import import_module
 from typing import Any
 
 from ..core import Core
 from ..model.model import Model
 from ..runtime.supervisor import Supervisor
-from ..solve.problem import UNSOLVED
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.values import to_choice, to_number
+from .hand_over import HandOver, suits_cvxpy
 
 MODES = ("enforce", "monitor")
 _OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
 SETTINGS = (*_OF_UNCERTAINTY, "backend", "mode")
 TOP_SPEED = "max_speed"
-_DEADLINE = 0.5  # of a period, or of a timeout
-_LARGEST_HAND_OVER = 500  # variables, or about 8 ms
-
-
-def _uses_cvxpy(core: Core) -> bool:
-    """A large program would miss the deadline, and Clarabel would keep the interpreter's lock past it."""
-    return not core.is_fast or core.problem.program_size <= _LARGEST_HAND_OVER
 
 
 def _tuned(spec: FilterSpec, given: Mapping[str, Any]) -> FilterSpec:
@@ -51,13 +42,13 @@ def _tuned(spec: FilterSpec, given: Mapping[str, Any]) -> FilterSpec:
 
 
 class Tuner:
-    """Owns the supervisor's filter. cvxpy is slow, so it is built and handed over to on a thread of its own."""
+    """Owns the supervisor's filter. cvxpy is slow, so it is built on a thread of its own."""
 
     def __init__(
         self, spec: FilterSpec, model: Model, settings: Mapping[str, Any], report: Callable[[str], None]
     ) -> None:
         self._spec, self._model, self._report = spec, model, report
-        self._builder, self._solver = ThreadPoolExecutor(max_workers=1), ThreadPoolExecutor(max_workers=1)
+        self._builder, self.hand_over = ThreadPoolExecutor(max_workers=1), HandOver()
         self._swapping = threading.Lock()
         self._preparation: Future[None] | None = None
         self._settings, self._names = dict(settings), [*SETTINGS, *spec.tunable, *[TOP_SPEED] * bool(spec.base)]
@@ -65,7 +56,7 @@ class Tuner:
             raise spec.error(("tunable", name), "is a parameter of the node already")
         self._newest, monitor = self._build(self._settings)
         import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
-        if _uses_cvxpy(self._newest):
+        if suits_cvxpy(self._newest):
             self._newest.prepare_cvxpy()
         self.supervisor = Supervisor(self._newest, monitor)
 
@@ -88,15 +79,15 @@ class Tuner:
             return
         with self._swapping:
             self._newest = core
-            if core.is_fast:
+            if core.is_fast or not suits_cvxpy(core):
                 self.supervisor.core = core
         if self._preparation is not None:
             self._preparation.cancel()
-        self._preparation = self._builder.submit(self._prepare, core) if _uses_cvxpy(core) else None
+        self._preparation = self._builder.submit(self._prepare, core) if suits_cvxpy(core) else None
 
     def close(self) -> None:
-        for worker in (self._builder, self._solver):
-            worker.shutdown(wait=False, cancel_futures=True)
+        self._builder.shutdown(wait=False, cancel_futures=True)
+        self.hand_over.close()
 
     def _build(self, settings: Mapping[str, Any]) -> tuple[Core, bool]:
         for name in settings.keys() - set(self._names):
@@ -108,13 +99,7 @@ class Tuner:
             raise ConfigError(f"mode: {error}") from None
         spec = self._spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
         core = Core(_tuned(spec, given), self._model, given.get("backend"))
-        if not _uses_cvxpy(core):
-            core.hand_over = lambda *_: UNSOLVED
-        else:
-            # As the first back end, cvxpy may take longer, but not so long that the state goes stale meanwhile.
-            timeout = min(feed.timeout for feed in spec.wiring.feeds)
-            deadline = _DEADLINE * (spec.period if core.is_fast else max(spec.period, timeout))
-            core.hand_over = partial(self._within, deadline, core.hand_over)
+        self.hand_over.serve(core)
         return core, mode == "monitor"
 
     def _prepare(self, core: Core) -> None:
@@ -126,13 +111,3 @@ class Tuner:
         with self._swapping:
             if core is self._newest:
                 self.supervisor.core = core
-
-    def _within(self, seconds: float, solve: Callable[..., int], *arguments: Any) -> int:
-        """A late answer is worse than the fallback command."""
-        started = time.monotonic()
-        answer = self._solver.submit(solve, *arguments)
-        # A solver that keeps the interpreter's lock can be done, and late, by the time the wait ends.
-        if wait([answer], timeout=seconds).done and time.monotonic() - started <= seconds:
-            return answer.result()
-        answer.cancel()
-        return UNSOLVED

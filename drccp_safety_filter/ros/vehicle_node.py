@@ -81,7 +81,10 @@ class VehicleNode(Node):
         self.create_subscription(message_class(spec.ros.command.type), spec.ros.command.topic, self._obey, qos.NEWEST)
         self.create_timer(self._step_size * 1e-9, self._step)
         self.create_timer(0.1, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))  # lets signals in
-        self.get_logger().info(f"Ready: true weights {dict(simulation.truth)}.")
+        self._truth_text = str(dict(simulation.truth))
+
+    def start(self) -> None:
+        self.get_logger().info(f"Ready: true weights {self._truth_text}.")
 
     def stop(self) -> None:
         self.get_logger().info(f"Stopped after {self._plant.time:.1f} s.")

@@ -75,11 +75,13 @@ class Following:
 
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> float | None:
         """Returns the angle that goes with it."""
-        self.angle = self.angle_for(command, angle)
-        if self._sends_angle and self.angle is None:
-            self.angle = 0.0
+        self.angle = self.angle_to_send(command, angle)
         self.history.add(now + self._delay, self.as_followed(command, self.angle))
         return self.angle
+
+    def angle_to_send(self, command: np.ndarray, angle: float | None) -> float | None:
+        angle = self.angle_for(command, angle)
+        return 0.0 if self._sends_angle and angle is None else angle
 
     def forget(self) -> None:
         self.angle = None

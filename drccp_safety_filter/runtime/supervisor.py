@@ -1,7 +1,7 @@
 """What to send when. The node, replay and simulation all decide here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,7 @@ class Supervisor:
         self.stopping = Stopping(core, self.senses, self.estimator) if spec.plans_stops else None
         self.whole_inputs: Sequence[bool] = ()  # set where a command field is an integer
         self.is_commanding = False
+        self.before_sending: Callable[[], None] = lambda: None  # may raise, and nothing is then remembered as sent
         self.silent_because = ""  # why not even the fallback command can be sent
         self._nominal, self._resting, self._misread = self.senses.nominal.reading, Resting(core), misreader(spec)
         self._release, self._release_after = Release(core, self._resting), spec.wiring.command.release_after or math.inf
@@ -108,7 +109,7 @@ class Supervisor:
             self._resting.observe(estimate.state)
         for lock in self.senses.locks:
             if request := lock.objection(now):
-                return self._send(self._fallback(request)._replace(is_locked=True), now)
+                return self.record(self.stand_in(request)._replace(is_locked=True), now)
         objection = self._release.objection(core, estimate) if is_overdue else ""
         if is_overdue and not objection:
             if not self._release.may_be_last(core, estimate, self._last_command, self._was_fallback):
@@ -132,12 +133,16 @@ class Supervisor:
             result.command = self._resting.take("fallback")
         command, angle = (wanted, asked) if self.monitor else (result.command, angle)
         if self._misread and np.isfinite(command).all() and (name := self._misread(command)):
-            return self._send(self._fallback(f"the command's message cannot carry this value of {name}"), now)
+            return self.record(self.stand_in(f"the command's message cannot carry this value of {name}"), now)
         if self.monitor and self._resting.varies and not idle_because:
             self._resting.pass_by(command, estimate is not None)
-        return self._send(
+        return self.record(
             Decision(command, nominal, result, idle_because, objection, angle, yields, self._resting.idle), now
         )
+
+    def owes_a_command(self, now: float) -> bool:
+        is_asked = self._nominal.value is not None and now - self._nominal.arrival <= self._release_after
+        return self.is_commanding or is_asked
 
     def fail(self, now: float, reason: str) -> Decision | None:
         """The fallback command, in either mode, unless silence is due."""
@@ -145,11 +150,11 @@ class Supervisor:
         is_released = is_overdue and not (self.is_commanding and self._release.objection(self.core, None))
         if self._nominal.value is None or is_released:
             return self.stop(now, reason)
-        return self._send(self._fallback(reason), now)
+        return self.record(self.stand_in(reason), now)
 
     def stop(self, now: float, reason: str) -> Decision | None:
         """One last fallback command, if commands were being sent."""
-        decision = self._send(self._fallback(reason), now) if self.is_commanding else None
+        decision = self.record(self.stand_in(reason), now) if self.is_commanding else None
         if decision:
             self._fall_silent(now + self.core.spec.period)
         self._resting.forget()
@@ -193,19 +198,27 @@ class Supervisor:
             result.status = result.status if result.status is Status.FALLBACK else Status.RELAXED
         return result
 
-    def _fallback(self, reason: str) -> Decision:
+    def stand_in(self, reason: str) -> Decision:
+        """The fallback command, which is not yet sent. Another thread may ask for it during a tick."""
         result = self.core.fall_back(reason)
         result.command = self._resting.take("fallback")
-        return Decision(result.command, self._resting.idle, result, idle=self._resting.idle)
+        angle = self.stopping.angle_to_send(result.command, None) if self.stopping else None
+        return Decision(result.command, self._resting.idle, result, angle=angle, idle=self._resting.idle)
 
-    def _send(self, decision: Decision, now: float) -> Decision | None:
+    def can_carry(self, decision: Decision) -> bool:
+        """Whether there is a command, and its message can hold it."""
+        return bool(np.isfinite(decision.command).all()) and not (self._misread and self._misread(decision.command))
+
+    def record(self, decision: Decision, now: float) -> Decision | None:
+        """Take note that this is sent, and return it; or None if it cannot be."""
+        self.before_sending()
         is_fallback = decision.result.status is Status.FALLBACK and decision.command is decision.result.command
         if self._resting.varies:
             if not is_fallback:
                 self._resting.leave("fallback")
             else:
                 self._resting.leave("idle")  # the joint now holds where the fallback says
-            if not np.isfinite(decision.command).all() or (self._misread and self._misread(decision.command)):
+            if not self.can_carry(decision):
                 self.silent_because = f"{decision.result.reason}. There is no good state to hold, so nothing is sent"
                 return None
         self.is_commanding, self._last_command, self._was_fallback = True, decision.command, is_fallback

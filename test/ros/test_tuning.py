@@ -6,7 +6,7 @@ from support.files import CART
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.ros import tuning
+from drccp_safety_filter.ros import hand_over, tuning
 from drccp_safety_filter.solve import fast
 from drccp_safety_filter.solve.reference import CvxpyBackend
 from drccp_safety_filter.spec.loading import load_spec
@@ -41,7 +41,7 @@ def test_changes_apply_together_or_not_at_all(tune):
 
 
 def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
-    monkeypatch.setattr(tuning, "_DEADLINE", 1000)
+    monkeypatch.setattr(hand_over, "_DEADLINE", 1000)
     tuner, may_finish, prepare = tune(), threading.Event(), CvxpyBackend.prepare
     monkeypatch.setattr(CvxpyBackend, "prepare", lambda backend: (may_finish.wait(60), prepare(backend)))
     tuner.change({"backend": "cvxpy"})
@@ -54,7 +54,7 @@ def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
 def test_a_hand_over_is_answered_or_given_up_at_the_deadline(tune, monkeypatch):
     monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
     with monkeypatch.context() as patient:
-        patient.setattr(tuning, "_DEADLINE", 1000)
+        patient.setattr(hand_over, "_DEADLINE", 1000)
         result = answer(tune())
         assert (result.backend, result.command[0]) == ("cvxpy", pytest.approx(0.5))
     tuners = [tune(), tune(backend="cvxpy")]
@@ -64,7 +64,31 @@ def test_a_hand_over_is_answered_or_given_up_at_the_deadline(tune, monkeypatch):
     may_finish.set()
 
 
+def test_the_kernel_answers_in_place_of_a_late_cvxpy_which_cannot_change_that_afterwards(tune, monkeypatch):
+    tuner, may_finish = tune(backend="cvxpy"), threading.Event()
+
+    def late(backend, rows, nominal, command, *_):
+        may_finish.wait(60)
+        command[:] = 1.0
+        return 0
+
+    monkeypatch.setattr(CvxpyBackend, "solve", late)
+    assert not tuner.hand_over.warnings()
+    results = [answer(tuner), answer(tuner)]
+    may_finish.set()
+    tuner.hand_over._solver.shutdown()
+    assert [(each.status, each.command[0]) for each in results] == [("modified", pytest.approx(0.5))] * 2
+    assert "the kernel answers" in tuner.hand_over.warnings()[0]
+
+
 def test_a_large_program_is_not_handed_over(tune, monkeypatch, variant):
     monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
-    tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.1]] * 1000)))
+    tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.1]] * 2000)))
     assert (answer(tuner).status, tuner.supervisor.core.cvxpy) == ("fallback", None)
+
+
+def test_nor_is_it_built_where_cvxpy_comes_first(tune, variant):
+    tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.2]] * 2000)))
+    tuner.change({"backend": "cvxpy"})
+    assert (answer(tuner).command[0], tuner.supervisor.core.cvxpy) == (pytest.approx(0.5), None)
+    assert tuner.hand_over.warnings()

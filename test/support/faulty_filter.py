@@ -1,9 +1,16 @@
-"""The filter node, with an exception injected whenever the nominal command is 0.123."""
+"""The filter node, with an exception injected whenever the nominal command is 0.123.
+
+At 0.321, the kernel gets so many copies of its row and so many samples that it would work for many minutes.
+"""
 
 import sys
+from dataclasses import replace
+
+import numpy as np
 
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.ros.executables import safety_filter
+from drccp_safety_filter.solve.fast import FastBackend
 
 working = Core.filter
 
@@ -11,6 +18,12 @@ working = Core.filter
 def failing(self, state, nominal, points):
     if nominal[0] == 0.123:
         raise RuntimeError("injected fault")
+    if nominal[0] == 0.321:
+        rows = np.repeat(self.rows_at(state, points), 100_000, axis=2)
+        samples = np.linspace(0.1, 0.2, 100_000)[:, None]
+        endless = FastBackend(replace(self.problem, samples=samples))
+        endless.halt = self.fast.halt
+        endless.check(rows, nominal, np.zeros(rows.shape[2], dtype=int))
     return working(self, state, nominal, points)
 
 

@@ -144,8 +144,15 @@ def paused_and_rewound_clock(probe, node):
 
 
 @scenario(Launched("faulty_filter.py", {"config": CART}))
-def exception_in_a_tick(probe, node):
+def endless_work_and_an_exception_in_a_tick(probe, node):
     cart = driving(probe)
+    cart.wants(0.321)
+    cart.gets(FALLBACK)
+    probe.diagnostics(lambda status: "the work took too long" in status["message"], "the work to be called off")
+    cart.wants(1.0)
+    cart.gets(0.5)
+    assert 0.321 not in cart.speeds()
+
     cart.wants(0.123)
     probe.diagnostics(lambda status: "injected fault" in status["message"], "the fault to be reported")
     cart.gets(FALLBACK)

@@ -1,0 +1,129 @@
+"""Whatever the work, the stream of commands has no gap of two periods: a thread sends `fallback` meanwhile."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ..solve.fast import Halted
+from .supervisor import Decision, Supervisor
+
+OVERRUN = "the work took too long for `ros.rate`: lower that, or the number of samples or points"
+# In periods: the gap at which it steps in, which leaves it time to wake; and the processor time that makes the gap
+# the node's own doing. A stop for each hiccup of the system's scheduler would only add a jolt.
+_GAP, _WORK = 1.75, 0.7
+_STUCK = 0.05  # seconds after which a tick is late, even if it only waits
+_LEAST_SLEEP = 2e-4
+
+
+class Watchdog:
+    """Runs the supervisor's ticks, and publishes. Under a simulated clock, which may stand, it times ticks alone."""
+
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        publish: Callable[[Decision, int], None],
+        clock: Callable[[], int],
+        on_error: Callable[[], None],
+        is_simulated: bool = False,
+    ) -> None:
+        """`publish` and `clock` have nanoseconds, and are called from both threads. So is `on_error`, in a handler."""
+        self._supervisor, self._publish, self._clock, self._on_error = supervisor, publish, clock, on_error
+        self._period, self._is_simulated = supervisor.core.spec.period, is_simulated
+        self._lock, self._is_closed = threading.RLock(), False
+        self._due = self._began = math.inf  # the next command's deadline, and the start of the tick under way
+        self._work_before = 0.0
+        self._halt: np.ndarray | None = None  # of the tick under way
+        self._stand_in: tuple[Decision, float] | None = None  # what was sent, and since when, until it is recorded
+        self.elapsed = 0.0  # by the last tick
+        supervisor.before_sending = self._claim
+        threading.Thread(target=self._keep_watch, daemon=True).start()
+
+    def tick(self, nanoseconds: int) -> list[Decision | None]:
+        """The tick's decision, after any that was made in its place since the last."""
+        supervisor, now, started = self._supervisor, nanoseconds * 1e-9, time.perf_counter()
+        with self._lock:
+            earlier, due, self._stand_in = self._stand_in, self._due, None
+            decisions = [supervisor.record(*earlier)] if earlier else []
+            self._due = due
+            if self._due == math.inf and supervisor.owes_a_command(now):
+                self._expect()
+            self._began, self._halt = started, supervisor.core.fast.halt
+        decision, failure = None, ""
+        try:
+            decision = supervisor.tick(now)
+        except Halted:
+            failure = OVERRUN
+        except Exception as error:
+            failure = f"unexpected {type(error).__name__}: {error}"
+            self._on_error()
+        if late := self._stand_down():
+            decision, nanoseconds = supervisor.record(*late), self._clock()
+        elif failure:
+            decision = supervisor.fail(now, failure)
+        self.elapsed = time.perf_counter() - started
+        self._send(decision, nanoseconds)
+        if decision and supervisor.is_commanding and not self._is_simulated:
+            with self._lock:
+                self._expect()
+        return [*decisions, decision]
+
+    def close(self) -> None:
+        """It sends nothing after this."""
+        self._is_closed = True
+        if late := self._stand_down():
+            self._supervisor.record(*late)
+
+    def _send(self, decision: Decision | None, nanoseconds: int) -> None:
+        try:
+            if decision:
+                self._publish(decision, nanoseconds)
+        except Exception as error:
+            self._on_error()
+            if decision := self._supervisor.fail(nanoseconds * 1e-9, f"unexpected {type(error).__name__}: {error}"):
+                self._publish(decision, nanoseconds)
+
+    def _expect(self) -> None:
+        self._due, self._work_before = time.perf_counter() + _GAP * self._period, time.process_time()
+
+    def _claim(self) -> None:
+        """A late answer was checked for a moment that has passed, so it is neither sent nor remembered."""
+        with self._lock:
+            if self._stand_in:
+                raise Halted
+            self._due = math.inf
+
+    def _stand_down(self) -> tuple[Decision, float] | None:
+        with self._lock:
+            if self._halt is not None:
+                self._halt[0] = False
+            late, self._stand_in, self._halt, self._due, self._began = self._stand_in, None, None, math.inf, math.inf
+        return late
+
+    def _keep_watch(self) -> None:
+        while not self._is_closed:
+            left = self._due - time.perf_counter()
+            time.sleep(min(left, _GAP * self._period) if left > 0 else max(0.05 * self._period, _LEAST_SLEEP))
+            if time.perf_counter() < self._due:
+                continue
+            with self._lock:
+                if self._is_overdue():
+                    try:
+                        self._step_in()
+                    except Exception:
+                        self._on_error()
+
+    def _is_overdue(self) -> bool:
+        clock, work = time.perf_counter(), time.process_time() - self._work_before
+        return clock >= self._due and (work >= _WORK * self._period or clock - self._began >= _STUCK)
+
+    def _step_in(self) -> None:
+        self._expect()
+        nanoseconds = self._clock()
+        self._stand_in = self._stand_in or (self._supervisor.stand_in(OVERRUN), nanoseconds * 1e-9)
+        if self._halt is not None:
+            self._halt[0] = True
+        if self._supervisor.can_carry(self._stand_in[0]):
+            self._publish(self._stand_in[0], nanoseconds)

@@ -1,0 +1,177 @@
+"""The watchdog's thread is real. Its clocks move only when a test says, so none depends on the machine's speed."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+from support.files import CART, CASES, DATA
+from support.problems import random_case, solve
+from support.rig import Rig
+
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.runtime import watchdog
+from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
+from drccp_safety_filter.solve.fast import FastBackend, Halted
+from drccp_safety_filter.solve.problem import UNSOLVED
+
+FALLBACK = -0.5
+
+
+class Clocks:
+    def __init__(self):
+        self.wall = self.work = 0.0
+        self._naps = threading.Semaphore(0)
+
+    def perf_counter(self):
+        return self.wall
+
+    def process_time(self):
+        return self.work
+
+    def sleep(self, _):
+        self._naps.release()
+        time.sleep(1e-3)
+
+    def spend(self, seconds, is_busy):
+        """Returns once the watchdog has had a whole look."""
+        self.work += seconds * is_busy
+        self.wall += seconds
+        while self._naps.acquire(blocking=False):
+            pass
+        assert self._naps.acquire(timeout=60) and self._naps.acquire(timeout=60)
+
+
+class Watched:
+    def __init__(self, clocks, path=CART, monitor=False, is_simulated=False):
+        self._clocks = clocks
+        self.rig, self.now, self.sent, self.errors = Rig(path, monitor), 10.0, [], []
+        self.dog = Watchdog(self.rig, self._publish, self._clock, lambda: self.errors.append(1), is_simulated)
+
+    def _clock(self):
+        return round(self.now * 1e9)
+
+    def _publish(self, decision, nanoseconds):
+        self.sent.append(decision)
+
+    def tick(self):
+        return self.dog.tick(self._clock())
+
+    def cart_tick(self, now, position=0.35):
+        self.now = now
+        self.rig.send("position", now, x=position)
+        self.rig.want(now, 1.0)
+        return self.tick()
+
+    def spend(self, periods, is_busy=True):
+        self._clocks.spend(periods * self.rig.core.spec.period, is_busy)
+
+    def commands(self):
+        return [round(float(each.command[0]), 6) for each in self.sent]
+
+
+@pytest.fixture
+def watch(monkeypatch):
+    made, clocks = [], Clocks()
+    monkeypatch.setattr(watchdog, "time", clocks)
+    yield lambda *arguments, **options: made.append(Watched(clocks, *arguments, **options)) or made[-1]
+    for each in made:
+        each.dog.close()
+
+
+@pytest.fixture
+def before_the_program(monkeypatch):
+    """A list of things to do, one in each tick."""
+    jobs, working = [], Core.filter
+    monkeypatch.setattr(Core, "filter", lambda *arguments: (jobs and jobs.pop()(), working(*arguments))[1])
+    return jobs
+
+
+@pytest.mark.parametrize("monitor", [False, True])
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_a_long_tick_gives_fallback_again_and_again_and_its_answer_is_dropped(
+    watch, before_the_program, monitor, is_simulated
+):
+    cart = watch(monitor=monitor, is_simulated=is_simulated)
+    before_the_program.append(lambda: [cart.spend(1.8) for _ in range(3)])
+    (decision,) = cart.cart_tick(10.0)
+    assert cart.commands() == [FALLBACK] * 4
+    assert (decision.result.status, decision.result.reason) == ("fallback", OVERRUN)
+    assert cart.rig.estimator.history.arrays()[1][1:].tolist() == [[FALLBACK]], "only what was sent is remembered"
+    assert cart.cart_tick(10.1)[-1].command == pytest.approx([1.0 if monitor else 0.5])
+    assert not cart.errors
+
+
+def test_a_tick_that_only_waits_is_late_too(watch, before_the_program):
+    cart = watch()
+    before_the_program.extend([lambda: cart.spend(1.8, is_busy=False), lambda: cart.spend(1.7)])
+    assert cart.cart_tick(10.0)[-1].result.status == "modified"
+    assert cart.cart_tick(10.0)[-1].result.reason == OVERRUN
+
+
+def test_work_between_ticks_is_covered_and_the_next_tick_knows_what_was_sent(watch):
+    cart = watch()
+    cart.cart_tick(10.0)
+    cart.now = 10.1
+    cart.spend(1.8)
+    cart.now = 10.2
+    earlier, decision = cart.tick()
+    assert earlier.result.reason == OVERRUN
+    # From 0.35, the cart went at 0.5 and then at -0.5 for 0.1 s each.
+    assert decision.result.barriers["wall"] == pytest.approx(0.65)
+
+
+def test_nothing_is_sent_for_a_late_wake_up_or_before_the_first_command_or_after_the_release(watch):
+    cart = watch()
+    assert cart.tick() == [None]
+    cart.spend(5)
+    cart.cart_tick(10.0)
+    cart.spend(5, is_busy=False)
+    assert cart.commands() == [0.5]
+    while cart.rig.is_commanding:
+        cart.now += 2
+        cart.tick()
+    count = len(cart.sent)
+    cart.spend(5)
+    assert len(cart.sent) == count
+
+
+def test_nor_between_ticks_under_a_simulated_clock(watch):
+    cart = watch(is_simulated=True)
+    cart.cart_tick(10.0)
+    cart.spend(5)
+    assert cart.commands() == [0.5]
+
+
+def test_a_joint_is_held_at_one_place_through_many_long_ticks(watch, before_the_program):
+    joint = watch(CASES / "position_command.yaml")
+    for step in range(3):
+        joint.now += 0.02
+        joint.rig.send("joint_states", joint.now, q=1.0 - 0.01 * step)
+        joint.rig.want(joint.now, 1.5)
+        before_the_program.append(lambda: joint.spend(1.8))
+        joint.tick()
+    assert len(set(joint.commands())) == 1 and joint.commands()[0] == pytest.approx(1.0, abs=0.01)
+
+
+def test_a_car_keeps_its_wheels_where_they_were(watch):
+    car = watch(DATA / "car.yaml")
+    car.rig.want(10.0, 0.0, 0.0)
+    car.tick()
+    car.rig.stopping.angle = 0.3
+    car.spend(1.8)
+    assert (car.sent[-1].command.tolist(), car.sent[-1].angle) == ([0, 0], 0.3)
+
+
+def test_a_halted_kernel_answers_nothing_and_then_recovers():
+    case = random_case(0, "drccp_bounded", "l2", "points", 3)
+    fast, (rows, nominal) = FastBackend(case.problem), case.tick()
+    rows[0, 0] += 10
+    outcome, command = solve(fast, case.problem, rows, nominal)
+    wider = fast.widened(np.zeros((2, case.problem.samples.shape[1])))
+    fast.halt[0] = True
+    assert [solve(each, case.problem, rows, nominal)[0] for each in (fast, wider)] == [UNSOLVED] * 2
+    with pytest.raises(Halted):
+        fast.check(rows, command)
+    fast.halt[0] = False
+    assert solve(fast, case.problem, rows, nominal)[0] == outcome != UNSOLVED
