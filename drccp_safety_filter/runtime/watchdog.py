@@ -11,9 +11,10 @@ from ..solve.fast import Halted
 from .supervisor import Decision, Supervisor
 
 OVERRUN = "the work took too long for `ros.rate`: lower that, or the number of samples or points"
-# In periods: the gap at which it steps in, which leaves it time to wake; and the processor time that makes the gap
-# the node's own doing. A stop for each hiccup of the system's scheduler would only add a jolt.
-_GAP, _WORK = 1.75, 0.7
+_HEAD_START, _LONGEST_HEAD_START = 0.35, 0.01  # in which to wake and publish: periods, and seconds
+# The processor time, in periods, that makes a gap the node's own doing. To stop for each hiccup of the system's
+# scheduler would only add a jolt.
+_WORK = 0.5
 _STUCK = 0.05  # seconds after which a tick is late, even if it only waits
 _LEAST_SLEEP = 2e-4
 
@@ -32,6 +33,7 @@ class Watchdog:
         """`publish` and `clock` have nanoseconds, and are called from both threads. So is `on_error`, in a handler."""
         self._supervisor, self._publish, self._clock, self._on_error = supervisor, publish, clock, on_error
         self._period, self._is_simulated = supervisor.core.spec.period, is_simulated
+        self._gap = 2 * self._period - min(_HEAD_START * self._period, _LONGEST_HEAD_START)
         self._lock, self._is_closed = threading.RLock(), False
         self._due = self._began = math.inf  # the next command's deadline, and the start of the tick under way
         self._work_before = 0.0
@@ -86,7 +88,7 @@ class Watchdog:
                 self._publish(decision, nanoseconds)
 
     def _expect(self) -> None:
-        self._due, self._work_before = time.perf_counter() + _GAP * self._period, time.process_time()
+        self._due, self._work_before = time.perf_counter() + self._gap, time.process_time()
 
     def _claim(self) -> None:
         """A late answer was checked for a moment that has passed, so it is neither sent nor remembered."""
@@ -105,7 +107,7 @@ class Watchdog:
     def _keep_watch(self) -> None:
         while not self._is_closed:
             left = self._due - time.perf_counter()
-            time.sleep(min(left, _GAP * self._period) if left > 0 else max(0.05 * self._period, _LEAST_SLEEP))
+            time.sleep(min(left, self._gap) if left > 0 else max(0.05 * self._period, _LEAST_SLEEP))
             if time.perf_counter() < self._due:
                 continue
             with self._lock:

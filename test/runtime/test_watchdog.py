@@ -93,7 +93,7 @@ def test_a_long_tick_gives_fallback_again_and_again_and_its_answer_is_dropped(
     watch, before_the_program, monitor, is_simulated
 ):
     cart = watch(monitor=monitor, is_simulated=is_simulated)
-    before_the_program.append(lambda: [cart.spend(1.8) for _ in range(3)])
+    before_the_program.append(lambda: [cart.spend(1.9) for _ in range(3)])
     (decision,) = cart.cart_tick(10.0)
     assert cart.commands() == [FALLBACK] * 4
     assert (decision.result.status, decision.result.reason) == ("fallback", OVERRUN)
@@ -104,7 +104,7 @@ def test_a_long_tick_gives_fallback_again_and_again_and_its_answer_is_dropped(
 
 def test_a_tick_that_only_waits_is_late_too(watch, before_the_program):
     cart = watch()
-    before_the_program.extend([lambda: cart.spend(1.8, is_busy=False), lambda: cart.spend(1.7)])
+    before_the_program.extend([lambda: cart.spend(1.9, is_busy=False), lambda: cart.spend(1.7)])
     assert cart.cart_tick(10.0)[-1].result.status == "modified"
     assert cart.cart_tick(10.0)[-1].result.reason == OVERRUN
 
@@ -113,7 +113,7 @@ def test_work_between_ticks_is_covered_and_the_next_tick_knows_what_was_sent(wat
     cart = watch()
     cart.cart_tick(10.0)
     cart.now = 10.1
-    cart.spend(1.8)
+    cart.spend(1.9)
     cart.now = 10.2
     earlier, decision = cart.tick()
     assert earlier.result.reason == OVERRUN
@@ -149,7 +149,7 @@ def test_a_joint_is_held_at_one_place_through_many_long_ticks(watch, before_the_
         joint.now += 0.02
         joint.rig.send("joint_states", joint.now, q=1.0 - 0.01 * step)
         joint.rig.want(joint.now, 1.5)
-        before_the_program.append(lambda: joint.spend(1.8))
+        before_the_program.append(lambda: joint.spend(1.9))
         joint.tick()
     assert len(set(joint.commands())) == 1 and joint.commands()[0] == pytest.approx(1.0, abs=0.01)
 
@@ -159,7 +159,7 @@ def test_a_car_keeps_its_wheels_where_they_were(watch):
     car.rig.want(10.0, 0.0, 0.0)
     car.tick()
     car.rig.stopping.angle = 0.3
-    car.spend(1.8)
+    car.spend(1.9)
     assert (car.sent[-1].command.tolist(), car.sent[-1].angle) == ([0, 0], 0.3)
 
 
