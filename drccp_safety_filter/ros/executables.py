@@ -83,9 +83,8 @@ def _run(module: str, node_class: str) -> int:
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_RESTARTED: "1"})
     stop.is_graceful = True
     node.start()
-    sys.setswitchinterval(
-        2e-4
-    )  # so that a tick soon gets the interpreter back from the cvxpy thread, and the watchdog from a tick
+    # So that a tick soon gets the interpreter back from the cvxpy thread, and the watchdog from a tick.
+    sys.setswitchinterval(2e-4)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:

@@ -149,3 +149,11 @@ def silent_topics_are_explained(probe, node):
     wrong_type = "it carries std_msgs/msg/Float32, but the file expects std_msgs/msg/Float64"
     probe.diagnostics(lambda status: wrong_type in status["message"], "the wrong type")
     probe.wait_for(lambda: wrong_type in node.output(), "the log")
+
+
+@scenario(Launched("compiling_filter.py", {"config": CART}))
+def a_node_that_compiled_starts_anew_once_and_then_filters(probe, node):
+    driving(probe)
+    probe.wait_for(lambda: "Ready" in node.output(), "the log")
+    assert [node.output().count(text) for text in ("Starting anew", "Ready")] == [1, 1]
+    assert probe.set_parameter("mode", "enforce").successful
