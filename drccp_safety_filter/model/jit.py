@@ -9,10 +9,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
@@ -21,7 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NumPy's error model gives inf and NaN where Python's raises, and callers check for those.
 _OPTIONS = {"error_model": "numpy"}
-_COMPILER = f"{numba.__version__} {binding.get_host_cpu_name()} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}"
+_PROCESSOR = f"{binding.get_host_cpu_name()} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}"
+_COMPILER = f"{numba.__version__} {np.__version__} {_PROCESSOR}"
 _loading = threading.Lock()
 newly_cached: list[str] = []  # what this process has compiled, and another could now load
 # Without the interpreter's lock, so that the node's watchdog can act during any call.
@@ -54,19 +56,39 @@ def allocating(function: Function) -> Function:
     return _inner(function)
 
 
-def entry_point(function: Function, signature: str, *sources: Path) -> Function:
-    """Compile now, for these types alone, so that no later call can start the compiler.
+def entry_point(function: Function, signature: str) -> Function:
+    """Compile now, for these types alone, so that no later call can start the compiler."""
+    key, code = digest(function), function.__code__
+    # Numba keeps its cache beside the source. Beside this file, colcon's copy of the package finds it too.
+    anchor = _store(f"_drccp_{key}", "") or code.co_filename
+    moved = FunctionType(code.replace(co_filename=str(anchor)), function.__globals__, None, function.__defaults__)
+    return cast(Function, _cached(partial(_for_python, signature), moved, key))
 
-    `sources` are the files and folders, besides its own file, that hold compiled code which it calls.
-    """
-    own = Path(function.__code__.co_filename)
-    return cast(Function, _cached(partial(_for_python, signature), function, digest(own, *sources)))
+
+def digest(*functions: Any) -> str:
+    """A hash of what decides their compiled code: the files of all that they call, and the constants read there."""
+    reached, constants = list(functions), set()
+    for function in reached:
+        for name, value in _named_in(function):
+            if hasattr(value, "py_func"):
+                reached += [value.py_func] * (value.py_func not in reached)
+            elif isinstance(value, (int, float, str, tuple, np.generic, np.ndarray)):
+                constants.add(f"{function.__module__}.{name} {value.tolist() if hasattr(value, 'tolist') else value}")
+            elif hasattr(value, "_fields"):
+                constants.add(f"{function.__module__}.{name} {value._fields}")
+    files = {__file__, *(function.__code__.co_filename for function in reached)}
+    return _hash(_COMPILER, *sorted(constants), *sorted(Path(file).read_text(encoding="utf-8") for file in files))
 
 
-def digest(*sources: Path) -> str:
-    """A hash of these files and folders, and of all else that decides what they compile to."""
-    paths = [path for each in (Path(__file__), *sources) for path in sorted(each.glob("*.py")) or [each]]
-    return _hash(_COMPILER, *(path.read_text(encoding="utf-8") for path in paths))
+def _named_in(function: FunctionType) -> list[tuple[str, Any]]:
+    """The globals that it may read, and the attributes of those that are modules."""
+    codes, scope = [function.__code__], function.__globals__
+    for code in codes:
+        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
+    names = {name for code in codes for name in code.co_names}
+    scopes = [scope, *(vars(scope[name]) for name in names if isinstance(scope.get(name), ModuleType))]
+    found = [(name, each[name]) for each in scopes for name in names if name in each]
+    return [*found, ("defaults", function.__defaults__)]
 
 
 def _hash(*texts: str) -> str:
@@ -92,7 +114,7 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
     return decorator(**_OPTIONS)(function)
 
 
-_OWN_DIGEST = digest(Path(__file__).with_name("intrinsics.py"))
+_OWN_DIGEST = _hash(digest(), Path(__file__).with_name("intrinsics.py").read_text(encoding="utf-8"))
 
 
 def load_generated(source: str, signature: str, compiler: Callable[..., Any] = _for_python) -> Any:

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-from ..model import integrator
 from ..model.integrator import STATES, Flow, integrate, last_at_or_before, load, unload, workspace
 from ..model.jit import entry_point
 
@@ -16,7 +14,7 @@ from ..model.jit import entry_point
 def catcher_up() -> Callable[..., bool]:
     history, results = "f8[::1], f8[:, ::1]", "f8[::1], f8[:, ::1]"
     signature = f"b1(i8[::1], f8[:, ::1], i8, f8[:, ::1], f8, f8, {history}, f8[::1], {results})"
-    return entry_point(_catch_up, signature, Path(integrator.__file__))
+    return entry_point(_catch_up, signature)
 
 
 def _catch_up(

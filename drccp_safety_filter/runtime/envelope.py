@@ -7,11 +7,9 @@ that lies beyond it, and follows one that lies within as slowly as is allowed.
 import math
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-from ..model import integrator
 from ..model.integrator import last_at_or_before
 from ..model.jit import compiled, entry_point
 
@@ -75,7 +73,7 @@ def travel(drive: np.ndarray, areas: np.ndarray, time: float, shares: np.ndarray
 def enveloper() -> Callable[..., tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
     given = "f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8"
     results = "Tuple((f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1]))"
-    return entry_point(_envelope, f"{results}({given})", Path(integrator.__file__))
+    return entry_point(_envelope, f"{results}({given})")
 
 
 def _envelope(

@@ -7,12 +7,10 @@ over the time that took. Entries are the levels that hold once, then each of the
 import math
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model import integrator
 from ..model.integrator import STATES, Flow, integrate, load, unload, workspace
 from ..model.jit import allocating, call_back, compiled, entry_point
 from ..model.model import ADDRESS, FIXED, PER_POINT
@@ -27,10 +25,10 @@ class Foresight(NamedTuple):
 
 @cache
 def foresight() -> Foresight:
-    scene, source = "i8[::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1]", Path(integrator.__file__)
+    scene = "i8[::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1]"
     return Foresight(
-        entry_point(_screen, f"i8({scene}, f8[::1], f8[::1], f8, b1[::1])", source),
-        entry_point(_tabulate, f"void({scene}, f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])", source),
+        entry_point(_screen, f"i8({scene}, f8[::1], f8[::1], f8, b1[::1])"),
+        entry_point(_tabulate, f"void({scene}, f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])"),
     )
 
 

@@ -3,12 +3,10 @@
 import cmath
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from ..core import Core
-from ..model import integrator
 from ..model.integrator import STATES, Flow, integrate, workspace
 from ..model.jit import entry_point
 from ..sensing.feedback import FeedbackFeed
@@ -90,7 +88,7 @@ class ByModel:
 @cache
 def _follower() -> Callable[..., bool]:
     signature = "b1(i8[::1], f8[::1], f8, f8, f8, f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1])"
-    return entry_point(_follow, signature, Path(integrator.__file__), Path(__file__).with_name("braking_paths.py"))
+    return entry_point(_follow, signature)
 
 
 def _follow(

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
-from pathlib import Path
 
 import numpy as np
 
 from ..core import Core
-from ..model import model
 from ..model.jit import call_back, entry_point
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from ..model.steepness import steepness
@@ -63,7 +61,7 @@ def screen_of(core: Core) -> Screen:
 
 @cache
 def _screener() -> Callable[..., np.ndarray]:
-    return entry_point(_screen, "f8[:, ::1](i8[::1], f8[::1], f8, f8, f8[::1], f8[:, ::1])", Path(model.__file__))
+    return entry_point(_screen, "f8[:, ::1](i8[::1], f8[::1], f8, f8, f8[::1], f8[:, ::1])")
 
 
 def _screen(

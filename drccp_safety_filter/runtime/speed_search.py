@@ -2,16 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model import integrator, intrinsics, model
 from ..model.integrator import STATES, Flow
 from ..model.jit import allocating, call_back, compiled, entry_point
 from ..model.model import ADDRESS, FIXED, PER_POINT
-from . import braking_paths, clearance, envelope
 from .braking_paths import Tick, move, moves, plan, start, ways_through
 from .clearance import Scene, Scratch, around, blocks_of, breach, new_scratch
 from .envelope import travel
@@ -31,10 +28,9 @@ def paths() -> Paths:
     """Both take the same arguments."""
     robot = "i8[::1], i8[::1], f8[::1], f8, f8[:, ::1], f8[:, ::1], f8, f8"
     tick = "f8[::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, ::1], f8, f8[::1], f8[::1]"
-    sources = [Path(str(each.__file__)) for each in (integrator, intrinsics, model, braking_paths, clearance, envelope)]
     return Paths(
-        entry_point(_search, f"Tuple((i8, f8, i8))({robot}, {tick})", *sources),
-        entry_point(_trace, f"f8[:, :, ::1]({robot}, {tick})", *sources),
+        entry_point(_search, f"Tuple((i8, f8, i8))({robot}, {tick})"),
+        entry_point(_trace, f"f8[:, :, ::1]({robot}, {tick})"),
     )
 
 

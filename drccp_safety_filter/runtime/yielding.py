@@ -7,16 +7,13 @@ walking into the robot, so a path fails only while the robot moves towards such 
 import math
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model import integrator, model
 from ..model.integrator import STATES, Flow
 from ..model.jit import allocating, call_back, compiled, entry_point
 from ..model.model import ADDRESS, FIXED, PER_POINT
-from . import braking_paths, envelope
 from .braking_paths import Tick, move, place, plan, start, ways_through
 from .envelope import travel
 
@@ -42,8 +39,7 @@ class Crowd(NamedTuple):
 def yielder() -> Callable[..., float]:
     robot = "i8[::1], i8[::1], f8[::1], f8, f8[::1], f8[:, ::1], f8"
     tick = "f8[::1], f8[:, ::1], f8[::1], f8[::1], f8, f8[::1], f8[:, :, ::1], f8[:, ::1], f8, f8[::1]"
-    sources = [Path(str(each.__file__)) for each in (integrator, model, braking_paths, envelope)]
-    return entry_point(_share, f"f8({robot}, {tick})", *sources)
+    return entry_point(_share, f"f8({robot}, {tick})")
 
 
 @compiled

@@ -2,20 +2,17 @@
 
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.jit import entry_point
-from . import buckets, look, memory, seen, survey
 from .look import SHARE, X, Y
 from .memory import TRAVEL, carry, confirmed, expire, joined, lone_returns, outlasting, outlines
 from .seen import frontier, mark, paint, recentre
 from .survey import new_survey
 
 _ROWS, _GRID, _MAPS = "f8[:, ::1]", "f4[:, ::1]", "f8[:, :, ::1]"
-_SOURCES = [Path(str(each.__file__)) for each in (buckets, look, memory, seen, survey)]
 
 
 class Recall(NamedTuple):
@@ -30,16 +27,16 @@ def recall() -> Recall:
     store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8, b1[:, ::1], f8, b1"
     limits = "f8, f8, f8, f8"
     return Recall(
-        entry_point(_carry, f"void({store}, {_MAPS})", *_SOURCES),
-        entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)", *_SOURCES),
-        entry_point(_absorb, f"UniTuple({_ROWS}, 2)({store}, {view}, i8[::1], f8[::1], {limits})", *_SOURCES),
-        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8, {_ROWS}, f8[::1])", *_SOURCES),
+        entry_point(_carry, f"void({store}, {_MAPS})"),
+        entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)"),
+        entry_point(_absorb, f"UniTuple({_ROWS}, 2)({store}, {view}, i8[::1], f8[::1], {limits})"),
+        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8, {_ROWS}, f8[::1])"),
     )
 
 
 @cache
 def mover() -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-    return entry_point(_moved, f"{_ROWS}({_ROWS}, {_ROWS}, {_ROWS})", *_SOURCES)
+    return entry_point(_moved, f"{_ROWS}({_ROWS}, {_ROWS}, {_ROWS})")
 
 
 def _moved(rows: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:

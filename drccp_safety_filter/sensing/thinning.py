@@ -7,12 +7,10 @@ and of its heights the one that is likeliest to stay in view.
 import math
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from ..model.jit import entry_point
-from . import look, masks
 from .look import NEAR, SHARE, SUPPORT, X, Y, Z
 from .masks import is_masked
 
@@ -26,8 +24,7 @@ _SQUARE, _CELL = range(5, 7)  # columns while a cell fills
 def thinner(kind: str) -> Callable[..., tuple[np.ndarray, np.ndarray, float]]:
     """For coordinates of the type f4 or f8."""
     given = ", ".join([f"Array({kind}, 2, 'A', True)"] * 3) + ", f8[:, ::1], f8[:, ::1], f8, f8, f8, i4[::1]"
-    sources = [Path(str(each.__file__)) for each in (look, masks)]
-    return entry_point(_thin, f"Tuple((f8[:, ::1], f8[:, ::1], f8))({given})", *sources)
+    return entry_point(_thin, f"Tuple((f8[:, ::1], f8[:, ::1], f8))({given})")
 
 
 def _thin(

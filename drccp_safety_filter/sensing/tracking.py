@@ -7,13 +7,11 @@ view changes. Such returns are gathered into tracks, each with a Kalman filter f
 import math
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.jit import allocating, compiled, embedded, entry_point
-from . import look, survey
 from .look import SUPPORT, X, Y
 from .survey import column_of
 
@@ -53,12 +51,12 @@ class Tracking(NamedTuple):
 
 @cache
 def tracking() -> Tracking:
-    rows, sources = "f8[:, ::1]", [Path(str(each.__file__)) for each in (look, survey)]
+    rows = "f8[:, ::1]"
     past = f"{rows}, f8[:, :, ::1]"
     update = f"Tuple(({rows}, b1[::1], i1[::1]))({rows}, {past}, {rows}, {rows}, f8, {rows}, f8)"
     return Tracking(
-        entry_point(_carry, f"void({rows}, {past}, f8[:, :, ::1], f8)", *sources),
-        entry_point(_update, update, *sources),
+        entry_point(_carry, f"void({rows}, {past}, f8[:, :, ::1], f8)"),
+        entry_point(_update, update),
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +23,7 @@ class EntryPoints(NamedTuple):
 def entry_points() -> EntryPoints:
     solve = f"i8({_PROBLEM}, f8[:, ::1], i8, i8, f8[:, :, ::1], f8[::1], f8[::1], i8[::1])"
     evaluate = f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1], f8[:, ::1])"
-    folder = Path(__file__).parent
-    return EntryPoints(jit.entry_point(_solve, solve, folder), jit.entry_point(_evaluate, evaluate, folder))
+    return EntryPoints(jit.entry_point(_solve, solve), jit.entry_point(_evaluate, evaluate))
 
 
 def _solve(

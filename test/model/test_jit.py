@@ -1,14 +1,11 @@
 """The compilation cache: reused, never required, never stale."""
 
 import os
-import shutil
 import subprocess
 import sys
 
-from support.files import ROOT
-
 from drccp_safety_filter.model import jit
-from drccp_safety_filter.solve.entry_points import entry_points
+from drccp_safety_filter.solve import entry_points, separation
 
 SOURCE = "def main(x):\n    return 2 * x\n"
 
@@ -56,11 +53,36 @@ print(entry_point(kernel.main, "f8(f8)")(2.0))
     assert [run(program, tmp_path, "failing"), run(program, tmp_path)] == [["60.0"], ["60.0"]]
 
 
-def test_a_change_to_any_kernel_source_changes_the_cache_key(tmp_path):
-    folder = ROOT / "drccp_safety_filter" / "solve"
-    for function in entry_points():
-        assert function.py_func.__qualname__.endswith(jit.digest(folder / "entry_points.py", folder))
-    copy = shutil.copytree(folder, tmp_path / "solve", ignore=shutil.ignore_patterns("__pycache__"))
-    with (copy / "tail.py").open("a") as file:
-        file.write("\n")
-    assert jit.digest(copy) != jit.digest(folder)
+def test_copies_of_the_source_share_a_cache_until_anything_that_it_reads_changes(tmp_path):
+    sources = {
+        "kernel": "import helper\nfrom limits import A\ndef main(x):\n    return A * helper.inner(x)\n",
+        "helper": "import limits\nfrom drccp_safety_filter.model.jit import compiled\n"
+        "@compiled\ndef inner(x):\n    return 2 * x + limits.B[0]\n",
+        "limits": "import numpy\nA, B = 3, numpy.array([5.0])\n",
+    }
+    program = """
+import sys
+sys.path.insert(0, sys.argv[1])
+import kernel
+from drccp_safety_filter.model.jit import entry_point
+function = entry_point(kernel.main, "f8(f8)")
+print(function(1.0), len(function.stats.cache_hits))
+"""
+
+    def copy(name, old="", new=""):
+        (tmp_path / name).mkdir()
+        for module, text in sources.items():
+            (tmp_path / name / f"{module}.py").write_text(text.replace(old, new))
+        return run(program, tmp_path, name)
+
+    assert [copy("src"), copy("install")] == [["21.0", "0"], ["21.0", "1"]]
+    assert copy("callee", "2 * x", "4 * x") == ["27.0", "0"]
+    assert copy("constant", "= 3", "= 1") == ["7.0", "0"]
+    assert copy("attribute", "5.0", "6.0") == ["24.0", "0"]
+
+
+def test_a_change_deep_in_the_kernel_changes_the_cache_key(monkeypatch):
+    key = jit.digest(entry_points._solve)
+    assert entry_points.entry_points().solve.py_func.__qualname__.endswith(key)
+    monkeypatch.setattr(separation, "TAIL", -1)
+    assert jit.digest(entry_points._solve) != key
