@@ -4,8 +4,10 @@ import ctypes
 import gc
 import os
 import signal
+import stat
 import sys
 import threading
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -82,6 +84,7 @@ def _run(module: str, node_class: str) -> int:
         rclpy.shutdown()
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_RESTARTED: "1"})
     stop.is_graceful = True
+    _never_wait_for_output()
     node.start()
     # So that a tick soon gets the interpreter back from the cvxpy thread, and the watchdog from a tick.
     sys.setswitchinterval(2e-4)
@@ -105,6 +108,19 @@ def _should_start_anew() -> bool:
     if not jit.newly_cached or _RESTARTED in os.environ or not _MEMORY.exists():
         return False
     return int(_MEMORY.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") > _LEAN
+
+
+def _never_wait_for_output() -> None:
+    """ROS logs under the interpreter's lock, so a full pipe or a paused terminal would stop the watchdog too.
+
+    Each is opened anew, since the flag would otherwise hold for the shell as well. Lines that do not fit are dropped.
+    """
+    for number in (1, 2):
+        with suppress(OSError):
+            if stat.S_ISFIFO(os.fstat(number).st_mode) or os.isatty(number):
+                own = os.open(f"/proc/self/fd/{number}", os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
+                os.dup2(own, number)
+                os.close(own)
 
 
 def _return_free_memory() -> None:

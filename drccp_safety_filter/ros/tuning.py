@@ -74,9 +74,11 @@ class Tuner:
         """Apply all the changes, or raise ConfigError and apply none. Empty text restores the file's value."""
         settings = self._settings | dict(changes)
         core, monitor = self._build(settings)
-        self._settings, self.supervisor.monitor = settings, monitor
         if changes.keys() <= {"mode"}:
+            self._settings, self.supervisor.monitor = settings, monitor
             return
+        self.supervisor.prepare(core)
+        self._settings, self.supervisor.monitor = settings, monitor
         with self._swapping:
             self._newest = core
             if core.is_fast or not suits_cvxpy(core):

@@ -84,7 +84,6 @@ class Following:
         return 0.0 if self._sends_angle and angle is None else angle
 
     def forget(self) -> None:
-        self.angle = None
         self.history.clear()
 
     def let_go(self, now: float) -> None:

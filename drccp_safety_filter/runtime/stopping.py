@@ -50,18 +50,16 @@ class Stopping(Following):
         self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
         self._speeds = np.sqrt([each.weight for each in spec.inputs.values()])  # of the fastest corner, for each input
         self.is_at_the_edge = self.is_yielding = False  # whether unseen space, or someone, slowed the last command
-        self.prepare(core)
         if spec.people and core.model.rows_per_point:
             self._yield, self._steepness = yielder(), slopes_of(core)[0]
             if math.isinf(self._steepness):
                 raise spec.error(("people",), "needs the first barrier on the points to be a distance, less a margin")
-            spread_of(core)
 
     @staticmethod
     def prepare(core: Core) -> None:
-        """Do now what a first tick with this filter would."""
         screen_of(core)
         _barriers(core)
+        spread_of(core.plain)
 
     def filter(
         self, core: Core, estimate: Estimate, motion: Motion, nominal: np.ndarray, angle: float | None

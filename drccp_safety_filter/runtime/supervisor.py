@@ -73,16 +73,19 @@ class Supervisor:
             )
             senses.surroundings.odometer = odometry or model
         self._remembers, self._last_tick = bool(spec.wiring.memory and self.senses.point_sources), math.inf
-        if self.stopping is None:
-            prepare_outlooks(core)
+        self.prepare(core)
         self.watch = Watch(core, self.senses, self.stopping) if watches or spec.uncertainty.adapt else None
 
     def learn(self, now: float) -> bool:
         """Call after each tick, once its command has gone out. Returns whether the watch has looked."""
         if not (self.watch and now and self.watch.update(self.core, now)):
             return False
-        (Stopping.prepare if self.stopping else prepare_outlooks)(self.watch.in_force(self.core))
+        self.prepare(self.watch.in_force(self.core))
         return True
+
+    def prepare(self, core: Core) -> None:
+        """Do now what a first tick with this filter would."""
+        (Stopping.prepare if self.stopping else prepare_outlooks)(core)
 
     def tick(self, now: float) -> Decision | None:
         """The command to send now, or None for silence."""
@@ -135,6 +138,7 @@ class Supervisor:
         if self._misread and np.isfinite(command).all() and (name := self._misread(command)):
             return self.record(self.stand_in(f"the command's message cannot carry this value of {name}"), now)
         if self.monitor and self._resting.varies and not idle_because:
+            self.before_sending()
             self._resting.pass_by(command, estimate is not None)
         return self.record(
             Decision(command, nominal, result, idle_because, objection, angle, yields, self._resting.idle), now

@@ -15,6 +15,7 @@ _HEAD_START, _LONGEST_HEAD_START = 0.35, 0.01  # in which to wake and publish: p
 # The processor time, in periods, that makes a gap the node's own doing. To stop for each hiccup of the system's
 # scheduler would only add a jolt.
 _WORK = 0.5
+_CHORE = 0.01  # seconds of work between ticks that always may finish, such as a fit of the weights
 _STUCK = 0.05  # seconds after which a tick is late, even if it only waits
 _LEAST_SLEEP = 2e-4
 
@@ -36,7 +37,7 @@ class Watchdog:
         self._gap = 2 * self._period - min(_HEAD_START * self._period, _LONGEST_HEAD_START)
         self._lock, self._is_closed = threading.RLock(), False
         self._due = self._began = math.inf  # the next command's deadline, and the start of the tick under way
-        self._work_before = 0.0
+        self._work_at_command = self._work_at_tick = 0.0
         self._halt: np.ndarray | None = None  # of the tick under way
         self._stand_in: tuple[Decision, float] | None = None  # what was sent, and since when, until it is recorded
         self.elapsed = 0.0  # by the last tick
@@ -48,11 +49,12 @@ class Watchdog:
         supervisor, now, started = self._supervisor, nanoseconds * 1e-9, time.perf_counter()
         with self._lock:
             earlier, due, self._stand_in = self._stand_in, self._due, None
-            decisions = [supervisor.record(*earlier)] if earlier else []
+            # The clock may have jumped back since.
+            decisions = [supervisor.record(earlier[0], min(earlier[1], now))] if earlier else []
             self._due = due
             if self._due == math.inf and supervisor.owes_a_command(now):
                 self._expect()
-            self._began, self._halt = started, supervisor.core.fast.halt
+            self._began, self._work_at_tick, self._halt = started, time.process_time(), supervisor.core.fast.halt
         decision, failure = None, ""
         try:
             decision = supervisor.tick(now)
@@ -62,9 +64,10 @@ class Watchdog:
             failure = f"unexpected {type(error).__name__}: {error}"
             self._on_error()
         if late := self._stand_down():
-            decision, nanoseconds = supervisor.record(*late), self._clock()
-        elif failure:
-            decision = supervisor.fail(now, failure)
+            supervisor.record(*late)
+            failure, nanoseconds = OVERRUN, self._clock()
+        if failure:
+            decision = supervisor.fail(nanoseconds * 1e-9, failure)
         self.elapsed = time.perf_counter() - started
         self._send(decision, nanoseconds)
         if decision and supervisor.is_commanding and not self._is_simulated:
@@ -88,11 +91,13 @@ class Watchdog:
                 self._publish(decision, nanoseconds)
 
     def _expect(self) -> None:
-        self._due, self._work_before = time.perf_counter() + self._gap, time.process_time()
+        self._due, self._work_at_command = time.perf_counter() + self._gap, time.process_time()
 
     def _claim(self) -> None:
         """A late answer was checked for a moment that has passed, so it is neither sent nor remembered."""
         with self._lock:
+            if self._began < math.inf and self._is_overdue():  # after a freeze, the other thread may not have run yet
+                self._step_in()
             if self._stand_in:
                 raise Halted
             self._due = math.inf
@@ -118,8 +123,9 @@ class Watchdog:
                         self._on_error()
 
     def _is_overdue(self) -> bool:
-        clock, work = time.perf_counter(), time.process_time() - self._work_before
-        return clock >= self._due and (work >= _WORK * self._period or clock - self._began >= _STUCK)
+        clock, work, limit = time.perf_counter(), time.process_time(), _WORK * self._period
+        is_slow = self._began < math.inf and (work - self._work_at_tick >= limit or clock - self._began >= _STUCK)
+        return clock >= self._due and (is_slow or work - self._work_at_command >= max(limit, _CHORE))
 
     def _step_in(self) -> None:
         self._expect()

@@ -7,6 +7,8 @@ from support.files import CART
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.ros import hand_over, tuning
+from drccp_safety_filter.runtime import pace, screening, stopping
+from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.solve import fast
 from drccp_safety_filter.solve.reference import CvxpyBackend
 from drccp_safety_filter.spec.loading import load_spec
@@ -38,6 +40,16 @@ def test_changes_apply_together_or_not_at_all(tune):
     tuner.change({"risk": "0.25"})
     assert answer(tuner).command == pytest.approx([0.65 / 1.4])
     assert tuner.in_effect()["radius"] == 0.05
+
+
+def test_a_change_leaves_nothing_to_prepare_for_the_next_tick(tune):
+    tuner = tune(config_folder() / "base.yaml")
+    tuner.change({"max_speed": 0.3})
+    caches = (screening.screen_of, stopping._barriers, pace.spread_of)
+    before = [each.cache_info().misses for each in caches]
+    for each in caches:
+        each(tuner.supervisor.core)
+    assert [each.cache_info().misses for each in caches] == before
 
 
 def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):

@@ -44,7 +44,7 @@ class Clocks:
 
 class Watched:
     def __init__(self, clocks, path=CART, monitor=False, is_simulated=False):
-        self._clocks = clocks
+        self.clocks = clocks
         self.rig, self.now, self.sent, self.errors = Rig(path, monitor), 10.0, [], []
         self.dog = Watchdog(self.rig, self._publish, self._clock, lambda: self.errors.append(1), is_simulated)
 
@@ -64,7 +64,7 @@ class Watched:
         return self.tick()
 
     def spend(self, periods, is_busy=True):
-        self._clocks.spend(periods * self.rig.core.spec.period, is_busy)
+        self.clocks.spend(periods * self.rig.core.spec.period, is_busy)
 
     def commands(self):
         return [round(float(each.command[0]), 6) for each in self.sent]
@@ -107,6 +107,55 @@ def test_a_tick_that_only_waits_is_late_too(watch, before_the_program):
     before_the_program.extend([lambda: cart.spend(1.9, is_busy=False), lambda: cart.spend(1.7)])
     assert cart.cart_tick(10.0)[-1].result.status == "modified"
     assert cart.cart_tick(10.0)[-1].result.reason == OVERRUN
+
+
+def test_an_answer_from_before_a_freeze_is_dropped_though_the_thread_has_not_run(watch, before_the_program):
+    cart = watch()
+    before_the_program.append(lambda: setattr(cart.clocks, "wall", 3.0))
+    with cart.dog._lock:
+        assert cart.cart_tick(10.0)[-1].result.reason == OVERRUN
+    assert set(cart.commands()) == {FALLBACK}
+
+
+def test_a_filter_that_always_overruns_is_still_released(watch):
+    cart = watch()
+    cart.cart_tick(10.0)
+    estimate = cart.rig.estimator.estimate
+    cart.rig.estimator.estimate = lambda *arguments: (cart.spend(1.9), estimate(*arguments))[1]
+    cart.now += 60
+    assert cart.tick()[-1].result.reason == OVERRUN
+    assert cart.tick() == [None]
+
+
+@pytest.mark.parametrize(("milliseconds", "count"), [(4, 1), (11, 2)])
+def test_at_a_high_rate_a_short_chore_between_ticks_may_finish(watch, variant, milliseconds, count):
+    cart = watch(variant(CART, "rate: 20", "rate: 1000"))
+    cart.cart_tick(10.0)
+    cart.spend(milliseconds)
+    assert len(cart.sent) == count
+    assert cart.cart_tick(10.02)[-1].result.status == "modified"
+
+
+def test_a_stand_in_from_before_the_clock_jumped_back_is_not_remembered_as_still_to_come(watch):
+    cart = watch()
+    cart.cart_tick(10.0)
+    cart.spend(1.9)
+    cart.cart_tick(1.0)
+    assert cart.rig.estimator.history.arrays()[0][-1] == pytest.approx(1.0)
+
+
+def test_in_monitor_mode_a_late_target_that_was_never_sent_is_not_held(watch):
+    joint = watch(CASES / "position_command.yaml", monitor=True)
+    joint.rig.send("joint_states", joint.now, q=1.0)
+    joint.rig.want(joint.now, 1.0)
+    joint.tick()
+    joint.now += 5
+    joint.rig.want(joint.now, 1.5)
+    estimate = joint.rig.estimator.estimate
+    joint.rig.estimator.estimate = lambda *arguments: (joint.spend(1.9), estimate(*arguments))[1]
+    joint.tick()
+    joint.spend(1.9)
+    assert set(joint.commands()) == {1.0}
 
 
 def test_work_between_ticks_is_covered_and_the_next_tick_knows_what_was_sent(watch):
@@ -161,6 +210,8 @@ def test_a_car_keeps_its_wheels_where_they_were(watch):
     car.rig.stopping.angle = 0.3
     car.spend(1.9)
     assert (car.sent[-1].command.tolist(), car.sent[-1].angle) == ([0, 0], 0.3)
+    car.now = 1.0
+    assert car.tick()[-1].angle == 0.3, "the clock jumped back"
 
 
 def test_a_halted_kernel_answers_nothing_and_then_recovers():
