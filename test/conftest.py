@@ -1,4 +1,6 @@
 import os
+import sys
+from importlib.util import find_spec
 
 import pytest
 
@@ -11,6 +13,11 @@ isolate()
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "ros: needs rclpy")
+    if not all(map(find_spec, ("numba", "pydantic_core", "rosbags"))):
+        raise pytest.UsageError(
+            f"{sys.executable} lacks the dependencies. After `make setup`, use the Python that has them: "
+            f"{config.rootpath}/.venv/bin/python -m colcon test"
+        )
     if os.environ.get("DRCCP_REQUIRE_ROS") and not has_ros():
         raise pytest.UsageError("DRCCP_REQUIRE_ROS is set, but rclpy is not installed")
 

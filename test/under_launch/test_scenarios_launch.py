@@ -1,6 +1,6 @@
 """The same scenarios under launch_testing, with the executables that colcon installed.
 
-Run with `colcon test`, or `launch_test test/under_launch/test_scenarios_launch.py`.
+Run with `.venv/bin/python -m colcon test`, or with that Python's pytest once the workspace is sourced.
 Keep this file alone in its folder: under launch_testing's pytest plugin, its skip would hide its neighbours too.
 """
 
