@@ -1,4 +1,5 @@
 import ast
+from pathlib import Path
 
 import pytest
 from support.files import ROOT
@@ -98,3 +99,9 @@ def test_every_module_has_a_layer():
 def test_the_public_names():
     assert drccp_safety_filter.__all__ == ["ConfigError", "FilterResult", "SafetyFilter", "Status"]
     assert all(getattr(drccp_safety_filter, name).__name__ == name for name in drccp_safety_filter.__all__)
+
+
+def test_no_two_test_files_share_a_name():
+    """launch_testing's pytest plugin imports each by its bare name, and would collect nothing."""
+    names = [path.name for path in Path(__file__).parent.rglob("test_*.py")]
+    assert len(set(names)) == len(names)
