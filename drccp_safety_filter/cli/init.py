@@ -8,8 +8,9 @@ from pathlib import Path
 from ..nav2.body import Given, base_lines
 from ..nav2.chain import DISTRIBUTIONS, Chain, chain_of, changes, distribution_of
 from ..nav2.lines import ASSUMED, Line, assumed, section
+from ..nav2.outline import outline_of
 from ..nav2.parameters import Parameters
-from ..nav2.sensors import Sensor, band_of, sensor_lines, sensors_of
+from ..nav2.sensors import Sensor, sensor_lines, sensors_of
 from ..shipped import EXAMPLE_MAP
 from ..spec.errors import ConfigError
 from ..spec.loading import load_spec
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("in place of the file's, in SI units").add_argument
     add("--drive", choices=("differential", "omnidirectional", "car"))
     add("--footprint", help="as in '[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]'")
-    add("--radius", type=positive_number)
+    add("--radius", type=positive_number, help="if no --footprint is given")
     add("--speed", type=positive_number, help="the top speed")
     add("--turn", type=positive_number, help="the top turn rate")
     add("--braking", type=positive_number, help="the least that the robot achieves, fully loaded")
@@ -51,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scan", action="append", default=[], metavar="TOPIC", help="a LaserScan; may be repeated")
     add("--cloud", action="append", default=[], metavar="TOPIC", help="a PointCloud2; may be repeated")
     add("--odometry", metavar="TOPIC")
+    add("--command", dest="base_topic", metavar="TOPIC", help="the one that the base takes")
     add("--frame", help="the robot's")
 
 
@@ -59,9 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out.exists() and not arguments.force:
         raise ConfigError(f"{arguments.out} exists; pass --force to overwrite it")
     parameters = Parameters(arguments.parameters, dict(arguments.set), arguments.namespace)
-    sourced = os.environ.get("ROS_DISTRO")
-    distribution = arguments.distro or distribution_of(parameters) or (sourced if sourced in DISTRIBUTIONS else "jazzy")
-    chain = chain_of(parameters, distribution)
+    sourced = DISTRIBUTIONS.get(os.environ.get("ROS_DISTRO", ""))
+    distribution = DISTRIBUTIONS.get(arguments.distro) or distribution_of(parameters) or sourced or "jazzy"
+    chain = chain_of(parameters, distribution, arguments.base_topic)
     text = _file(parameters, arguments, chain, distribution)
     with replacing(arguments.out) as partial:
         partial.write_text(text, encoding="utf-8")
@@ -74,10 +76,12 @@ def run(arguments: argparse.Namespace) -> int:
             ) from None
 
     say(
-        f"Wrote {arguments.out}, for {distribution.capitalize()}."
+        f"Wrote {arguments.out}, for {(arguments.distro or distribution).capitalize()}."
         + " If that is wrong, pass --distro." * (not arguments.distro),
         "bold",
     )
+    if not arguments.distro and sourced not in (None, distribution):
+        say(f"The file looks like that, but {os.environ['ROS_DISTRO'].capitalize()} is sourced.", "yellow")
     say("\nCheck these before the robot moves. `drccp calibrate` measures the braking and the delay.\n")
     for number, line in enumerate(text.splitlines(), start=1):
         if f"# {ASSUMED}:" in line:
@@ -108,7 +112,8 @@ def _named(parameters: Parameters, key: str, given: str | None, default: str, *p
 
 
 def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, distribution: str) -> str:
-    base = base_lines(parameters, Given(*(getattr(arguments, name) for name in Given._fields)))
+    outline = outline_of(parameters, arguments.footprint, arguments.radius)
+    base = base_lines(parameters, outline, Given(*(getattr(arguments, name) for name in Given._fields)))
     readers = ("controller_server", "bt_navigator", "velocity_smoother")
     base.append(_named(parameters, "odometry", arguments.odometry, "odom", *(f"{node}.odom_topic" for node in readers)))
     sensors = [Sensor("scans", topic) for topic in arguments.scan] + [
@@ -129,10 +134,14 @@ def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, d
         _named(parameters, "frame", arguments.frame, "base_link", *frames, "collision_monitor.base_frame_id"),
         *sensor_lines(sensors),
         Line("nominal", None),
-        Line("  topic", chain.nominal),
+        Line("  topic", chain.nominal, "where Nav2's commands arrive, after the changes that drccp init prints"),
         Line("  type", kind),
         Line("command", None),
-        Line("  topic", chain.command),
+        Line(
+            "  topic",
+            chain.command,
+            f"from {chain.command_origin}" if chain.command_origin else assumed("what the base takes"),
+        ),
         Line("  type", kind, type_note),
         Line(
             "  delay",
@@ -149,25 +158,25 @@ def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, d
             section("ros", ros, "tf places each sensor, and the robot stops while any of them is silent"),
             section(
                 "simulation",
-                _simulation(base, sensors),
+                _simulation(base, sensors, outline.reach),
                 "only for drccp simulate: a driver who is blind to what is ahead",
             ),
         ]
     )
 
 
-def _simulation(base: list[Line], sensors: list[Sensor]) -> list[Line]:
+def _simulation(base: list[Line], sensors: list[Sensor], reach: float) -> list[Line]:
     speed = next(line.value for line in base if line.key == "  max")
     nominal = {"vx" if base[0].value == "omnidirectional" else "v": speed, "w": f"{round(0.4 * speed, 3):g}*sin(0.5*t)"}
     cameras = {
-        each.topic: {"z": round(sum(band_of(each)[0]) / 2, 2) if band_of(each)[0][1] < 1 else 0.5}
+        each.topic: {"z": round(sum(each.band) / 2, 2) if each.band[1] < 1 else 0.5}
         for each in sensors
         if each.section == "clouds"
     }
     duration = min(math.ceil(10 + 5 / speed), 60)
     lines = [
         Line("map", EXAMPLE_MAP),
-        Line("initial", {"x": 1.5, "y": 3}),
+        Line("initial", {"x": max(1.5, round(reach + 0.4, 1)), "y": 3}),
         Line("nominal", nominal),
         Line("duration", duration),
     ]

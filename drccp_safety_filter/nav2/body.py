@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .lines import Line, assumed
+from .outline import Outline, margin_lines
 from .parameters import Found, Parameters, as_list, is_off
 
 _CONTROLLER, _SMOOTHER = "controller_server", "velocity_smoother"
@@ -25,7 +26,7 @@ _SPEED = _Axis(
     "speed",
     0,
     ("max_vel_x", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
-    ("min_vel_x", "vx_min"),
+    ("min_vel_x", "vx_min", "max_vel_x_backwards"),
     ("decel_lim_x", "ax_min", "acc_lim_x"),
     0.5,
     1.0,
@@ -46,55 +47,33 @@ class Given(NamedTuple):
     """What the user has said, which comes before the file."""
 
     drive: str | None
-    footprint: str | None
-    radius: float | None
     speed: float | None
     turn: float | None
     braking: float | None
     wheelbase: float | None
 
 
-def base_lines(parameters: Parameters, given: Given) -> list[Line]:
-    shape, length = _shape(parameters, given)
+def base_lines(parameters: Parameters, outline: Outline, given: Given) -> list[Line]:
     drive, radius = _drive(parameters, given)
-    lines = [drive, shape, *_axis(parameters, _SPEED, given.speed, given.braking)]
+    if drive.value == "car":
+        outline = outline._replace(doubt=f"{outline.doubt}; its origin must be on the rear axle".lstrip("; "))
+    lines = [drive, outline.line(), *margin_lines(parameters, outline)]
+    lines += _axis(parameters, _SPEED, given.speed, given.braking)
     if drive.value == "omnidirectional":
-        lines += _axis(parameters, _SIDEWAYS, None if parameters.nodes else given.speed, given.braking)
+        lines += _axis(parameters, _SIDEWAYS, given.speed, given.braking)
     if drive.value != "car":
         return [*lines, *_axis(parameters, _TURN, given.turn, None)]
-    wheelbase = given.wheelbase or round(_WHEELBASE * length, 2)
+    stated = next((each for each in parameters.anywhere_in(_CONTROLLER, "wheelbase") if parameters.number(each)), None)
+    wheelbase = given.wheelbase or (abs(parameters.number(stated)) if stated else round(_WHEELBASE * outline.length, 2))
+    note = f"from {stated.origin}" if stated else assumed("from the footprint's length")
     angle = math.atan(wheelbase / parameters.number(radius)) if radius else 0.4
     return [
         *lines,
-        Line("wheelbase", wheelbase, "" if given.wheelbase else assumed("from the footprint's length")),
+        Line("wheelbase", wheelbase, "" if given.wheelbase else note),
         Line("steering", None),
         Line("  max", round(angle, 3), f"rad, from {radius.origin} and the wheelbase" if radius else assumed("rad")),
         Line("  rate", 1.0, assumed("the least rad/s at which the wheels turn")),
     ]
-
-
-def _shape(parameters: Parameters, given: Given) -> tuple[Line, float]:
-    """And its length. Nav2's default radius of 0.1 m is not taken: it would be wrong for nearly any robot."""
-    candidates = [
-        given.footprint and Found(given.footprint, "--footprint"),
-        given.radius and Found(given.radius, "--radius"),
-    ]
-    for costmap in ("local_costmap", "global_costmap"):
-        candidates += [parameters.find(f"{costmap}.{name}") for name in ("footprint", "robot_radius")]
-    for found in (each for each in candidates if isinstance(each, Found) and as_list(str(each.value))):
-        note = f"from {found.origin}" * (found.origin[0] != "-")
-        if found.origin.endswith("radius"):
-            return Line("radius", parameters.number(found), note), 2 * parameters.number(found)
-        words = as_list(str(found.value))
-        if len(words) % 2 or len(words) < 6:
-            raise parameters.error(found, "expected three or more corners, as in [[0.3, 0.2], [0.3, -0.2], [-0.3, 0]]")
-        try:
-            numbers = [parameters.number(Found(word, found.origin)) for word in words]
-        except ValueError:
-            raise parameters.error(found, "expected only numbers") from None
-        corners = [list(pair) for pair in zip(numbers[::2], numbers[1::2], strict=True)]
-        return Line("footprint", corners, note), max(numbers[::2]) - min(numbers[::2])
-    raise parameters.error(Found("", "footprint"), "the robot's size is not given: pass --radius or --footprint")
 
 
 def _drive(parameters: Parameters, given: Given) -> tuple[Line, Found | None]:
@@ -102,12 +81,15 @@ def _drive(parameters: Parameters, given: Given) -> tuple[Line, Found | None]:
     models = {str(each.value).lower(): each for each in parameters.anywhere_in(_CONTROLLER, "motion_model")}
     car = next((each for name, each in models.items() if "ackermann" in name), None)
     radii = parameters.anywhere_in(_CONTROLLER, "min_turning_radius", *["min_turning_r"] * bool(car))
-    if car or given.drive == "car" or any(map(is_off, parameters.anywhere_in(_CONTROLLER, "use_rotate_to_heading"))):
+    never_spins = any(map(is_off, parameters.anywhere_in(_CONTROLLER, "use_rotate_to_heading")))
+    if car or given.drive == "car" or never_spins:
         radii += parameters.anywhere_in("planner_server", "minimum_turning_radius")
     radius = next((each for each in radii if parameters.number(each) > 0), None)
     sideways = [each for name, each in models.items() if "omni" in name]
     sideways += [each for each in parameters.anywhere_in(_CONTROLLER, "max_vel_y") if parameters.number(each) > 0]
+    doubt = "the controller never turns on the spot, so it may be a car" * never_spins
     if smoothed := parameters.find(f"{_SMOOTHER}.max_velocity"):
+        doubt = f"{smoothed.origin} has no sideways speed, though {sideways[0].origin} does" if sideways else doubt
         sideways = [smoothed] * (parameters.number(smoothed, 1) > 0)
     if given.drive:
         return Line("drive", given.drive), radius
@@ -115,16 +97,19 @@ def _drive(parameters: Parameters, given: Given) -> tuple[Line, Found | None]:
         return Line("drive", "car", f"from {sign.origin}" if car else assumed(f"from {sign.origin}")), radius
     if sideways:
         return Line("drive", "omnidirectional", f"from {sideways[0].origin}"), None
-    return Line(
-        "drive", "differential", "nothing moves it sideways" if parameters.nodes else assumed("see --drive")
-    ), None
+    doubt = doubt if parameters.nodes else "see --drive"
+    return Line("drive", "differential", assumed(doubt) if doubt else "nothing moves it sideways"), None
 
 
 def _sizes(parameters: Parameters, axis: _Axis, smoothed: str, names: tuple[str, ...]) -> list[tuple[float, str]]:
     """The smoother's, which has the last word; or else each controller's."""
     if found := parameters.find(f"{_SMOOTHER}.{smoothed}"):
-        return [(abs(parameters.number(found, axis.place)), found.origin)]
-    return [(abs(parameters.number(each)), each.origin) for each in parameters.anywhere_in(_CONTROLLER, *names)]
+        place = -1 if axis is _TURN and len(as_list(found.value)) == 6 else axis.place  # with z, roll and pitch
+        return [(abs(parameters.number(found, place)), found.origin)]
+    stated = parameters.anywhere_in(_CONTROLLER, *names)
+    # An acceleration stands in only for a deceleration that is not given.
+    stated = [each for each in stated if ".acc_lim" not in each.origin] or stated
+    return [(abs(parameters.number(each)), each.origin) for each in stated]
 
 
 def _axis(parameters: Parameters, axis: _Axis, top: float | None, braking: float | None) -> list[Line]:
@@ -133,12 +118,17 @@ def _axis(parameters: Parameters, axis: _Axis, top: float | None, braking: float
         spin = parameters.find("behavior_server.max_rotational_vel", "recoveries_server.max_rotational_vel")
         tops += [(parameters.number(spin), spin.origin)] if spin else []
     highest, origin = max(tops, default=(0.0, ""))
-    note = "" if top else f"from {origin}" if highest else assumed("nothing gives it")
+    if axis is _SIDEWAYS and top and 0 < highest < top:
+        top = None
+    absence = f"{origin} gives none" if origin else "nothing gives it"
+    note = "" if top else f"from {origin}" if highest else assumed(absence)
     highest = top or highest or axis.usual_top
     lines = [Line(axis.key, None), Line("  max", highest, note)]
     if axis is _SPEED:
         lowest, origin = max(_sizes(parameters, axis, "min_velocity", axis.lowest), default=(0.0, ""))
-        if origin.startswith(_SMOOTHER) or lowest >= _BACKING_UP:
+        if top and lowest > top:
+            lines.append(Line("  min", -top))
+        elif origin.startswith(_SMOOTHER) or lowest >= _BACKING_UP:
             lines.append(Line("  min", -lowest + 0.0, f"from {origin}"))
         else:
             lines.append(Line("  min", -min(_BACKING_UP, highest), assumed("so that recoveries can back up")))

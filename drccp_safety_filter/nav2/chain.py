@@ -1,91 +1,107 @@
 """Where the filter goes in Nav2's chain of velocity topics, and what must change there so that nothing passes it by."""
 
+import re
 from typing import NamedTuple
 
 from .parameters import Found, Parameters, as_list, is_off
 
-DISTRIBUTIONS = ("humble", "jazzy", "kilted")
-_MONITOR = "collision_monitor"
-_SENDERS = (_MONITOR, "velocity_smoother", "controller_server")  # the last in the chain first
+# Each release, and the one whose wiring and message type it shares.
+DISTRIBUTIONS = {
+    "humble": "humble",
+    "iron": "humble",
+    "jazzy": "jazzy",
+    "kilted": "kilted",
+    "lyrical": "kilted",
+    "rolling": "kilted",
+}
+_MONITOR, _SMOOTHER, _CONTROLLER = "collision_monitor", "velocity_smoother", "controller_server"
+_STAMPED = [f"{node}.enable_stamped_cmd_vel" for node in (_MONITOR, _SMOOTHER, _CONTROLLER)]  # the last sender first
+_UNUSED, _MONITORED = "cmd_vel_unused", "cmd_vel_monitored"
+_OLD_PLUGIN = re.compile(r"nav2_\w+/\w+")  # since Jazzy, each is named with ::
 
 
 class Chain(NamedTuple):
     nominal: str
     command: str
+    command_origin: str  # empty if it is only the usual one
     is_stamped: bool
     type_origin: str  # empty if it follows from the distribution
     monitor_output: str  # empty if there is no monitor
-    keeps_the_monitor: bool
-    remaps: list[str]  # the topics, by node, that must be sent to the nominal one
+    remaps: dict[str, str]  # where a node's topic must be sent
 
 
 def distribution_of(parameters: Parameters) -> str | None:
-    """By the parameters that each brought in. None without a file."""
+    """By the names that each brought in. None without a file."""
     if parameters.find("bt_navigator.error_code_name_prefixes"):
         return "kilted"
-    signs = ("bt_navigator.error_code_names", "bt_navigator.navigators", "controller_server.progress_checker_plugins")
-    is_newer = parameters.find(*signs, *(f"{node}.enable_stamped_cmd_vel" for node in _SENDERS))
+    plugins = (each for node in parameters.nodes for each in parameters.anywhere_in(node, "plugin"))
+    stamped = parameters.find(*_STAMPED)
+    if any(_OLD_PLUGIN.fullmatch(str(each.value)) for each in plugins) and (not stamped or is_off(stamped)):
+        return "humble"
+    signs = ("bt_navigator.error_code_names", "bt_navigator.navigators", f"{_CONTROLLER}.progress_checker_plugins")
+    is_newer = stamped or parameters.find(*signs)
     return "jazzy" if is_newer or "docking_server" in parameters.nodes else "humble" if parameters.nodes else None
 
 
-def chain_of(parameters: Parameters, distribution: str) -> Chain:
+def chain_of(parameters: Parameters, distribution: str, command: str | None = None) -> Chain:
     """The filter takes the monitor's place. One with zones of its own stays before it, so that they still count."""
-    stamped = (
-        parameters.find(*(f"{node}.enable_stamped_cmd_vel" for node in _SENDERS)) if distribution != "humble" else None
-    )
+    is_old = distribution == "humble"
+    stamped = None if is_old else parameters.find(*_STAMPED)
     kind = (not is_off(stamped), stamped.origin) if stamped else (distribution == "kilted", "")
-    remaps = ["docking_server:cmd_vel"]
-    if distribution == "humble":
-        remaps = [
-            "velocity_smoother:cmd_vel_smoothed",
-            "behavior_server:cmd_vel",
-            *remaps * ("docking_server" in parameters.nodes),
-        ]
-        if _MONITOR not in parameters.nodes:
-            return Chain("cmd_vel_smoothed", "cmd_vel", *kind, "", False, remaps)
-    first, last = (
-        parameters.name(parameters.find(f"{_MONITOR}.cmd_vel_{end}_topic") or Found(default, ""))
-        for end, default in (
-            ("in", "cmd_vel_raw" if distribution == "humble" else "cmd_vel_smoothed"),
-            ("out", "cmd_vel"),
-        )
-    )
-    if _has_zones(parameters):  # on Humble, the maker's own launch file already sends all through the monitor
-        return Chain("cmd_vel_monitored", last, *kind, "cmd_vel_monitored", True, remaps * (distribution != "humble"))
-    return Chain(first, last, *kind, "cmd_vel_unused", False, remaps)
+    has_monitor = _MONITOR in parameters.nodes
+    entry = "cmd_vel_raw" if is_old and has_monitor else "cmd_vel_smoothed"
+    entry = parameters.name(parameters.find(f"{_MONITOR}.cmd_vel_in_topic") or Found(entry, ""))
+    last = parameters.find(f"{_MONITOR}.cmd_vel_out_topic")
+    if command or not last or last.value in (_UNUSED, _MONITORED):  # the last two are our own advice, followed
+        last = Found(command or "cmd_vel", "--command" * bool(command))
+    output = _MONITORED if _has_zones(parameters) else _UNUSED if has_monitor or not is_old else ""
+    nominal = _MONITORED if output == _MONITORED else entry
+    remaps = dict.fromkeys(_drivers(parameters, is_old), entry)
+    for node, is_started in (("docking_server", not is_old), ("following_server", distribution == "kilted")):
+        if is_started or node in parameters.nodes:
+            remaps[f"{node}:cmd_vel"] = nominal  # they come close on purpose, so no zone is put in their way
+    return Chain(nominal, parameters.name(last), last.origin, *kind, output, remaps)
+
+
+def _drivers(parameters: Parameters, is_old: bool) -> list[str]:
+    """Those that may command the base, whatever the launch file. A rule for a node that does not run is harmless."""
+    nodes = parameters.nodes
+    if not is_old and (not nodes or {_MONITOR, _SMOOTHER} <= nodes.keys()):
+        return []  # Nav2's bringup sends them all to the monitor
+    senders = [
+        *[_CONTROLLER] * (bool(nodes) and _SMOOTHER not in nodes),
+        "behavior_server",
+        *{"recoveries_server"}.intersection(nodes),
+    ]
+    return [f"{_SMOOTHER}:cmd_vel_smoothed", *(f"{node}:cmd_vel" for node in senders)]
 
 
 def _has_zones(parameters: Parameters) -> bool:
+    """Any but the approach of the costmap's footprint. One that is off may be switched on while the robot runs."""
     listed = parameters.find(f"{_MONITOR}.polygons")
-    zones = [f"{_MONITOR}.{name}" for name in as_list(listed.value)] if listed else []
-    actions = [
-        parameters.find(f"{zone}.action_type") for zone in zones if not is_off(parameters.find(f"{zone}.enabled"))
-    ]
-    return any(action and action.value in ("stop", "slowdown", "limit") for action in actions)
+    for zone in (f"{_MONITOR}.{name}" for name in (as_list(listed.value) if listed else ())):
+        action = parameters.find(f"{zone}.action_type")
+        shape = parameters.find(f"{zone}.points", f"{zone}.radius")
+        if shape or (action and action.value in ("stop", "slowdown", "limit")):
+            return True
+    return False
 
 
 def changes(chain: Chain) -> list[str]:
     """Each is one step, with the lines to write."""
     steps = []
     if chain.monitor_output:
-        why = (
-            "It keeps its zones, before the filter"
-            if chain.keeps_the_monitor
-            else "It stays, since the launch waits for it"
-        )
+        keeps_zones = chain.monitor_output == _MONITORED
+        why = "It keeps its zones, before the filter" if keeps_zones else "It stays, since the launch waits for it"
         steps.append(
             f"In Nav2's parameters, give the collision monitor another output. {why}.\n\n"
             f"    {_MONITOR}:\n      ros__parameters:\n        cmd_vel_out_topic: {chain.monitor_output}"
         )
-    if chain.remaps:
-        rules = "".join(f'        SetRemap("{rule}", "{chain.nominal}"),\n' for rule in chain.remaps)
-        nodes = " and ".join(rule.partition(":")[0] for rule in chain.remaps)
-        steps.append(
-            f"No parameter keeps {nodes} from commanding the base. In your launch file:\n\n"
-            "    from launch.actions import GroupAction\n    from launch_ros.actions import SetRemap\n\n"
-            f"    GroupAction([\n{rules}        IncludeLaunchDescription(...),  # Nav2's, as it was\n    ])"
-        )
-    steps.append(
-        f"Send anything else that drives the robot, such as a joystick, to {chain.nominal} instead of {chain.command}."
-    )
-    return steps
+    rules = "".join(f'        SetRemap("{rule}", "{topic}"),\n' for rule, topic in chain.remaps.items())
+    return [
+        *steps,
+        "No parameter keeps these nodes from commanding the base. In your launch file:\n\n"
+        "    from launch.actions import GroupAction\n    from launch_ros.actions import SetRemap\n\n"
+        f"    GroupAction([\n{rules}        IncludeLaunchDescription(...),  # Nav2's, as it was\n    ])",
+        f"Send anything else that drives the robot, such as a joystick, to {chain.nominal} instead of {chain.command}.",
+    ]

@@ -12,7 +12,7 @@ from ..spec.text import read_text
 
 _SUBSTITUTION = re.compile(r"<(\w+)>|\$\((?:var|arg|env) +(\w+)[^()\n]*\)|\$\{(\w+)\}|\{\{ *(\w+) *\}\}")
 _UNSET = re.compile(r"<(\w+)>")
-_OF_A_NAMESPACE = re.compile(r"/?<(\w*(namespace|prefix)\w*|ns|robot_name|robot)>/?", re.IGNORECASE)
+_OF_A_NAMESPACE = re.compile(r"^/?<(\w*(namespace|prefix)\w*|ns|robot_name|robot)>(/|(?=[a-z]))", re.IGNORECASE)
 _MARK = "ros__parameters"
 NODES = ("local_costmap", "global_costmap", "controller_server", "velocity_smoother", "collision_monitor")
 

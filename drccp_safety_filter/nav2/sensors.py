@@ -14,8 +14,7 @@ class Sensor(NamedTuple):
     section: str
     topic: str
     origin: str = ""
-    lowest: float = 0.0
-    highest: float = 0.0
+    band: tuple[float, float] = (_FLOOR, _FLOOR + _CEILING)  # of a cloud
 
 
 def sensors_of(parameters: Parameters) -> list[Sensor]:
@@ -23,7 +22,8 @@ def sensors_of(parameters: Parameters) -> list[Sensor]:
     found = [*_of_the_monitor(parameters), *_of_a_costmap(parameters, "local_costmap")]
     by_topic: dict[str, Sensor] = {}
     for sensor in found or _of_a_costmap(parameters, "global_costmap"):
-        by_topic.setdefault(sensor.topic.lstrip("/"), sensor)
+        first = by_topic.get(key := sensor.topic.lstrip("/"), sensor)
+        by_topic[key] = first._replace(band=(min(*first.band, *sensor.band), max(*first.band, *sensor.band)))
     return list(by_topic.values())
 
 
@@ -36,7 +36,10 @@ def _sensor(parameters: Parameters, source: str, kind: Found | None, heights: tu
     if section := _SECTIONS.get(str(kind.value).lower() if kind else "scan"):
         band = [parameters.find(f"{source}.{name}") if section == "clouds" else None for name in heights]
         lowest, highest = (parameters.number(each) if each else 0.0 for each in band)
-        yield Sensor(section, parameters.name(topic), source, lowest, highest)
+        lowest = lowest if lowest >= _FLOOR / 2 else _FLOOR
+        yield Sensor(
+            section, parameters.name(topic), source, (lowest, highest if highest > lowest else lowest + _CEILING)
+        )
 
 
 def _of_the_monitor(parameters: Parameters) -> Iterator[Sensor]:
@@ -60,12 +63,6 @@ def _of_a_costmap(parameters: Parameters, costmap: str) -> Iterator[Sensor]:
                 yield from _sensor(parameters, source, kind, ("min_obstacle_height", "max_obstacle_height"))
 
 
-def band_of(cloud: Sensor) -> tuple[list[float], str]:
-    lowest = cloud.lowest if cloud.lowest >= _FLOOR / 2 else _FLOOR
-    band = [lowest, cloud.highest if cloud.highest > lowest else lowest + _CEILING]
-    return band, "" if band == [cloud.lowest, cloud.highest] else assumed("from above the floor to the robot's top")
-
-
 def sensor_lines(sensors: list[Sensor]) -> Iterator[Line]:
     for section in ("scans", "clouds", "ranges"):
         for index, sensor in enumerate(each for each in sensors if each.section == section):
@@ -75,4 +72,7 @@ def sensor_lines(sensors: list[Sensor]) -> Iterator[Line]:
                 sensor.topic,
                 sensor.origin if sensor.origin.startswith("ASSUMED") else f"from {sensor.origin}" * bool(sensor.origin),
             )
-            yield from [Line("    height", *band_of(sensor))] if section == "clouds" else ()
+            if section == "clouds":
+                yield Line(
+                    "    height", list(sensor.band), assumed("in the robot's frame, from above the floor to its top")
+                )

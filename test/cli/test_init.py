@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from drccp_safety_filter.cli.main import main
@@ -121,6 +123,96 @@ def test_the_chain_of_each_distribution(init, more, kind, topics, steps):
     assert (spec.ros.nominal.topic, spec.ros.command.topic) == topics
     assert spec.ros.nominal.type == spec.ros.command.type == f"geometry_msgs/msg/{kind}"
     assert all(step in said for step in steps)
+
+
+OLD_PLUGIN = "planner_server:\n  ros__parameters:\n    GridBased: {plugin: nav2_navfn_planner/NavfnPlanner}\n"
+RECOVERIES = "recoveries_server:\n  ros__parameters: {max_rotational_vel: 1.0}\n"
+SMOOTHED, MONITORED = "cmd_vel_smoothed", "cmd_vel_monitored"
+
+
+@pytest.mark.parametrize(
+    ("text", "rules"),
+    [
+        (SMOOTHER + navigator("navigators") + OLD_PLUGIN, {SMOOTHED: "velocity_smoother behavior_server"}),
+        (SMOOTHER + navigator("navigators"), {SMOOTHED: "velocity_smoother behavior_server docking_server"}),
+        (RECOVERIES, {SMOOTHED: "velocity_smoother controller_server behavior_server recoveries_server"}),
+        (
+            SMOOTHER + MONITOR.replace("approach", "stop").replace(SMOOTHED, "raw"),
+            {"raw": "velocity_smoother behavior_server"},
+        ),
+        (SMOOTHER + MONITOR + navigator("error_code_name_prefixes"), {SMOOTHED: "docking_server following_server"}),
+        (
+            MONITOR.replace("approach", "stop, enabled: false") + navigator("navigators"),
+            {SMOOTHED: "velocity_smoother controller_server behavior_server", MONITORED: "docking_server"},
+        ),
+        (
+            SMOOTHER + MONITOR.replace("approach", "approach, radius: 1") + navigator("navigators"),
+            {MONITORED: "docking_server"},
+        ),
+    ],
+    ids=["iron", "no monitor", "no smoother", "humble's zones", "following", "zone that is off", "own approach"],
+)
+def test_every_node_that_may_command_the_base_is_sent_to_the_filter(init, text, rules):
+    found = re.findall(r'SetRemap\("(\w+):\w+", "(\w+)"\)', init(COSTMAP + text)[2])
+    assert found == [(node, topic) for topic, nodes in rules.items() for node in nodes.split()]
+
+
+@pytest.mark.parametrize("output", ["cmd_vel_unused", MONITORED])
+def test_its_own_advice_is_not_taken_for_the_bases_topic(init, output):
+    text = COSTMAP + MONITOR.replace("drive", output)
+    assert "topic: cmd_vel  # ASSUMED" in init(text)[1]
+    assert init(text, "--command=/base/cmd_vel")[0].ros.command.topic == "/base/cmd_vel"
+
+
+def test_a_sourced_distribution_that_differs_is_named(init, monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", "rolling")
+    assert "Rolling is sourced" in init(COSTMAP)[2]
+    assert "Stamped" in init(None, "--radius=1")[0].ros.command.type
+
+
+def costmaps(local, whole):
+    return "".join(
+        f"{name}_costmap:\n  ros__parameters: {{{each}}}\n" for name, each in (("local", local), ("global", whole))
+    )
+
+
+WIDE = "footprint: [[0.6, 0.4], [0.6, -0.4], [-0.6, -0.4], [-0.6, 0.4]]"
+
+
+@pytest.mark.parametrize(
+    ("text", "written"),
+    [
+        (costmaps("robot_radius: 0.22", WIDE), "[-0.6, 0.4]]  # ASSUMED"),
+        (costmaps(WIDE, "robot_radius: 0.73"), "[-0.6, 0.4]]  # from local"),
+        (costmaps("robot_radius: 0.22", "robot_radius: 0.5"), "radius: 0.22  # ASSUMED"),
+        (costmaps("robot_radius: 0.22", "robot_radius: <size>"), "radius: 0.22  # from"),
+        (costmaps("robot_radius: 0.1", ""), "radius: 0.1  # ASSUMED"),
+        (costmaps(f"{WIDE}, footprint_padding: 0.15", ""), "margin: 0.15"),
+        (COSTMAP + controller("min_turning_radius: 1.2, wheelbase: 0.65"), "wheelbase: 0.65  # from"),
+        (COSTMAP + controller("min_turning_radius: 1.2"), "must be on the rear axle"),
+        (COSTMAP + controller("use_rotate_to_heading: false"), "differential  # ASSUMED"),
+        (COSTMAP + controller("motion_model: Omni") + SMOOTHER, "differential  # ASSUMED"),
+        (COSTMAP + controller("acc_lim_x: 0.1, decel_lim_x: -0.6"), "braking: 0.6"),
+        (COSTMAP + SMOOTHER.replace("0.0,", "0, 0, 0, 0,"), "max: 2.0  # from"),
+        (
+            COSTMAP
+            + MONITOR.replace("scan, topic: /scan", "pointcloud, topic: points, min_height: 0.3, max_height: 1.8"),
+            "[0.1, 1.8]",
+        ),
+    ],
+)
+def test_what_could_be_too_small_or_of_another_kind_is_enlarged_or_marked(init, text, written):
+    assert written in init(text)[1]
+
+
+def test_a_top_speed_holds_in_every_direction(init):
+    base = init(COSTMAP + SMOOTHER.replace("0.0, 2.0", "0.5, 2.0"), "--speed=0.2")[0].base
+    assert (base.speed.min, base.speed.max, base.sideways.max) == (-0.2, 0.2, 0.2)
+
+
+@pytest.mark.parametrize("topic", ["/fleet/<robot_namespace>/scan", "/<robot_namespace>_front/scan"])
+def test_a_namespace_inside_a_name_is_asked_for(init, topic):
+    assert "--set robot_namespace=VALUE" in init(COSTMAP.replace("<robot_namespace>/scan", topic), code=2)
 
 
 @pytest.mark.parametrize(
