@@ -127,7 +127,8 @@ def test_check_says_what_is_assumed_of_the_gains(tmp_path, capsys):
     for path, is_assumed in ((BASE, True), (base_file(tmp_path, uncertainty=own), False)):
         assert main(["check", str(path)]) == 0
         output = " ".join(capsys.readouterr().out.split())
-        assert ("gain errors of about 10%" in output, output.count("warning")) == (is_assumed, is_assumed)
+        warnings = output.count("warning") - output.count("ROS 2 is not available")
+        assert ("gain errors of about 10%" in output, warnings) == (is_assumed, is_assumed)
 
 
 @pytest.mark.parametrize(
