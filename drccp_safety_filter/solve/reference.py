@@ -13,18 +13,20 @@ _ROUNDING = 1e-11
 _MARGINS = (1e-9, 1e-8, 1e-7, 1e-6)  # around a least violation, which may leave a solver no interior
 _LEAST_BLAME = 1e-4
 _TRIAL_STEP = 0.1  # of the way back to the nominal command
+# A program holds the values of one tick. And cvxpy 1.7 keeps its DPP flag for the whole process, so threads corrupt it.
+_IN_CVXPY = threading.Lock()
 
 
 class CvxpyBackend:
     def __init__(self, problem: Problem, checker: FastBackend) -> None:
         self._problem, self._checker = problem, checker
         self._goals = len(problem.penalties)
-        self._programs = CheckedPrograms(problem, checker)
-        self._lock = threading.Lock()  # a program holds the values of one tick
+        with _IN_CVXPY:
+            self._programs = CheckedPrograms(problem, checker)
 
     def prepare(self) -> None:
         """Build and translate the programs, so that the first tick costs no more than any other."""
-        with self._lock:
+        with _IN_CVXPY:
             self._programs.prepare()
 
     def solve(
@@ -44,7 +46,7 @@ class CvxpyBackend:
         if not rows.shape[2]:  # there are no points, so one stands in that is far away
             rows = np.zeros((*rows.shape[:2], len(self._problem.radii)))
             rows[0, 0] = -1.0
-        with self._lock, np.errstate(all="ignore"):
+        with _IN_CVXPY, np.errstate(all="ignore"):
             self._programs.checker = widened or self._checker
             outcome, answer = self._optimum(rows, nominal)
         if answer is None:

@@ -10,6 +10,7 @@ from drccp_safety_filter.ros import hand_over, tuning
 from drccp_safety_filter.runtime import pace, screening, stopping
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.solve import fast
+from drccp_safety_filter.solve.checked import CheckedPrograms
 from drccp_safety_filter.solve.reference import CvxpyBackend
 from drccp_safety_filter.spec.loading import load_spec
 
@@ -26,6 +27,7 @@ def tune():
     yield start
     for tuner in tuners:
         tuner.close()
+        tuner._builder.shutdown()
 
 
 def answer(tuner):
@@ -61,6 +63,22 @@ def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
     may_finish.set()
     tuner._preparation.result()
     assert answer(tuner).backend == "cvxpy"
+
+
+def test_cvxpy_is_not_used_by_two_threads_at_once(tune, monkeypatch):
+    solving, finished = tune().supervisor.core, []
+    rows = solving.rows_at(np.array([0.35]), np.empty((0, 0)))
+    other = threading.Thread(target=solving.cvxpy.solve, args=(rows, np.ones(1), np.zeros(1), np.zeros(1, int)))
+
+    def prepare(_):
+        other.start()
+        other.join(0.3)
+        finished.append(not other.is_alive())
+
+    monkeypatch.setattr(CheckedPrograms, "prepare", prepare)
+    tune()
+    other.join()
+    assert finished == [False]
 
 
 def test_a_hand_over_is_answered_or_given_up_at_the_deadline(tune, monkeypatch):
