@@ -93,7 +93,7 @@ def _cbfpy(report: Report) -> None:
 def _node(report: Report, lidar: Lidar, folder: Path) -> None:
     bare, filtered = node.latency(folder)
     base, base_memory = base_node.latency(folder)
-    rate, gaps = node.sustained_rate(folder)
+    rate, gaps, fallbacks = node.sustained_rate(folder)
     rows: list[list[object]] = [
         ["Round trip through a node that only republishes", *bare[:3]],
         ["Round trip through `safety_filter`", *filtered[:3]],
@@ -110,6 +110,7 @@ def _node(report: Report, lidar: Lidar, folder: Path) -> None:
         report.at_most(f"The same median for a `base`, {kind}", base[kind].median / base["republisher"].median, 1.5)
     report.at_most("Resident memory of a `base`, MB", base_memory, 400)
     report.at_least("Commands a second over a minute at `rate: 1000`", rate, 990)
+    report.at_most("Of those, `fallback` for a late tick, in percent", fallbacks / (0.6 * rate), 0.1)
     before, after = node.memory(folder)
     report.at_most("Resident memory, MB", after, 400)
     report.at_most("Its growth over a million ticks, MB", after - before, 5)

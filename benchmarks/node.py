@@ -136,13 +136,26 @@ def _hold(link: Link, seconds: float, nominal: float = 200.0, until: Callable[[]
         link.spin(started + 0.02 * step - time.perf_counter())
 
 
-def sustained_rate(folder: Path, seconds: float = 60.0) -> tuple[float, Timing]:
-    """Commands a second, and the gaps between them, with `rate: 1000`."""
-    with _filter("sustained", _cruise_at(1000, folder), folder) as link:
+class _Recorder(Link):
+    def connect(self) -> None:
+        super().connect()
+        self.commands: list[float] = []
+
+    def receive(self, message: Any) -> None:
+        super().receive(message)
+        self.commands.append(message.data)
+
+
+def sustained_rate(folder: Path, seconds: float = 60.0) -> tuple[float, Timing, int]:
+    """Commands a second, the gaps between them, and how many were `fallback`, with `rate: 1000`."""
+    command = node_command("safety_filter", "sustained", {"config": _cruise_at(1000, folder)})
+    with linked("sustained", command, folder, _Recorder) as link:
         _hold(link, 1.0)
         link.arrivals.clear()
+        link.commands.clear()
         _hold(link, seconds)
-        return (len(link.arrivals) - 1) / (link.arrivals[-1] - link.arrivals[0]), Timing.of(np.diff(link.arrivals))
+        rate = (len(link.arrivals) - 1) / (link.arrivals[-1] - link.arrivals[0])
+        return rate, Timing.of(np.diff(link.arrivals)), link.commands.count(Core.load(ACC).fallback[0])
 
 
 def memory(folder: Path, ticks: int = 1_000_000) -> tuple[float, float]:

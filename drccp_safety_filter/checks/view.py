@@ -9,6 +9,7 @@ import numpy as np
 
 from ..sensing.feed import Feed
 from ..sensing.lidar import ScanFeed
+from ..sensing.scans import means_free
 from ..sensing.senses import Senses
 from ..spec.filter_file import FilterSpec
 
@@ -18,7 +19,7 @@ _SECTORS, _BLIND = 72, 45  # degrees that no lidar covers, from which on it is a
 class ViewCheck:
     def __init__(self, spec: FilterSpec, senses: Senses) -> None:
         self._spec, self._sources = spec, senses.point_sources
-        self._is_covered = np.zeros(_SECTORS, dtype=bool)
+        self._is_covered, self._is_read = np.zeros((2, _SECTORS), dtype=bool)
         self._looks: Counter[str] = Counter()
         self._returns: Counter[str] = Counter()
         self._within: dict[str, list[np.ndarray]] = {}
@@ -28,7 +29,11 @@ class ViewCheck:
         if isinstance(feed, ScanFeed) and feed.placement.frame:
             angles = message.angle_min + message.angle_increment * np.arange(len(message.ranges))
             x, y = feed.placement.latest[:2, :2] @ [np.cos(angles), np.sin(angles)]
-            self._is_covered[(np.nan_to_num(np.arctan2(y, x)) / math.tau * _SECTORS // 1).astype(int) % _SECTORS] = True
+            sectors = (np.nan_to_num(np.arctan2(y, x)) / math.tau * _SECTORS // 1).astype(int) % _SECTORS
+            ranges = np.asarray(message.ranges, dtype=float)
+            is_a_return = (ranges >= max(message.range_min, 1e-6)) & (ranges <= message.range_max)
+            self._is_covered[sectors] = True
+            self._is_read[sectors[is_a_return | means_free(feed.sensor.free, ranges, message.range_max)]] = True
 
     def look(self, now: float) -> None:
         for source in self._sources:
@@ -49,6 +54,9 @@ class ViewCheck:
                 "Without `ros.memory`, that side counts as free" if are_faults else "What leaves the view is remembered"
             )
             yield f"no lidar covers {blind:.0f} degrees around the robot. {effect}"
+        unread = 360 * np.mean(self._is_covered & ~self._is_read)
+        if has_only_scans and unread >= _BLIND and not are_faults:
+            yield f"no beam has a reading over {unread:.0f} degrees. If that means open space, set the scan's `free`"
         for source in self._sources if are_faults else ():
             topic, inside = source.topic, self._within.get(source.topic, [])
             if isinstance(source, ScanFeed) and self._looks[topic] and not self._returns[topic]:

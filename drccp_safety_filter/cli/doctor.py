@@ -17,6 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=positive_number, default=3.0, help="to listen, once the others are found (default: 3)")
     add("--namespace", default="", help="the filter's")
     add("--remap", type=assignment, action="append", default=[], metavar="OLD:=NEW", help="as the filter's topics are")
+    add(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="NODE",
+        help="one that listens to velocities and drives nothing",
+    )
     add("--use-sim-time", action="store_true", help="as the filter's use_sim_time")
 
 
@@ -27,14 +34,22 @@ def run(arguments: argparse.Namespace) -> int:
     from ..ros.examination import examine
 
     core = Core.load(arguments.file)
-    faults, notes, rates = examine(
-        core, arguments.seconds, arguments.namespace, arguments.remap, arguments.use_sim_time
+    faults, notes, rates, receivers, has_a_filter = examine(
+        core, arguments.seconds, arguments.namespace, arguments.remap, arguments.use_sim_time, arguments.ignore
     )
     show_table(f"Heard in domain {os.environ.get('ROS_DOMAIN_ID') or 0}", ("topic", "rate", "age"), rates)
-    say("")
+    say(f"\nThe command's topic leads to: {', '.join(receivers) or 'no node'}. The robot's drive must be among them.\n")
     for note in notes:
         say(f"note: {note}")
     for fault in faults:
         say(f"fault: {fault}", "red")
-    say(f"{len(faults)} fault(s) found." if faults else "No fault found.", "red" if faults else "green")
+    if any("UNFILTERED" in fault and "reports:" not in fault for fault in faults):
+        say("If a node that takes a velocity only logs or measures it, pass --ignore NODE.")
+    if faults:
+        say(f"{len(faults)} fault(s) found.", "red")
+    else:
+        say(
+            "No fault found." + " But nothing is filtered yet." * (not has_a_filter),
+            "green" if has_a_filter else "yellow",
+        )
     return int(bool(faults))

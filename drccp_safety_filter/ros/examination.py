@@ -3,9 +3,9 @@
 import os
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rclpy
@@ -23,10 +23,12 @@ from ..runtime.supervisor import Supervisor
 from ..sensing.feed import Feed
 from ..sensing.fields import stamp_of
 from ..spec.errors import ConfigError
-from . import graph, qos, routes
+from ..spec.text import checksum
+from . import graph, qos
 from .messages import installed_members, message_class
 from .parameters import clock_of
 from .processes import ros_arguments
+from .routes import Routes, filters_of
 from .transforms import TransformInlet
 
 # Seconds in which the others are found, and that do not count: Fast DDS repeats a lost announcement every three.
@@ -34,10 +36,23 @@ _DISCOVERY, _LONGEST_DISCOVERY = 3.3, 7.0
 _NOW_AND_THEN = 0.1  # the share of the time for which a fault of the data must last, or recur
 
 
+class Verdict(NamedTuple):
+    faults: list[str]
+    notes: list[str]  # what is worth knowing, and no fault
+    rates: list[tuple[str, str, str]]
+    receivers: list[str]  # of the filter's commands
+    has_a_filter: bool
+
+
 def examine(
-    core: Core, seconds: float, namespace: str, remaps: list[tuple[str, str]], use_sim_time: bool
-) -> tuple[list[str], list[str], list[tuple[str, str, str]]]:
-    """The faults, the notes and the rates. Raises ConfigError."""
+    core: Core,
+    seconds: float,
+    namespace: str,
+    remaps: list[tuple[str, str]],
+    use_sim_time: bool,
+    ignored: Sequence[str],
+) -> Verdict:
+    """Raises ConfigError."""
     check_sources(core.spec, core.model)
     check_channels(core.spec, installed_members)
     words = ros_arguments(namespace.strip("/"), {"use_sim_time": use_sim_time})
@@ -51,7 +66,7 @@ def examine(
     try:
         examination = Examination(node, core)
         examination.listen(seconds)
-        return examination.faults(), examination.notes(), list(examination.rates())
+        return examination.verdict(ignored)
     finally:
         node.destroy_node()
         rclpy.shutdown(context=context)
@@ -69,6 +84,8 @@ class Examination:
         for topic, kind in {feed.topic: feed.type for feed in self._feeds}.items():
             feeds = [feed for feed in self._feeds if feed.topic == topic]
             node.create_subscription(message_class(kind), topic, partial(self._receive, feeds), qos.BURSTS)
+        for lock in (lock for lock in senses.locks if not lock.lock.timeout):  # only so that their QoS can be compared
+            node.create_subscription(message_class(lock.type), lock.topic, lambda _: None, qos.of_a_lock(False)[0])
         if senses.reads_tf:
             TransformInlet(node, senses, lambda: self._problems.update(["a transform could not be read"]))
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.BURSTS)
@@ -76,8 +93,10 @@ class Examination:
     def listen(self, seconds: float) -> None:
         executor = SingleThreadedExecutor(context=self._node.context)
         executor.add_node(self._node)
-        began, needed = time.monotonic(), {feed.topic for feed in self._senses.sensors}
-        while time.monotonic() - began < (_DISCOVERY if needed <= self._arrivals.keys() else _LONGEST_DISCOVERY):
+        began = time.monotonic()
+        while (waited := time.monotonic() - began) < _DISCOVERY or (
+            waited < _LONGEST_DISCOVERY and self._awaits_more()
+        ):
             executor.spin_once(timeout_sec=0.02)
         started = due = time.monotonic()
         while (clock := time.monotonic()) < started + seconds:
@@ -88,6 +107,10 @@ class Examination:
                 self._problems.update({reading.problem(now) for feed in heard for reading in feed.readings} - {""})
                 self._view.look(now)
         executor.shutdown()
+
+    def _awaits_more(self) -> bool:
+        is_silent = any(feed.topic not in self._arrivals for feed in self._senses.sensors)
+        return is_silent or not filters_of(self._node, self._core.spec.wiring) <= self._reports.keys()
 
     def _receive(self, feeds: list[Feed], message: Any) -> None:
         now, topic = self._now() * 1e-9, feeds[0].topic
@@ -105,7 +128,7 @@ class Examination:
     def _on_diagnostics(self, message: Any) -> None:
         self._reports |= {f"/{status.name}": status for status in message.status if status.hardware_id}
 
-    def rates(self) -> Iterator[tuple[str, str, str]]:
+    def _rates(self) -> Iterator[tuple[str, str, str]]:
         """Each topic, its rate, and its usual age on arrival."""
         for topic in dict.fromkeys(feed.topic for feed in self._feeds):
             times, ages = self._arrivals.get(topic, []), self._arrivals.get(f"age of {topic}")
@@ -114,13 +137,13 @@ class Examination:
             )
             yield self._node.resolve_topic_name(topic), rate, f"{np.median(ages):.3g} s" if ages else ""
 
-    def faults(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, self._faults())))
-
-    def notes(self) -> list[str]:
-        """What is worth knowing, and no fault."""
-        is_running = routes.filters_of(self._node, self._core.spec.wiring)
-        return [*["no filter is running on these topics"] * (not is_running), *self._view.findings(are_faults=False)]
+    def verdict(self, ignored: Sequence[str]) -> Verdict:
+        routes = Routes(self._node, self._core.spec.wiring, ignored)
+        faults = [*self._faults(), *routes.faults, *map(self._as_reported, sorted(routes.filters))]
+        notes = ["no filter is running on these topics"] * (not routes.filters)
+        notes += [*routes.notes, *self._view.findings(are_faults=False)]
+        distinct = list(dict.fromkeys(filter(None, faults)))
+        return Verdict(distinct, notes, list(self._rates()), list(routes.reached), bool(routes.filters))
 
     def _faults(self) -> Iterator[str]:
         node, senses, spec = self._node, self._senses, self._core.spec
@@ -130,8 +153,8 @@ class Examination:
                 yield "" if feed is senses.nominal and why.endswith("sends nothing") else why  # a driver may rest
         lasting = [text for text, count in self._problems.items() if count > _NOW_AND_THEN * self._looks]
         yield from lasting
+        yield from map(self._too_slow, (*senses.sensors, senses.nominal))
         for feed in senses.sensors:
-            yield self._too_slow(feed)
             yield graph.who_shares(node, feed) if any(feed.topic in text for text in lasting) else ""
         yield f"commands would be DISCARDED: {senses.nominal.discarded_because}" * bool(senses.nominal.discarded)
         is_simulated, has_a_clock = node.get_parameter("use_sim_time").value, node.count_publishers("/clock")
@@ -143,19 +166,28 @@ class Examination:
             yield from on_sensor(spec, self._core.model, source) if source.placement.frame else ()
         yield from senses.warnings()
         yield from self._view.findings(are_faults=True)
-        yield from routes.faults(node, spec.wiring)
-        for name in routes.filters_of(node, spec.wiring).intersection(self._reports):
-            report = self._reports[name]
-            values = {each.key: each.value for each in report.values}
-            if values.get("mode") == "monitor" or values.get("status") == "fallback" or "DISCARDED" in report.message:
-                yield f"{name} reports: {report.message}"
+        yield from (graph.who_is_unheard(node, lock.topic, lock.type) for lock in senses.locks)
+
+    def _as_reported(self, name: str) -> str:
+        if (report := self._reports.get(name)) is None:
+            return f"{name} sends no report, so its mode is unknown: it hangs, or /diagnostics needs a --remap"
+        values, own = {each.key: each.value for each in report.values}, checksum(self._core.spec.path)
+        if values.get("mode") == "monitor" or values.get("status") == "fallback" or "DISCARDED" in report.message:
+            return f"{name} reports: {report.message}"
+        if own and values.get("file checksum", "") not in ("", own):
+            return f"{name} runs {report.hardware_id}, whose text differs from this file's. Start it anew with this one"
+        return ""
 
     def _too_slow(self, feed: Feed) -> str:
         """The gap between two messages and the age of the first must together stay within the timeout."""
         times, ages = self._arrivals.get(feed.topic, []), self._arrivals.get(f"age of {feed.topic}", [0.0])
         if len(times) < 3:
             return ""
-        gap, age, timeout = np.percentile(np.diff(times), 90), max(np.median(ages), 0.0), feed.readings[0].timeout
+        gaps, age, timeout = np.sort(np.diff(times)), max(np.median(ages), 0.0), feed.readings[0].timeout
+        # A driver may pause. For a sensor, one gap may be this process's own doing, but not two.
+        gap = gaps[(len(gaps) - 1) // 2 if feed is self._senses.nominal else -2]
         if age > timeout or gap + age <= timeout:
             return ""
-        return f"{feed.topic} comes every {gap:.2g} s and {age:.2g} s late: too slow for its timeout of {timeout:g} s"
+        return (
+            f"{feed.topic} has gaps of {gap:.2g} s and is {age:.2g} s late: too slow for its timeout of {timeout:g} s"
+        )

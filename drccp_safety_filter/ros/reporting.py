@@ -13,6 +13,7 @@ from visualization_msgs.msg import MarkerArray
 from ..result import Status
 from ..runtime.activity import BLOCKED, STOPPED, WAITING, Activity
 from ..runtime.supervisor import Decision, Supervisor
+from ..spec.text import checksum
 from . import qos
 from .findings import Findings
 from .inspection import Inspector
@@ -39,7 +40,7 @@ class Reporter:
     def __init__(self, node: Node, supervisor: Supervisor, more_warnings: Callable[[], list[str]]) -> None:
         self._more_warnings, spec = more_warnings, supervisor.core.spec
         self._node, self._supervisor, self._inspector = node, supervisor, Inspector(node, supervisor)
-        self._activity = Activity(spec, spec.wiring.blocked_after)
+        self._activity, self._checksum = Activity(spec, spec.wiring.blocked_after), checksum(spec.path)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
         self._barriers = node.create_publisher(Float64MultiArray, "~/barriers", qos.RELIABLE)
         has_places = spec.wiring.sensors or (spec.wiring.objects and spec.plans_stops)
@@ -145,6 +146,7 @@ class Reporter:
             "mode": "monitor" if self._supervisor.monitor else "enforce",
             "formulation": core.spec.uncertainty.formulation,
             "backend": core.backend,
+            "file checksum": self._checksum,
             "solve time (us)": f"{self._elapsed * 1e6:.0f}",
             "longest solve time (us)": f"{self._longest * 1e6:.0f}",
         }

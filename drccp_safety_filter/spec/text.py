@@ -1,6 +1,7 @@
 """Reading a text file in whatever encoding an editor or spreadsheet saved it."""
 
 import codecs
+import zlib
 from pathlib import Path
 
 from . import limits
@@ -44,3 +45,11 @@ def read_text(path: Path) -> str:
         raise config_error(path, f"is larger than the limit of {limits.FILE_BYTES // 1_000_000} MB")
     text = data.decode(encoding_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def checksum(path: Path) -> str:
+    """Of the file's text, or nothing if that cannot be read again."""
+    try:
+        return f"{zlib.crc32(read_text(path).encode()):08x}" if path.is_file() else ""
+    except ValueError:
+        return ""

@@ -4,20 +4,24 @@ import math
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
+from std_msgs.msg import Bool, Float64
 
-from support.files import BASE, CART, CASES, DIFF_DRIVE
+from support.files import BASE, CART, CASES, DIFF_DRIVE, write_variant
 from support.rig import wall_ahead
 from support.scenarios_senses import latch
 from support.scenarios_sharing import sweep
 from support.staging import Launched, scenario
 
 ROOM = np.full(360, 3.0)
+IMPATIENT = QoSProfile(depth=1, deadline=Duration(seconds=0.2))
 
 
 def doctor(probe, path, *options):
@@ -72,6 +76,38 @@ def the_doctor_on_a_sound_robot_and_on_ways_past_its_filter(probe, node):
     )
 
 
+@scenario(Launched("safety_filter", {"config": BASE}), Launched("safety_filter", {"config": BASE}))
+def the_doctor_on_a_filter_that_looks_connected(probe, first, second):
+    """Only a localiser hears the filters; the motors take what the monitor relays."""
+    listen(probe, "localiser", "cmd_vel")
+    listen(probe, "monitor", "cmd_vel_smoothed")
+    probe.publisher("motors/cmd_vel", Twist, sender="monitor")
+    listen(probe, "motors", "motors/cmd_vel")
+    probe.stream("odom", Odometry(), sender="motors")
+    for name in ("logger", "excused"):
+        listen(probe, name, "cmd_vel_smoothed")
+    probe.nodes["localiser"].create_subscription(Twist, "cmd_vel", lambda _: None, IMPATIENT)
+    probe.publisher("pause", Bool, QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT), sender="bumper")
+    probe.stream("scan", sweep(np.where(np.arange(360) < 120, math.nan, 3.0)))
+    probe.node.create_timer(0.7, lambda: probe.send("cmd_vel_smoothed", Twist()))
+    probe.wait_for(lambda: all("Ready" in each.output() for each in (first, second)), "both filters")
+    with tempfile.TemporaryDirectory() as folder:
+        edited = write_variant(Path(folder), BASE, "  nominal: {topic", "  locks: [{topic: pause}]\n  nominal: {topic")
+        said = doctor(probe, edited, "--ignore", "excused")
+    has_found(
+        said,
+        "published by several filters",
+        "motors seems to drive the robot",
+        "logger takes",
+        "localiser subscribes to",
+        "bumper CANNOT STOP",
+        "text differs from this file's",
+        "cmd_vel_smoothed has gaps of",
+        "no beam has a reading over 1",
+    )
+    assert "excused" not in said[1]
+
+
 @scenario(Launched("safety_filter", {"config": DIFF_DRIVE}, remaps=("cmd_vel:=elsewhere",)))
 def the_doctor_on_a_lidar_that_sees_too_little_and_too_much(probe, node):
     scan = sweep(np.where(np.arange(360) < 20, 0.2, 3.0)[:240])
@@ -109,15 +145,20 @@ def the_doctor_on_lidars_that_show_nothing(probe):
         has_found(doctor(probe, DIFF_DRIVE), *texts)
 
 
-@scenario()
-def the_doctor_on_types_clocks_rates_and_names(probe):
+@scenario(Launched("safety_filter", {"config": CART}, remaps=("/diagnostics:=unheard",)))
+def the_doctor_on_types_clocks_rates_and_names(probe, node):
+    probe.wait_for(lambda: "Ready" in node.output(), "the filter")
     late = TwistStamped()
     late.header.stamp.sec = 5
     probe.stream("nominal", late)
     listen(probe, "motors", "command")
     probe.node.create_timer(0.35, lambda: probe.send("position", Float64()))
     has_found(
-        doctor(probe, CART), "do the clocks agree", "too slow for its timeout", "expects geometry_msgs/msg/Twist on"
+        doctor(probe, CART),
+        "do the clocks agree",
+        "too slow for its timeout",
+        "expects geometry_msgs/msg/Twist on",
+        "sends no report",
     )
     probe.stream("joint_states", JointState(name=["gripper"], position=[0.0]))
     probe.stream("other", Twist())
