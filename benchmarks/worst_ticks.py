@@ -1,12 +1,17 @@
 """The longest ticks: `python -m benchmarks.worst_ticks [kernel] [node]`. Leave the computer otherwise idle."""
 
+import gc
 import itertools
 import runpy
 import sys
 import tempfile
 import time
+import traceback
 from array import array
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,6 +21,7 @@ from geometry_msgs.msg import Twist
 from sensor_msgs.msg import LaserScan
 
 from drccp_safety_filter.ros.processes import isolate, node_command
+from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
 from drccp_safety_filter.sensing.fields import set_stamp
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.solve.fast import FastBackend
@@ -38,22 +44,56 @@ _HARD: dict[str, tuple[str, int, int, dict[str, Any], str]] = {
 }
 
 
-def kernel(ticks: int = 1_000_000) -> None:
-    """The tests' random problems, with no watchdog: every formulation, up to seven inputs."""
+def _random_ticks(count: int) -> Iterator[tuple[FastBackend, Callable[[], Any]]]:
+    """The tests' random problems: every formulation, up to seven inputs, a hundred ticks of each."""
     problems = runpy.run_path(str(Path(__file__).resolve().parents[1] / "test" / "support" / "problems.py"))
     kinds = list(itertools.product(problems["PROGRAMS"], problems["TWISTS"], range(1, 8)))
-    seconds, outcomes = np.empty((ticks // 100, 100)), np.empty((ticks // 100, 100), dtype=int)
-    for index in range(len(seconds)):
+    for index in range(count // 100):
         seed, (program, twist, inputs) = index // len(kinds), kinds[index % len(kinds)]
         case = problems["random_case"](seed, *program, twist, inputs)
         backend = FastBackend(case.problem)
-        for step in range(100):
-            tick, started = case.tick(), time.perf_counter()
-            outcomes[index, step] = problems["solve"](backend, case.problem, *tick)[0]
-            seconds[index, step] = time.perf_counter() - started
-    figures = 1e3 * np.percentile(seconds, [50, 99, 99.99, 100])
-    print(f"{seconds.size:,} ticks, {(outcomes == RELAXED).sum():,} relaxed, {(outcomes == UNSOLVED).sum()} unsolved")
-    print(f"{figures.round(3)} ms (median, 99%, 99.99%, longest)", flush=True)
+        for _ in range(100):
+            yield backend, partial(problems["solve"], backend, case.problem, *case.tick())
+
+
+def kernel(ticks: int = 1_000_000) -> None:
+    """With no watchdog, as in `SafetyFilter`."""
+    seconds, outcomes = np.empty(ticks), np.empty(ticks, dtype=int)
+    for index, (_, solve) in enumerate(_random_ticks(ticks)):
+        started = time.perf_counter()
+        outcomes[index] = solve()[0]
+        seconds[index] = time.perf_counter() - started
+    figures = ", ".join(f"{1e3 * each:.3f}" for each in np.percentile(seconds, [50, 99, 99.99, 100]))
+    print(f"{ticks:,} ticks, {(outcomes == RELAXED).sum():,} relaxed, {(outcomes == UNSOLVED).sum()} unsolved")
+    print(f"{figures} ms (median, 99%, 99.99%, longest)", flush=True)
+
+
+def watched(ticks: int = 1_000_000) -> None:
+    """The same ticks under the node's watchdog. Each starts as the last ends, so the gaps are the ticks' own."""
+    sent, halted = array("d"), 0
+
+    def record(decision: Any, _now: float) -> Any:
+        supervisor.before_sending()
+        return decision
+
+    # The problems have no filter file, so this takes the place of a supervisor.
+    supervisor: Any = SimpleNamespace(
+        core=SimpleNamespace(spec=SimpleNamespace(period=_PERIOD)),
+        is_commanding=True,
+        owes_a_command=lambda _now: True,
+        can_carry=lambda _decision: True,
+        stand_in=lambda reason: reason,
+        fail=lambda _now, reason: reason,
+        record=record,
+    )
+    sys.setswitchinterval(2e-4)  # these two as in the node
+    gc.freeze()
+    watchdog = Watchdog(supervisor, lambda *_: sent.append(time.perf_counter()), time.time_ns, traceback.print_exc)
+    for supervisor.core.fast, solve in _random_ticks(ticks):
+        supervisor.tick = lambda now, solve=solve: record(solve(), now)
+        halted += watchdog.tick(time.time_ns())[-1] is OVERRUN
+    watchdog.close()
+    print(f"Watched: {halted} halted; the longest gap is {np.diff(sent).max() / _PERIOD:.2f} periods", flush=True)
 
 
 class _Driver(Link):
@@ -117,6 +157,7 @@ if __name__ == "__main__":
     parts = sys.argv[1:] or ["kernel", "node"]
     if "kernel" in parts:
         kernel()
+        watched()
     if "node" in parts:
         isolate()
         rclpy.init()
