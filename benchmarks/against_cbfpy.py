@@ -43,10 +43,11 @@ class Vehicle(CBFConfig):
 
 
 def main() -> None:
-    plain = SafetyFilter.from_yaml(ACC, formulation="deterministic")
+    core = Core.load(ACC, formulation="deterministic")
+    plain = SafetyFilter(core)
     # With full throttle as the nominal command, the goal makes no difference and both solve one problem.
     ticks = [
-        (tick.state, np.array([BRAKING])) for tick in find_ticks(plain, Status.MODIFIED, 200, 0) if tick.state[1] < 30
+        (tick.state, np.array([BRAKING])) for tick in find_ticks(core, Status.MODIFIED, 200, 0) if tick.state[1] < 30
     ]
     contenders = {}
     for backend in ("qpax", "elastiqp"):
