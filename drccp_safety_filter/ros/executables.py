@@ -55,6 +55,8 @@ def _run(module: str, node_class: str) -> int:
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 1
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)  # nearly all that start-up makes is kept, so collecting often would only slow it
     sys.modules.setdefault("jax", None)  # type: ignore[arg-type]  # cvxpy would import it if installed: 90 MB unused
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
@@ -77,6 +79,7 @@ def _run(module: str, node_class: str) -> int:
     # A full collection over SymPy's, Numba's and cvxpy's objects would take many periods.
     gc.collect()
     gc.freeze()
+    gc.set_threshold(*thresholds)
     _return_free_memory()
     if _should_start_anew():
         node.get_logger().info("Compiled. Starting anew from the cache, to shed the compiler's memory.")
