@@ -1,6 +1,6 @@
 """The weights over the latest short window and the latest long one, by the regression that calibration uses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,15 +58,19 @@ def usual_rate(equation: Equation, input_sizes: Mapping[str, float], spread: np.
 
 def fit_recent(
     equations: Sequence[Equation], rates: Sequence[float], latest: Latest, prior: Prior
-) -> list[Recent | None]:
-    """One for each span, or None where too little has come since the last jump of a state."""
+) -> Generator[None, None, list[Recent | None]]:
+    """One for each span, or None where too little has come since the last jump of a state. It yields between steps."""
     signals, inputs, end, spans = latest
-    every = [_series(equation, signals, inputs, prior.centre) for equation in equations]
+    every = []
+    for equation in equations:
+        yield
+        every.append(_series(equation, signals, inputs, prior.centre))
     since = max(_last_jump(each, _NOTABLE * rate * spans[0]) for each, rate in zip(every, rates, strict=True))
     starts = [end - spans[0], max(end - spans[1], since)]
     fits: list[Recent | None] = [None, None]
     for index, start in enumerate(starts):
         if since <= start + 0.2 * spans[0] and end - start >= spans[0] * (0.9 + index):
+            yield
             fits[index] = _fit(equations, rates, every, max(start, since), end, prior)
     return fits
 

@@ -39,6 +39,7 @@ _SETTINGS = {
 }
 _REPORT_PERIOD = 0.1
 _HEAD_START = 3e-4  # seconds before a fit, since the command's receiver is often woken on this core
+_FOR_FITTING = 0.3  # of a period, after which the rest of a fit waits for the next tick
 
 
 class FilterNode(Node):
@@ -120,9 +121,10 @@ class FilterNode(Node):
         try:
             for decision in decisions:
                 self._reporter.after_tick(decision, now, self._watchdog.elapsed)
-            if self._supervisor.watch and self._supervisor.watch.is_due(now):
+            allowed = _FOR_FITTING * self._supervisor.core.spec.period
+            if self._supervisor.watch and self._supervisor.watch.is_due(now) and allowed > 2 * _HEAD_START:
                 time.sleep(_HEAD_START)
-            if self._supervisor.learn(now):
+            if self._supervisor.learn(now, time.perf_counter() + allowed):
                 self._reporter.after_learning()
         except Exception:
             self._log_exception()

@@ -76,9 +76,9 @@ class Supervisor:
         self.prepare(core)
         self.watch = Watch(core, self.senses, self.stopping) if watches or spec.uncertainty.adapt else None
 
-    def learn(self, now: float) -> bool:
+    def learn(self, now: float, until: float = math.inf) -> bool:
         """Call after each tick, once its command has gone out. Returns whether the watch has looked."""
-        if not (self.watch and now and self.watch.update(self.core, now)):
+        if not (self.watch and now and self.watch.update(self.core, now, until)):
             return False
         self.prepare(self.watch.in_force(self.core))
         return True

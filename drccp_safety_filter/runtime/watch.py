@@ -4,6 +4,8 @@ All of the work is in `update`, which a node calls after it has sent a command.
 """
 
 import math
+from collections.abc import Iterator
+from time import perf_counter
 
 import numpy as np
 
@@ -53,6 +55,7 @@ class Watch:
         self._history.clear()
         self._commanded_since, self._updated = math.inf, -math.inf
         self._warned_at: dict[str, float] = {}
+        self._unfinished: Iterator[None] | None = None
         if self.weights:
             self.weights.forget()
 
@@ -98,12 +101,21 @@ class Watch:
         return [*self._warned_at, *self.braking.warnings()]
 
     def is_due(self, now: float) -> bool:
-        return bool(self._records) and now - self._updated >= self._interval
+        """Whether `update` would start a new look."""
+        return bool(self._records) and not self._unfinished and now - self._updated >= self._interval
 
-    def update(self, core: Core, now: float) -> bool:
-        """Call often. Returns whether it has looked."""
-        if not self.is_due(now):
+    def update(self, core: Core, now: float, until: float = math.inf) -> bool:
+        """Call often. Returns whether a look has ended. Once `perf_counter` passes `until`, the next call goes on."""
+        if not (steps := self._look(core, now) if self.is_due(now) else self._unfinished):
             return False
+        self._unfinished = None
+        for _ in steps:
+            if perf_counter() > until:
+                self._unfinished = steps
+                return False
+        return True
+
+    def _look(self, core: Core, now: float) -> Iterator[None]:
         elapsed, self._updated = min(now - self._updated, 1.0), now
         start = max(now - _KEPT, self._commanded_since)
         signals = {name: Signal(*feed.since(name, start)) for name, feed in self._records.items()}
@@ -117,13 +129,12 @@ class Watch:
             if self._following and self._spec.uncertainty.adapt:
                 self._following.weakened = self._drive if self.braking.shares.min() < 1 else None
         if self.weights:
-            found = self.weights.update(
+            found = yield from self.weights.update(
                 core, self._windows(signals) if signals.keys() >= self._states else None, elapsed
             )
             kept = {text: time for text, time in self._warned_at.items() if time > now - _WARNED_FOR}
             self._warned_at = kept | dict.fromkeys(sorted(found), now)
             self._plain, self._in_force = core, self._adapted(core)
-        return True
 
     def _adapted(self, core: Core) -> Core:
         if not (core.spec.adapts_weights and self.weights and self.weights.widening.any()):

@@ -6,7 +6,7 @@ so a single glitch is gone as soon as it has left the window.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,12 +46,13 @@ class WeightWatch:
         self._findings: list[deque[_Finding]] = [deque(maxlen=128), deque(maxlen=128)]
         self.estimates = self.used = np.full(len(self._names), math.nan)
 
-    def update(self, core: Core, latest: Latest | None, elapsed: float) -> set[str]:
-        """Returns what there is to warn of now."""
+    def update(self, core: Core, latest: Latest | None, elapsed: float) -> Generator[None, None, set[str]]:
+        """Returns what there is to warn of now. It yields between steps, and what it finds shows only at the end."""
         if core is not self._core:
             self._core, self.usage = core, Usage(core)
         usage, warnings = self.usage, set[str]()
-        fits = fit_recent(self._equations, self._rates, latest, usage.prior) if latest else []
+        fits = (yield from fit_recent(self._equations, self._rates, latest, usage.prior)) if latest else []
+        yield
         self.estimates = np.full(len(self._names), math.nan)
         is_seen = np.zeros(len(self._names), dtype=bool)
         for recent in filter(None, reversed(fits)):

@@ -45,6 +45,36 @@ def test_it_widens_at_once_warns_by_name_and_narrows_again():
     assert run.barriers.min() > -0.05
 
 
+class Hurried(Supervisor):
+    """It has time for one step of a fit after each tick."""
+
+    def learn(self, now):
+        return super().learn(now, until=0.0)
+
+
+def test_a_fit_that_is_spread_over_ticks_finds_the_same_a_little_later(tmp_path):
+    path = write_variant(tmp_path, ROAD, "rate: 50", "rate: 200")
+    given = FOLLOWING | {"changes": braking(4, 1, 4), "duration": 4}
+    whole, spread = (simulated(path, given, supervisor=kind(Core.load(path))) for kind in (Supervisor, Hurried))
+    count = len(spread.watched.times)
+    delays = spread.watched.times - whole.watched.times[:count]
+    assert count >= len(whole.watched.times) - 1 and 0.01 < np.median(delays) <= delays.max() < 0.04
+    during = spread.watched.times > 1.3
+    assert spread.watched.of_weight(LEAD)[:, during] == pytest.approx(
+        whole.watched.of_weight(LEAD)[:, :count][:, during], abs=1e-3
+    )
+    assert spread.watched.warnings.keys() == whole.watched.warnings.keys() != set()
+    assert spread.barriers.min() > -0.05
+
+
+def test_a_fit_under_way_is_dropped_when_the_clock_jumps_back():
+    core = Core.load(ROAD)
+    watch = Supervisor(core).watch
+    assert not watch.update(core, 10.0, until=0.0) and not watch.is_due(11.0)
+    watch.forget()
+    assert watch.is_due(1.0)
+
+
 def test_without_adapt_it_warns_and_changes_no_command():
     core, given = Core.load(ROAD, adapt=False), FOLLOWING | {"changes": braking(4), "duration": 7}
     watching, blind = (
