@@ -160,7 +160,7 @@ def main() -> int:
     gc.freeze()
     report = Report()
     with tempfile.TemporaryDirectory() as name:
-        say("This takes about ten minutes. Leave the computer otherwise idle.")
+        say("This takes about fifteen minutes. Leave the computer otherwise idle.")
         cruise, lidar = ticks.against_samples(Path(name)), ticks.against_points(Path(name))
         _cruise(report, cruise)
         _lidar(report, lidar, cruise)
