@@ -82,6 +82,10 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if not arguments.distro and sourced not in (None, distribution):
         say(f"The file looks like that, but {os.environ['ROS_DISTRO'].capitalize()} is sourced.", "yellow")
+    for name in sorted(parameters.unused):
+        say(f"--set {name} was not used: the parameters have no such name to fill in.", "yellow")
+    if arguments.radius and arguments.footprint:
+        say("--radius was not used, since --footprint is given.", "yellow")
     say("\nCheck these before the robot moves. `drccp calibrate` measures the braking and the delay.\n")
     for number, line in enumerate(text.splitlines(), start=1):
         if f"# {ASSUMED}:" in line:

@@ -29,11 +29,13 @@ class Parameters:
         self.path, self.namespace = path, (namespace or "").strip("/")
         self.nodes: dict[str, dict[str, Any]] = {}
         self._common: dict[str, Any] = {}
+        self.unused = set(values)
         if path is None:
             return
 
         def substituted(match: re.Match[str]) -> str:
             name = next(filter(None, match.groups()))
+            self.unused.discard(name)
             return values.get(name, f"<{name}>")
 
         data = parse_document(path, _SUBSTITUTION.sub(substituted, read_text(path)), may_repeat_keys=True).data

@@ -250,6 +250,12 @@ def test_namespaces_substitutions_and_repeated_keys(init):
     )
     spec, _, said = init(two, "--namespace=b", "--set=size=0.4", "--set=top=0.9")
     assert (spec.base.radius, spec.base.speed.max) == (0.4, 0.9) and "namespace:=b" in said
+    assert "not used" not in said
+
+
+def test_an_option_that_has_no_effect_is_named(init):
+    _, _, said = init(COSTMAP, "--set=sise=0.4", "--radius=2", "--footprint=[[0.3,0.2],[0.3,-0.2],[-0.3,0]]")
+    assert "--set sise was not used" in said and "--radius was not used" in said
 
 
 def test_refusals_lose_nothing(init, tmp_path, capsys):
