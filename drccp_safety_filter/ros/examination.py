@@ -33,6 +33,7 @@ from .transforms import TransformInlet
 
 # Seconds in which the others are found, and that do not count: Fast DDS repeats a lost announcement every three.
 _DISCOVERY, _LONGEST_DISCOVERY = 3.3, 7.0
+_ENOUGH = 5  # messages by which to judge a rate: the first may have waited for discovery
 _NOW_AND_THEN = 0.1  # the share of the time for which a fault of the data must last, or recur
 
 
@@ -99,7 +100,7 @@ class Examination:
         ):
             executor.spin_once(timeout_sec=0.02)
         started = due = time.monotonic()
-        while (clock := time.monotonic()) < started + seconds:
+        while (clock := time.monotonic()) < seconds + (began + _LONGEST_DISCOVERY if self._heard_few() else started):
             executor.spin_once(timeout_sec=0.02)
             if clock >= due:
                 due, now, self._looks = clock + 0.05, self._now() * 1e-9, self._looks + 1
@@ -111,6 +112,9 @@ class Examination:
     def _awaits_more(self) -> bool:
         is_silent = any(feed.topic not in self._arrivals for feed in self._senses.sensors)
         return is_silent or not filters_of(self._node, self._core.spec.wiring) <= self._reports.keys()
+
+    def _heard_few(self) -> bool:
+        return any(0 < len(self._arrivals.get(feed.topic, ())) < _ENOUGH for feed in self._feeds)
 
     def _receive(self, feeds: list[Feed], message: Any) -> None:
         now, topic = self._now() * 1e-9, feeds[0].topic
