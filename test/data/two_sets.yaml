@@ -37,5 +37,5 @@ simulation:
   map: room.yaml
   initial: {x: 1.5, y: 3}
   nominal: {vx: -0.3}
-  people: [{x: 4 - t, y: 3.1}]
+  people: [{x: 4 - t, y: 3.3}]
   duration: 5

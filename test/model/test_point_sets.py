@@ -9,6 +9,7 @@ from drccp_safety_filter import ConfigError, SafetyFilter
 from drccp_safety_filter.cli.main import main
 
 TWO_SETS = DATA / "two_sets.yaml"
+HEAD_ON = {"people": [{"x": "4 - t", "y": 3.1}]}
 
 
 @pytest.mark.parametrize("backend", ["fast", "cvxpy"])
@@ -27,9 +28,9 @@ def test_each_barrier_holds_for_its_own_set_alone(backend):
 @pytest.mark.parametrize("change", [(), ("ovx: 0", "ovx: -0.01*ovx/size"), ("  scans:", "  memory: true\n  scans:")])
 def test_in_closed_loop_it_dodges_a_person_and_keeps_off_the_wall(variant, change):
     path = variant(TWO_SETS, *change)
-    run = simulated(path, {"sources": {"tracks": {"latency": 0.1}, "scan": {"rate": 7}}})
+    run = simulated(path, HEAD_ON | {"sources": {"tracks": {"latency": 0.1}, "scan": {"rate": 7}}})
     assert (run.barriers.min(axis=0) > -0.01).all() and (run.barriers.min(axis=0) < 0.35).all()
-    assert simulated(path, unfiltered=True).barriers[:, 1].min() < -0.2
+    assert simulated(path, HEAD_ON, unfiltered=True).barriers[:, 1].min() < -0.2
 
 
 @pytest.mark.parametrize(
@@ -59,3 +60,10 @@ def test_sets_that_make_no_sense_are_refused(variant, old, new, cause):
 def test_check_refuses_wiring_that_cannot_work(variant, capsys, old, new, cause):
     assert main(["check", str(variant(TWO_SETS, old, new))]) != 0
     assert cause in " ".join("".join(capsys.readouterr()).split())
+
+
+@pytest.mark.parametrize("delay", [0, 0.05])
+def test_a_robot_that_a_person_presses_towards_a_wall_slips_out(delay):
+    """The barriers cannot both hold. It survives a period of delay that the file does not declare, though not two."""
+    run = simulated(TWO_SETS, HEAD_ON | {"delay": delay, "duration": 4})
+    assert run.share("relaxed") > 0.1 and run.barriers.min() > 0

@@ -10,7 +10,10 @@ from support.staging import Launched, scenario
 
 
 def drive(probe, commands, period, duration):
-    """The columns of the vehicle's truth. The clock moves on when a command has answered the last step."""
+    """The columns of the vehicle's truth. The clock moves on when a command has answered the last step.
+
+    That command may have been made before the step's messages came, so the loop can have two periods of delay.
+    """
     truth = probe.collect("sim_vehicle/truth", Float64MultiArray)
     now = 100.0
 

@@ -27,7 +27,7 @@ def a_camera_and_a_sonar(probe, *processes):
 @scenario(*both_nodes(DATA / "two_sets.yaml"))
 def tracked_objects_and_a_lidar(probe, *processes):
     run = drive(probe, probe.collect("cmd_vel", Twist), 0.05, 4.0)
-    assert -0.02 < run["people"].min() < 0.35 and run["walls"].min() > -0.02
+    assert 0 < run["people"].min() < 0.35 and run["walls"].min() > 0
 
 
 @scenario(*both_nodes(CONFIG / "people.yaml"))
