@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .model.footprint import footprint_of
 from .model.model import Model
 from .result import FilterResult, RowNames, Status
 from .slowing import Slowing, Solve
@@ -46,7 +47,8 @@ class Core:
         self.expected_weights = self.problem.expected_weights
         self.fallback = spec.rest_at("fallback", np.full(len(spec.states), np.nan))  # NaN where it reads the state
         self.no_points = np.empty((0, spec.point_width))
-        self.tuned = np.array(list(spec.tunable.values()), dtype=np.float64)
+        self.footprint = footprint_of(spec.body)
+        self.tuned = np.concatenate([list(spec.tunable.values()), self.footprint])  # all that barriers read as data
         self._fill_rows = model.row_filler(self.tuned)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
         self._first = self._as_the_file_allows(self.fast.solve)
@@ -77,7 +79,7 @@ class Core:
     def filter(
         self, state: np.ndarray, nominal: np.ndarray, points: np.ndarray, tuned: np.ndarray | None = None
     ) -> FilterResult:
-        """`tuned` takes the place of the file's tunable values."""
+        """`tuned` takes the place of the file's tunable values and footprint."""
         model = self.model
         if len(points) > model.most_points:
             return self.fall_back(

@@ -5,6 +5,7 @@ import numpy as np
 from ..model.model import Model
 from ..sensing.scans import places_around
 from ..sensing.sensor import SensorFeed
+from ..spec.expression import BODY
 from ..spec.filter_file import FilterSpec
 from ..spec.sensors import Sensor
 
@@ -44,6 +45,6 @@ def _any_is_safe(spec: FilterSpec, model: Model, sensor: Sensor, places: np.ndar
     """For a robot at rest, with every state zero."""
     names = spec.names_given_by(sensor)
     barriers = [each.constraint.function for each in model.conditions if not each.reads.isdisjoint(names)]
-    at_rest = dict.fromkeys(spec.states, 0.0) | spec.tunable
+    at_rest = dict.fromkeys(spec.states, 0.0) | spec.tunable | {BODY: spec.body}
     values = (at_rest | dict(zip(names, place, strict=True)) for place in places.tolist())
     return any(all(barrier.value_at(each) >= 0 for barrier in barriers) for each in values)

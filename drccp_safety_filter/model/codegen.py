@@ -8,12 +8,14 @@ import sympy
 from .conditions import Condition
 from .dynamics import Dynamics
 from .kinks import Larger, Magnitude, Nearer, Sign, Smaller, Step, Uppermost
+from .polygon import BodyPart
 
 ROWS_SIGNATURE = "b1(f8[::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
 
 _OF_ANOTHER_SET = 1e9  # the level of a barrier at a point that it does not apply to
 _HEADER = f"""\
 import math
+from {__package__}.footprint import body_distance
 from {__package__}.intrinsics import larger, sign, smaller, step
 """
 _FUNCTIONS = {
@@ -46,7 +48,7 @@ def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
 
     body = ["size = 0.0", "count = points.shape[0]", *(f"h{slot} = math.inf" for slot in slots.values())]
     body += _read([(f"x{i}", f"state[{i}]") for i, name in enumerate(spec.states) if name in reads])
-    body += [f"k{i} = tuned[{i}]" for i in range(len(spec.tunable))]
+    body += _tuned(dynamics, "tuned")
     body += _fill(fixed, slots, "s")
     loop = []
     for number, names in enumerate(spec.point_sets.values()):
@@ -88,10 +90,10 @@ def rates_source(dynamics: Dynamics, moving: Collection[str], is_affine: bool, a
 def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Sequence[sympy.Expr]) -> str:
     """A callback that gives the fixed expressions, then each of the others for every point.
 
-    In place of the weights, it takes the tunable values.
+    In place of the weights, it takes the tunable values, followed by the footprint.
     """
     spec = dynamics.spec
-    body = [f"k{i} = weights[{i}]" for i in range(len(spec.tunable))]
+    body = _tuned(dynamics, "weights")
     body += _assign({f"out[{i}]": level for i, level in enumerate(fixed)}, "s")
     each = {f"out[{len(fixed)} + {block} * count + point]": level for block, level in enumerate(repeated)}
     loop = [f"{slot} = {_OF_ANOTHER_SET}" for slot in each if len(spec.point_sets) > 1]
@@ -100,6 +102,11 @@ def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Seq
         lines = _assign(own, f"t{number}_" if number else "t")
         loop += _for_the_set(dynamics, number, "points[{width} * point + {last}]", lines) if own else []
     return _callback(dynamics, body, loop, spec.points, spec.point_width)
+
+
+def _tuned(dynamics: Dynamics, array: str) -> list[str]:
+    count = len(dynamics.spec.tunable)
+    return [*(f"k{i} = {array}[{i}]" for i in range(count)), f"numbers, body = {array}, {count}"]
 
 
 def _for_the_set(dynamics: Dynamics, number: int, its_set: str, lines: list[str]) -> list[str]:
@@ -150,7 +157,11 @@ def _fill(conditions: dict[str, Condition], slots: dict[str, int], prefix: str) 
 def _assign(targets: dict[str, sympy.Expr], prefix: str) -> list[str]:
     """One statement an operation, so that each shared part is computed once."""
     lines: list[str] = []
-    names: dict[sympy.Expr, str] = {}
+    names: dict[sympy.Expr | tuple[sympy.Expr, ...], str] = {}
+
+    def named(key: sympy.Expr | tuple[sympy.Expr, ...], code: str) -> None:
+        names[key] = f"{prefix}{len(names)}"
+        lines.append(f"{names[key]} = {code}")
 
     def name_of(node: sympy.Expr) -> str:
         if node.is_Symbol:
@@ -158,10 +169,13 @@ def _assign(targets: dict[str, sympy.Expr], prefix: str) -> list[str]:
         if node.is_number and not node.has(*_FUNCTIONS):
             value = float(node)
             return f"({value!r})" if math.isfinite(value) else "math.nan"
+        if isinstance(node, BodyPart):  # one call gives them all
+            if node.args not in names:
+                x, y, body = map(name_of, node.args)
+                named(node.args, f"body_distance(numbers, {body}, {x}, {y})")
+            return f"{names[node.args]}[{node.result}]"
         if node not in names:
-            code = _operation(node, [name_of(argument) for argument in node.args])
-            names[node] = f"{prefix}{len(names)}"
-            lines.append(f"{names[node]} = {code}")
+            named(node, _operation(node, [name_of(argument) for argument in node.args]))
         return names[node]
 
     results = [f"{target} = {name_of(expression)}" for target, expression in targets.items()]

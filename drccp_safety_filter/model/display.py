@@ -4,6 +4,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from .dynamics import Dynamics
+from .polygon import BodyDistance
 from .symbolic import measure
 
 _FUNCTION_NAMES = {"Larger": "max", "Smaller": "min", "Magnitude": "abs", "Step": "step", "Sign": "sign"}
@@ -23,6 +24,8 @@ class _Printer(StrPrinter):
         return f"{float(value):.6g}"
 
     def _print_Function(self, call: sympy.Function) -> str:
+        if isinstance(call, BodyDistance):
+            return f"body_distance({self.stringify(call.args[:2], ', ')})"
         name = call.func.__name__
         return f"{_FUNCTION_NAMES.get(name, name)}({self.stringify(call.args, ', ')})"
 

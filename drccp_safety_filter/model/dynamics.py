@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import sympy
 
 from ..spec.errors import Key
-from ..spec.expression import Expression
+from ..spec.expression import BODY, Expression
 from ..spec.filter_file import FilterSpec
 from .symbolic import is_undefined, to_sympy
 
@@ -25,6 +25,7 @@ class Dynamics:
             for prefix, names in groups.items()
             for index, name in enumerate(names)
         }
+        self.symbols[BODY] = sympy.Symbol("body")
         self.rates = {name: self.convert(("dynamics", name), rate) for name, rate in spec.dynamics.items()}
         self.terms = {name: self._terms(name) for name in spec.dynamics}
 

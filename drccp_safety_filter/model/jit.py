@@ -114,7 +114,8 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
     return decorator(**_OPTIONS)(function)
 
 
-_OWN_DIGEST = _hash(digest(), Path(__file__).with_name("intrinsics.py").read_text(encoding="utf-8"))
+_CALLED = ("intrinsics.py", "footprint.py")  # by generated code
+_OWN_DIGEST = _hash(digest(), *(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in _CALLED))
 
 
 def load_generated(source: str, signature: str, compiler: Callable[..., Any] = _for_python) -> Any:

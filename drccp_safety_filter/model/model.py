@@ -10,6 +10,7 @@ from ..spec.filter_file import FilterSpec
 from . import codegen
 from .conditions import derive_conditions
 from .dynamics import Dynamics
+from .footprint import footprint_of
 from .integrator import Flow, new_flow
 from .jit import load_callback, load_generated
 from .symbolic import constant
@@ -47,13 +48,14 @@ class Model:
         return np.zeros((*self.row_shape, self.fixed_rows + self.rows_per_point * points))
 
     def row_filler(self, tuned: np.ndarray) -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]:
-        """`fill(state, points, rows, barriers)`, under these tunable values."""
+        """`fill(state, points, rows, barriers)`, under these tunable values, which the footprint follows."""
         return partial(self._rows, tuned)
 
     @cached_property
     def fill_rows(self) -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]:
-        """Under the file's own tunable values."""
-        return self.row_filler(np.array(list(self.dynamics.spec.tunable.values()), dtype=np.float64))
+        """Under the file's own tunable values and footprint."""
+        spec = self.dynamics.spec
+        return self.row_filler(np.concatenate([list(spec.tunable.values()), footprint_of(spec.body)]))
 
     @cached_property
     def _rows(self) -> Callable[..., bool]:

@@ -1,8 +1,36 @@
-"""The distance from a point to a polygon, written out so that it can be differentiated like any expression."""
+"""Distances to outlines, for SymPy: a constant polygon's is written out, and the body's is a call of compiled code."""
 
 import sympy
 
 from .kinks import Nearer, Step, Uppermost
+
+
+class BodyPart(sympy.Function):
+    """Of x, y and the body: one of the four results of `footprint.body_distance`. Their slopes need no others."""
+
+    result: int
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        normal, curvature = (_BodyNormalX(*self.args), _BodyNormalY(*self.args)), _BodyCurvature(*self.args)
+        along = normal[argindex - 1]
+        turning = [curvature * (int(axis == argindex - 1) - normal[axis] * along) for axis in range(2)]
+        return [along, *turning, -(curvature**2) * along][self.result]
+
+
+class BodyDistance(BodyPart):
+    result = 0
+
+
+class _BodyNormalX(BodyPart):
+    result = 1
+
+
+class _BodyNormalY(BodyPart):
+    result = 2
+
+
+class _BodyCurvature(BodyPart):
+    result = 3
 
 
 def polygon_distance(x: sympy.Expr, y: sympy.Expr, *coordinates: sympy.Expr) -> sympy.Expr:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection
 
-from ..spec.expression import Expression
+from ..spec.expression import BODY, Expression
 
 
 def steepness(expression: Expression, points: Collection[str], constants: Collection[str]) -> float:
     """Infinite where the form does not tell, or where it reads anything but these names."""
-    moving = expression.variables.difference(constants)
+    moving = expression.variables.difference(constants, [BODY])
     if not moving or expression.operation == "variable":
         return 0.0 if not moving else 1.0 if moving <= set(points) else math.inf
     operation, arguments = expression.operation, expression.arguments
@@ -18,7 +18,7 @@ def steepness(expression: Expression, points: Collection[str], constants: Collec
         return sum(slopes)
     if operation in ("negate", "abs", "min", "max"):
         return max(slopes)
-    if operation in ("hypot", "polygon_distance"):
+    if operation in ("hypot", "polygon_distance", "body_distance"):
         reads = [name for each in arguments for name in each.variables.intersection(points)]
         return max(slopes) if len(set(reads)) == len(reads) else math.hypot(*slopes)
     if operation == "*" and len(varying) == 1:

@@ -8,7 +8,7 @@ import sympy
 
 from ..spec.expression import Expression
 from .kinks import KINKS, Larger, Magnitude, Smaller, Step
-from .polygon import polygon_distance
+from .polygon import BodyDistance, BodyPart, polygon_distance
 
 _LARGEST_EXACT_POWER = 16
 _SIMPLIFIABLE_TERMS = 150
@@ -31,6 +31,7 @@ _OPERATIONS: dict[str, Callable[..., sympy.Expr]] = {
     "max": lambda *operands: reduce(Larger, operands),
     "min": lambda *operands: reduce(Smaller, operands),
     "polygon_distance": polygon_distance,
+    "body_distance": BodyDistance,
     "hypot": lambda *sides: sympy.sqrt(sympy.Add(*(side**2 for side in sides))),
     **{
         name: getattr(sympy, name)
@@ -83,7 +84,7 @@ def vanishes(expression: sympy.Expr) -> bool:
     """Whether the expression is zero everywhere, as sin² + cos² - 1 is. In doubt it is not."""
     if expression.is_number:
         return bool(expression.is_zero)
-    if measure(expression)[0] > _SIMPLIFIABLE_TERMS or expression.has(*KINKS, Step, sympy.exp):
+    if measure(expression)[0] > _SIMPLIFIABLE_TERMS or expression.has(*KINKS, Step, BodyPart, sympy.exp):
         return False
     if any(not power.exp.is_Rational or abs(power.exp) > 4 for power in expression.atoms(sympy.Pow)):
         return False

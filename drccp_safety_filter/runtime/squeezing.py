@@ -43,4 +43,5 @@ class Squeezing:
             or core.filter(estimate.state, creep, nearest).status is not Status.PASSED
         ):
             return None
-        return np.array([self._margin if name == MARGIN else value for name, value in spec.tunable.items()]), creep
+        tunables = [self._margin if name == MARGIN else value for name, value in spec.tunable.items()]
+        return np.concatenate([tunables, core.footprint]), creep

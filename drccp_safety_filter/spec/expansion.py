@@ -73,10 +73,6 @@ def _model(base: Base) -> dict[str, Any]:
             dynamics[name] += f" {more}"
     inputs["w"] = _turning(base) | {"weight": round(base.reach**2, 6) or 1}  # as the speed of its furthest corner
     motions["turn"] = "w*(1 + turn_error)"
-    if base.footprint:
-        distance = f"polygon_distance(px, py, {', '.join(repr(value) for each in base.footprint for value in each)})"
-    else:
-        distance = f"hypot(px, py) - {base.radius!r}"
     return {
         "tunable": {"margin": base.margin},
         "definitions": motions,
@@ -85,7 +81,7 @@ def _model(base: Base) -> dict[str, Any]:
         "perturbations": ["speed_error", *(["sideways_error"] if is_omni else []), "turn_error"],
         "points": ["px", "py"],
         "dynamics": dynamics,
-        "barriers": {"clearance": {"h": f"{distance} - margin", "alpha": "12*max(h, 0)"}},
+        "barriers": {"clearance": {"h": "body_distance(px, py) - margin", "alpha": "12*max(h, 0)"}},
         "body": {"footprint": [list(each) for each in base.footprint]} if base.footprint else {"radius": base.radius},
     }
 

@@ -5,10 +5,14 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from . import limits
 
 _MANY = 100
+BODY = "the `body`"  # the variable that `body_distance` reads; no name in a file can equal it
 
 
 def _polygon_distance(x: float, y: float, *coordinates: float) -> float:
@@ -29,6 +33,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., float], int, int]] = {
     "max": (max, 2, _MANY),
     "hypot": (math.hypot, 2, _MANY),
     "polygon_distance": (_polygon_distance, 8, 2 + 2 * limits.CORNERS),
+    "body_distance": (lambda x, y, body: float(body.distances(np.array([x, y]))), 2, 2),
 }
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": lambda *terms: sum(terms),
@@ -52,14 +57,14 @@ class Expression:
     depth: int = 1
     power: float = 1.0
 
-    def value_at(self, values: dict[str, float]) -> float:
+    def value_at(self, values: dict[str, Any]) -> float:
         """As `evaluate`, but NaN where it is undefined."""
         try:
             return self.evaluate(values)
         except (ArithmeticError, ValueError):
             return math.nan
 
-    def evaluate(self, values: dict[str, float]) -> float:
+    def evaluate(self, values: dict[str, Any]) -> float:
         """The value at given variables. Raises ArithmeticError or ValueError where it is undefined."""
         if self.operation == "number":
             return self.value

@@ -12,7 +12,7 @@ from . import limits
 from .document import Document, read_document
 from .errors import Key
 from .expansion import expanded
-from .expression import Expression
+from .expression import BODY, Expression
 from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
 from .simulation import TIME, Simulation
@@ -89,6 +89,8 @@ def _check_model(spec: FilterSpec) -> None:
     if spec.perturbations and "uncertainty" not in spec.model_fields_set:
         raise spec.error(("uncertainty",), "is required, because the file names perturbations")
     for name, rate in spec.dynamics.items():
+        if BODY in rate.variables:
+            raise spec.error(("dynamics", name), "only a barrier may use body_distance")
         if tunable := sorted(rate.variables.intersection(spec.tunable)):
             raise spec.error(("dynamics", name), f"reads {', '.join(tunable)}, but only a barrier may be tunable")
     for name in spec.states:
@@ -103,8 +105,10 @@ def _check_model(spec: FilterSpec) -> None:
     if spec.people and not spec.plans_stops:
         raise spec.error(("people",), "needs a `base`, or `intervention: slow`: the robot stops for them")
     for name, barrier in spec.barriers.items():
-        rule = "a barrier is a function of states and points alone"
-        _require_reads(spec, ("barriers", name, "h"), barrier.h.variables, (*spec.dynamics, *spec.tunable), rule)
+        if BODY in barrier.h.variables and spec.body is None:
+            raise spec.error(("barriers", name, "h"), "uses body_distance, but the file has no `body`")
+        allowed, rule = (*spec.dynamics, *spec.tunable, BODY), "a barrier is a function of states and points alone"
+        _require_reads(spec, ("barriers", name, "h"), barrier.h.variables, allowed, rule)
     for name, goal in spec.goals.items():
         rule = "a goal is a function of states alone"
         _require_reads(spec, ("goals", name, "V"), goal.V.variables, spec.states, rule)

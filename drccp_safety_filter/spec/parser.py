@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 from . import limits
 from .errors import quote, suggest
-from .expression import FUNCTIONS, Expression, apply, number
+from .expression import BODY, FUNCTIONS, Expression, apply, number, variable
 from .polygon import simple_polygon
 
 NAME = r"[^\W\d]\w*"
@@ -95,4 +95,6 @@ def _call(name: str, arguments: list[Expression]) -> Expression:
         values = [each.value for each in arguments[2:]]
         corners = simple_polygon(tuple(zip(values[::2], values[1::2], strict=True)))
         arguments[2:] = [number(value) for corner in corners for value in corner]
+    if name == "body_distance":
+        arguments.append(variable(BODY))
     return apply(name, *arguments)

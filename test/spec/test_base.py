@@ -7,6 +7,7 @@ from drccp_safety_filter import ConfigError, SafetyFilter
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.model.steepness import steepness
+from drccp_safety_filter.spec.document import as_yaml
 from drccp_safety_filter.spec.expression import variable
 from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.parser import parse
@@ -79,13 +80,47 @@ def test_the_same_keys_in_other_files(variant, original, old, new, message):
     "footprint", [FORKLIFT, [*FORKLIFT[::-1], FORKLIFT[-1]], str(FORKLIFT), [[0.1, 0], [0.5, 0.3], [0.6, -0.2]]]
 )
 def test_the_barrier_is_the_distance_to_the_footprint(tmp_path, footprint):
-    """Three implementations agree: the compiled one, the expression's own, and the simulator's."""
+    """The compiled one, the simulator's, and `polygon_distance` agree."""
     safety = SafetyFilter.from_yaml(path := base_file(tmp_path, base={"footprint": footprint, "margin": 0.1}))
     spec, points = load_spec(path), np.random.default_rng(0).uniform(-0.5, 1.1, (300, 2))
     compiled = [safety.filter([0, 0, 0], [0, 0], [point]).barriers["clearance"] for point in points]
-    written = [spec.barriers["clearance"].h.evaluate({"px": x, "py": y, "margin": 0.1}) for x, y in points]
+    corners = ", ".join(map(str, spec.body.outline.ravel().tolist()))
+    written = [parse(f"polygon_distance({x}, {y}, {corners}) - 0.1", {}).value for x, y in points]
     assert compiled == pytest.approx(spec.body.distances(points) - 0.1) and compiled == pytest.approx(written)
     assert min(compiled) < -0.12
+
+
+def test_another_footprint_compiles_nothing(tmp_path):
+    models = [Model(load_spec(base_file(tmp_path, kind))) for kind in ("round", "rectangle", "forklift")]
+    assert len({(model.fill_rows.func, *model.level_layout) for model in models}) == 1
+
+
+@pytest.mark.parametrize("body", [FORKLIFT, [[0.3, 0.2], [0.3, 0], [0.3, -0.2], [-0.2, 0]], 0.3])
+def test_the_distance_to_the_body_has_the_derivatives_of_the_one_written_out(tmp_path, body):
+    """At relative degree 2, so that the rows hold second derivatives."""
+    is_round = body == 0.3
+    written = "hypot(x, y) - 0.3" if is_round else f"polygon_distance(x, y, {str(np.ravel(body).tolist())[1:-1]})"
+    data = {"format": 1, "body": {"radius" if is_round else "footprint": body}}
+    data["inputs"] = {name: {"min": -1, "max": 1, "fallback": 0} for name in ("ax", "ay")}
+    data["dynamics"] = {"x": "vx", "y": "vy", "vx": "ax", "vy": "ay"}
+    data["barriers"] = {"ours": {"h": "body_distance(x, y)", "rate": 2}, "written": {"h": written, "rate": 2}}
+    (path := tmp_path / "file.yaml").write_text(as_yaml(data))
+    model = Model(load_spec(path))
+    for state in np.random.default_rng(0).uniform(-0.5, 1.1, (200, 4)):
+        assert model.fill_rows(state, np.empty((0, 0)), rows := model.empty_rows(0), np.empty(2))
+        assert rows[..., 0] == pytest.approx(rows[..., 1], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (("hypot(px, py)", "body_distance(px, py)", "body: {radius: body_radius}", ""), "h: uses body_distance, but"),
+        (("theta: turn", "theta: turn*body_distance(x, y)"), "theta: only a barrier may use body_distance"),
+    ],
+)
+def test_the_distance_to_the_body_needs_a_body_and_a_barrier(variant, changes, message):
+    with pytest.raises(ConfigError, match=message):
+        load_spec(variant(DIFF_DRIVE, *changes))
 
 
 def test_known_distances_to_a_concave_footprint(tmp_path):
