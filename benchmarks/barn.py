@@ -69,6 +69,7 @@ def contacts(outcomes: np.ndarray) -> int:
 
 def _comparison(bench: Bench) -> str:
     rows, careful, lost = [], {kind: [] for kind in FILTERS}, {kind: [] for kind in FILTERS}
+    reckless_runs = {kind: [] for kind in FILTERS}
     for robot, kind in product(ROBOTS, FILTERS):
         width, trial = np.ptp(core_of(robot).spec.body.outline[:, 1]), Trial(robot, kind, "careful")
         narrows = [courses.aisle(width + 0.5), courses.door(width + 0.3)]
@@ -77,14 +78,16 @@ def _comparison(bench: Bench) -> str:
         lost[kind].append(bench.everywhere(trial._replace(driver="lost")))
         reckless = bench.everywhere(trial._replace(driver="reckless"), step=2)
         figures = [careful_figures(careful[kind][-1]), f"{_through(lost[kind][-1])}, {contacts(lost[kind][-1])}"]
-        figures.append(f"{contacts(reckless)} of {len(reckless)}")
+        figures += [f"{contacts(reckless)} of {len(reckless)}", f"{np.median(lost[kind][-1][:, 5]):.1f}"]
+        reckless_runs[kind].append(reckless)
         rows.append([robot if kind == NONE else "", kind, "{:.2f}, {:.2f}".format(*worst), *figures])
     for kind in FILTERS:
-        outcomes = np.concatenate(lost[kind])
-        figures = [careful_figures(np.concatenate(careful[kind])), f"{_through(outcomes)}, {contacts(outcomes)}", ""]
+        outcomes, reckless = np.concatenate(lost[kind]), np.concatenate(reckless_runs[kind])
+        figures = [careful_figures(np.concatenate(careful[kind])), f"{_through(outcomes)}, {contacts(outcomes)}"]
+        figures += [f"{contacts(reckless)} of {len(reckless)}", f"{np.median(outcomes[:, 5]):.1f}"]
         rows.append(["All" if kind == NONE else "", kind, "", *figures])
     header = ["Robot", "Filter", "Aisle, door", "Careful: through, median, worst", "Lost: through, contacts"]
-    return markdown_table([*header, "Reckless: contacts"], rows)
+    return markdown_table([*header, "Reckless: contacts", "Judder, m/s"], rows)
 
 
 def _sweep(bench: Bench) -> str:
@@ -105,6 +108,27 @@ def _as_near_as_nav2(bench: Bench) -> str:
     )
 
 
+def _shared_motors(bench: Bench) -> str:
+    """What allowing for them costs where they are not, and prevents where they are. A car has none."""
+    rows = []
+    for robot in (each for each in ROBOTS if each != "Car"):
+        for is_allowed_for in (True, False):
+            trial = Trial(robot, DRCCP, "careful", shared_motors=is_allowed_for)
+            ratios = bench.slowdowns(trial, list(enumerate(bench.courses[robot])))
+            sharing = [trial._replace(driver=driver, shares_torque=True) for driver in ("lost", "reckless")]
+            runs = np.concatenate([bench.everywhere(each, step=2) for each in sharing])
+            figures = [careful_figures(ratios), f"{contacts(runs)} of {len(runs)}", f"{runs[:, 0].min():.3f} m"]
+            rows.append([robot * is_allowed_for, f"`{is_allowed_for}`".lower(), *figures])
+    header = [
+        "Robot",
+        "`shared_motors`",
+        "Careful: through, median, worst",
+        "On shared wheels: contacts",
+        "Smallest gap",
+    ]
+    return markdown_table(header, rows)
+
+
 def _large_errors(bench: Bench) -> str:
     rows = []
     for robot, kind in product(ROBOTS, (DETERMINISTIC, DRCCP)):
@@ -120,7 +144,7 @@ def _large_errors(bench: Bench) -> str:
 def main(folder: Path, every: int) -> None:
     with joblib.Parallel(-1) as parallel:
         bench = Bench(folder, every, parallel)
-        for section in (_comparison, _sweep, _as_near_as_nav2, _large_errors):
+        for section in (_comparison, _sweep, _shared_motors, _as_near_as_nav2, _large_errors):
             print(section(bench), flush=True)
 
 

@@ -19,13 +19,16 @@ from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.body import Body
 from drccp_safety_filter.spec.document import as_yaml
-from drccp_safety_filter.spec.simulation import Delivery, Simulation
+from drccp_safety_filter.spec.simulation import Delivery, DriveWheels, Simulation
 
 from .courses import FINISH, START, Course
 from .drivers import FOLLOWERS, driver_for
-from .nav2_rule import Nav2Rule, Unfiltered
+from .nav2_rule import BRINGUP, CAUTIOUS, DEFAULTS, Nav2Rule, Unfiltered
 
-NONE, NAV2, DETERMINISTIC, DRCCP = FILTERS = ("No filter", "Nav2's rule", "`deterministic`", "DRCCP")
+NONE, DETERMINISTIC, DRCCP = "No filter", "`deterministic`", "DRCCP"
+NAV2_SETTINGS = {f"Nav2's rule, {each.time_before_collision:g} s": each for each in (BRINGUP, DEFAULTS, CAUTIOUS)}
+NAV2 = next(iter(NAV2_SETTINGS))
+FILTERS = (NONE, *NAV2_SETTINGS, DRCCP)
 _SHORT = 9.0
 _START = 0.1  # seconds for which the driver waits, so that the first scan has come
 _LONGEST, _RECKLESS, _PATIENCE = 40.0, 12.0, 2.0  # seconds; a run that gets nowhere for the last is over
@@ -75,6 +78,8 @@ class Trial(NamedTuple):
     has_odometry: bool | None = None
     adapts: bool | None = None
     is_noisy: bool = False  # its odometry
+    shared_motors: bool = True  # in the file
+    shares_torque: bool = False  # in the plant
 
 
 class Outcome(NamedTuple):
@@ -83,6 +88,7 @@ class Outcome(NamedTuple):
     driven: float
     impact: float  # the speed of its fastest corner at the first contact
     was_seen: bool  # whether a ray had ever hit the obstacle of that contact
+    judder: float  # in m/s
 
 
 def file_of(
@@ -123,11 +129,17 @@ def core_of(
     outfit: str = "lidar",
     memory: str | float = "true",
     adapts: bool | None = None,
+    shared_motors: bool = True,
 ) -> Core:
+    data = file_of(robot, has_odometry, gain_error, margin, outfit, memory) | {"shared_motors": shared_motors}
+    return core_from(data, formulation=formulation, adapt=adapts)
+
+
+def core_from(data: dict[str, Any], **overrides: Any) -> Core:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "robot.yaml"
-        path.write_text(as_yaml(file_of(robot, has_odometry, gain_error, margin, outfit, memory)))
-        return Core.load(path, formulation=formulation, adapt=adapts)
+        path.write_text(as_yaml(data))
+        return Core.load(path, **overrides)
 
 
 def conditions(core: Core, gain_error: float, outfit: str, duration: float, rng: np.random.Generator) -> Simulation:
@@ -151,6 +163,17 @@ def with_noisy_odometry(core: Core, simulation: Simulation) -> Simulation:
     noise = dict.fromkeys(core.spec.states, 0.005) | dict.fromkeys(core.spec.inputs, 0.02)
     odometry = Delivery(rate=30, latency=0.01, jitter=0.01, loss=0.02)
     return simulation.model_copy(update={"noise": noise, "sources": simulation.sources | {"odom": odometry}})
+
+
+def wheels_of(body: Body) -> DriveWheels:
+    length, width = np.ptp(body.outline, axis=0)
+    return DriveWheels(track=0.85 * width, wheelbase=0.6 * length)
+
+
+def judder_of(run: Run) -> float:
+    """The sum of the rises of the sent speed, less that of the asked one."""
+    sent, asked = (np.linalg.norm(each[:, :-1], axis=1) for each in (run.commands, run.nominals))
+    return max(float(np.diff(sent).clip(0).sum() - np.diff(asked).clip(0).sum()), 0.0)
 
 
 def _amid(course: Course, body: Body, rng: np.random.Generator) -> dict[str, float]:
@@ -227,22 +250,38 @@ def drifting(core: Core, rng: np.random.Generator) -> Supervisor:
     return supervisor
 
 
+def baseline_of(kind: str, core: Core) -> Unfiltered | None:
+    if kind in NAV2_SETTINGS:
+        return Nav2Rule(core, NAV2_SETTINGS[kind])
+    return Unfiltered(core) if kind == NONE else None
+
+
 def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
-    robot, kind, driver, seed, gain_error, margin, outfit, memory, has_odometry, adapts, is_noisy = trial
+    robot, kind, driver, seed, gain_error, margin, outfit, memory, has_odometry, adapts, is_noisy, *_ = trial
     rng, whims, noise = (np.random.default_rng([seed, stream]) for stream in range(3))
     has_odometry, formulation = [bool(rng.integers(2)), has_odometry][has_odometry is not None], kind.strip("`")
     core = core_of(
-        robot, has_odometry, gain_error, margin, formulation if kind == DETERMINISTIC else None, outfit, memory, adapts
+        robot,
+        has_odometry,
+        gain_error,
+        margin,
+        formulation if kind == DETERMINISTIC else None,
+        outfit,
+        memory,
+        adapts,
+        trial.shared_motors,
     )
     spec = core.spec
     simulation = conditions(core, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
     simulation = with_noisy_odometry(core, simulation) if is_noisy else simulation
+    if trial.shares_torque:
+        simulation = simulation.model_copy(update={"wheels": wheels_of(spec.body)})
     if driver in ("reversing", "ramming"):
         changes = {"initial": _amid(course, spec.body, rng) if driver == "reversing" else _before(course, rng)}
         changes |= {"wall_height": rng.choice([0.25, 0.5, 2.0])} if outfit == "camera" else {}
         simulation = simulation.model_copy(update=changes | {"duration": _SHORT})
     plain = core_of(robot, has_odometry, gain_error, margin, None, outfit, "plain")
-    baseline = {NONE: Unfiltered, NAV2: Nav2Rule}[kind](plain) if kind in (NONE, NAV2) else None
+    baseline = baseline_of(kind, plain)
     steer, trail = driver_for(driver, spec.base, course, spec.delay, whims), []
 
     def watched(plant: Plant) -> list[float]:
@@ -277,4 +316,6 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
     was_seen = gap <= 0 and witness.has_hit(spec.body, poses[touch], times[touch] * simulation.lidar.rate)
     is_through = gap > 0 and run.states[-1, 1] >= FINISH
     time = float(np.interp(FINISH, run.states[-2:, 1], run.times[-2:])) - _START if is_through else math.inf
-    return Outcome(gap, time, float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum()), impact, was_seen), run
+    return Outcome(
+        gap, time, float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum()), impact, was_seen, judder_of(run)
+    ), run

@@ -5,7 +5,6 @@ A robot crosses a recorded pavement, and drives down a corridor in which people 
 
 import math
 import sys
-import tempfile
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -21,15 +20,25 @@ from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.world import World
-from drccp_safety_filter.spec.document import as_yaml
 from drccp_safety_filter.spec.tracks import Track, read_tracks
 
-from .bases import DETERMINISTIC, NAV2, NONE, Unjudged, conditions, drifting, gaps
+from .bases import (
+    DETERMINISTIC,
+    NAV2,
+    NAV2_SETTINGS,
+    NONE,
+    Unjudged,
+    baseline_of,
+    conditions,
+    core_from,
+    drifting,
+    gaps,
+)
 from .courses import RADIUS, Course
-from .nav2_rule import Nav2Rule, Unfiltered
 
 STILL, LIDAR, TOPIC = "Obstacles taken as still", "DRCCP, the lidar alone", "DRCCP, tracks from a topic"
-FILTERS = (NONE, NAV2, STILL, DETERMINISTIC, TOPIC, LIDAR)
+BASELINES = (NONE, *NAV2_SETTINGS)
+FILTERS = (*BASELINES, STILL, DETERMINISTIC, TOPIC, LIDAR)
 COLUMNS = {"time": "1/25", "id": "2", "x": "3", "y": "5"}
 SPEED, LENGTH, PERSON = 1.2, 7.6, 0.2
 _START, _LONGEST = 1.0, 40.0  # seconds for which the robot first stands and looks; and at most
@@ -59,15 +68,12 @@ def core_of(kind: str, has_odometry: bool) -> Core:
     twist = {"type": "geometry_msgs/msg/Twist"}
     ros = {"nominal": {"topic": "wanted", **twist}, "command": {"topic": "cmd_vel", "delay": 0.2, **twist}}
     ros["scans"] = [{"topic": "scan", "blind_below": 0}]  # an open field, which the last person may leave
-    data = {"format": 1, "base": base, "ros": ros, "people": kind not in (NONE, NAV2, STILL)}
-    if kind in (NONE, NAV2):
+    data = {"format": 1, "base": base, "ros": ros, "people": kind not in (*BASELINES, STILL)}
+    if kind in BASELINES:
         ros |= {"memory": False, "ignore_specks": False}
     if kind == TOPIC:
         ros["objects"], data["people"] = [_OBJECTS | {"fields": _FIELDS | {"diameter": "scale.x"}}], {"tracking": False}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "robot.yaml"
-        path.write_text(as_yaml(data))
-        return Core.load(path, formulation="deterministic" if kind == DETERMINISTIC else None)
+    return core_from(data, formulation="deterministic" if kind == DETERMINISTIC else None)
 
 
 def halves(path: Path) -> tuple[list[Track], list[Track]]:
@@ -117,7 +123,7 @@ def cross(kind: str, scene: Scene, seed: int) -> tuple[Outcome, Run, World]:
     simulation = conditions(core, 0.1, "lidar", _LONGEST, rng)
     sources = simulation.sources | {"tracks": simulation.sources["scan"]}
     simulation = simulation.model_copy(update={"initial": {}, "object_noise": 0.05, "sources": sources})
-    baseline = {NONE: Unfiltered, NAV2: Nav2Rule}[kind](core) if kind in (NONE, NAV2) else None
+    baseline = baseline_of(kind, core)
     crowd, pose = Crowd(tracks=[(track, PERSON) for track in scene.tracks]), np.zeros(3)
 
     def driver(plant: Plant) -> list[float]:
@@ -154,7 +160,7 @@ def main(path: Path, runs: int) -> None:
         print(table([pavement(halves(path)[1], seed) for seed in range(runs)], FILTERS, parallel), flush=True)
         for from_a_doorway in (False, True):
             scenes = [corridor(seed, from_a_doorway) for seed in range(runs // 3)]
-            print(table(scenes, (NONE, NAV2, LIDAR), parallel), flush=True)
+            print(table(scenes, (*BASELINES, LIDAR), parallel), flush=True)
 
 
 def _crossers(seed: int) -> Scene:

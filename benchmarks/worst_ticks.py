@@ -82,8 +82,8 @@ def watched(ticks: int = 1_000_000) -> None:
         is_commanding=True,
         owes_a_command=lambda _now: True,
         can_carry=lambda _decision: True,
-        stand_in=lambda reason: reason,
-        fail=lambda _now, reason: reason,
+        stand_in=lambda reason, _source: reason,
+        fail=lambda _now, reason, _source=None: reason,
         record=record,
     )
     sys.setswitchinterval(2e-4)  # these two as in the node

@@ -13,7 +13,7 @@ import numpy as np
 from .model.footprint import footprint_of
 from .model.model import Model
 from .result import FilterResult, RowNames, Status
-from .slowing import Slowing, Solve
+from .slowing import LEAST_SHARE, Slowing, Solve
 from .solve.fast import FastBackend, Halted
 from .solve.problem import MODIFIED, UNSOLVED, problem_of
 from .spec.errors import config_error
@@ -51,7 +51,7 @@ class Core:
         self.tuned = np.concatenate([list(spec.tunable.values()), self.footprint])  # all that barriers read as data
         self._fill_rows = model.row_filler(self.tuned)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
-        self._first = self._as_the_file_allows(self.fast.solve)
+        self._first = self.fast.solve
         self._barriers = tuple(spec.barriers)
         self._unknowns = len(spec.inputs) + len(spec.goals)
         self._row_names = RowNames(tuple(each.name for each in model.conditions), len(spec.goals), model.fixed_rows)
@@ -73,13 +73,18 @@ class Core:
         """A copy whose barriers allow for each weight to be further below, and above, by so much."""
         wider = copy(self)
         wider._plain, wider.fast = self, self.fast.widened(widening)
-        wider._first = self._as_the_file_allows(wider.fast.solve)
+        wider._first = wider.fast.solve
         return wider
 
     def filter(
-        self, state: np.ndarray, nominal: np.ndarray, points: np.ndarray, tuned: np.ndarray | None = None
+        self,
+        state: np.ndarray,
+        nominal: np.ndarray,
+        points: np.ndarray,
+        tuned: np.ndarray | None = None,
+        least_share: float = LEAST_SHARE,
     ) -> FilterResult:
-        """`tuned` takes the place of the file's tunable values and footprint."""
+        """`tuned` takes the place of the file's tunable values and footprint. `least_share` is as in `Slowing`."""
         model = self.model
         if len(points) > model.most_points:
             return self.fall_back(
@@ -94,17 +99,22 @@ class Core:
             return self.fall_back(self._what_is_not_finite(state, points), barriers, state)
 
         command, binding = np.empty(len(nominal)), np.empty(self._unknowns, np.int64)
-        backend, outcome = "fast", self._first(rows, nominal, command, binding) if self.is_fast else UNSOLVED
+        first = self._as_the_file_allows(self._first, least_share)
+        backend, outcome = "fast", first(rows, nominal, command, binding) if self.is_fast else UNSOLVED
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():
                 return self.fall_back("the nominal command is not finite", barriers, state)
-            hand_over = self._as_the_file_allows(lambda *arguments: self.hand_over(*arguments, self.fast))
+            hand_over = self._as_the_file_allows(lambda *arguments: self.hand_over(*arguments, self.fast), least_share)
             backend, outcome = "cvxpy", hand_over(rows, nominal, command, binding)
         if outcome == UNSOLVED:
             return self.fall_back("no back end gave a checked answer", barriers, state)
         if (couplings := self.problem.couplings) and not couplings.hold_at(command):  # by rounding
             command, outcome = self.problem.allowed(command), max(outcome, MODIFIED)
         return FilterResult(command, _STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
+
+    def within_limits(self, nominal: np.ndarray) -> np.ndarray:
+        """What the program would make of a finite command if there were no barriers."""
+        return self._slowing.within_limits(nominal)[0] if self._slowing else self.problem.allowed(nominal)
 
     def rows_at(self, state: np.ndarray, points: np.ndarray) -> np.ndarray:
         rows = self.model.empty_rows(len(points))
@@ -115,7 +125,6 @@ class Core:
         self, result: FilterResult, command: np.ndarray, status: Status, binding: np.ndarray, points: np.ndarray
     ) -> FilterResult:
         """The result with another command, which the rows in `binding` have shaped."""
-        command = self.problem.allowed(command) if self.problem.couplings else command
         return FilterResult(command, status, result.barriers, result.backend, "", binding, self._row_names, points)
 
     def fall_back(
@@ -137,8 +146,8 @@ class Core:
             self.cvxpy = backend
         return self.cvxpy
 
-    def _as_the_file_allows(self, solve: Solve) -> Solve:
-        return partial(self._slowing.solve, solve) if self._slowing else solve
+    def _as_the_file_allows(self, solve: Solve, least_share: float) -> Solve:
+        return partial(self._slowing.solve, solve, least_share) if self._slowing else solve
 
     def _what_is_not_finite(self, state: np.ndarray, points: np.ndarray) -> str:
         finite = [*np.isfinite(state), *np.isfinite(points).all(axis=0)[: len(self.spec.points)]]

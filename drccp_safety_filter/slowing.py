@@ -14,7 +14,7 @@ from .spec.filter_file import FilterSpec
 
 Solve = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], int]
 
-_STUCK = 0.2  # of the command; an arc that allows less may be left
+LEAST_SHARE = 0.2  # of the command; an arc that allows less may be left
 _NEGLIGIBLE = 1e-4  # of the command
 _ROUNDING = 1e-6  # of ḣ, or else the side of a body would seem to near a wall that it slides along
 
@@ -27,12 +27,18 @@ class Slowing:
         self._shares = np.column_stack([-self._lower, np.eye(len(self._lower))]) / (self._upper - self._lower)[:, None]
 
     def solve(
-        self, solve: Solve, rows: np.ndarray, nominal: np.ndarray, command: np.ndarray, binding: np.ndarray
+        self,
+        solve: Solve,
+        least_share: float,
+        rows: np.ndarray,
+        nominal: np.ndarray,
+        command: np.ndarray,
+        binding: np.ndarray,
     ) -> int:
-        """As `solve`. The command keeps its proportions if that leaves it some speed; if not, each input may shrink."""
+        """As `solve`. The command keeps its proportions if that leaves `least_share`; or else each input may shrink."""
         if not all(map(math.isfinite, nominal.tolist())):
             return UNSOLVED
-        asked, is_allowed = self._within_limits(nominal)
+        asked, is_allowed = self.within_limits(nominal)
         if solve(rows, asked, command, binding) == PASSED:  # as it mostly does, and rewriting the rows is slow
             return PASSED if is_allowed else MODIFIED
         rows[0, 0] -= _ROUNDING
@@ -40,7 +46,7 @@ class Slowing:
         if outcome == PASSED:
             command[:] = asked
             return PASSED if is_allowed else MODIFIED
-        if outcome != UNSOLVED and shares[0] < _STUCK and self._steered is None and np.count_nonzero(asked) > 1:
+        if outcome != UNSOLVED and shares[0] < least_share and self._steered is None and np.count_nonzero(asked) > 1:
             by_input, own_shares = self._shares_of(asked, self._shares, solve, rows, binding)
             if self._couplings is None or self._couplings.hold_at(asked * own_shares):
                 outcome, shares = by_input, own_shares
@@ -56,7 +62,7 @@ class Slowing:
         found = shares[:, 0] + shares[:, 1:] @ unknowns
         return outcome, np.where(found < _NEGLIGIBLE, 0.0, np.minimum(found, 1.0))
 
-    def _within_limits(self, nominal: np.ndarray) -> tuple[np.ndarray, bool]:
+    def within_limits(self, nominal: np.ndarray) -> tuple[np.ndarray, bool]:
         """Along the same arc, as far as the steering goes; and whether that is the nominal command."""
         values = given = nominal.tolist()
         if self._steered:

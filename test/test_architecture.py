@@ -13,6 +13,9 @@ LAYERS = [
     {"model"},
     {"solve"},
     {"core", "filter", "result", "slowing"},
+    {"snapshot"},
+    {"verify"},
+    {"propose"},
     {"sensing"},
     {"learn"},
     {"runtime"},
@@ -54,6 +57,25 @@ def test_imports_point_only_to_lower_layers_and_only_ros_imports_ros(places):
                 assert layer(name[1]) <= LAYERS.index(places), f"{path} imports {'.'.join(name)}"
             is_ros = name[0].startswith(("rcl", "launch", "ament")) or name[0].endswith("_msgs")
             assert not is_ros or places == {"ros"}, f"{path} imports {name[0]}"
+
+
+def test_a_verifier_reads_only_the_model_the_program_and_the_snapshot():
+    for path in (PACKAGE / "verify").glob("*.py"):
+        for name in imports(path):
+            if name[0] == PACKAGE.name:
+                assert name[1] in ("verify", "snapshot", "core", "model", "spec"), f"{path} imports {'.'.join(name)}"
+            else:
+                assert name[0] in ("collections", "enum", "functools", "math", "numpy", "typing"), (
+                    f"{path} imports {name[0]}"
+                )
+
+
+def test_only_the_gate_makes_a_decision():
+    calls = ((path, node) for path in MODULES for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+    makers = {
+        path.name for path, node in calls if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Decision"
+    }
+    assert makers == {"gate.py"}
 
 
 def is_underscored(name):

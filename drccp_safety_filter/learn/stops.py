@@ -24,8 +24,11 @@ class Stop(NamedTuple):
     margin: float  # of the rate at which it slowed
 
 
-def stops_in(speeds: Signal, commands: Signal, limits: Input) -> list[Stop]:
-    """Each stretch in which the command had fallen well below the speed. Commands have the times at which they act."""
+def stops_in(speeds: Signal, commands: Signal, limits: Input, is_alone: np.ndarray | None = None) -> list[Stop]:
+    """Each stretch in which the command had fallen well below the speed. Commands have the times at which they act.
+
+    With `is_alone`, only the longest part of each in which no other input can have held this one up.
+    """
     times, signs, sizes = speeds.times, np.sign(speeds.values), np.abs(speeds.values)
     asked = (signs * commands.held(times - _LATE)).max(axis=0, initial=0.0)
     gaps = sizes - _GAIN * asked
@@ -34,7 +37,7 @@ def stops_in(speeds: Signal, commands: Signal, limits: Input) -> list[Stop]:
     edges = np.flatnonzero(np.diff(is_stopping * signs, prepend=0, append=0))
     stops = []
     for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
-        if not is_stopping[first] or last - first < _FEWEST or times[last - 1] - times[first] < _SHORTEST:
+        if not is_stopping[first] or not _is_long_enough(times[first:last]):
             continue
         # A robot that is pushed speeds up, as a glitch seems to, or was never asked for its speed.
         before = max(first - 1, 0)
@@ -43,9 +46,19 @@ def stops_in(speeds: Signal, commands: Signal, limits: Input) -> list[Stop]:
             rise <= 2 * SIGMAS * noise + 0.02 * top
             and asked[max(first - 2, 0) : first].max(initial=0.0) >= sizes[first] / 2
         ):
-            by_lag = gaps[first:last] / max(_LONGER_LAG * limits.lag, 1e-3)
-            stops.append(_stop(times[first:last], sizes[first:last], by_lag, noise))
+            part = slice(first, last) if is_alone is None else _longest_run(is_alone[first:last], first)
+            if _is_long_enough(times[part]):
+                stops.append(_stop(times[part], sizes[part], gaps[part] / max(_LONGER_LAG * limits.lag, 1e-3), noise))
     return stops
+
+
+def _is_long_enough(times: np.ndarray) -> bool:
+    return len(times) >= _FEWEST and times[-1] - times[0] >= _SHORTEST
+
+
+def _longest_run(flags: np.ndarray, offset: int) -> slice:
+    runs = offset + np.flatnonzero(np.diff(flags * 1, prepend=0, append=0)).reshape(-1, 2)
+    return slice(*runs[np.ptp(runs, axis=1).argmax()]) if len(runs) else slice(0, 0)
 
 
 def slowing(times: np.ndarray, sizes: np.ndarray, noise: float) -> tuple[float, float]:

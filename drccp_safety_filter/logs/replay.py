@@ -12,7 +12,8 @@ from ..checks.sight import on_sensor
 from ..checks.wiring import check_sources
 from ..core import Core
 from ..learn.signals import OnProgress
-from ..runtime.supervisor import Decision, Supervisor
+from ..runtime.decision import Decision
+from ..runtime.supervisor import Supervisor
 from ..sensing import frames
 from ..sensing.feed import Feed
 from ..sensing.fields import set_stamp

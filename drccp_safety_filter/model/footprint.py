@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..spec.body import Body
-from .jit import embedded
+from .jit import Matrix, Vector, embedded
 
 # The array begins with these. A circle is one corner, with a radius.
 CORNERS, RADIUS, REACH, LEAST_WIDTH, FIRST_CORNER = range(5)
@@ -27,6 +27,14 @@ def footprint_of(body: Body | None) -> np.ndarray:
     outwards = -1j * (directions + np.roll(directions, 1))
     columns = corners.real, corners.imag, directions.real, directions.imag, np.abs(edges), outwards.real, outwards.imag
     return np.concatenate([[len(corners), 0.0, body.reach, body.least_width], np.column_stack(columns).ravel()])
+
+
+def distances_to_body(footprint: Vector, points: Matrix) -> Matrix:
+    """For each point, the distance and its gradient."""
+    distances = np.empty((len(points), 3))
+    for i in range(len(points)):
+        distances[i, 0], distances[i, 1], distances[i, 2], _ = body_distance(footprint, 0, points[i, 0], points[i, 1])
+    return distances
 
 
 @embedded

@@ -7,10 +7,10 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
 import numpy as np
@@ -19,6 +19,13 @@ from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Contiguous arrays, for `typed_entry_point`.
+Vector = Annotated[np.ndarray, numba.float64[::1]]
+Matrix = Annotated[np.ndarray, numba.float64[:, ::1]]
+Tensor = Annotated[np.ndarray, numba.float64[:, :, ::1]]
+Tensor4 = Annotated[np.ndarray, numba.float64[:, :, :, ::1]]
+Integers = Annotated[np.ndarray, numba.int64[::1]]
 
 # NumPy's error model gives inf and NaN where Python's raises, and callers check for those.
 _OPTIONS = {"error_model": "numpy"}
@@ -56,13 +63,29 @@ def allocating(function: Function) -> Function:
     return _inner(function)
 
 
-def entry_point(function: Function, signature: str) -> Function:
+def entry_point(function: Function, signature: str | tuple[Any, ...]) -> Function:
     """Compile now, for these types alone, so that no later call can start the compiler."""
-    key, code = digest(function), function.__code__
+    key, code = _hash(str(signature))[:6] + digest(function), function.__code__
     # Numba keeps its cache beside the source. Beside this file, colcon's copy of the package finds it too.
     anchor = _store(f"_drccp_{key}", "") or code.co_filename
     moved = FunctionType(code.replace(co_filename=str(anchor)), function.__globals__, None, function.__defaults__)
     return cast(Function, _cached(partial(_for_python, signature), moved, key))
+
+
+@cache
+def typed_entry_point(function: Function) -> Function:
+    """As `entry_point`, for the types that its arguments are annotated with: numbers, those above, or named tuples."""
+    hints = get_type_hints(function, include_extras=True)
+    return entry_point(function, tuple(_numba_type(hint) for name, hint in hints.items() if name != "return"))
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in (int, float):
+        return numba.typeof(hint())
+    if get_args(hint):
+        return get_args(hint)[1]
+    members = get_type_hints(hint, include_extras=True).values()
+    return numba.types.BaseTuple.from_types([_numba_type(each) for each in members], hint)
 
 
 def digest(*functions: Any) -> str:

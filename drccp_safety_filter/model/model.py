@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
+import sympy
 
 from ..spec import limits
+from ..spec.expression import BODY
 from ..spec.filter_file import FilterSpec
 from . import codegen
 from .conditions import derive_conditions
@@ -13,6 +16,8 @@ from .dynamics import Dynamics
 from .footprint import footprint_of
 from .integrator import Flow, new_flow
 from .jit import load_callback, load_generated
+from .polygon import BodyDistance
+from .steepness import steepness
 from .symbolic import constant
 
 # A callback that gives each level of each barrier; how many hold once, which come first; and how many for each point.
@@ -84,6 +89,46 @@ class Model:
     def points_read_states(self) -> bool:
         spec = self.dynamics.spec
         return not self._read_by(spec.points).isdisjoint(spec.states)
+
+    @cached_property
+    def lipschitz(self) -> list[float]:
+        """The Lipschitz constant of each barrier that holds for each point."""
+        spec, barriers = self.dynamics.spec, (each.constraint for each in self.conditions if each.per_point)
+        return [steepness(each.function, spec.points, spec.tunable) for each in barriers]
+
+    @cached_property
+    def distance_to(self) -> Literal["body", "origin"] | None:
+        """If the points move rigidly, and their one barrier is a distance less some padding: what it is measured to."""
+        if self.point_speeds is None or self.rows_per_point != 1:
+            return None
+        dynamics, spec = self.dynamics, self.dynamics.spec
+        x, y = (dynamics.symbols[name] for name in spec.points)
+        slopes = sympy.Matrix([dynamics.rates[name] for name in spec.points]).jacobian([x, y])
+        if not (slopes + slopes.T).expand().is_zero_matrix:
+            return None
+        barrier, body = self.conditions[-1].function, dynamics.symbols[BODY]
+        if dynamics.names_in([barrier - BodyDistance(x, y, body)]) <= spec.tunable.keys():
+            return "body"
+        if dynamics.names_in([barrier - sympy.sqrt(x**2 + y**2)]) <= spec.tunable.keys():
+            return "origin"
+        return None
+
+    @cached_property
+    def point_speeds(self) -> np.ndarray | None:
+        """[0 or 1, 1 + input, 1 + weight]: how fast a point at the origin moves, and how much faster for each metre.
+
+        None unless the points are planar, and move by the inputs alone.
+        """
+        dynamics, names = self.dynamics, self.dynamics.spec.points
+        if len(names) != 2 or self.points_read_states or not self.points_are_affine:
+            return None
+        x, y = (dynamics.symbols[name] for name in names)
+        terms = [
+            [[[each.subs({x: 0, y: 0}), each.diff(x), each.diff(y)] for each in row] for row in dynamics.terms[name]]
+            for name in names
+        ]
+        parts = np.array(terms, dtype=np.float64).transpose(1, 2, 0, 3)
+        return np.array([np.linalg.norm(part, 2, axis=(2, 3)) for part in (parts[..., :1], parts[..., 1:])])
 
     def flow(self, moving: Iterable[str], alone: Sequence[str] = ()) -> Flow:
         """The dynamics, for the integrator, with all other states and points held; or for one set of points `alone`."""

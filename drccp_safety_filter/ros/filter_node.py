@@ -15,7 +15,7 @@ from ..checks.advice import advice
 from ..checks.channels import check_channels
 from ..checks.wiring import check_sources
 from ..model.model import Model
-from ..runtime.supervisor import Decision
+from ..runtime.decision import Decision
 from ..runtime.watchdog import Watchdog
 from ..sensing.locks import LockFeed
 from ..sensing.outgoing import CommandWriter

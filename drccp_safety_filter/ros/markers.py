@@ -4,7 +4,8 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ..runtime.supervisor import Decision, Supervisor
+from ..runtime.decision import Decision
+from ..runtime.supervisor import Supervisor
 from ..sensing.placement import robot_frame
 
 _RED, _GREEN, _AMBER = (1.0, 0.0, 0.0), (0.0, 0.8, 0.2), (1.0, 0.6, 0.0)
@@ -27,7 +28,7 @@ def markers(supervisor: Supervisor, decision: Decision, now: float) -> MarkerArr
         drawn.append(_marker("footprint", Marker.LINE_LIST, 0.02, _GREEN, _loop(outline), sensor))
     if supervisor.stopping:
         lines = [np.empty(0)]
-        for x, y, heading in supervisor.stopping.traces().transpose(0, 2, 1):
+        for x, y, heading in supervisor.stopping.traces(decision).transpose(0, 2, 1):
             centres = x + 1j * y
             lines += [np.repeat(centres, 2)[1:-1], _loop(centres[-1] + outline * np.exp(1j * heading[-1]))]
         drawn.append(_marker("braking_path", Marker.LINE_LIST, 0.01, _AMBER, np.concatenate(lines), sensor))

@@ -12,7 +12,9 @@ from visualization_msgs.msg import MarkerArray
 
 from ..result import Status
 from ..runtime.activity import BLOCKED, STOPPED, WAITING, Activity
-from ..runtime.supervisor import Decision, Supervisor
+from ..runtime.decision import Decision
+from ..runtime.supervisor import Supervisor
+from ..snapshot import Limit
 from ..spec.text import checksum
 from . import qos
 from .findings import Findings
@@ -101,6 +103,9 @@ class Reporter:
         if self._word not in _LEVELS:
             self._trouble = ("", "")
 
+    def _is_slowed_by(self, limit: Limit) -> bool:
+        return self._decision is not None and self._decision.is_slowed_by(limit)
+
     def _log_trouble(self) -> None:
         word, cause = self._trouble
         if word:
@@ -113,7 +118,7 @@ class Reporter:
         warnings += self._more_warnings()
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
-        if self._supervisor.stopping and self._supervisor.stopping.is_at_the_edge and self._word == BLOCKED:
+        if self._is_slowed_by(Limit.UNOBSERVED) and self._word == BLOCKED:
             warnings.append("the way leads into space that no sensor has seen: see `creep`, and a scan's `free`")
         new, self._warnings = [warning for warning in warnings if warning not in self._warnings], warnings
         for warning in new:
@@ -162,12 +167,10 @@ class Reporter:
             values[f"age of {feed.topic} (s)"] = f"{now - min(reading.time for reading in feed.readings):.3f}"
         if core.spec.wiring.memory:
             values["remembered returns"] = str(senses.surroundings.size)
-            values["slowed by unseen space"] = str(
-                bool(self._supervisor.stopping and self._supervisor.stopping.is_at_the_edge)
-            )
+            values["slowed by unseen space"] = str(self._is_slowed_by(Limit.UNOBSERVED))
         if core.spec.people:
             values["moving obstacles"] = str(sum(len(each.radii) for each in senses.movers(now)))
-            values["slowed for them"] = str(bool(self._decision and self._decision.yields))
+            values["slowed for them"] = str(self._is_slowed_by(Limit.MOVING))
         values |= self._findings.values() if self._findings else {}
         values["discarded commands"] = str(senses.nominal.discarded)
         return values | {f"ticks {word}": str(count) for word, count in self._ticks.items()}

@@ -2,7 +2,7 @@
 
 from ..result import Status
 from ..spec.filter_file import FilterSpec
-from .supervisor import Decision
+from .decision import Decision
 
 WAITING, BLOCKED, STOPPED = "waiting", "blocked", "stopped"
 _LEAST_PROGRESS = 0.1  # the share of a request below which the robot counts as held back
@@ -32,4 +32,4 @@ class Activity:
         ):
             asked += weight * (nominal - idle) * (nominal - idle)
             granted += weight * (nominal - idle) * (command - idle)
-        return asked > 0 and granted < _LEAST_PROGRESS * asked and bool(decision.result.active or decision.yields)
+        return asked > 0 and granted < _LEAST_PROGRESS * asked and bool(decision.result.active or decision.cause)

@@ -1,13 +1,16 @@
 """Whether the robot still brakes as its file says."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..learn.recent import SIGMAS
+from ..learn.sharing import Axes, is_alone
 from ..learn.signals import Signal
 from ..learn.stops import WEAK, slowing, stops_in
-from ..spec.filter_file import FilterSpec
+from ..model.actuator_limits import actuator_limits
+from ..model.model import Model
 from ..spec.inputs import Input
 
 WEAKEST = 0.2  # the least share of the file's braking that is planned with
@@ -22,8 +25,12 @@ class _Axis:
         self.share = self.borrowed = 1.0  # by its own stops; and by those of the others
         self._stop, self._before = math.nan, 1.0  # the start of the last weak stop, and the share before it
 
-    def judge(self, speeds: Signal, commands: Signal, elapsed: float) -> None:
+    def judge(
+        self, speeds: Signal, commands: Signal, elapsed: float, is_alone: Callable[[], np.ndarray | None]
+    ) -> None:
         stops, now = stops_in(speeds, commands, self.limits), speeds.times[-1]
+        if stops and stops[-1].end >= now - 2 * elapsed:  # which is rare, and the rest takes time
+            stops = stops_in(speeds, commands, self.limits, is_alone())
         if not stops or stops[-1].end < now - 2 * elapsed:
             return
         stop = stops[-1]
@@ -54,7 +61,9 @@ class BrakingWatch:
     They change only with evidence: a load stays on, however long ago the last stop was.
     """
 
-    def __init__(self, spec: FilterSpec) -> None:
+    def __init__(self, model: Model) -> None:
+        self._spec = spec = model.dynamics.spec
+        self._limits = actuator_limits(model) if spec.plans_stops else np.empty(0)
         measured = {name for source in spec.wiring.state for name in source.inputs}
         self._axes = {
             name: _Axis(index, each, each.braking)
@@ -73,10 +82,14 @@ class BrakingWatch:
     def believed(self) -> list[float]:
         return [axis.braking * self.shares.item(axis.index) for axis in self._axes.values()]
 
-    def update(self, name: str, speeds: Signal, commands: Signal, elapsed: float) -> None:
-        axis, axes = self._axes[name], self._axes.values()
+    def update(self, name: str, measured: Axes, elapsed: float) -> None:
+        """An input that waits for the others, as its file allows, does not brake weakly."""
+        axis, axes, (speeds, commands) = self._axes[name], self._axes.values(), measured[name]
+        spec, limits = self._spec, self._limits
         was_sound = all(each.share == 1 for each in axes)
-        axis.judge(speeds, commands, elapsed)
+        axis.judge(
+            speeds, commands, elapsed, lambda: is_alone(spec, limits, measured, name) if spec.shared_motors else None
+        )
         if self.shares[axis.index] < 1:
             axis.recover(speeds, commands, elapsed)
         weakest = min(each.share for each in axes)

@@ -5,11 +5,10 @@ overwrites its states as it passes. A late one sends it back to that time. Point
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..model.integrator import Flow, advancer
+from ..model.integrator import advancer
 from ..model.model import Model
 from ..sensing.objects import ObjectsFeed
 from ..sensing.readings import LONGEST_AGE, SAME_MOMENT
@@ -17,6 +16,7 @@ from ..sensing.senses import Senses
 from ..sensing.sensor import Points, SensorFeed
 from ..sensing.surroundings import Recalled
 from ..sensing.tracker import Movers
+from ..snapshot import Estimate
 from ..spec.filter_file import FilterSpec
 from .catching_up import catcher_up
 from .history import CommandHistory
@@ -26,12 +26,6 @@ _UNPREDICTABLE = "the measurements cannot be advanced: the dynamics are undefine
 
 Clouds = list[tuple[np.ndarray, float]]
 Inputs = tuple[np.ndarray, np.ndarray]  # times, and the inputs from each on
-
-
-class Estimate(NamedTuple):
-    state: np.ndarray
-    points: np.ndarray
-    flow: Flow  # the dynamics of all that is known
 
 
 class Unknown(Exception):

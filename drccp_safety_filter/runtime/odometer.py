@@ -9,9 +9,9 @@ import numpy as np
 from ..core import Core
 from ..model.integrator import STATES, Flow, integrate, workspace
 from ..model.jit import entry_point
+from ..model.poses import start_pose
 from ..sensing.feedback import FeedbackFeed
 from ..sensing.track import Pose, TrackFeed
-from .braking_paths import start as start_frame
 from .estimator import Estimator, Unknown
 from .following import Following
 
@@ -59,24 +59,24 @@ class ByOdometry:
 class ByModel:
     """Its errors are each weight at the edge of its worst cases, and each gradual input at one of its bounds."""
 
-    def __init__(self, core: Callable[[], Core], estimator: Estimator, stopping: Following | None) -> None:
+    def __init__(self, core: Callable[[], Core], estimator: Estimator, following: Following | None) -> None:
         spec = core().spec
-        self._core, self._estimator, self._stopping = core, estimator, stopping
-        self.errors = len(spec.perturbations) + (len(spec.inputs) if stopping else 0)
+        self._core, self._estimator, self._following = core, estimator, following
+        self.errors = len(spec.perturbations) + (len(spec.inputs) if following else 0)
         names = spec.names_given_by(next(iter(spec.wiring.sensors.values())))
         self._follow, self._flow = _follower(), core().model.flow(estimator.moving, names)
 
     def between(self, start: float, end: float, now: float) -> np.ndarray | None:
-        core, estimator, stopping, earlier = self._core(), self._estimator, self._stopping, min(start, end)
+        core, estimator, following, earlier = self._core(), self._estimator, self._following, min(start, end)
         since, state = earlier, np.zeros(len(core.spec.states))
         if core.model.points_read_states:
             try:
-                (stopping or estimator).estimate(now, core.expected_weights)
+                following.estimate(now, core) if following else estimator.estimate(now, core.expected_weights)
                 since, state = estimator.state_before(earlier)
             except Unknown:
                 return None
-        if stopping:
-            times, commands = stopping.inputs_between(since, max(start, end))
+        if following:
+            times, commands = following.inputs_between(since, max(start, end))
         else:
             times, sent = estimator.history.arrays()
             commands = sent[None]
@@ -110,9 +110,9 @@ def _follow(
         for i in range(count):
             weights[i] = extremes[1, i] if i == trial - 1 else (extremes[0, i] + extremes[1, i]) / 2
         inputs = commands[max(trial - count, 0)]
-        start_frame(state, values)
+        start_pose(state, values)
         is_known = integrate(flow, values, since, earlier, times, inputs, weights, work)
-        start_frame(values[:first], values)
+        start_pose(values[:first], values)
         if not (is_known and integrate(flow, values, earlier, max(start, end), times, inputs, weights, work)):
             return False
         x, y = values[first], values[first + 1]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..core import Core
-from .estimator import Estimate
-from .outlook import Outlook
+from ..snapshot import Estimate
+from ..verify.outlook import Outlook
 from .resting import Resting
 
 _MOMENTS = np.geomspace(0.02, 60.0, 200)

@@ -13,10 +13,11 @@ from ..core import Core
 from ..learn.equations import angles_of, equations_of
 from ..learn.recent import Latest
 from ..learn.signals import Signal
+from ..model.actuator_bounds import HIGH, LOW, MEMORY, enveloper
+from ..model.actuator_limits import actuator_limits
 from ..sensing.senses import Senses
 from .braking_watch import WEAKEST, BrakingWatch
-from .envelope import HIGH, LOW, MEMORY, enveloper
-from .following import Following, drive_of
+from .following import Following
 from .history import CommandHistory
 from .weight_watch import WeightWatch
 
@@ -37,7 +38,7 @@ class Watch:
             dynamics, [*spec.inputs, *(name for each in spec.wiring.state for name in each.fields)]
         )
         self.weights = WeightWatch(core, equations) if equations else None
-        self.braking = BrakingWatch(spec)
+        self.braking = BrakingWatch(core.model)
         self._watched = {name for each in equations for name in each.weights}
         self._fitted = [each.state for each in equations]
         self._states = {name for each in equations for name in (each.state, *each.reads)}.difference(spec.inputs)
@@ -45,10 +46,10 @@ class Watch:
         self._interval = float(np.clip(2.5 * spec.period, *_INTERVALS))
         self._angles = angles_of(dynamics)
         self._limits = core.problem.lower, core.problem.upper
-        memory = drive_of(spec, np.full(len(spec.inputs), WEAKEST))[:, MEMORY].max() if following else 0.0
+        memory = actuator_limits(core.model, np.full(len(spec.inputs), WEAKEST))[:, MEMORY].max() if following else 0.0
         resting = following.as_followed(np.zeros(len(spec.inputs)), None) if following else spec.resting_command
         self._history = CommandHistory(np.array(resting), spec.delay + _KEPT + memory + 1)
-        self._drive = drive_of(spec) if following else None
+        self._drive = actuator_limits(core.model) if following else None
         self.forget()
 
     def forget(self) -> None:
@@ -122,10 +123,11 @@ class Watch:
         signals = {name: each for name, each in signals.items() if len(each.times) > 2 and each.times[-1] > now - 1}
         if names := [name for name in self.braking.names if name in signals]:
             times, commands = self._commands()
+            sent = {name: Signal(times, column) for name, column in zip(self._spec.inputs, commands.T, strict=True)}
+            axes = {name: (signals[name], sent[name]) for name in names}
             for name in names:
-                sent = Signal(times, commands[:, list(self._spec.inputs).index(name)])
-                self.braking.update(name, signals[name], sent, elapsed)
-            self._drive = drive_of(self._spec, self.braking.shares)
+                self.braking.update(name, axes, elapsed)
+            self._drive = actuator_limits(core.model, self.braking.shares)
             if self._following and self._spec.uncertainty.adapt:
                 self._following.weakened = self._drive if self.braking.shares.min() < 1 else None
         if self.weights:

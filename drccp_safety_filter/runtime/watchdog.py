@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..solve.fast import Halted
-from .supervisor import Decision, Supervisor
+from .decision import Bypass, Decision
+from .supervisor import Supervisor
 
 OVERRUN = "the work took too long for `ros.rate`: lower that, or the number of samples or points"
 _HEAD_START, _LONGEST_HEAD_START = 0.35, 0.01  # in which to wake and publish: periods, and seconds
@@ -67,7 +68,9 @@ class Watchdog:
             supervisor.record(*late)
             failure, nanoseconds = OVERRUN, self._clock()
         if failure:
-            decision = supervisor.fail(nanoseconds * 1e-9, failure)
+            decision = supervisor.fail(
+                nanoseconds * 1e-9, failure, Bypass.WATCHDOG if failure is OVERRUN else Bypass.FAULT
+            )
         self.elapsed = time.perf_counter() - started
         self._send(decision, nanoseconds)
         if decision and supervisor.is_commanding and not self._is_simulated:
@@ -130,7 +133,7 @@ class Watchdog:
     def _step_in(self) -> None:
         self._expect()
         nanoseconds = self._clock()
-        self._stand_in = self._stand_in or (self._supervisor.stand_in(OVERRUN), nanoseconds * 1e-9)
+        self._stand_in = self._stand_in or (self._supervisor.stand_in(OVERRUN, Bypass.WATCHDOG), nanoseconds * 1e-9)
         if self._halt is not None:
             self._halt[0] = True
         if self._supervisor.can_carry(self._stand_in[0]):

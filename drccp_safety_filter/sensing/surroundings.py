@@ -62,12 +62,29 @@ def _columns(rows: np.ndarray, look: Look, count: int) -> np.ndarray:
     return ((np.arctan2(y, x) + math.pi) / math.tau * count).astype(int) % count
 
 
+def _waiting(spec: FilterSpec, index: int) -> float:
+    """How much further an input can take the robot, while it waits for the others with which it shares motors."""
+    tops = [max(each.max, -each.min) for each in spec.inputs.values()]
+    times = [
+        top / (0.8 * each.braking) if each.braking else 0.0
+        for top, each in zip(tops, spec.inputs.values(), strict=True)
+    ]
+    if not (spec.shared_motors and times[index]):
+        return 0.0
+    top, times[index] = tops[index], 0.0
+    if spec.base is None:
+        return top * sum(times)
+    # It has at least an even share beside another speed, and waits for the turn only once it asks less of the wheels.
+    return top * sum(times[:-1]) / 2 + min(top, spec.base.turn_lever(len(tops) > 2) * tops[-1]) * times[-1]
+
+
 def stopping_reach(spec: FilterSpec) -> float:
     """Beyond the furthest that the body can get from its last look, with room for gain errors."""
     timeouts = [each.timeout for each in (*spec.wiring.sensors.values(), *spec.wiring.objects)]
     late = spec.delay + spec.period + min(max(timeouts, default=0.0), LONGEST_AGE)
     speeds = [(max(each.max, -each.min), each) for each in spec.inputs.values()]
     stops = [top * (late + (each.lag + top / (1.6 * each.braking) if each.braking else 0)) for top, each in speeds]
+    stops = [stop + _waiting(spec, index) for index, stop in enumerate(stops)]
     furthest = math.hypot(*stops[:-1] if spec.base else stops)  # a base's last input is its turn
     return max((spec.body.reach if spec.body else 1.0) + 1.15 * furthest + 2 * _CELL, _LEAST_REACH)
 
@@ -170,7 +187,8 @@ class Surroundings:
         look = self._known[sensor].last
         is_near, columns = self._too_close(look, _SECTORS)
         wanted = np.unique(_columns(look.rays[look.rays[:, NEAR] == 0], look, _SECTORS))
-        return bool(len(wanted) and np.isin(wanted, columns[is_near]).mean() >= _FILLED)
+        filled = (columns[is_near, None] + [-1, 0, 1]) % _SECTORS  # returns spread out as the robot nears them
+        return bool(len(wanted) and np.isin(wanted, filled).mean() >= _FILLED)
 
     def doubt(self, points: np.ndarray, time: float) -> None:
         """These have held the robot back for this long. Someone who has walked away unseen must not do so for good."""

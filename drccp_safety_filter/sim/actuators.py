@@ -5,10 +5,35 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..runtime.envelope import approach
+from ..model.actuator_bounds import approach
 from ..spec.filter_file import FilterSpec
 from ..spec.inputs import INSTANT
-from ..spec.simulation import Actuator, Simulation
+from ..spec.simulation import Actuator, DriveWheels, Simulation
+
+_WHEEL_STEP, _LEAST_LAG = 0.004, 0.01  # seconds
+
+
+class _Wheels:
+    """Each wheel pushes by the error of its own speed, up to its limit. An input alone gets its full rate."""
+
+    def __init__(self, wheels: DriveWheels, inputs: int) -> None:
+        is_mecanum = inputs == 3
+        self._signs = np.array([[1, -1, -1], [1, 1, 1], [1, 1, -1], [1, -1, 1]] if is_mecanum else [[1, -1], [1, 1]])
+        self._levers = np.array([1.0] * (inputs - 1) + [(wheels.track + is_mecanum * wheels.wheelbase) / 2])
+
+    def follow(self, values: np.ndarray, targets: np.ndarray, settings: np.ndarray, time: float) -> np.ndarray:
+        """Moves the values on, and gives their means meanwhile. `settings` has a braking, acceleration and lag each."""
+        braking, acceleration, lags = settings.T
+        steps, total = math.ceil(time / _WHEEL_STEP), np.zeros(len(values))
+        saturation = (self._levers * np.minimum(braking, acceleration) * np.maximum(lags, _LEAST_LAG)).min()
+        for _ in range(steps):
+            errors = targets - values
+            efforts = (self._signs @ (self._levers * errors) / saturation).clip(-1, 1) @ self._signs / len(self._signs)
+            changes = np.abs(efforts) * np.where(values * errors < 0, braking, acceleration) * time / steps
+            changes = np.copysign(np.minimum(changes, np.abs(errors)), errors)
+            total += values + changes / 2
+            values += changes
+        return total / steps
 
 
 class Actuators:
@@ -17,6 +42,7 @@ class Actuators:
     def __init__(self, spec: FilterSpec, simulation: Simulation) -> None:
         self._steered, self._inputs, self._settings = spec.steered, spec.inputs, dict[str, tuple[float, float, float]]()
         self.change(dict.fromkeys(spec.inputs, Actuator()) | simulation.actuators)
+        self._wheels = simulation.wheels and _Wheels(simulation.wheels, len(spec.inputs))
         self._values = [
             0.0 if each.is_gradual else rest
             for each, rest in zip(spec.inputs.values(), spec.resting_command, strict=True)
@@ -45,6 +71,11 @@ class Actuators:
 
     def follow(self, targets: list[float], time: float) -> list[float]:
         """Move on, and give the inputs' means meanwhile."""
+        if self._wheels:
+            values = np.array(self._values)
+            means = self._wheels.follow(values, np.array(targets), np.array(list(self._settings.values())), time)
+            self._values = values.tolist()
+            return means.tolist()
         moves = [
             approach(*each[:2], *each[2], time)
             for each in zip(self._values, targets, self._settings.values(), strict=True)

@@ -50,6 +50,10 @@ class FastBackend:
         centres, halves, self.widenings = parts[:, 0], parts[:, 1], parts[:, 2:]
         # The corners of a box around every worst case.
         self.extremes = np.array([(centres - halves).min(axis=0), (centres + halves).max(axis=0)])
+        self._middle, self._halves = middle, halves = self.extremes.mean(axis=0), np.ptp(self.extremes, axis=0) / 2
+        steps = np.diag(halves)[halves > 0]
+        # The middle of that box, then each weight at its top and at its bottom.
+        self.trials = np.array([middle, *(middle + side * step for step in steps for side in (1, -1))])
 
     def widened(self, widening: np.ndarray) -> "FastBackend":
         """A copy in whose barriers any ξ of the box from `widening[0]` ≤ 0 to `widening[1]` ≥ 0 may be added."""
@@ -84,6 +88,11 @@ class FastBackend:
     def worst_values(self, rows: np.ndarray, command: np.ndarray) -> np.ndarray:
         """Each row's ū·q + ρ(Rᵀū): exact, or on a general polytope a bound from above."""
         return self.check(rows, command)[0]
+
+    def may_break(self, rows: np.ndarray, command: np.ndarray) -> np.ndarray:
+        """Whether each row is above zero anywhere in the box around every worst case. It is quick for any samples."""
+        terms = rows[0] + (command @ rows[1:].reshape(len(command), -1)).reshape(rows.shape[1:])
+        return ~(terms[0] + self._middle @ terms[1:] + self._halves @ np.abs(terms[1:]) <= 0)
 
     def check(
         self, rows: np.ndarray, command: np.ndarray, owners: np.ndarray | None = None

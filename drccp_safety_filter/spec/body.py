@@ -11,6 +11,7 @@ from .polygon import simple_polygon
 from .values import Number, Positive, Section
 
 _LARGEST = 100.0  # metres; more is millimetres
+_SKIDDING = 1.75  # times their true track, by which the wheels of a skid-steered base are driven
 
 
 def _from_text(value: Any) -> Any:
@@ -60,6 +61,11 @@ class Body(Section):
         edges = np.roll(corners, -1) - corners
         across = ((corners - corners[:, None]) * np.conj(edges / np.abs(edges))[:, None]).imag
         return float(np.abs(across).max(axis=1).min()) if min(across.max(), -across.min()) < 1e-9 else 0.0
+
+    def turn_lever(self, rolls_sideways: bool) -> float:
+        """The most by which a wheel moves for each radian of a turn, given that the wheels lie within the outline."""
+        sizes = np.abs(self.outline)
+        return float(sizes.sum(axis=1).max() if rolls_sideways else min(self.reach, _SKIDDING * sizes[:, 1].max()))
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """From each point to the outline, and negative inside. The last axis is x and y."""

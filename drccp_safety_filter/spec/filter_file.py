@@ -165,6 +165,7 @@ class FilterSpec(File):
     inputs: dict[Name, Input] = Field(min_length=1)
     limits: dict[Label, Annotated[Inequality, PlainValidator(_inequality), WithJsonSchema({"type": "string"})]] = {}
     intervention: Annotated[Literal["nearest", "slow"], choice("nearest", "slow")] = "nearest"
+    shared_motors: bool = True
     perturbations: tuple[Name, ...] = ()
     points: _Points = ()
     dynamics: dict[Name, Formula] = Field(min_length=1)
@@ -241,7 +242,7 @@ class FilterSpec(File):
     def adapts_weights(self) -> bool:
         return bool(self.uncertainty.adapt and self.perturbations and NEEDS[self.uncertainty.formulation])
 
-    @property
+    @cached_property
     def steered(self) -> Steered | None:
         names = list(self.inputs)
         for index, each in enumerate(self.inputs.values()):

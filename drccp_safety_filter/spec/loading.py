@@ -162,6 +162,9 @@ def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
     require_known(spec, ("simulation", "nominal"), simulation.nominal, spec.inputs, "an input")
     require_known(spec, ("simulation", "truth"), simulation.truth, spec.perturbations, "a perturbation")
     require_known(spec, ("simulation", "actuators"), simulation.actuators, spec.inputs, "an input")
+    if simulation.wheels and not (len(spec.inputs) in (2, 3) and all(each.braking for each in spec.inputs.values())):
+        cause = "needs a speed, a sideways speed if there is one, and a turn rate, each with `braking`"
+        raise spec.error(("simulation", "wheels"), f"{cause}. A car's steering has a motor of its own")
     for index, change in enumerate(simulation.changes):
         require_known(
             spec, ("simulation", "changes", index, "truth"), change.truth, spec.perturbations, "a perturbation"

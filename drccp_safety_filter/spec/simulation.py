@@ -108,6 +108,13 @@ class Actuator(Section):
     lag: NonNegative = 0.0
 
 
+class DriveWheels(Section):
+    """Each has a speed loop and a torque limit, which the inputs share. Three inputs make four mecanum wheels."""
+
+    track: Positive
+    wheelbase: NonNegative = 0.0
+
+
 class Change(Section):
     """From the time `at` on, these take the place of the same entries of `truth` and `actuators`."""
 
@@ -135,5 +142,6 @@ class Simulation(Section):
     object_noise: NonNegative = 0.0
     wall_height: Positive = 2.0
     actuators: dict[Name, Actuator] = {}
+    wheels: DriveWheels | None = None
     sources: dict[str, Delivery] = {}
     changes: tuple[Change, ...] = ()

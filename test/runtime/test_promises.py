@@ -40,9 +40,10 @@ def answers(rig, ranges, command, start=1.0, ticks=1):
 
 def test_with_nothing_in_reach_every_command_passes_bit_for_bit(new_rig):
     rig, rng = new_rig(), np.random.default_rng(0)
+    nearest = 3.2 if len(rig.core.fallback) == 2 else 6.1  # three axes take longer to stop on the same motors
     for step in range(200):
         command = any_command(rig, rng)
-        (result,) = answers(rig, rng.uniform(3.2, 8, 360), command, 1 + 0.05 * step)
+        (result,) = answers(rig, rng.uniform(nearest, 8, 360), command, 1 + 0.05 * step)
         assert (result.status, result.command.tobytes()) == ("passed", command.tobytes())
 
 
@@ -80,7 +81,7 @@ def test_it_may_back_away_from_inside_its_margin_and_comes_no_closer(new_rig):
             np.zeros(len(rig.core.fallback)),
         )
         back[0] = rng.uniform(-0.3, -0.05)
-        rig.stopping.sent(np.eye(len(back))[0] * 1e-9, None, -9.0)  # long ago, a car's wheels were straightened
+        rig.following.sent(np.eye(len(back))[0] * 1e-9, None, -9.0)  # long ago, a car's wheels were straightened
         assert all(not result.command.any() for result in answers(rig, ranges, -back, ticks=3))
         assert all(result.status == "passed" for result in answers(rig, ranges, back, 1.2, 3))
 

@@ -11,8 +11,9 @@ from support.rig import Rig, simulated
 
 from benchmarks import bases, courses
 from drccp_safety_filter import SafetyFilter
-from drccp_safety_filter.runtime import screening, stopping
-from drccp_safety_filter.runtime.envelope import approach
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.model.actuator_bounds import approach
+from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.simulation import Simulation
@@ -32,25 +33,32 @@ def test_an_actuator_against_scipy(seed):
     assert approach(start, target, braking, acceleration, lag, time) == pytest.approx(expected, abs=1e-5)
 
 
-def first_answer(path, distance, odometry=None, **overrides):
+def first_answer(path, distance, odometry=None, asked=1.2, **overrides):
     rig = Rig(path, **overrides)
     rig.scan(1.0, walls((0.254 + distance, 0)))
     if odometry is not None:
         rig.send("odom", 1.0, 1.0, x=0, y=0, theta=0, v=odometry, w=0)
-    return rig.answer(1.0, 1.2, 0)
+    return rig.answer(1.0, asked, 0)
 
 
 def test_the_speed_is_that_from_which_it_can_stop(tmp_path):
-    """It may reach the speed at once, holds it for a period, and brakes at 0.8 m/s² with a lag of 0.2 s."""
+    """It may reach the speed at once, holds it, and brakes at 0.8 m/s² with a lag of 0.2 s.
+
+    The verifier takes it to be held for a period, and the search for 0.1 s more.
+    """
     for formulation, gain in (("deterministic", 1), ("drccp_unbounded", 1.11), ("robust", 1.15)):
         for backend in ("fast", "cvxpy"):
-            speed = first_answer(base_file(tmp_path), 0.6, formulation=formulation, backend=backend).command[0]
-            assert 0.53 < gain * (0.05 * speed + speed**2 / 1.6 + 0.8 * 0.2**2 / 2) <= 0.56
+            options = {"formulation": formulation, "backend": backend}
+            speed = first_answer(base_file(tmp_path), 0.6, **options).command[0]
+            assert 0.53 < gain * (0.15 * speed + speed**2 / 1.6 + 0.8 * 0.2**2 / 2) <= 0.56
+            fastest = np.roots([1 / 1.6, 0.05, 0.8 * 0.2**2 / 2 - 0.56 / gain]).max()
+            for asked, status in ((fastest - 0.002, "passed"), (fastest + 0.002, "modified")):
+                assert first_answer(base_file(tmp_path), 0.6, asked=asked, **options).status == status
 
 
 def test_odometry_tells_of_a_speed_that_was_never_commanded(tmp_path):
     path = base_file(tmp_path, base={"odometry": "odom"})
-    assert first_answer(path, 0.6, odometry=0).command[0] > 0.8
+    assert first_answer(path, 0.6, odometry=0).command[0] > 0.75
     assert first_answer(path, 0.6, odometry=1.2).status == "relaxed"
     assert first_answer(path, 0.6).reason.startswith("v on odom never came; w on odom never came")
     assert "not finite" in first_answer(path, 0.6, odometry=math.nan).reason
@@ -63,13 +71,12 @@ def test_a_post_between_the_forks_is_no_obstacle_until_it_nears_the_body(tmp_pat
         assert rig.answer(1.0, 0.2, 0).command[0] == 0.2 * is_free
 
 
-def test_skipping_points_in_the_program_and_on_the_paths_changes_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize("lipschitz", [1.0, math.inf])
+def test_skipping_points_in_the_program_and_on_the_paths_changes_nothing(tmp_path, lipschitz):
     path, rng = base_file(tmp_path, people=False), np.random.default_rng(0)
     skipping = Rig(path)
-    monkeypatch.setattr(screening, "steepness", lambda *_: math.inf)
-    thorough = Rig(path)
-    assert stopping._barriers(thorough.core)[0] == math.inf
-    monkeypatch.undo()
+    vars(model := Model(skipping.core.spec)).update(lipschitz=[lipschitz], distance_to=None)
+    thorough = Rig(Core(skipping.core.spec, model))
     statuses = []
     for now in np.arange(1, 6, 0.05):
         ranges, command = np.repeat(rng.uniform(0.5, 5, 30), 24), rng.uniform([-0.5, -1.5], [1.2, 1.5])
@@ -112,11 +119,11 @@ def test_a_barn_world_in_which_the_baseline_crashes():
     assert theirs.gap < 0 < ours.gap
 
 
-def test_the_traces_end_where_the_robot_may_come_to_rest():
-    rig = Rig(CONFIG / "diff_drive.yaml", formulation="deterministic")
+def test_the_traces_end_where_the_robot_may_come_to_rest(variant):
+    rig = Rig(variant(CONFIG / "diff_drive.yaml", "body:", "shared_motors: false\nbody:"), formulation="deterministic")
     rig.scan(1.0, walls())
-    rig.answer(1.0, 0.6, 0.5)
-    ends = rig.stopping.traces()[:, -1]
+    rig.want(1.0, 0.6, 0.5)
+    ends = rig.stopping.traces(rig.tick(1.0))[:, -1]
     assert ends[:, 0].max() == pytest.approx(0.03 + 0.36 / 2.4 + 0.024, abs=0.002)
     assert ends[:, 1].min() >= 0 and ends[:, 2].max() == pytest.approx(0.025 + 0.25 / 4.8 + 0.048, abs=0.002)
 

@@ -10,6 +10,7 @@ from support.rig import simulated
 from benchmarks import adapting
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.learn.signals import Signal
+from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.runtime.braking_watch import BrakingWatch
 from drccp_safety_filter.runtime.supervisor import Supervisor
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
@@ -139,10 +140,12 @@ class Compared(Supervisor):
         estimate, decision = self.estimator.estimate(now, self.core.expected_weights), super().tick(now)
         rows, plain = (
             self.core.rows_at(estimate.state, estimate.points),
-            self.core.filter(estimate.state, decision.command, estimate.points),
+            self.core.filter(estimate.state, decision.command.copy(), estimate.points),
         )
         if plain.status != "relaxed":
-            self.excesses += (self.core.fast.worst_values(rows, decision.command)[len(self.core.spec.goals) :].max(),)
+            self.excesses += (
+                self.core.fast.worst_values(rows, decision.command.copy())[len(self.core.spec.goals) :].max(),
+            )
         return decision
 
 
@@ -213,11 +216,11 @@ def test_halved_braking_is_warned_of_at_the_first_stop_and_forgotten_when_it_ret
 
 def believed_braking(reported, duration=10):
     """The least, for a sound robot whose odometry gives `reported(times, speeds)`."""
-    watch, times = BrakingWatch(load_spec(BASE)), np.arange(0, duration, 1 / 30)
+    watch, times = BrakingWatch(Model(load_spec(BASE))), np.arange(0, duration, 1 / 30)
     commands = Signal(np.array([0, 3, 6.0]), np.array([1.0, 0, 0]))
     speeds, least = reported(times, np.interp(times, [0, 1, 3, 4], [0, 1, 1, 0])), 1.0
     for end in range(3, len(times), 3):
-        watch.update("v", Signal(times[:end], speeds[:end]), commands, 0.1)
+        watch.update("v", {"v": (Signal(times[:end], speeds[:end]), commands)}, 0.1)
         least = min(least, watch.shares.min())
     return least
 
@@ -263,7 +266,7 @@ def test_a_source_that_only_the_watch_reads_may_be_silent():
     lost = Simulation.model_validate({"sources": {"odom": {"loss": 1}}}).sources
     heard, silent = (
         run_closed_loop(
-            core, core.spec.simulation.model_copy(update={"duration": 3, "sources": each}), np.random.default_rng(0)
+            core, core.spec.simulation.model_copy(update={"duration": 2.5, "sources": each}), np.random.default_rng(0)
         )
         for each in ({}, lost)
     )
@@ -275,3 +278,19 @@ def test_a_base_adapts_if_it_has_odometry_and_says_so_if_it_cannot(tmp_path):
     assert Core.load(BASE).spec.uncertainty.adapt and not Core.load(base_file(tmp_path)).spec.uncertainty.adapt
     watch = Supervisor(Core.load(base_file(tmp_path), adapt=True)).watch
     assert watch.shortcomings()[0].startswith("`adapt` cannot follow speed_error, turn_error")
+
+
+def test_a_turn_that_waits_for_the_speed_is_warned_of_only_if_the_file_denies_it(tmp_path):
+    given = {"wheels": {"track": 0.37}, "lidar": {"beams": 90}, "duration": 14}
+    for is_shared in (True, False):
+        core = Core.load(
+            base_file(
+                tmp_path,
+                base={"odometry": "odom"},
+                ros={"scans": [{"topic": "scan", "blind_below": 0}]},
+                shared_motors=is_shared,
+            )
+        )
+        driver = lambda plant: [1.2, 1.2] if plant.time % 7 < 4 else [0, 0]  # noqa: E731
+        run = run_closed_loop(core, Simulation.model_validate(given), np.random.default_rng(0), driver=driver)
+        assert any("w brakes less" in text for text in run.watched.warnings) != is_shared

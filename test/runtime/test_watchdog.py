@@ -207,7 +207,7 @@ def test_a_car_keeps_its_wheels_where_they_were(watch):
     car = watch(DATA / "car.yaml")
     car.rig.want(10.0, 0.0, 0.0)
     car.tick()
-    car.rig.stopping.angle = 0.3
+    car.rig.following.angle = 0.3
     car.spend(1.9)
     assert (car.sent[-1].command.tolist(), car.sent[-1].angle) == ([0, 0], 0.3)
     car.now = 1.0

@@ -14,6 +14,7 @@ from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.devices import SimulatedCloud, SimulatedRange, SimulatedScan
 from drccp_safety_filter.sim.world import World
+from drccp_safety_filter.snapshot import Limit
 from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.simulation import Simulation
 
@@ -252,14 +253,15 @@ def test_a_place_that_is_doubted_stays_unseen_though_a_lidar_looks_over_it(tmp_p
         rig.send("odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.4 * (distance > 0.26), w=0)
         rig.scan(now, walls())
         rig.show(now, seen_by_a_camera((distance, 0, 0.15)), source=1)
-        result = rig.answer(now, 1.0, 0)
-    assert rig.stopping.is_at_the_edge and result.command[0] < 0.02
+        rig.want(now, 1.0, 0)
+        decision = rig.tick(now)
+    assert decision.is_slowed_by(Limit.UNOBSERVED) and decision.command[0] < 0.02
 
 
 @pytest.mark.parametrize("fault", ["restart", "stuck"])
 def test_the_model_stands_in_for_odometry_that_restarts_or_has_no_pose(tmp_path, fault):
     rig, front = (
-        Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros={"ignore_specks": False})),
+        Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros={"ignore_specks": False, "memory": {"creep": 0.3}})),
         np.abs(ANGLES) < 1,
     )
     for step in range(30):
@@ -276,10 +278,10 @@ def test_the_model_stands_in_for_odometry_that_restarts_or_has_no_pose(tmp_path,
 def test_a_sonar_marks_its_cone_as_seen_and_clears_someone_who_has_left(tmp_path):
     ranges = [{"topic": f"sonar{i}", "mount": {"yaw": i * math.tau / 14}} for i in range(14)]
     rig = Rig(base_file(tmp_path, "round", ros={"scans": None, "ranges": ranges}))
-    for now, ahead in ((1.0, 0.26), (1.1, 3.0)):
+    for now, ahead in ((1.0, 0.26), (1.1, 3.0), (1.6, 3.0)):
         for index in range(14):
             rig.show(now, SimulatedRange(0.5, 0.03, 4, 3.0 if index else ahead), source=index)
-        assert (rig.answer(now, 0.5, 0).status == "passed") == (ahead == 3)
+        assert (rig.answer(now, 0.5, 0).status == "passed") == (now == 1.6), "once it has been clear for a while"
 
 
 def test_without_odometry_the_errors_of_a_straight_run_add_up(tmp_path):

@@ -9,7 +9,6 @@ import numpy as np
 from ..core import Core
 from ..model.jit import call_back, entry_point
 from ..model.model import ADDRESS, FIXED, PER_POINT
-from ..model.steepness import steepness
 
 _LEVELS = np.geomspace(1e-3, 1e4, 300)  # at which an alpha is tried
 _CAUTION = 1.1  # for what it does between those
@@ -18,35 +17,21 @@ Screen = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @lru_cache(maxsize=4)
-def slopes_of(core: Core) -> list[float]:
-    """The steepness of each barrier that holds for each point."""
-    spec, conditions = core.spec, core.model.conditions
-    return [steepness(each.constraint.function, spec.points, spec.tunable) for each in conditions if each.per_point]
-
-
-@lru_cache(maxsize=4)
 def _speeds_of(core: Core) -> np.ndarray | None:
     """By input and weight: how fast a point moves, and how much faster for each metre from the origin.
 
     Both are times the seconds ahead that a condition looks. None if that has no bound.
     """
-    spec, dynamics = core.spec, core.model.dynamics
+    model = core.model
     rates = [
         min(each.constraint.rate or np.nan_to_num([each.constraint.alpha_at(level) / level for level in _LEVELS]))
-        for each in core.model.conditions
+        for each in model.conditions
         if each.per_point
     ]
-    is_bounded = min(rates, default=0) > 0 and max(slopes_of(core)) < math.inf  # a barrier that reads a state is not
-    if core.model.points_read_states or len(spec.points) != 2 or not is_bounded:
+    is_bounded = min(rates, default=0) > 0 and max(model.lipschitz) < math.inf  # a barrier that reads a state is not
+    if not is_bounded or model.point_speeds is None:
         return None
-    x, y = (dynamics.symbols[name] for name in spec.points)
-    terms = [
-        [[[each.subs({x: 0, y: 0}), each.diff(x), each.diff(y)] for each in row] for row in dynamics.terms[name]]
-        for name in spec.points
-    ]
-    parts = np.array(terms, dtype=np.float64).transpose(1, 2, 0, 3)
-    scale = _CAUTION * max(slope / rate for slope, rate in zip(slopes_of(core), rates, strict=True))
-    return scale * np.array([np.linalg.norm(part, 2, axis=(2, 3)) for part in (parts[..., :1], parts[..., 1:])])
+    return _CAUTION * max(slope / rate for slope, rate in zip(model.lipschitz, rates, strict=True)) * model.point_speeds
 
 
 @lru_cache(maxsize=4)

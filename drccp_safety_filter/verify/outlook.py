@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Core
-from .estimator import Estimate
-from .foresight import CLEAR, CROSSES, foresight
+from ..snapshot import Estimate
+from .hold_kernel import CLEAR, CROSSES, foresight
 
 _CAUTION = 2.0  # other weights are taken to change a level's movement by less than this many times itself
 _NUDGE = 1e-4  # of an input's size, for its slope

@@ -1,0 +1,22 @@
+"""The paper's program, as the first proposer."""
+
+from collections.abc import Iterator, Sequence
+
+from ..result import FilterResult
+from ..snapshot import Command, Snapshot
+from .margin_recovery import recoveries
+from .proposer import Attempt, with_angle
+
+
+class Program:
+    """It is solved once a tick, before the snapshot is frozen: the snapshot and the reports read its answer too."""
+
+    name = "program"
+
+    def __init__(self, answer: FilterResult) -> None:
+        self._answer = answer
+
+    def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
+        for inputs in recoveries(snapshot, nominal.inputs, self._answer):
+            yield with_angle(snapshot, inputs, nominal.angle)
+        yield with_angle(snapshot, self._answer.command, nominal.angle)

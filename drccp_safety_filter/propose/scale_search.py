@@ -1,0 +1,97 @@
+"""Slowing a refused command along its arc, until the robot can stop after it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ..model.actuator_bounds import STEERED_BY
+from ..model.jit import Matrix, Vector, typed_entry_point
+from ..model.model import FIXED, PER_POINT
+from ..snapshot import ActuatorState, Command, Limit, Snapshot
+from ..verify.moving_obstacles import meeting
+from ..verify.reduced_margin import times_too_fast
+from ..verify.static_obstacles import scan
+from ..verify.stop_trajectories import Robot, plan_of, roll_out
+from ..verify.stop_verifier import StopVerifier, point_of
+from ..verify.verdict import BEYOND_THE_LIMITS, Contact
+from .margin_recovery import BARELY
+from .proposer import Attempt, with_angle
+
+# Seconds by which it takes a command to be held for longer. Right at the limit, the next tick would allow only a stop.
+_FORESIGHT = 0.1
+_HALVINGS, _MOST_SEARCHES = 6, 12
+
+
+class ScaleSearch:
+    """It bisects on the one trajectory and obstacle that failed. If the gate finds another, it goes on from there."""
+
+    name = "scale search"
+
+    def __init__(self, verifier: StopVerifier) -> None:
+        self._verifier, self._bisect = verifier, typed_entry_point(_bisect)
+
+    def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
+        _, command, verdict = min(
+            tried, key=lambda each: (each.verdict is BEYOND_THE_LIMITS, np.abs(each.command.inputs).sum())
+        )
+        for _ in range(_MOST_SEARCHES):
+            if not (slower := self._slowed(snapshot, nominal, command, verdict.limiting)):
+                return
+            yield slower
+            _, command, verdict = tried[-1]
+
+    def estimate(self, snapshot: Snapshot, nominal: Command, commands: Iterable[Command]) -> Command:
+        """The first of these that would be accepted; or else the first that this would make of the last."""
+        for command in commands:
+            if (verdict := self._verifier.check(snapshot, command)).ok:
+                return command
+        return self._slowed(snapshot, nominal, command, verdict.limiting) or command
+
+    def _slowed(
+        self, snapshot: Snapshot, nominal: Command, command: Command, contact: Contact | None
+    ) -> Command | None:
+        """A command that should clear this contact; None where slowing cannot help."""
+        if contact is None or contact.cause.limit is Limit.INPUTS or not command.inputs.any():
+            return None
+        scale = max(self._largest_scale(snapshot, command, contact), self._excepted(snapshot, command, contact))
+        return with_angle(snapshot, scale * command.inputs + 0.0, nominal.angle, contact.cause)
+
+    def _excepted(self, snapshot: Snapshot, command: Command, contact: Contact) -> float:
+        """The scale from which a rule makes an exception, if one does."""
+        excesses = [self._verifier.times_creep(command.inputs)] if contact.cause.limit is Limit.UNOBSERVED else []
+        if (snapshot.reduced_margin is not None or snapshot.touch) and contact.cause.limit is not Limit.MOVING:
+            excesses.append(times_too_fast(snapshot, command.inputs))
+        return max((BARELY / each for each in excesses if each > 1), default=0.0)
+
+    def _largest_scale(self, snapshot: Snapshot, command: Command, contact: Contact) -> float:
+        verifier, model, (limit, rows, culprit) = self._verifier, snapshot.core.model, contact.cause
+        is_slow = times_too_fast(snapshot, command.inputs) <= 1 and limit is not Limit.MOVING
+        robot = verifier.robot(snapshot, snapshot.reduced_margin if is_slow else None, limit is Limit.MOVING)
+        if limit is not Limit.MOVING:
+            culprit = culprit[point_of(model, culprit, rows.item())]
+        actuators, followed = snapshot.motion.actuators[contact.braking_model], command.as_followed(verifier.steered)
+        robot = robot._replace(period=robot.period + _FORESIGHT)
+        error = snapshot.motion.obstacles.velocity_error_bound
+        floor = contact.floor
+        return self._bisect(robot, actuators, followed, contact.grid, culprit, floor, error)
+
+
+def _bisect(
+    robot: Robot, actuators: ActuatorState, command: Vector, grid: Matrix, culprit: Matrix, floor: float, error: float
+) -> float:
+    """The culprit is a person, a point, or no point for a barrier that holds once."""
+    limits, scaled, no_neighbours = actuators.limits, command.copy(), np.ones(len(command), np.int64)
+    floors = np.full(robot.levels[FIXED] + robot.levels[PER_POINT] * len(culprit), floor)
+    floors[: robot.levels[FIXED] if len(culprit) else 0] = -np.inf
+    safe, unsafe = 0.0, 1.0
+    for _ in range(_HALVINGS):
+        scale = (safe + unsafe) / 2
+        for i in range(len(command)):
+            scaled[i] = scale * command[i] if limits[i, STEERED_BY] < 0 else command[i]
+        trajectories = roll_out(robot, limits, plan_of(robot, actuators, scaled), grid, no_neighbours)
+        if culprit.shape[1] > 2:
+            is_safe = meeting(robot, trajectories, len(actuators.durations), culprit, error) < 0
+        else:
+            is_safe = scan(robot, trajectories, culprit, floors, False)[0] < 0
+        safe, unsafe = (scale, unsafe) if is_safe else (safe, scale)
+    return safe

@@ -1,0 +1,45 @@
+"""The one place that lets a command out. Nothing changes a command after it."""
+
+from collections.abc import Sequence
+
+from ..propose.proposer import Attempt, Proposer
+from ..result import FilterResult
+from ..snapshot import Command, Snapshot
+from ..verify.verdict import Verifier
+from .decision import BACKUP, Bypass, Decision, result_of
+
+
+def _first_accepted(snapshot: Snapshot, nominal: Command, proposers: Sequence[Proposer], verifier: Verifier) -> Attempt:
+    """The first proposal that the verifier accepts. Failing that, the latest last resort; or else the backup."""
+    tried: list[Attempt] = []
+    for proposer in proposers:
+        for command in proposer.propose(snapshot, nominal, tried):
+            attempt = Attempt(proposer.name, command, verifier.check(snapshot, command))
+            if attempt.verdict.ok and not attempt.verdict.is_last_resort:
+                return attempt
+            tried.append(attempt)
+    if last_resorts := [attempt for attempt in tried if attempt.verdict.ok]:
+        return last_resorts[-1]
+    refusal = tried[-1].verdict.limiting if tried else None
+    backup = snapshot.backup._replace(cause=refusal.cause if refusal else None)
+    return Attempt(BACKUP, backup, verifier.check(snapshot, backup))
+
+
+def decide(
+    snapshot: Snapshot, nominal: Command, proposers: Sequence[Proposer], verifier: Verifier, answer: FilterResult
+) -> Decision:
+    """`answer` is the program's, from which the report takes the barriers' values."""
+    source, command, verdict = attempt = _first_accepted(snapshot, nominal, proposers, verifier)
+    result = result_of(snapshot, nominal, attempt, answer)
+    return _sealed(Decision(command.inputs, command.angle, source, result, command.cause, verdict, snapshot))
+
+
+def bypass(source: Bypass, command: Command, result: FilterResult) -> Decision:
+    """A command that no verifier has seen. `Bypass` lists the only reasons for one."""
+    return _sealed(Decision(command.inputs, command.angle, source, result))
+
+
+def _sealed(decision: Decision) -> Decision:
+    command = decision.command.copy()
+    command.flags.writeable = False
+    return decision._replace(command=command)

@@ -1,0 +1,119 @@
+"""What one tick knows, and the commands that are judged against it."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .core import Core
+from .model.integrator import Flow
+from .model.jit import Matrix, Tensor, Vector
+from .spec.filter_file import Steered
+
+MARGIN = "margin"  # the tunable value that a base keeps clear
+NO_POINTS, NO_PEOPLE = np.empty((0, 2)), np.empty((0, 5))
+
+
+class Limit(Enum):
+    """What can stand against a command."""
+
+    INPUTS = "the input limits"
+    BARRIER = "a barrier"
+    UNOBSERVED = "space that no sensor has seen"
+    MOVING = "a moving obstacle"
+
+
+class Cause(NamedTuple):
+    """`rows` are numbered as the program's would be for these `points`."""
+
+    limit: Limit
+    rows: np.ndarray = np.empty(0, np.int64)
+    points: np.ndarray = NO_POINTS
+
+
+class Command(NamedTuple):
+    inputs: np.ndarray
+    angle: float | None = None  # of a car's wheels, in radians; None while nobody knows where they point
+    cause: Cause | None = None  # why it is less than the program's answer. This is for reports, and is not checked
+
+    def as_followed(self, steered: Steered | None) -> np.ndarray:
+        """A new array of the inputs, with a car's curvature in place of its turn rate; NaN if that is unknown."""
+        followed = self.inputs.copy()
+        if steered:
+            followed[steered.turn] = math.nan if self.angle is None else steered.steering.curvature(self.angle)
+        return followed
+
+    def equals(self, other: "Command") -> bool:
+        return self.angle == other.angle and self.inputs.tolist() == other.inputs.tolist()
+
+
+class Estimate(NamedTuple):
+    state: np.ndarray
+    points: np.ndarray
+    flow: Flow  # the dynamics of all that is known
+
+
+class ActuatorState(NamedTuple):
+    """What the inputs may do, under one braking model, from the last measurement until the next command acts."""
+
+    limits: Matrix  # a row for each input, as `model/actuator_bounds.py` has them
+    durations: Vector  # of the steps, in seconds
+    displacements: Tensor  # [step, LOW or HIGH, input]: the integrals of the inputs' bounds
+    bounds: Matrix  # at the end
+
+
+class Obstacles(NamedTuple):
+    """In the robot's frame at the last measurement, in metres and seconds."""
+
+    points: np.ndarray = NO_POINTS  # the static ones, then those along the edge of what was seen
+    unobserved: int = 0  # how many those last are
+    moving: np.ndarray = NO_PEOPLE  # x, y, the velocity and the radius
+    velocity_error_bound: float = 0.0  # of those that move
+
+    @property
+    def static(self) -> np.ndarray:
+        return self.points[: len(self.points) - self.unobserved]
+
+
+class Touch(NamedTuple):
+    """The surfaces that the robot has touched, in its frame at the last measurement."""
+
+    places: np.ndarray  # a row for each
+    normals: np.ndarray  # of unit length, towards the robot
+    grazing: float  # radians by which the body may head into them; if negative, by which it must head away
+    others: Obstacles  # all but the points that lie on them
+
+
+class Motion(NamedTuple):
+    """Where a stop is planned from: the newest moment at which anything was measured."""
+
+    state: np.ndarray = np.empty(0)
+    obstacles: Obstacles = Obstacles()
+    actuators: tuple[ActuatorState, ...] = ()  # under the measured braking, if that is weaker; and under the file's
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a verifier may read. Nothing changes it, or the arrays in it."""
+
+    time: float
+    core: Core  # the program in force: the model, the input limits and the ambiguity set
+    estimate: Estimate  # for when the next command acts
+    backup: Command  # sent if nothing else is accepted
+    footprint: np.ndarray  # as `model/footprint.py` has it
+
+    # For a robot that plans its stops:
+    motion: Motion = field(default=Motion())
+    reduced_margin: float | None = None
+    touch: Touch | None = None
+
+    # For any other:
+    whole_inputs: tuple[bool, ...] = ()  # which go into integer fields
+    certified: np.ndarray | None = None  # the answer of cvxpy, where only its multipliers can bound the rows
+
+    def tuned(self, margin: float | None = None) -> np.ndarray:
+        """What the barriers read as data: the tunable values, with another margin if one is given; the footprint."""
+        tunables = self.core.spec.tunable if margin is None else self.core.spec.tunable | {MARGIN: margin}
+        return np.concatenate([list(tunables.values()), self.footprint])
