@@ -18,6 +18,7 @@ from ..logs.bags import BagOptions, is_bag, read_bag_log
 from ..logs.csv_log import ID, TIME, read_csv_log, require_columns
 from ..logs.merging import merged
 from ..model.dynamics import Dynamics
+from ..model.model import Model
 from ..sim.settings import merged_numbers
 from ..spec import limits
 from ..spec.errors import ConfigError, quote, suggest
@@ -91,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
 
     _show_fit(fit, proposal)
-    abilities = abilities_of(spec, logs, fit.delay) if spec.base else []
+    abilities = abilities_of(Model(spec), logs, fit.delay) if spec.base else []
     if abilities:
         rows = [
             (each.name, each.kind, each.claimed, f"{each.measured:.3g}".replace("nan", ""), each.note)

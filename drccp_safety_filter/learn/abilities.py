@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ..model.actuator_limits import actuator_limits
+from ..model.model import Model
 from ..spec.filter_file import FilterSpec
 from ..spec.inputs import Input
+from .sharing import Axes, is_alone, together, turns_that_waited
 from .signals import Log, Signal
 from .stops import Stop, stops_in
 
 _PRECISE = 0.3  # of a braking, as the margin of its measurement
 _SPANS, _SUSTAINED = (0.1, 0.25), 0.7  # seconds over which a speed is measured, and for which a top speed must last
+_ENOUGH = 3  # stops out of a turn, to show that it never waits
 _REACHED = 0.85  # of a limit; a gain error accounts for that much
 
 
@@ -21,15 +25,16 @@ class Ability(NamedTuple):
     """NaN where the logs do not show it."""
 
     name: str
-    kind: str  # max, min or braking
+    kind: str  # max, min, braking or waits
     claimed: float
     measured: float
     note: str
     warning: str
 
 
-def abilities_of(spec: FilterSpec, logs: Sequence[Log], delay: float) -> list[Ability]:
-    found = []
+def abilities_of(model: Model, logs: Sequence[Log], delay: float) -> list[Ability]:
+    spec, table, found = model.dynamics.spec, actuator_limits(model), []
+    by_span = [[axes for log in logs if (axes := _axes(spec, log, delay, span))] for span in _SPANS]
     for name, limits in spec.inputs.items():
         pairs = [(speeds, log.signals[name]) for log in logs if name in log.signals for speeds in _speeds(log, name)]
         if not pairs or limits.steering:
@@ -44,30 +49,89 @@ def abilities_of(spec: FilterSpec, logs: Sequence[Log], delay: float) -> list[Ab
             )
             if sign * claimed > 0:
                 found.append(_top_speed(name, kind, claimed, sign * max(top, 0.0) + 0.0, sign * max(asked, 0.0) + 0.0))
-        found.append(_braking(name, limits, logs, delay))
+        stops = [
+            [
+                stop
+                for axes in each
+                if name in axes
+                for stop in stops_in(*axes[name], limits, is_alone(spec, table, axes, name))
+            ]
+            for each in by_span
+        ]
+        found.append(_braking(name, limits.braking or math.inf, stops))
+    if (
+        spec.steered is None
+        and (complete := [[axes for axes in each if len(axes) == len(spec.inputs)] for each in by_span])[0]
+    ):
+        found += [_all_together(spec, complete), _waiting(spec, complete[0])]
     return found
 
 
-def _braking(name: str, limits: Input, logs: Sequence[Log], delay: float) -> Ability:
+def _axes(spec: FilterSpec, log: Log, delay: float, span: float) -> Axes:
+    return {
+        name: (speeds, Signal(log.signals[name].times + delay, log.signals[name].values))
+        for name, each in spec.inputs.items()
+        if each.braking
+        for speeds in _speeds(log, name, span)
+    }
+
+
+def _well_measured(claimed: float, by_span: list[list[Stop]]) -> list[Stop]:
     """Noisy poses need a longer span for each speed. A stop that is still not measured well says nothing."""
-    claimed, stops = limits.braking or math.inf, list[Stop]()
-    for span in _SPANS:
-        every = [
-            stop
-            for log in logs
-            for speeds in _speeds(log, name, span)
-            for stop in stops_in(speeds, Signal(log.signals[name].times + delay, log.signals[name].values), limits)
-        ]
-        precise = [stop for stop in every if stop.margin < _PRECISE * max(claimed, stop.braking)]
-        stops = max(stops, precise, key=len)
+    return max(
+        ([stop for stop in each if stop.margin < _PRECISE * max(claimed, stop.braking)] for each in by_span), key=len
+    )
+
+
+def _braking(name: str, claimed: float, by_span: list[list[Stop]]) -> Ability:
+    """Of one axis alone, which is what the file states."""
+    stops = _well_measured(claimed, by_span)
     if not stops:
-        warning = f"The logs do not confirm the braking of {name}. Record sudden stops from full speed, fully loaded."
+        warning = f"The logs do not confirm the braking of {name}. "
+        warning += "Record sudden stops of that axis alone, from full speed, fully loaded."
         return Ability(name, "braking", claimed, math.nan, "no hard stop could be measured", warning)
     weak = [stop.braking for stop in stops if stop.at_most < _REACHED * claimed]
     least = min(weak or [stop.braking for stop in stops])
     warning = f"The file claims a braking of {claimed:g} for {name}, but in {len(weak)} of {len(stops)} hard stops the "
     warning += f"robot achieved less, down to {least:.2g}. Lower it."
     return Ability(name, "braking", claimed, least, f"the least of {len(stops)} hard stops", warning * bool(weak))
+
+
+def _all_together(spec: FilterSpec, by_span: list[list[Axes]]) -> Ability:
+    """The sum of the shares of their braking that the axes achieve in a full stop. Even shared motors give them 1."""
+    inputs = spec.inputs.values()
+    as_one = Input(
+        min=0,
+        max=sum(each.max / (each.braking or math.inf) for each in inputs),
+        fallback=0,
+        braking=1,
+        lag=max(each.lag for each in inputs),
+    )
+    stops = _well_measured(
+        1.0, [[stop for axes in each for stop in stops_in(*together(spec, axes), as_one)] for each in by_span]
+    )
+    weak = [stop.braking for stop in stops if stop.at_most < _REACHED]
+    least = min(weak or [stop.braking for stop in stops], default=math.nan)
+    warning = (
+        f"In {len(weak)} of {len(stops)} full stops, all axes together achieved down to {least:.0%} of the braking "
+    )
+    warning += "that the file claims for one. Lower each `braking` to that share."
+    return Ability("all", "braking", 1.0, least, f"as a share, in {len(stops)} full stops", warning * bool(weak))
+
+
+def _waiting(spec: FilterSpec, logs: list[Axes]) -> Ability:
+    """Whether the turn goes on while the speed falls, which the file allows for under `shared_motors`."""
+    trials = [has_waited for axes in logs for has_waited in turns_that_waited(spec, axes)]
+    note, warning = f"in {sum(trials)} of {len(trials)} stops out of a fast turn", ""
+    if any(trials) and not spec.shared_motors:
+        warning = f"The turn went on {note}, so the axes share their motors. Remove `shared_motors: false`."
+    elif not any(trials) and len(trials) < _ENOUGH:
+        more = f"Record {_ENOUGH} sudden stops out of a turn at full speed, fully loaded."
+        note += ". " + more * spec.shared_motors
+        warning = f"The logs do not confirm `shared_motors: false`. {more}" * (not spec.shared_motors)
+    elif not any(trials) and spec.shared_motors:
+        note += ". If those were fully loaded, `shared_motors: false` lets it take bends faster"
+    return Ability("w", "waits", float(spec.shared_motors), float(any(trials)) if trials else math.nan, note, warning)
 
 
 def _top_speed(name: str, kind: str, claimed: float, top: float, asked: float) -> Ability:

@@ -1,6 +1,7 @@
 """Logs with the faults that real ones have."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,13 @@ from support.logs import simulated_log, write_log
 
 from benchmarks import road
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.learn.abilities import abilities_of
+from drccp_safety_filter.learn.signals import Signal
+from drccp_safety_filter.model.model import Model
+from drccp_safety_filter.sim.plant import Plant
+from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.samples import read_samples
+from drccp_safety_filter.spec.simulation import Simulation
 
 GAINS = ["speed_error", "turn_error"]
 
@@ -120,3 +127,37 @@ def test_a_table_is_not_a_bag_and_every_car_is_followed(tmp_path, capsys):
     assert main(["replay", str(write_variant(tmp_path, CART)), str(log), "--plot", str(tmp_path / "p.png")]) == 2
     assert "cars.csv: is not a bag" in capsys.readouterr().err
     assert len(road.follow(log)) == 11
+
+
+def stops_out_of_turns(wheels, quickness=1.0):
+    """Of the shipped base: by turns a straight run, a spin and a fast bend, each ended by a sudden stop."""
+    spec, rng = load_spec(BASE), np.random.default_rng(0)
+    rates = {"v": {"braking": 1.1 * quickness}, "w": {"braking": 2.2 * quickness}}
+    plant, rows = Plant(spec, Model(spec), Simulation.model_validate({"actuators": rates, "wheels": wheels})), []
+    for time in np.arange(0, 96, 0.02):
+        plant.advance_to(time)
+        command = np.array([[1.5, 0], [0, 1.5], [1.5, 1.2]][int(time // 8) % 3]) * (time % 8 < 4.5)
+        plant.obey(command)
+        rows.append([time, *rng.normal(plant.state, 0.0005), *command])
+    return dict(zip(["time", *spec.states, *spec.inputs], np.array(rows).T, strict=True))
+
+
+def advice(path, log):
+    signals = {name: Signal(log["time"], values) for name, values in log.items()}
+    found = abilities_of(Model(load_spec(path)), [SimpleNamespace(signals=signals)], 0.1)
+    return {(each.name, each.kind): each for each in found}
+
+
+def test_a_turn_that_waits_for_the_speed_is_no_weak_brake_but_refutes_separate_motors(variant):
+    log = stops_out_of_turns({"track": 0.37})
+    found = advice(BASE, log)
+    assert found["w", "braking"].measured == pytest.approx(2.2, rel=0.1) and found["w", "waits"].measured == 1
+    assert found["all", "braking"].measured == pytest.approx(1.1, rel=0.1)
+    assert not any(each.warning for each in found.values() if each.kind in ("braking", "waits"))
+    separate = variant(BASE, "\nros:", "\nshared_motors: false\nros:")
+    assert "Remove `shared_motors: false`" in advice(separate, log)["w", "waits"].warning
+
+
+def test_axes_that_never_wait_may_say_so_and_weak_ones_are_told_their_share():
+    assert "`shared_motors: false` lets it" in advice(BASE, stops_out_of_turns(None))["w", "waits"].note
+    assert "down to 6" in advice(BASE, stops_out_of_turns({"track": 0.37}, 0.6))["all", "braking"].warning
