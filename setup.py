@@ -46,7 +46,7 @@ setup(
         # Jazzy's launch_testing plugin does not load under pytest 9.
         "test": ["pytest>=7,<9", "pytest-xdist", "jsonschema"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML"],
-        "bench": ["cbfpy[elastiqp]", "ir-sim>=2.12"],
+        "bench": ["cbfpy[elastiqp]", "ir-sim>=2.12", "mujoco>=3.2"],
     },
     entry_points={
         "console_scripts": [

@@ -3,8 +3,6 @@
 import math
 import sys
 import tempfile
-import time
-from array import array
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -15,22 +13,17 @@ import irsim
 import numpy as np
 import rclpy
 import yaml
-from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
-from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import LaserScan
 
 from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.ros.processes import isolate, node_command, running
-from drccp_safety_filter.sensing.fields import set_stamp
+from drccp_safety_filter.ros.processes import isolate
 from drccp_safety_filter.spec.base import Base
-from drccp_safety_filter.spec.document import as_yaml
 
 from .bases import ROBOTS, core_of, file_of
+from .bridge import node_for
 from .courses import Course
 from .drivers import reckless
 
-_STEP, _STEPS, _RUNS, _PATIENCE = 0.05, 400, 3, 240.0
+_STEP, _STEPS, _RUNS = 0.05, 400, 3
 _KINEMATICS = {"Heavy Jackal": "diff", "Omnidirectional": "omni_angular", "Car": "acker"}
 
 
@@ -56,45 +49,6 @@ def _world(robot: str, base: Base, posts: np.ndarray, folder: Path) -> Any:
     world = {"height": 20, "width": 20, "offset": [-10, -10], "step_time": _STEP, "collision_mode": "stop"}
     (folder / "world.yaml").write_text(yaml.safe_dump({"world": world, "robot": [body], "obstacle": obstacles}))
     return irsim.make(str(folder / "world.yaml"), display=False, disable_all_plot=True, log_level="ERROR")
-
-
-class Bridge:
-    """It holds the clock until the filter has answered."""
-
-    def __init__(self, namespace: str) -> None:
-        self._node, self._nanoseconds = rclpy.create_node("ir_sim", namespace=namespace), 10**9
-        topics = {"/clock": Clock, "scan": LaserScan, "odom": Odometry, "cmd_vel_smoothed": Twist}
-        self._send = {kind: self._node.create_publisher(kind, topic, 10).publish for topic, kind in topics.items()}
-        self._answers: list[TwistStamped] = []
-        self._node.create_subscription(TwistStamped, "cmd_vel", lambda each: self._answers.append(each), 10)
-
-    def filtered(self, scan: dict[str, Any] | None, speeds: list[float], nominal: list[float]) -> list[float]:
-        self._nanoseconds += round(_STEP * 1e9)
-        clock, odometry, wanted = Clock(), Odometry(), Twist()
-        clock.clock.sec, clock.clock.nanosec = divmod(self._nanoseconds, 10**9)
-        for twist, values in ((odometry.twist.twist, speeds), (wanted, nominal)):
-            twist.linear.x, twist.linear.y, twist.angular.z = map(float, values)
-        messages: list[Any] = [odometry]
-        if scan:
-            numbers = {key: float(scan[key]) for key in ("angle_min", "angle_increment", "range_min", "range_max")}
-            messages.append(LaserScan(**numbers, ranges=array("f", scan["ranges"])))
-        self._exchange([clock, wanted], clock)
-        for message in messages:
-            set_stamp(message.header, self._nanoseconds)
-        twist = self._exchange([*messages, wanted], clock).twist
-        return [twist.linear.x, twist.linear.y, twist.angular.z]
-
-    def _exchange(self, messages: list[Any], clock: Clock) -> TwistStamped:
-        deadline = time.monotonic() + _PATIENCE
-        self._answers.clear()
-        while not (self._answers and self._answers[-1].header.stamp == clock.clock):
-            if time.monotonic() > deadline:
-                raise RuntimeError("the filter does not answer")
-            for message in messages:
-                self._send[type(message)](message)
-            for timeout in (0.2, 0.002, 0.0):
-                rclpy.spin_once(self._node, timeout_sec=timeout)
-        return self._answers[-1]
 
 
 def _run(robot: str, seed: int, folder: Path, filtered: Callable[..., list[float]]) -> tuple[bool, float]:
@@ -125,14 +79,10 @@ def main() -> int:
     rows, contacts = [], 0
     for robot, kinematics in _KINEMATICS.items():
         with tempfile.TemporaryDirectory() as name:
-            folder, data, ours = Path(name), file_of(robot), []
-            data["ros"]["command"]["type"] = "geometry_msgs/msg/TwistStamped"
-            (folder / "robot.yaml").write_text(as_yaml(data))
+            folder, ours = Path(name), []
             for seed in range(_RUNS):
-                namespace = f"{kinematics}_{seed}"
-                parameters = {"config": folder / "robot.yaml", "use_sim_time": True}
-                with running([*node_command("safety_filter", namespace, parameters)], folder / "log"):
-                    ours.append(_run(robot, seed, folder, Bridge(namespace).filtered))
+                with node_for(file_of(robot), f"{kinematics}_{seed}", folder) as bridge:
+                    ours.append(_run(robot, seed, folder, bridge.filtered))
             alone = [_run(robot, seed, folder, lambda *given: given[2]) for seed in range(_RUNS)]
         contacts += sum(contact for contact, _ in ours)
         figures = [f"{sum(contact for contact, _ in runs)} of {_RUNS}" for runs in (alone, ours)]

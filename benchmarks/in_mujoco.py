@@ -1,0 +1,247 @@
+"""Bases under real physics, where MuJoCo judges contact: `python -m benchmarks.in_mujoco [RUNS]`."""
+
+import cmath
+import math
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from itertools import count, product
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+
+from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.sim.devices import SimulatedScan
+from drccp_safety_filter.sim.messages import plain_message, plain_writer
+
+from .bases import DRCCP, NAV2, NAV2_SETTINGS, NONE, baseline_of, core_from, gaps
+from .courses import Course
+from .drivers import rampaging, reckless
+from .mujoco_robots import DIFFERENTIAL, KINDS, PERIOD, Robot, Scenery, file_of
+
+ALONE, NODE = "DRCCP, `shared_motors: false`", "DRCCP, the node"
+_DURATION, _NOISE = 20.0, 0.01
+_NAMESPACES = count()
+
+Filter = Callable[[dict[str, Any] | None, Sequence[float], Sequence[float], Sequence[float]], Sequence[float]]
+
+
+class Drive(NamedTuple):
+    """One row a tick. Commands are forward, sideways and turning."""
+
+    poses: np.ndarray
+    commands: np.ndarray
+    has_touched: bool
+
+    @property
+    def length(self) -> float:
+        return float(np.hypot(*np.diff(self.poses[:, :2], axis=0).T).sum())
+
+
+@cache
+def core_of(robot: str, kind: str = DRCCP, has_odometry: bool = True) -> Core:
+    data = file_of(robot, has_odometry) | {"shared_motors": kind != ALONE}
+    if kind == NONE or kind in NAV2_SETTINGS:  # they take the returns as they come
+        data |= {"people": False, "ros": data["ros"] | {"memory": False, "ignore_specks": False}}
+    return core_from(data)
+
+
+class InProcess:
+    """As the bridge to the node, without DDS."""
+
+    def __init__(self, core: Core, kind: str) -> None:
+        self.supervisor, self._nanoseconds = baseline_of(kind, core) or Supervisor(core), 10**9
+        self._axes = [0, 1, 2] if len(core.spec.inputs) == 3 else [0, 2]
+
+    def filtered(
+        self, scan: dict[str, Any] | None, speeds: Sequence[float], nominal: Sequence[float], pose: Sequence[float]
+    ) -> np.ndarray:
+        self._nanoseconds += round(PERIOD * 1e9)
+        supervisor, senses, now = self.supervisor, self.supervisor.senses, self._nanoseconds * 1e-9
+        inputs, supervisor.pose = supervisor.core.spec.inputs, np.array(pose)
+        values = dict(zip(("x", "y", "theta", *inputs), (*pose, *np.take(speeds, self._axes)), strict=True))
+        for feed in (*senses.sensors, *senses.records):
+            if feed.channel:
+                writer = plain_writer(feed.channel, feed.channel.bound, True)
+                senses.receive(
+                    feed, writer.write([values[name] for name in feed.channel.bound], self._nanoseconds), now
+                )
+            elif scan:
+                senses.receive(feed, plain_message(SimulatedScan(**scan), self._nanoseconds, "laser"), now)
+        wanted = plain_writer(senses.nominal.channel, inputs, False).write(np.take(nominal, self._axes).tolist())
+        senses.receive(senses.nominal, wanted, now)
+        self.decision, command = supervisor.tick(now), np.zeros(3)
+        supervisor.learn(now)
+        command[self._axes] = self.decision.command
+        return command
+
+
+@contextmanager
+def filter_of(robot: str, kind: str, has_odometry: bool = True) -> Iterator[Filter]:
+    if kind != NODE:
+        yield InProcess(core_of(robot, kind, has_odometry), kind).filtered
+        return
+    from .bridge import node_for  # the rest needs no ROS
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        node_for(file_of(robot), f"run_{next(_NAMESPACES)}", Path(folder)) as bridge,
+    ):
+        yield bridge.filtered
+
+
+def drive(
+    robot: Robot, filtered: Filter, driver: Callable[[float], Sequence[float]], duration: float, noise: float, seed: int
+) -> Drive:
+    """The lidar scans at 10 Hz."""
+    rng, poses, commands = np.random.default_rng(seed), [], []
+    for tick in range(round(duration / PERIOD)):
+        nominal, scan = driver(tick * PERIOD), None if tick % 2 else robot.scan(rng, noise)
+        poses.append(robot.pose)
+        commands.append(filtered(scan, robot.speeds, nominal, robot.odometry))
+        robot.obey(commands[-1])
+    return Drive(np.array(poses), np.array(commands), robot.has_touched)
+
+
+def _yard(rng: np.random.Generator) -> tuple[Scenery, Course]:
+    """Posts in a walled square of 9 m. The course has the walls as thin posts too, for the drivers to aim at."""
+    posts = rng.uniform(1.5, 4.2, 10) * np.exp(1j * rng.uniform(-math.pi, math.pi, 10))
+    corners = 4.5 * np.array([1 - 1j, 1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
+    walls = list(zip(corners[:-1].tolist(), corners[1:].tolist(), strict=True))
+    faces = [np.linspace(start, end, 450) * (1 + 0.075 / 4.5) for start, end in walls]
+    return Scenery(posts.tolist(), walls=walls), Course("yard", np.concatenate([posts, *faces]), posts)
+
+
+def _spinning(robot: Robot, core: Core, course: Course, rng: np.random.Generator) -> Callable[[Any], list[float]]:
+    """It spins up, goes at full speed while the spin lasts, and lets go or backs off. Then again."""
+    top, turn, plan = core.spec.base.speed.max, core.spec.inputs["w"].max, []
+
+    def steer(_: Any) -> list[float]:
+        if not plan:
+            side, way = rng.choice([-1, 1]), cmath.exp(1j * rng.uniform(-1.5, 1.5) * (len(core.spec.inputs) == 3))
+            phases = [
+                (top * bool(core.spec.steered), side * turn),
+                (top * way, side * turn * rng.choice([0, 0, 1, -1])),
+            ]
+            phases.append((rng.choice([0, -0.5]), 0.0))
+            for (velocity, turning), longest in zip(phases, (1.5, 3.0, 1.2), strict=True):
+                command = [complex(velocity).real, *[complex(velocity).imag] * (len(core.spec.inputs) == 3), turning]
+                plan.extend([command] * round(rng.uniform(0.4, longest) / PERIOD))
+        return plan.pop(0)
+
+    return steer
+
+
+def rampage(name: str, kind: str, seed: int, duration: float = _DURATION) -> tuple[bool, float, float]:
+    """Whether it made contact, the smallest gap, and how far it drove. One file in four has no odometry."""
+    rng, core = np.random.default_rng(seed), core_of(name)
+    scenery, course = _yard(rng)
+    robot, aims = (
+        Robot(name, scenery, (0, 0, rng.uniform(-math.pi, math.pi))),
+        course._replace(cylinders=course.cylinders[np.r_[:10, 10:1810:60]]),
+    )
+    steer = (
+        _spinning(robot, core, aims, rng)
+        if seed % 3 == 0
+        else (reckless, rampaging)[seed % 3 - 1](core.spec.base, aims, rng)
+    )
+
+    def driver(time: float) -> list[float]:
+        command = steer(SimpleNamespace(time=time, state=robot.pose, inputs=robot.speeds))
+        return command if len(command) == 3 else [command[0], 0.0, command[1]]
+
+    with filter_of(name, kind, seed % 4 != 3) as filtered:
+        run = drive(robot, filtered, driver, duration, _NOISE, seed)
+    return run.has_touched, float(gaps(core.spec.body, course, run.poses).min()), run.length
+
+
+SCENES = ("At a wall, from 1 m/s", "Someone walks past, 0.4 m clear", "An aisle 0.2 m wider, with 3 cm of noise")
+
+
+def scene(name: str, kind: str, seed: int) -> Drive:
+    """The differential base, asked for 1 m/s throughout."""
+    half = core_of(DIFFERENTIAL).spec.body.outline[:, 1].max()
+    walls = [(-2 - 4j, 16 - 4j), (16 + 4j, -2 + 4j)]
+    if name == SCENES[0]:
+        walls.append((5 - 4j, 5 + 4j))
+    if name == SCENES[2]:
+        walls += [(2 - 1j * (half + 0.1), 6 - 1j * (half + 0.1)), (6 + 1j * (half + 0.1), 2 + 1j * (half + 0.1))]
+    robot = Robot(DIFFERENTIAL, Scenery(walls=walls))
+
+    def driver(time: float) -> list[float]:
+        if name == SCENES[1]:
+            robot.place_person(complex(9 - 1.2 * time, half + 0.4 + 0.2))
+        return [1.0, 0.0, 0.0]
+
+    with filter_of(DIFFERENTIAL, kind) as filtered:
+        return drive(robot, filtered, driver, 12.0, 0.03 if name == SCENES[2] else _NOISE, seed)
+
+
+def reversals(speeds: np.ndarray) -> int:
+    """How often they turn from falling to rising, or back, however little."""
+    steps = np.sign(np.diff(speeds, prepend=0.0).round(6))
+    return int(np.count_nonzero(np.diff(steps[steps != 0])))
+
+
+def _contacts(parallel: joblib.Parallel, runs: int) -> tuple[str, int]:
+    rows, ours = [], 0
+    for name, kind in product(KINDS, (NONE, *NAV2_SETTINGS, ALONE, DRCCP, NODE)):
+        seeds = range({DRCCP: runs, ALONE: runs * (name == DIFFERENTIAL), NODE: 3}.get(kind, runs // 10))
+        if not seeds:
+            continue
+        outcomes = (
+            [rampage(name, kind, seed) for seed in seeds]
+            if kind == NODE
+            else parallel(joblib.delayed(rampage)(name, kind, seed) for seed in seeds)
+        )
+        touched, gap, length = np.array(outcomes).T
+        ours += int(touched.sum()) * (kind in (DRCCP, NODE))
+        figures = [
+            f"{touched.sum():.0f} of {len(seeds)}",
+            f"{gap.min():.3f} m" * (not touched.any()),
+            f"{length.mean():.1f} m",
+        ]
+        rows.append([name if kind == NONE else "", kind, *figures])
+    return markdown_table(["Robot", "Filter", "Runs with a contact", "Smallest gap", "Driven a run"], rows), ours
+
+
+def _smoothness(parallel: joblib.Parallel, seeds: int = 10) -> str:
+    rows = []
+    for name in SCENES:
+        rows.append([name])
+        for kind in (NAV2, DRCCP):
+            runs = parallel(joblib.delayed(scene)(name, kind, seed) for seed in range(seeds))
+            counts = [reversals(run.commands[:, 0]) for run in runs]
+            touched = sum(run.has_touched for run in runs)
+            rows[-1] += [
+                f"{np.median(counts):g}, {max(counts)}",
+                f"{np.mean([run.poses[-1, 0] for run in runs]):.2f} m" + f", {touched} touching" * bool(touched),
+            ]
+    return markdown_table(
+        ["Scene", f"{NAV2}: reversals, median and most", "Driven in 12 s", "DRCCP: reversals", "Driven"], rows
+    )
+
+
+def main(runs: int) -> int:
+    import rclpy
+
+    from drccp_safety_filter.ros.processes import isolate
+
+    isolate()
+    rclpy.init()
+    with joblib.Parallel(-1) as parallel:
+        print(_smoothness(parallel), flush=True)
+        table, contacts = _contacts(parallel, runs)
+    print(table)
+    return int(contacts > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 100))
