@@ -6,8 +6,9 @@ from support.files import CART
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
+from drccp_safety_filter.propose import prune_points
 from drccp_safety_filter.ros import hand_over, tuning
-from drccp_safety_filter.runtime import pace, screening, stopping
+from drccp_safety_filter.runtime import pace
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.solve import fast
 from drccp_safety_filter.solve.checked import CheckedPrograms
@@ -47,7 +48,7 @@ def test_changes_apply_together_or_not_at_all(tune):
 def test_a_change_leaves_nothing_to_prepare_for_the_next_tick(tune):
     tuner = tune(config_folder() / "base.yaml")
     tuner.change({"max_speed": 0.3})
-    caches = (screening.screen_of, stopping._barriers, pace.spread_of)
+    caches = (prune_points.screen_of, pace.spread_of)
     before = [each.cache_info().misses for each in caches]
     for each in caches:
         each(tuner.supervisor.core)

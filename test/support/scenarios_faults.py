@@ -113,7 +113,8 @@ def monitor_mode(probe, node):
     cart.is_at(0.35)
     cart.wants(1.0)
     assert cart.gets(1.0).twist.angular.z == 0
-    status = probe.diagnostics(lambda status: status.get("filtered u") == "0.5", "what it would have done")
+    probe.diagnostics(lambda status: status.get("filtered u") == "0.5", "what it would have done")
+    status = probe.diagnostics()  # the first may still report a command that came before any state
     assert (status["status"], status["level"]) == ("modified", b"\x01")
     assert "UNFILTERED" in status["message"]
     probe.wait_for(lambda: "UNFILTERED" in node.output(), "the warning")
