@@ -116,6 +116,8 @@ def near_points(
 @embedded
 def _is_above(robot: Robot, pose: np.ndarray, blocks: Blocks, x: float, y: float, radius: float) -> bool:
     """Whether every barrier is above 0 all over a circle."""
+    if robot.lipschitz == math.inf:
+        return False
     blocks.placed[0], blocks.placed[1], is_above = x, y, True
     call_back(robot.levels[ADDRESS], pose, blocks.placed, 1, blocks.levels, robot.tuned, blocks.levels)
     for barrier in range(robot.levels[FIXED], len(blocks.levels)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.footprint import CORNERS, FIRST_CORNER, PER_CORNER, X, Y
+from ..model.footprint import CORNERS, FIRST_CORNER, PER_CORNER, REACH, X, Y
 from ..model.intrinsics import smaller
 from ..model.jit import Matrix, Vector, allocating, call_back, compiled, embedded
 from ..model.model import ADDRESS, FIXED, PER_POINT
@@ -20,6 +20,7 @@ from .broad_phase import Blocks, blocks_in_reach, blocks_of, near_points
 from .stop_trajectories import Robot, Trajectories, find_neighbours
 
 ROUNDING = 1e-5  # of h
+_BESIDE = 1.0  # metres
 
 
 class _Work(NamedTuple):
@@ -84,6 +85,7 @@ def _scan_step(
             if slot >= fixed:
                 barrier, point = (slot - fixed) // len(near), near[(slot - fixed) % len(near)]
                 entry = fixed + barrier * len(points) + point
+            if slot >= fixed and _is_beside_the_body(robot, poses[step, row, 0], points[point]):
                 _worse_frames(poses, step, row, neighbours, slot, work)
                 between = _between(robot, poses[step, row, 0], len(neighbours), points[point], barrier, work)
                 if between[0] < level:
@@ -107,6 +109,13 @@ def _evaluate(robot: Robot, poses: np.ndarray, points: np.ndarray, near: np.ndar
         levels = work.levels[trial]
         call_back(robot.levels[ADDRESS], poses[trial], work.placed, len(near), levels, robot.tuned, levels)
     work.ends[0] = -1  # the frames are of another pose
+
+
+@embedded
+def _is_beside_the_body(robot: Robot, pose: np.ndarray, point: np.ndarray) -> bool:
+    """Under a barrier of unknown form most points are left by the broad phase, but only these can pass a corner."""
+    x, y = place(pose, point[0], point[1])
+    return robot.extent < math.inf or not x * x + y * y > (robot.footprint[REACH] + _BESIDE) ** 2
 
 
 @embedded
