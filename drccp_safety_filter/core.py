@@ -51,7 +51,6 @@ class Core:
         self.tuned = np.concatenate([list(spec.tunable.values()), self.footprint])  # all that barriers read as data
         self._fill_rows = model.row_filler(self.tuned)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
-        self._first = self.fast.solve
         self._barriers = tuple(spec.barriers)
         self._unknowns = len(spec.inputs) + len(spec.goals)
         self._row_names = RowNames(tuple(each.name for each in model.conditions), len(spec.goals), model.fixed_rows)
@@ -73,7 +72,6 @@ class Core:
         """A copy whose barriers allow for each weight to be further below, and above, by so much."""
         wider = copy(self)
         wider._plain, wider.fast = self, self.fast.widened(widening)
-        wider._first = wider.fast.solve
         return wider
 
     def filter(
@@ -99,7 +97,7 @@ class Core:
             return self.fall_back(self._what_is_not_finite(state, points), barriers, state)
 
         command, binding = np.empty(len(nominal)), np.empty(self._unknowns, np.int64)
-        first = self._as_the_file_allows(self._first, least_share)
+        first = self._as_the_file_allows(self.fast.solve, least_share)
         backend, outcome = "fast", first(rows, nominal, command, binding) if self.is_fast else UNSOLVED
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():

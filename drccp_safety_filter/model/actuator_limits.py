@@ -20,7 +20,7 @@ from .actuator_bounds import (
 )
 from .model import Model
 
-_PLANNED = 0.8  # of the file's rates; the rest is room to act, for noise, late ticks and a gain that stretches a stop
+PLANNED = 0.8  # of the file's rates; the rest is room to act, for noise, late ticks and a gain that stretches a stop
 _UNKNOWN_LEVER = 1e6
 
 
@@ -35,7 +35,7 @@ def actuator_limits(model: Model, shares: np.ndarray | None = None) -> np.ndarra
             row[STEERED_BY], row[LIMIT] = list(spec.inputs).index(steering.speed), steering.curvature(steering.max)
             row[LAG], row[MEMORY] = each.lag, 2 * row[LIMIT] / rate
         elif each.braking:
-            share = _PLANNED * (1.0 if shares is None else shares[index])
+            share = PLANNED * (1.0 if shares is None else shares[index])
             row[BRAKING], row[ACCELERATION] = share * each.braking, share * (each.acceleration or each.braking)
             row[LAG], row[IS_SHARED] = each.lag, spec.shared_motors
             row[MEMORY] = max(each.max, -each.min) * (1 / row[BRAKING] + 1 / row[ACCELERATION])

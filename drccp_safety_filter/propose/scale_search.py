@@ -72,8 +72,7 @@ class ScaleSearch:
         actuators, followed = snapshot.motion.actuators[contact.braking_model], command.as_followed(verifier.steered)
         robot = robot._replace(period=robot.period + _FORESIGHT)
         error = snapshot.motion.obstacles.velocity_error_bound
-        floor = contact.floor
-        return self._bisect(robot, actuators, followed, contact.grid, culprit, floor, error)
+        return self._bisect(robot, actuators, followed, contact.grid, culprit, contact.floor, error)
 
 
 def _bisect(

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..model.actuator_limits import PLANNED
 from ..spec import limits
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
@@ -66,7 +67,7 @@ def _waiting(spec: FilterSpec, index: int) -> float:
     """How much further an input can take the robot, while it waits for the others with which it shares motors."""
     tops = [max(each.max, -each.min) for each in spec.inputs.values()]
     times = [
-        top / (0.8 * each.braking) if each.braking else 0.0
+        top / (PLANNED * each.braking) if each.braking else 0.0
         for top, each in zip(tops, spec.inputs.values(), strict=True)
     ]
     if not (spec.shared_motors and times[index]):
