@@ -30,7 +30,7 @@ def _poses(shared_motors: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, int
     simulation = Simulation.model_validate({"nominal": _SPEEDS, "duration": 4})
     run_closed_loop(core, simulation, np.random.default_rng(0), supervisor=supervisor)
     verifier, snapshot = supervisor.stopping.verifier, supervisor.last.snapshot
-    command, robot = Command(supervisor.last.command), verifier.robot(snapshot, None, False)
+    command, robot = Command(supervisor.last.command), verifier.robot(snapshot)
     frames = verifier.trajectories(snapshot, 0, command, robot).poses[:, :, 0, -6:-2].copy().view(complex)
     turns = frames[..., 1] - frames[..., 0]
     braking = len(snapshot.motion.actuators[0].durations) + 1

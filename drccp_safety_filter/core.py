@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .solve.reference import CvxpyBackend
 
 BACKENDS = ("fast", "cvxpy")
+MARGIN = "margin"  # the tunable value that a base keeps clear
 _STATUSES = (Status.PASSED, Status.MODIFIED, Status.RELAXED)  # by outcome
 
 
@@ -48,7 +49,7 @@ class Core:
         self.fallback = spec.rest_at("fallback", np.full(len(spec.states), np.nan))  # NaN where it reads the state
         self.no_points = np.empty((0, spec.point_width))
         self.footprint = footprint_of(spec.body)
-        self.tuned = np.concatenate([list(spec.tunable.values()), self.footprint])  # all that barriers read as data
+        self.tuned = self.tuned_for(self.footprint)
         self._fill_rows = model.row_filler(self.tuned)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
         self._barriers = tuple(spec.barriers)
@@ -67,6 +68,11 @@ class Core:
     def plain(self) -> "Core":
         """The filter as its file gives it, before any widening."""
         return self._plain or self
+
+    def tuned_for(self, footprint: np.ndarray, margin: float | None = None) -> np.ndarray:
+        """What the barriers read as data: the tunable values, with another margin if one is given; the footprint."""
+        tunables = self.spec.tunable if margin is None else self.spec.tunable | {MARGIN: margin}
+        return np.concatenate([list(tunables.values()), footprint])
 
     def widened(self, widening: np.ndarray) -> "Core":
         """A copy whose barriers allow for each weight to be further below, and above, by so much."""

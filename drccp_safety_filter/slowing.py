@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .model.jit import Matrix, Tensor, Vector, typed_entry_point
 from .solve.problem import MODIFIED, PASSED, UNSOLVED, Problem
 from .spec.filter_file import FilterSpec
 
@@ -24,7 +25,9 @@ class Slowing:
         self._lower, self._upper, self._limits = problem.lower, problem.upper, list(spec.inputs.values())
         self._steered, self._couplings = spec.steered, spec.couplings
         # From [1; unknowns] to each one's share of the way to its upper limit.
-        self._shares = np.column_stack([-self._lower, np.eye(len(self._lower))]) / (self._upper - self._lower)[:, None]
+        shares = np.column_stack([-self._lower, np.eye(len(self._lower))]) / (self._upper - self._lower)[:, None]
+        self._own_shares, self._common_share = shares, shares[[0] * len(shares)]
+        self._rewrite, self._take_shares = typed_entry_point(_rewrite), typed_entry_point(_take_shares)
 
     def solve(
         self,
@@ -41,26 +44,28 @@ class Slowing:
         asked, is_allowed = self.within_limits(nominal)
         if solve(rows, asked, command, binding) == PASSED:  # as it mostly does, and rewriting the rows is slow
             return PASSED if is_allowed else MODIFIED
-        rows[0, 0] -= _ROUNDING
-        outcome, shares = self._shares_of(asked, self._shares[:1], solve, rows, binding)
+        outcome = self._share(solve, rows, asked, False, command, binding)
         if outcome == PASSED:
             command[:] = asked
             return PASSED if is_allowed else MODIFIED
-        if outcome != UNSOLVED and shares[0] < least_share and self._steered is None and np.count_nonzero(asked) > 1:
-            by_input, own_shares = self._shares_of(asked, self._shares, solve, rows, binding)
-            if self._couplings is None or self._couplings.hold_at(asked * own_shares):
-                outcome, shares = by_input, own_shares
-        command[:] = asked * shares + 0.0
+        pairs = [pair for pair in zip(command.tolist(), asked.tolist(), strict=True) if pair[1]]
+        if outcome != UNSOLVED and len(pairs) > 1 and pairs[0][0] / pairs[0][1] < least_share and not self._steered:
+            shrunk = np.empty(len(asked))
+            by_input = self._share(solve, rows, asked, True, shrunk, binding)
+            if self._couplings is None or self._couplings.hold_at(shrunk):
+                outcome, command[:] = by_input, shrunk
         return outcome
 
-    def _shares_of(
-        self, asked: np.ndarray, shares: np.ndarray, solve: Solve, rows: np.ndarray, binding: np.ndarray
-    ) -> tuple[int, np.ndarray]:
-        change, unknowns = np.zeros((len(rows), len(rows))), self._upper.copy()
-        change[0, 0], change[1:] = 1.0, asked[:, None] * shares
-        outcome = solve((change.T @ rows.reshape(len(rows), -1)).reshape(rows.shape), self._upper, unknowns, binding)
-        found = shares[:, 0] + shares[:, 1:] @ unknowns
-        return outcome, np.where(found < _NEGLIGIBLE, 0.0, np.minimum(found, 1.0))
+    def _share(
+        self, solve: Solve, rows: np.ndarray, asked: np.ndarray, by_input: bool, out: np.ndarray, binding: np.ndarray
+    ) -> int:
+        """Fill `out` with a share of what was asked: one for all the inputs, or one for each."""
+        shares, rewritten = self._own_shares if by_input else self._common_share, np.empty(rows.shape)
+        self._rewrite(rows, asked, shares, rewritten)
+        out[:] = self._upper
+        outcome = solve(rewritten, self._upper, out, binding)
+        self._take_shares(asked, shares, out)
+        return outcome
 
     def within_limits(self, nominal: np.ndarray) -> tuple[np.ndarray, bool]:
         """Along the same arc, as far as the steering goes; and whether that is the nominal command."""
@@ -80,3 +85,24 @@ class Slowing:
             share = 0.0
         command = np.clip(np.array(values) * share, self._lower, self._upper)
         return command * (self._couplings.share_of(command) if self._couplings else 1.0) + 0.0, False
+
+
+def _rewrite(rows: Tensor, asked: Vector, shares: Matrix, rewritten: Tensor) -> None:
+    """For the command `asked` times `shares @ [1; unknowns]`."""
+    rewritten.fill(0.0)
+    for term in range(rows.shape[1]):
+        for row in range(rows.shape[2]):
+            rewritten[0, term, row] = rows[0, term, row] - (0.0 if term else _ROUNDING)
+        for i in range(len(asked)):
+            for unknown in range(len(rows)):
+                for row in range(rows.shape[2]):
+                    rewritten[unknown, term, row] += asked[i] * shares[i, unknown] * rows[1 + i, term, row]
+
+
+def _take_shares(asked: Vector, shares: Matrix, unknowns: Vector) -> None:
+    """Turn the unknowns into the command that they stand for."""
+    for i in range(len(asked) - 1, -1, -1):  # a share reads its own unknown or the first, which so goes last
+        share = shares[i, 0]
+        for unknown in range(i + 1):
+            share += shares[i, 1 + unknown] * unknowns[unknown]
+        unknowns[i] = 0.0 if share < _NEGLIGIBLE else asked[i] * min(share, 1.0) + 0.0

@@ -12,7 +12,6 @@ from .model.integrator import Flow
 from .model.jit import Matrix, Tensor, Vector
 from .spec.filter_file import Steered
 
-MARGIN = "margin"  # the tunable value that a base keeps clear
 NO_POINTS, NO_PEOPLE = np.empty((0, 2)), np.empty((0, 5))
 
 
@@ -112,8 +111,3 @@ class Snapshot:
     # For any other:
     whole_inputs: tuple[bool, ...] = ()  # which go into integer fields
     certified: np.ndarray | None = None  # the answer of cvxpy, where only its multipliers can bound the rows
-
-    def tuned(self, margin: float | None = None) -> np.ndarray:
-        """What the barriers read as data: the tunable values, with another margin if one is given; the footprint."""
-        tunables = self.core.spec.tunable if margin is None else self.core.spec.tunable | {MARGIN: margin}
-        return np.concatenate([list(tunables.values()), self.footprint])

@@ -177,9 +177,9 @@ def travel(limits: np.ndarray, areas: np.ndarray, time: float, shares: np.ndarra
 
 
 @cache
-def enveloper() -> Callable[..., tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+def enveloper() -> Callable[..., tuple[np.ndarray, ...]]:
     given = "f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8"
-    results = "Tuple((f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1]))"
+    results = "Tuple((f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[::1]))"
     return entry_point(_envelope, f"{results}({given})")
 
 
@@ -191,9 +191,9 @@ def _envelope(
     oldest: float,
     newest: float,
     end: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     """The edges of steps from `oldest` through `newest` to `end`; in each step, the bounds' integrals and the mean of
-    their middle; and the bounds at the end.
+    their middle; the bounds at the end; and the durations of the steps after `newest`.
 
     A row of `feedback` is a time, then the inputs. One that is not NaN closes the bounds on itself.
     """
@@ -231,4 +231,4 @@ def _envelope(
             travel(limits, into, span, halves, middles[edge - 1])
             for i in range(len(limits)):
                 middles[edge - 1, i] = middles[edge - 1, i] / span if span > 0 else 0.0
-    return edges, areas, middles, bounds
+    return edges, areas, middles, bounds, np.full(ahead, (end - newest) / max(ahead, 1))

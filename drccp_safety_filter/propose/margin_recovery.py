@@ -13,9 +13,9 @@ BARELY = 1 - 1e-9  # of a speed that a rule allows, so that rounding does not ta
 
 
 def recoveries(snapshot: Snapshot, nominal: np.ndarray, answer: FilterResult) -> Iterator[np.ndarray]:
-    """Slow commands that get further than the program's answer, if the snapshot has a rule for them."""
+    """Slow commands that get further than the program's answer, where the snapshot has a rule for them."""
     core, (state, points, _) = snapshot.core, snapshot.estimate
-    if (snapshot.touch is None and snapshot.reduced_margin is None) or core.spec.body is None:
+    if core.spec.body is None:
         return
     slow = nominal / max(times_too_fast(snapshot, nominal) / BARELY, 1.0)
     if answer.status is not Status.MODIFIED or not len(points) or answer.command @ slow >= slow @ slow:
@@ -26,6 +26,6 @@ def recoveries(snapshot: Snapshot, nominal: np.ndarray, answer: FilterResult) ->
     nearest = points[[core.spec.body.distances(points).argmin()]]
     if snapshot.reduced_margin is None or core.filter(state, slow, nearest).status is not Status.PASSED:
         return
-    reduced = core.filter(state, slow, points, snapshot.tuned(snapshot.reduced_margin))
+    reduced = core.filter(state, slow, points, core.tuned_for(snapshot.footprint, snapshot.reduced_margin))
     if reduced.status in (Status.PASSED, Status.MODIFIED) and (reduced.command - answer.command) @ slow > 0:
         yield reduced.command

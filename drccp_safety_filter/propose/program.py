@@ -17,6 +17,7 @@ class Program:
         self._answer = answer
 
     def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
-        for inputs in recoveries(snapshot, nominal.inputs, self._answer):
-            yield with_angle(snapshot, inputs, nominal.angle)
+        if snapshot.touch or snapshot.reduced_margin is not None:
+            for inputs in recoveries(snapshot, nominal.inputs, self._answer):
+                yield with_angle(snapshot, inputs, nominal.angle)
         yield with_angle(snapshot, self._answer.command, nominal.angle)

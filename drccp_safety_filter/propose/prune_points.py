@@ -41,28 +41,46 @@ def screen_of(core: Core) -> Screen:
         return lambda _, points: points
     inputs = [1.0, *np.maximum(core.problem.upper, -core.problem.lower)]
     lowest, per_metre = inputs @ speeds @ [1.0, *np.abs(core.fast.extremes).max(axis=0)]
-    return partial(_screener(), core.model.level_layout, core.tuned, lowest + _LEVELS[0], per_metre)
+    return partial(
+        _screener(), core.model.level_layout, core.tuned, max(core.model.lipschitz), lowest + _LEVELS[0], per_metre
+    )
 
 
 @cache
 def _screener() -> Callable[..., np.ndarray]:
-    return entry_point(_screen, "f8[:, ::1](i8[::1], f8[::1], f8, f8, f8[::1], f8[:, ::1])")
+    return entry_point(_screen, "f8[:, ::1](i8[::1], f8[::1], f8, f8, f8, f8[::1], f8[:, ::1])")
 
 
 def _screen(
-    levels: np.ndarray, tuned: np.ndarray, lowest: float, per_metre: float, state: np.ndarray, points: np.ndarray
+    levels: np.ndarray,
+    tuned: np.ndarray,
+    lipschitz: float,
+    lowest: float,
+    per_metre: float,
+    state: np.ndarray,
+    points: np.ndarray,
 ) -> np.ndarray:
-    count = len(points)
-    out, is_kept = np.empty(levels[FIXED] + levels[PER_POINT] * count), np.zeros(count, np.bool_)
-    call_back(levels[ADDRESS], state, points, count, out, tuned, out)
-    for barrier in range(levels[PER_POINT] if count else 0):
-        own = out[levels[FIXED] + barrier * count :][:count]
-        for point in range(count):
-            distance = math.sqrt(points[point, 0] ** 2 + points[point, 1] ** 2)
-            is_kept[point] |= not own[point] > lowest + per_metre * distance
-        is_kept[own.argmin()] = True
+    """A point beside one that is high enough is not looked at."""
+    barriers, out = levels[PER_POINT], np.empty(levels[FIXED] + levels[PER_POINT])
+    is_kept, least, argmin = np.zeros(len(points), np.bool_), np.full(barriers, np.inf), np.zeros(barriers, np.int64)
+    last_x, last_y, spare = 0.0, 0.0, 0.0
+    for point in range(len(points)):
+        x, y = points[point, 0], points[point, 1]
+        if (x - last_x) ** 2 + (y - last_y) ** 2 < spare * spare:
+            continue
+        call_back(levels[ADDRESS], state, points[point], 1, out, tuned, out)
+        enough, last_x, last_y, spare = lowest + per_metre * math.sqrt(x * x + y * y), x, y, math.inf
+        for barrier in range(barriers):
+            level = out[levels[FIXED] + barrier]
+            if level < least[barrier]:
+                least[barrier], argmin[barrier] = level, point
+            is_kept[point] |= not level > enough
+            spare = min(spare, (level - enough) / (lipschitz + per_metre), (level - least[barrier]) / lipschitz)
+        spare = 0.0 if is_kept[point] else spare
+    for barrier in range(barriers if len(points) else 0):
+        is_kept[argmin[barrier]] = True
     kept, found = np.empty((is_kept.sum(), 2)), 0
-    for point in range(count):
+    for point in range(len(points)):
         if is_kept[point]:
             kept[found, 0], kept[found, 1], found = points[point, 0], points[point, 1], found + 1
     return kept

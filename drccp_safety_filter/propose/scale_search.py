@@ -19,7 +19,7 @@ from .proposer import Attempt, with_angle
 
 # Seconds by which it takes a command to be held for longer. Right at the limit, the next tick would allow only a stop.
 _FORESIGHT = 0.1
-_HALVINGS, _MOST_SEARCHES = 6, 12
+_SCALES, _MOST_SEARCHES = 64, 12
 
 
 class ScaleSearch:
@@ -29,6 +29,7 @@ class ScaleSearch:
 
     def __init__(self, verifier: StopVerifier) -> None:
         self._verifier, self._bisect = verifier, typed_entry_point(_bisect)
+        self._last = _SCALES // 2
 
     def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
         _, command, verdict = min(
@@ -51,7 +52,7 @@ class ScaleSearch:
         self, snapshot: Snapshot, nominal: Command, command: Command, contact: Contact | None
     ) -> Command | None:
         """A command that should clear this contact; None where slowing cannot help."""
-        if contact is None or contact.cause.limit is Limit.INPUTS or not command.inputs.any():
+        if contact is None or contact.cause.limit is Limit.INPUTS or not any(command.inputs.tolist()):
             return None
         scale = max(self._largest_scale(snapshot, command, contact), self._excepted(snapshot, command, contact))
         return with_angle(snapshot, scale * command.inputs + 0.0, nominal.angle, contact.cause)
@@ -65,32 +66,39 @@ class ScaleSearch:
 
     def _largest_scale(self, snapshot: Snapshot, command: Command, contact: Contact) -> float:
         verifier, model, (limit, rows, culprit) = self._verifier, snapshot.core.model, contact.cause
-        is_slow = times_too_fast(snapshot, command.inputs) <= 1 and limit is not Limit.MOVING
-        robot = verifier.robot(snapshot, snapshot.reduced_margin if is_slow else None, limit is Limit.MOVING)
+        margin = snapshot.reduced_margin
+        if margin is not None and (limit is Limit.MOVING or times_too_fast(snapshot, command.inputs) > 1):
+            margin = None
+        robot = verifier.robot(snapshot, margin, limit is Limit.MOVING)
         if limit is not Limit.MOVING:
             culprit = culprit[point_of(model, culprit, rows.item())]
         actuators, followed = snapshot.motion.actuators[contact.braking_model], command.as_followed(verifier.steered)
         robot = robot._replace(period=robot.period + _FORESIGHT)
-        error = snapshot.motion.obstacles.velocity_error_bound
-        return self._bisect(robot, actuators, followed, contact.grid, culprit, contact.floor, error)
+        bound = snapshot.motion.obstacles.velocity_error_bound if limit is Limit.MOVING else contact.floor
+        self._last = self._bisect(robot, actuators, followed, contact.grid, culprit, bound, self._last)
+        return self._last / _SCALES
 
 
 def _bisect(
-    robot: Robot, actuators: ActuatorState, command: Vector, grid: Matrix, culprit: Matrix, floor: float, error: float
-) -> float:
-    """The culprit is a person, a point, or no point for a barrier that holds once."""
+    robot: Robot, actuators: ActuatorState, command: Vector, grid: Matrix, culprit: Matrix, bound: float, guess: int
+) -> int:
+    """The largest scale that clears the culprit, out of _SCALES. It works outwards from the guess.
+
+    The culprit is a person, and the bound that of their velocity's error. Or it is a point, or no point for a barrier
+    that holds once, and the bound is its floor.
+    """
     limits, scaled, no_neighbours = actuators.limits, command.copy(), np.ones(len(command), np.int64)
-    floors = np.full(robot.levels[FIXED] + robot.levels[PER_POINT] * len(culprit), floor)
+    floors = np.full(robot.levels[FIXED] + robot.levels[PER_POINT] * len(culprit), bound)
     floors[: robot.levels[FIXED] if len(culprit) else 0] = -np.inf
-    safe, unsafe = 0.0, 1.0
-    for _ in range(_HALVINGS):
-        scale = (safe + unsafe) / 2
+    safe, unsafe, scale, stride = 0, _SCALES, max(guess, 1), 1
+    while unsafe - safe > 1:
         for i in range(len(command)):
-            scaled[i] = scale * command[i] if limits[i, STEERED_BY] < 0 else command[i]
+            scaled[i] = scale / _SCALES * command[i] if limits[i, STEERED_BY] < 0 else command[i]
         trajectories = roll_out(robot, limits, plan_of(robot, actuators, scaled), grid, no_neighbours)
         if culprit.shape[1] > 2:
-            is_safe = meeting(robot, trajectories, len(actuators.durations), culprit, error) < 0
+            is_safe = meeting(robot, trajectories, len(actuators.durations), culprit, bound) < 0
         else:
             is_safe = scan(robot, trajectories, culprit, floors, False)[0] < 0
-        safe, unsafe = (scale, unsafe) if is_safe else (safe, scale)
+        safe, unsafe, scale = (scale, unsafe, scale + stride) if is_safe else (safe, scale, scale - stride)
+        scale, stride = scale if safe < scale < unsafe else (safe + unsafe) // 2, 2 * stride
     return safe

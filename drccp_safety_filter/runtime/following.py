@@ -56,9 +56,8 @@ class Following:
         actuators, means = [], []
         # Wider bounds give other trajectories, not only more. So the file's own rates are followed too.
         for limits in (self.drive,) if self.weakened is None else (self.weakened, self.drive):
-            edges, areas, middles, bounds = self._envelope(limits, *self._followed(), oldest, newest, end)
-            behind = edges.searchsorted(newest)
-            actuators.append(ActuatorState(limits, edges[behind + 1 :] - edges[behind:-1], areas[behind:], bounds))
+            edges, areas, middles, bounds, durations = self._envelope(limits, *self._followed(), oldest, newest, end)
+            actuators.append(ActuatorState(limits, durations, areas[len(areas) - len(durations) :], bounds))
             means.append((edges, middles))
         estimate = estimator.estimate_at(end, now, clouds, means[0], weights)
         if oldest == newest and len(clouds) == 1:
@@ -88,7 +87,7 @@ class Following:
         quickest: its error undoes itself when the turn ends, or else no turn would leave anything in place.
         """
         drive = self.drive if self.weakened is None else self.weakened
-        edges, areas, _, _ = self._envelope(drive, *self._followed(), start, end + 1e-6, end + 1e-6)
+        edges, areas, *_ = self._envelope(drive, *self._followed(), start, end + 1e-6, end + 1e-6)
         (times, commands), spans = self.history.arrays(), np.diff(edges)
         means, sent = areas / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
         middles = means.mean(axis=1)

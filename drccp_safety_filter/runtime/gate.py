@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..propose.proposer import Attempt, Proposer
 from ..result import FilterResult
 from ..snapshot import Command, Snapshot
@@ -29,17 +31,17 @@ def decide(
     snapshot: Snapshot, nominal: Command, proposers: Sequence[Proposer], verifier: Verifier, answer: FilterResult
 ) -> Decision:
     """`answer` is the program's, from which the report takes the barriers' values."""
-    source, command, verdict = attempt = _first_accepted(snapshot, nominal, proposers, verifier)
+    source, (inputs, angle, cause), verdict = attempt = _first_accepted(snapshot, nominal, proposers, verifier)
     result = result_of(snapshot, nominal, attempt, answer)
-    return _sealed(Decision(command.inputs, command.angle, source, result, command.cause, verdict, snapshot))
+    return Decision(_sealed(inputs), angle, source, result, cause, verdict, snapshot)
 
 
 def bypass(source: Bypass, command: Command, result: FilterResult) -> Decision:
     """A command that no verifier has seen. `Bypass` lists the only reasons for one."""
-    return _sealed(Decision(command.inputs, command.angle, source, result))
+    return Decision(_sealed(command.inputs), command.angle, source, result)
 
 
-def _sealed(decision: Decision) -> Decision:
-    command = decision.command.copy()
-    command.flags.writeable = False
-    return decision._replace(command=command)
+def _sealed(inputs: np.ndarray) -> np.ndarray:
+    sealed = inputs.copy()
+    sealed.setflags(write=False)
+    return sealed

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..core import Core
+from ..core import MARGIN, Core
 from ..propose.program import Program
 from ..propose.proposer import Proposer
 from ..propose.prune_points import screen_of
 from ..propose.scale_search import ScaleSearch
 from ..propose.smoothing import History, Smoothing
 from ..result import FilterResult, Status
-from ..snapshot import MARGIN, Command, Estimate, Motion, Snapshot, Touch
+from ..snapshot import Command, Estimate, Motion, Snapshot, Touch
 from ..verify.contact import Touching
 from ..verify.reduced_margin import ReducedMargin
 from ..verify.stop_verifier import StopVerifier
@@ -27,11 +27,12 @@ class Stopping:
         spec = core.spec
         self.verifier = StopVerifier(core)
         self._search, self.history = ScaleSearch(self.verifier), History(spec)
-        self._has_margin = bool(spec.body and core.model.rows_per_point and MARGIN in spec.tunable)
+        has_margin = spec.body and core.model.rows_per_point and MARGIN in spec.tunable
+        self._gap_barrier = core.model.conditions[core.model.fixed_rows].name if has_margin else ""
         self._reduced_margin, self._touching = ReducedMargin(), Touching(spec.period)
 
-    @staticmethod
-    def prepare(core: Core) -> None:
+    def prepare(self, core: Core) -> None:
+        self.verifier.prepare(core)
         screen_of(core)
         spread_of(core.plain)
 
@@ -47,12 +48,13 @@ class Stopping:
             return answer
         margin, touch = self._exceptions(core, motion, answer)
         snapshot = Snapshot(now, core, Estimate(state, points, flow), backup, core.footprint, motion, margin, touch)
-        program, wanted = Program(answer), nominal
-        if answer.status is not Status.PASSED:  # the input limits hold nothing back, and need no smoothing
-            wanted = nominal._replace(inputs=core.within_limits(nominal.inputs))
-        proposers: list[Proposer] = [Smoothing(self.history, wanted, program, self._search), program, self._search]
+        # The input limits hold nothing back, and need no smoothing.
+        self.history.begin(nominal.inputs if answer.status is Status.PASSED else core.within_limits(nominal.inputs))
+        proposers: list[Proposer] = [Program(answer), self._search]
+        if self.history.is_held_back:
+            proposers.insert(0, Smoothing(self.history, proposers[0], self._search))
         decision = decide(snapshot, nominal, proposers, self.verifier, answer)
-        self.history.remember(now, wanted, Command(decision.command, decision.angle, decision.cause))
+        self.history.remember(now, decision.command, decision.cause)
         return decision
 
     def traces(self, decision: Decision) -> np.ndarray:
@@ -60,7 +62,7 @@ class Stopping:
         if (snapshot := decision.snapshot) is None:
             return np.empty((0, 0, 3))
         command = Command(decision.command, decision.angle)
-        trajectories = self.verifier.trajectories(snapshot, 0, command, self.verifier.robot(snapshot, None, False))
+        trajectories = self.verifier.trajectories(snapshot, 0, command, self.verifier.robot(snapshot))
         frames = trajectories.poses[:, np.isin(trajectories.grid, (0, 1)).all(axis=1), 0, -6:].swapaxes(0, 1)
         origin, ahead = frames[..., 0] + 1j * frames[..., 1], frames[..., 2] + 1j * frames[..., 3]
         with np.errstate(all="ignore"):
@@ -69,10 +71,9 @@ class Stopping:
 
     def _exceptions(self, core: Core, motion: Motion, answer: FilterResult) -> tuple[float | None, Touch | None]:
         """The reduced margin and the contact, where the robot has one."""
-        if not self._has_margin:
+        if not self._gap_barrier:
             return None, None
         margin = core.spec.tunable[MARGIN]
-        gap = margin + answer.barriers[core.model.conditions[core.model.fixed_rows].name]
-        return self._reduced_margin.update(gap, margin), self._touching.update(
-            core.footprint, motion.obstacles, gap, margin
-        )
+        gap = margin + answer.barriers[self._gap_barrier]
+        touch = self._touching.update(core.footprint, motion.obstacles, gap, margin)
+        return self._reduced_margin.update(gap, margin), touch

@@ -62,7 +62,7 @@ class Supervisor:
 
     def prepare(self, core: Core) -> None:
         """Do now what a first tick with this filter would."""
-        (Stopping.prepare if self.stopping else prepare_outlooks)(core)
+        (self.stopping.prepare if self.stopping else prepare_outlooks)(core)
 
     def tick(self, now: float) -> Decision | None:
         """The command to send now, or None for silence."""
@@ -169,9 +169,8 @@ class Supervisor:
 
     def _doubt(self, result: FilterResult, nominal: Sequence[float], time: float) -> None:
         pairs = zip(result.command.tolist(), nominal, strict=True)
-        if any(abs(sent) < _HELD_BACK * abs(asked) for sent, asked in pairs) and len(points := result.limiting_points):
-            spec, sensor = self.core.spec, self.senses.point_sources[0].sensor
-            self.senses.surroundings.doubt(spec.narrowed(points, spec.names_given_by(sensor)), time)
+        if any(abs(sent) < _HELD_BACK * abs(asked) for sent, asked in pairs):
+            self.senses.surroundings.doubt(result, time)
 
     def _fall_silent(self, time: float) -> None:
         self.is_commanding = False

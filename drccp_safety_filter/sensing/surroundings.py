@@ -4,6 +4,7 @@ The work is done when a look arrives, so that a tick only has more points.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -12,6 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..model.actuator_limits import PLANNED
+from ..result import FilterResult
 from ..spec import limits
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
@@ -94,7 +96,7 @@ class Surroundings:
     """Its owners give it the `sources` and an `odometer`."""
 
     def __init__(self, spec: FilterSpec) -> None:
-        wiring = spec.wiring
+        self._spec, wiring = spec, spec.wiring
         self.sources: Sequence[SensorFeed] = ()
         self.odometer: Odometer | None = None
         self._remembers, self._sifts = wiring.memory is not None, wiring.ignore_specks
@@ -124,7 +126,7 @@ class Surroundings:
         self._frame = self._cell * np.array([[1.0, 0, -self._cells / 2], [0, 1, -self._cells / 2]])
         self._time, self._is_stamped, self._travel, self._wear = -math.inf, True, 0.0, 0.0
         self._known: dict[Key, _Known] = {}
-        self._last_look, self._doubt, self._doubted = -math.inf, 0.0, np.empty((0, 2))
+        self._last_look, self._holding_back = -math.inf, deque[tuple[FilterResult, float]](maxlen=1000)
 
     @property
     def size(self) -> int:
@@ -171,7 +173,7 @@ class Surroundings:
             self.tracker.update(known.number, look, sight, self._time, self._is_stamped)
         if not self._remembers:
             self._rows = self._rows[self._rows[:, TIME] >= self._time - _RECENT]
-        elif self._doubt or self._rows[:, HELD].any():
+        elif self._holding_back or self._rows[:, HELD].any():
             is_blind = known.lit.any(axis=1) & (sight[0] < 0) & (not look.may_be_empty)
             is_near, columns = self._too_close(look, len(is_blind))
             self._age(is_near & is_blind[columns])
@@ -191,9 +193,9 @@ class Surroundings:
         filled = (columns[is_near, None] + [-1, 0, 1]) % _SECTORS  # returns spread out as the robot nears them
         return bool(len(wanted) and np.isin(wanted, filled).mean() >= _FILLED)
 
-    def doubt(self, points: np.ndarray, time: float) -> None:
-        """These have held the robot back for this long. Someone who has walked away unseen must not do so for good."""
-        self._doubted, self._doubt = points, self._doubt + time
+    def doubt(self, result: FilterResult, time: float) -> None:
+        """Its points held the robot back for this long. Someone who has walked away unseen must not do so for good."""
+        self._holding_back.append((result, time))
 
     def keep_up(self, now: float) -> None:
         """While no look comes, the record of how the robot moved would run out."""
@@ -203,10 +205,13 @@ class Surroundings:
                 self._draw(now)
 
     def _age(self, is_still_there: np.ndarray) -> None:
-        rows = self._rows
-        apart = np.abs(rows[:, :2].copy().view(complex) - self._doubted.view(complex).T).min(axis=1, initial=math.inf)
-        rows[:, HELD] = np.where(is_still_there, 0.0, rows[:, HELD] + self._doubt * (apart < _ONE_THING))
-        self._doubt = 0.0
+        rows, spec, doubted, held = self._rows, self._spec, np.empty((0, 2)), 0.0
+        for result, time in self._holding_back:
+            if len(points := result.limiting_points):
+                doubted, held = spec.narrowed(points, spec.names_given_by(self.sources[0].sensor)), held + time
+        self._holding_back.clear()
+        apart = np.abs(rows[:, :2].copy().view(complex) - doubted.view(complex).T).min(axis=1, initial=math.inf)
+        rows[:, HELD] = np.where(is_still_there, 0.0, rows[:, HELD] + held * (apart < _ONE_THING))
 
     def _too_close(self, look: Look, columns: int) -> tuple[np.ndarray, np.ndarray]:
         """Whether each row is too close for a sensor to see; and in which of so many columns around it."""

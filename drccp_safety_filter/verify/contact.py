@@ -32,7 +32,7 @@ class Touching:
 
     def update(self, footprint: np.ndarray, obstacles: Obstacles, least_gap: float, margin: float) -> Touch | None:
         """Call every tick. None unless the robot came well inside its margin, and is still in it."""
-        if not len(obstacles.static) or not (self._ticks or least_gap < _WELL_INSIDE * margin):
+        if not (self._ticks or least_gap < _WELL_INSIDE * margin) or not len(obstacles.static):
             self._ticks = 0
             return None
         distances = self._distances(footprint, obstacles.static)

@@ -9,25 +9,30 @@ import math
 
 import numpy as np
 
-from ..model.jit import Matrix, allocating, call_back, compiled
+from ..model.jit import Matrix, Vector, allocating, call_back, compiled
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from ..model.poses import place
-from .stop_trajectories import Robot, Trajectories
+from ..snapshot import ActuatorState
+from .stop_trajectories import Robot, Trajectories, stop_trajectories
 
 _STILL = 0.03  # metres a second towards someone, which is as good as rest
 _AWAY = 0.5  # the share of its motion that must take the robot from where someone is, for it to be leaving
 
 
-def first_meeting(robot: Robot, trajectories: Trajectories, under_way: int, people: Matrix, error: float) -> int:
-    """The first of the people whom the robot may meet, or -1.
+def first_meeting(
+    robot: Robot, actuators: ActuatorState, command: Vector, people: Matrix, error: float
+) -> tuple[int, Matrix]:
+    """The first of the people whom the robot may meet, or -1; and the grid of the trajectories.
 
-    The steps that are `under_way` cannot be helped. `error` bounds that of the velocities, in metres a second.
+    `error` bounds that of the velocities, in metres a second.
     """
-    return meeting(robot, trajectories, under_way, people, error)
+    trajectories = stop_trajectories(robot, actuators, command)
+    return meeting(robot, trajectories, len(actuators.durations), people, error), trajectories.grid
 
 
 @allocating
 def meeting(robot: Robot, trajectories: Trajectories, under_way: int, people: np.ndarray, error: float) -> int:
+    """The steps that are `under_way` cannot be helped."""
     poses, durations, time = trajectories.poses, trajectories.durations, 0.0
     placed, levels = np.empty((4, 2)), np.empty(robot.levels[FIXED] + 4 * robot.levels[PER_POINT])
     for step in range(len(durations) - 1):  # the tail of a stop is slower than counts

@@ -16,8 +16,9 @@ from ..model.intrinsics import smaller
 from ..model.jit import Matrix, Vector, allocating, call_back, compiled, embedded
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from ..model.poses import affine, place
+from ..snapshot import ActuatorState
 from .broad_phase import Blocks, blocks_in_reach, blocks_of, near_points
-from .stop_trajectories import Robot, Trajectories, find_neighbours
+from .stop_trajectories import Robot, Trajectories, find_neighbours, stop_trajectories
 
 ROUNDING = 1e-5  # of h
 _BESIDE = 1.0  # metres
@@ -32,19 +33,21 @@ class _Work(NamedTuple):
     where: np.ndarray  # in the grid, the breach that was found
 
 
-def first_breach(robot: Robot, trajectories: Trajectories, points: Matrix, floors: Vector) -> tuple[int, float, Vector]:
+def first_breach(
+    robot: Robot, actuators: ActuatorState, command: Vector, points: Matrix, floors: Vector
+) -> tuple[int, float, Vector]:
     """The first entry to get below its floor, or -1; the least h found; and that entry's place in the grid."""
-    return scan(robot, trajectories, points, floors, False)
+    return scan(robot, stop_trajectories(robot, actuators, command), points, floors, False)
 
 
-def lowest_levels(robot: Robot, trajectories: Trajectories, points: Matrix) -> tuple[Vector, Vector]:
+def lowest_levels(robot: Robot, actuators: ActuatorState, command: Vector, points: Matrix) -> tuple[Vector, Vector]:
     """For each entry: by how much it falls below 0, or below its level at the start if that is less; and its lowest,
     or 0 if that is less.
     """
     entries = robot.levels[FIXED] + robot.levels[PER_POINT] * len(points)
     at_first, lowest = np.empty(entries), np.zeros(entries)
     call_back(robot.levels[ADDRESS], robot.state, points, len(points), lowest, robot.tuned, at_first)
-    scan(robot, trajectories, points, lowest, True)
+    scan(robot, stop_trajectories(robot, actuators, command), points, lowest, True)
     for entry in range(entries):
         at_first[entry] = min(at_first[entry], 0.0) - lowest[entry]
     return at_first, lowest
@@ -74,7 +77,7 @@ def _scan_step(
 ) -> tuple[int, float]:
     """The deepest entry that is below its floor, or -1; and the least h."""
     poses, grid, points, fixed = trajectories.poses, trajectories.grid, blocks.points, robot.levels[FIXED]
-    in_reach = blocks.in_reach[: blocks_in_reach(robot, trajectories.circles[step], blocks)]
+    in_reach = blocks.in_reach[: blocks_in_reach(poses, step, blocks)]
     found, least, deepest = -1, math.inf, 0.0
     for row in range(len(grid) if fixed or len(in_reach) else 0):
         neighbours = work.neighbours[: find_neighbours(trajectories, step, row, work.neighbours)]

@@ -26,21 +26,20 @@ from ..model.actuator_bounds import (
 )
 from ..model.footprint import LEAST_WIDTH, REACH
 from ..model.jit import Integers, Matrix, Tensor4, Vector, allocating, compiled, embedded
-from ..model.poses import follow, position
+from ..model.poses import follow
 from ..snapshot import ActuatorState
 
 _STRIDE, _TURN_OF_A_STRIDE = 0.2, 0.25  # the most from one step to the next: metres, and radians
 _HOLDING_STEP = 0.125  # seconds
 _MOST_STEPS = 100  # those of a very long stop are longer
 _LEAST_SPACING, _MOST_SPACING, _MOST_TURN = 0.1, 0.3, 0.4  # between neighbours in the grid: metres, and radians
-HALF_WAY = 0.6  # to a neighbour, with room for the gains to stretch it
 _MOST_GAPS, _MOST_GAPS_OF_A_TURN = 4, 32
 
 
 class Robot(NamedTuple):
     flow: Integers
-    parameters: Matrix  # a row for each trial: the middle of the worst cases, then each parameter at either end
     state: Vector
+    parameters: Matrix  # a row for each trial: the middle of the worst cases, then each parameter at either end
     period: float
     longest_step: float  # in seconds
     footprint: Vector
@@ -65,14 +64,19 @@ class Trajectories(NamedTuple):
     durations: Vector  # from each step to the next
     grid: Matrix  # in a row, each input's share of the way from its low bound to its high one
     counts: Integers  # of those shares, by input. The last input changes first
-    circles: Matrix  # for each step: x, y and the radius of one around where the robot is, in the frame of the start
 
 
-def stop_trajectories(robot: Robot, actuators: ActuatorState, command: Vector) -> tuple[object, ...]:
-    """The fields of `Trajectories`, for a command as it is followed."""
+def trajectory_fields(robot: Robot, actuators: ActuatorState, command: Vector) -> tuple[object, ...]:
+    """`stop_trajectories`, for Python."""
+    return stop_trajectories(robot, actuators, command)[:]
+
+
+@allocating
+def stop_trajectories(robot: Robot, actuators: ActuatorState, command: np.ndarray) -> Trajectories:
+    """For a command as it is followed. They depend on nothing but the snapshot and that."""
     plan = plan_of(robot, actuators, command)
     grid, counts = _grid(actuators.limits, plan, robot.footprint)
-    return roll_out(robot, actuators.limits, plan, grid, counts)[:]
+    return roll_out(robot, actuators.limits, plan, grid, counts)
 
 
 @allocating
@@ -167,10 +171,7 @@ def roll_out(robot: Robot, limits: np.ndarray, plan: Plan, grid: np.ndarray, cou
     """Follow a plan along each row of the grid, under each trial of the parameters."""
     distances = np.empty((len(plan.durations), len(grid), len(limits)))
     _fill_distances(limits, plan, grid, np.empty((2, len(limits))), distances)
-    poses = follow(robot.flow, robot.state, distances, robot.parameters)
-    circles = np.empty((len(poses), 3))
-    _fill_circles(poses, circles)
-    return Trajectories(poses, plan.durations, grid, counts, circles)
+    return Trajectories(follow(robot.flow, robot.state, distances, robot.parameters), plan.durations, grid, counts)
 
 
 @compiled
@@ -205,34 +206,6 @@ def _fill_waits(plan: Plan, shares: np.ndarray, waits: np.ndarray) -> None:
         in_all, longest = in_all + waits[i], longest + demands[i]
     for i in range(len(shares)):
         waits[i] = (in_all - waits[i]) / (longest - demands[i]) if longest - demands[i] > 1e-9 else 1.0
-
-
-@compiled
-def _fill_circles(poses: np.ndarray, circles: np.ndarray) -> None:
-    """They hold the robot's origin under all the trials, and half-way to the next steps. This takes a rigid motion."""
-    steps, rows, trials, _ = poses.shape
-    for step in range(steps):
-        (x, y), (last_x, last_y) = position(poses[step, 0, 0]), position(poses[step, rows - 1, 0])
-        centre_x, centre_y, from_centre, by_trials, stride = (x + last_x) / 2, (y + last_y) / 2, 0.0, 0.0, 0.0
-        for row in range(rows):
-            x, y = position(poses[step, row, 0])
-            from_centre, squares = max(from_centre, (x - centre_x) ** 2 + (y - centre_y) ** 2), 0.0
-            for trial in range(1, trials, 2):
-                up, down = poses[step, row, trial], poses[step, row, trial + 1]
-                squares += max(_square_apart(up, x, y), _square_apart(down, x, y))
-            before, after = poses[max(step - 1, 0), row, 0], poses[min(step + 1, steps - 1), row, 0]
-            by_trials, stride = (
-                max(by_trials, squares),
-                max(stride, _square_apart(before, x, y), _square_apart(after, x, y)),
-            )
-        radius = math.sqrt(from_centre) + math.sqrt(by_trials * (trials // 2)) + HALF_WAY * math.sqrt(stride)
-        circles[step, 0], circles[step, 1], circles[step, 2] = centre_x, centre_y, radius
-
-
-@embedded
-def _square_apart(pose: np.ndarray, x: float, y: float) -> float:
-    its_x, its_y = position(pose)
-    return (its_x - x) ** 2 + (its_y - y) ** 2
 
 
 @embedded

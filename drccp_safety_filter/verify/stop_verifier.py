@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from ..core import Core
 from ..model.footprint import REACH, footprint_of
 from ..model.jit import typed_entry_point
 from ..model.model import Model
-from ..snapshot import Cause, Command, Limit, Obstacles, Snapshot
+from ..snapshot import ActuatorState, Cause, Command, Limit, Obstacles, Snapshot
 from .broad_phase import padding_of
 from .contact import leaves
 from .moving_obstacles import first_meeting
 from .reduced_margin import times_too_fast
 from .static_obstacles import first_breach, lowest_levels
-from .stop_trajectories import Robot, Trajectories, stop_trajectories
+from .stop_trajectories import Robot, Trajectories, trajectory_fields
 from .verdict import BEYOND_THE_LIMITS, Contact, Rule, Verdict, is_within_limits
 
 _OVERRUN = 0.03  # by how much h must fall short even in a stop, for that to be more than noise
@@ -33,6 +33,10 @@ class _Check(NamedTuple):
     margin: float | None = None  # the reduced one
     leaves_contact: bool = False
     is_compared_with_the_stop: bool = False
+
+    @property
+    def actuators(self) -> ActuatorState:
+        return self.snapshot.motion.actuators[self.braking_model]
 
     @property
     def obstacles(self) -> Obstacles:
@@ -76,40 +80,50 @@ class StopVerifier:
         self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
         self._corner_speeds = np.sqrt([each.weight for each in spec.inputs.values()])
         self._lipschitz = max([1e-9, *model.lipschitz])
-        self._trajectories, self._first_breach = typed_entry_point(stop_trajectories), typed_entry_point(first_breach)
+        self._trajectories, self._first_breach = typed_entry_point(trajectory_fields), typed_entry_point(first_breach)
         self._lowest_levels, self._padding = typed_entry_point(lowest_levels), typed_entry_point(padding_of)
-        if spec.people and model.rows_per_point:
+        self._heeds_people = bool(spec.people and model.rows_per_point)
+        if self._heeds_people:
             self._first_meeting = typed_entry_point(first_meeting)
             if math.isinf(model.lipschitz[0]):
                 raise spec.error(("people",), "needs the first barrier on the points to be a distance, less a margin")
-        self.robot, self._stop = lru_cache(maxsize=4)(self._robot), lru_cache(maxsize=2)(self._trajectories_of_the_stop)
+        self._settings = lru_cache(maxsize=8)(self._settings_of)
         self._floors = lru_cache(maxsize=4)(self._floors_under_the_stop)
+
+    def prepare(self, core: Core) -> None:
+        """Do now what a first check under this filter would."""
+        for among_people in (False, True)[: 1 + self._heeds_people]:
+            self._settings(core, core.footprint.tobytes(), None, among_people)
 
     def check(self, snapshot: Snapshot, command: Command) -> Verdict:
         """Every rule, under every braking model."""
-        if not (is_within_limits(snapshot, command.inputs) and self._can_steer(snapshot, command)):
-            return BEYOND_THE_LIMITS
         is_backup, verdicts = command.equals(snapshot.backup), []
+        if not (is_within_limits(snapshot, command.inputs) and (is_backup or self._can_steer(command))):
+            return BEYOND_THE_LIMITS
         for braking_model in range(len(snapshot.motion.actuators)):
             check = _Check(snapshot, braking_model)
             verdict = self._check_the_stop(check) if is_backup else self._check_a_move(check, command)
-            if not verdict.ok:
+            if verdict.rule is Rule.REFUSED:
                 return verdict
             verdicts.append(verdict)
-        return max(verdicts, key=lambda each: (each.rule, -each.clearance))
+        return verdict if len(verdicts) == 1 else max(verdicts, key=lambda each: (each.rule, -each.clearance))
 
     def times_creep(self, inputs: np.ndarray) -> float:
         """The speed of the fastest corner over `creep`; inf if unobserved space may not be entered at all."""
         return float(np.abs(inputs) @ self._corner_speeds) / self._creep if self._creep else math.inf
 
+    def robot(self, snapshot: Snapshot, margin: float | None = None, among_people: bool = False) -> Robot:
+        """For compiled code, under the file's margin or another."""
+        settings = self._settings(snapshot.core, snapshot.footprint.tobytes(), margin, among_people)
+        return Robot(snapshot.estimate.flow, snapshot.motion.state, *settings)
+
     def trajectories(self, snapshot: Snapshot, braking_model: int, command: Command, robot: Robot) -> Trajectories:
-        """They depend on nothing but the snapshot and the command."""
         actuators = snapshot.motion.actuators[braking_model]
         return Trajectories(*self._trajectories(robot, actuators, command.as_followed(self.steered)))
 
-    def _can_steer(self, snapshot: Snapshot, command: Command) -> bool:
+    def _can_steer(self, command: Command) -> bool:
         """Whether the angle is within its limit, and is what the message will make of the command."""
-        if self.steered is None or command.equals(snapshot.backup):
+        if self.steered is None:
             return True
         steering, angle = self.steered.steering, command.angle
         speed, turn = command.inputs.item(self.steered.speed), command.inputs.item(self.steered.turn)
@@ -118,30 +132,28 @@ class StopVerifier:
         return self._sends_angle or (speed != 0 and abs(turn / speed - steering.curvature(angle)) < 1e-9)
 
     def _check_a_move(self, check: _Check, command: Command) -> Verdict:
-        snapshot = check.snapshot
-        trajectories = self.trajectories(snapshot, check.braking_model, command, self.robot(snapshot, None, False))
-        verdict = self._check_points(check, command, trajectories)
-        if verdict.ok and len(snapshot.motion.obstacles.moving):
-            return self._meeting(snapshot, check.braking_model, command) or verdict
+        verdict = self._check_points(check, command)
+        if len(check.snapshot.motion.obstacles.moving) and verdict.ok:
+            return self._meeting(check, command) or verdict
         return verdict
 
-    def _check_points(self, check: _Check, command: Command, trajectories: Trajectories) -> Verdict:
+    def _check_points(self, check: _Check, command: Command) -> Verdict:
         """No entry may get below its floor. If one does and a rule excuses that, all are checked under that rule."""
         snapshot, points, model = check.snapshot, check.points, check.snapshot.core.model
         if check.is_compared_with_the_stop:
             floors = self._floors(check)[0]
         else:
             floors = np.zeros(model.fixed_rows + model.rows_per_point * len(points))
-        robot = self.robot(snapshot, check.margin, False)
-        entry, clearance, where = self._first_breach(robot, trajectories, points, floors)
+        robot, followed = self.robot(snapshot, check.margin), command.as_followed(self.steered)
+        entry, clearance, where = self._first_breach(robot, check.actuators, followed, points, floors)
         if entry < 0:
             return Verdict(check.rule, clearance)
         cause = check.cause(entry)
-        if excepted := self._exception(check, command, trajectories, cause):
-            return self._check_points(excepted, command, trajectories)
+        if excepted := self._exception(check, command, cause):
+            return self._check_points(excepted, command)
         return Verdict(Rule.REFUSED, clearance, Contact(cause, floors.item(entry), check.braking_model, where[None]))
 
-    def _exception(self, check: _Check, command: Command, trajectories: Trajectories, cause: Cause) -> _Check | None:
+    def _exception(self, check: _Check, command: Command, cause: Cause) -> _Check | None:
         """The check under the next rule that applies."""
         snapshot = check.snapshot
         if cause.limit is Limit.UNOBSERVED and self.times_creep(command.inputs) <= 1:
@@ -150,66 +162,68 @@ class StopVerifier:
             compared = check._replace(is_compared_with_the_stop=True)
             if self._floors(compared)[1] is None:  # or else it must brake in full, which may do better than planned
                 return compared
-        touch, afresh = snapshot.touch, check._replace(is_compared_with_the_stop=False)
-        may_reduce, may_leave = (
-            snapshot.reduced_margin is not None and check.margin is None,
-            touch and not check.leaves_contact,
-        )
+        may_reduce = snapshot.reduced_margin is not None and check.margin is None
+        may_leave = snapshot.touch is not None and not check.leaves_contact
         if not (may_reduce or may_leave) or times_too_fast(snapshot, command.inputs) > 1:
             return None
         if may_reduce:
-            return afresh._replace(margin=snapshot.reduced_margin)
-        is_leaving = touch and leaves(touch, trajectories, self._stop(snapshot, check.braking_model))
-        return afresh._replace(leaves_contact=True) if is_leaving else None
+            return check._replace(margin=snapshot.reduced_margin, is_compared_with_the_stop=False)
+        if self._leaves_contact(check, command):
+            return check._replace(leaves_contact=True, is_compared_with_the_stop=False)
+        return None
+
+    def _leaves_contact(self, check: _Check, command: Command) -> bool:
+        snapshot, robot = check.snapshot, self.robot(check.snapshot)
+        move, stop = (
+            self.trajectories(snapshot, check.braking_model, each, robot) for each in (command, snapshot.backup)
+        )
+        return snapshot.touch is not None and leaves(snapshot.touch, move, stop)
 
     def _does_the_stop_breach(self, check: _Check, cause: Cause) -> bool:
         """At this point alone, which is quick to find out."""
-        snapshot, point = (
-            check.snapshot,
-            cause.points[point_of(check.snapshot.core.model, cause.points, cause.rows.item())],
-        )
-        robot, stop = self.robot(snapshot, check.margin, False), self._stop(snapshot, check.braking_model)
-        return any(self._lowest_levels(robot, stop, point)[1].tolist())
+        point = cause.points[point_of(check.snapshot.core.model, cause.points, cause.rows.item())]
+        return any(self._levels_under_the_stop(check, point)[1].tolist())
 
-    def _meeting(self, snapshot: Snapshot, braking_model: int, command: Command) -> Verdict | None:
+    def _meeting(self, check: _Check, command: Command) -> Verdict | None:
         """A refusal, if the robot may meet something that moves. No rule excuses that."""
-        robot, (_, obstacles, actuators) = self.robot(snapshot, None, True), snapshot.motion
-        trajectories = self.trajectories(snapshot, braking_model, command, robot)
-        under_way = len(actuators[braking_model].durations)
-        person = self._first_meeting(robot, trajectories, under_way, obstacles.moving, obstacles.velocity_error_bound)
+        robot, (_, _, moving, error) = self.robot(check.snapshot, None, True), check.snapshot.motion.obstacles
+        person, grid = self._first_meeting(robot, check.actuators, command.as_followed(self.steered), moving, error)
         if person < 0:
             return None
-        cause = Cause(Limit.MOVING, points=obstacles.moving[person : person + 1])
-        return Verdict(Rule.REFUSED, math.nan, Contact(cause, 0.0, braking_model, trajectories.grid))
+        cause = Cause(Limit.MOVING, points=moving[person : person + 1])
+        return Verdict(Rule.REFUSED, math.nan, Contact(cause, 0.0, check.braking_model, grid))
 
     def _check_the_stop(self, check: _Check) -> Verdict:
         """The backup is never refused, since nothing else could be sent. The verdict says how it will end."""
         check = check._replace(ignores_unobserved=self._creep > 0, is_compared_with_the_stop=True)
         floors, overrun = self._floors(check)
-        lowest = float(floors.min(initial=0.0))
+        lowest = floors.item(floors.argmin()) if len(floors) else 0.0
         if overrun is not None:
             return Verdict(Rule.OVERRUN, lowest, Contact(check.cause(overrun)))
         return Verdict(Rule.NO_WORSE_THAN_STOP if lowest < 0 else Rule.CLEAR, lowest)
 
-    def _trajectories_of_the_stop(self, snapshot: Snapshot, braking_model: int) -> Trajectories:
-        return self.trajectories(snapshot, braking_model, snapshot.backup, self.robot(snapshot, None, False))
-
     def _floors_under_the_stop(self, check: _Check) -> tuple[np.ndarray, int | None]:
         """The lowest that each entry gets, or 0; and an entry that overruns, if any does."""
-        robot, stop = self.robot(check.snapshot, check.margin, False), self._stop(check.snapshot, check.braking_model)
-        depths, floors = self._lowest_levels(robot, stop, check.points)
-        return floors, None if depths.max(initial=0.0) <= _OVERRUN else int(depths.argmax())
+        depths, floors = self._levels_under_the_stop(check, check.points)
+        deepest = int(depths.argmax()) if len(depths) else None
+        return floors, None if deepest is None or depths.item(deepest) <= _OVERRUN else deepest
 
-    def _robot(self, snapshot: Snapshot, margin: float | None, among_people: bool) -> Robot:
-        """For compiled code. Among people it is taken to have the highest gains, and is looked at more often."""
-        core, footprint, state = snapshot.core, snapshot.footprint, snapshot.motion.state
-        model, tuned, guarded, padding = core.model, snapshot.tuned(margin), footprint, math.inf
+    def _levels_under_the_stop(self, check: _Check, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        stop = check.snapshot.backup.as_followed(self.steered)
+        return self._lowest_levels(self.robot(check.snapshot, check.margin), check.actuators, stop, points)
+
+    def _settings_of(self, core: Core, outline: bytes, margin: float | None, among_people: bool) -> tuple[Any, ...]:
+        """The fields of a `Robot` after its state.
+
+        Among people it is taken to have the highest gains, and is looked at more often.
+        """
+        model, footprint = core.model, np.frombuffer(outline).copy()
+        tuned, guarded, padding = core.tuned_for(footprint, margin), footprint, math.inf
         if model.distance_to:
             guarded = footprint if model.distance_to == "body" else _ORIGIN
-            padding = self._padding(model.level_layout, state, tuned, guarded)
+            padding = self._padding(model.level_layout, np.zeros(len(core.spec.states)), tuned, guarded)
         extent = padding + (footprint.item(REACH) if guarded is footprint else 0.0)
         parameters, step, lipschitz = core.fast.trials, _LONGEST_STEP, self._lipschitz
         if among_people:
             parameters, step, lipschitz = core.fast.extremes[1:], _STEP_AMONG_PEOPLE, model.lipschitz[0]
-        barriers = model.level_layout, tuned, lipschitz, guarded, padding, extent
-        return Robot(snapshot.estimate.flow, parameters, state, self._period, step, footprint, *barriers)
+        return parameters, self._period, step, footprint, model.level_layout, tuned, lipschitz, guarded, padding, extent

@@ -9,9 +9,11 @@ from support.bases import base_file, walls
 from support.gate import Judge
 
 from drccp_safety_filter.model.footprint import LEAST_WIDTH, REACH
+from drccp_safety_filter.model.jit import typed_entry_point
 from drccp_safety_filter.sim.actuators import Actuators
 from drccp_safety_filter.snapshot import Command, Obstacles
 from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.verify.static_obstacles import lowest_levels
 
 HEAVY = {"speed": {"max": 1.5, "braking": 1.0}, "odometry": "odom"}
 STEP, MARGIN = 0.01, 0.04
@@ -79,7 +81,7 @@ def test_wheels_that_share_their_torque_leave_the_area_of_axes_that_do_not(tmp_p
 def deepest_notch(path, speeds, seed):
     """The same for poses anywhere between those that the verifier looks at, and the corners of the gains."""
     rng, judge, command = np.random.default_rng(seed), Judge(path, walls(), speeds, ticks=4), Command(np.array(speeds))
-    body, robot = judge.rig.core.spec.body, judge.verifier.robot(judge.snapshot, None, False)
+    body, robot = judge.rig.core.spec.body, judge.verifier.robot(judge.snapshot)
     footprint, gains = robot.footprint.copy(), np.array(list(product((-0.11, 0.11), repeat=len(speeds))))
     footprint[[REACH, LEAST_WIDTH]] = 8 * body.reach, 0  # which makes the grid as dense as it gets
     dense = robot._replace(longest_step=0.02, footprint=footprint, parameters=np.vstack([gains, gains[:1]]))
@@ -112,3 +114,18 @@ def test_no_notch_between_trajectories_or_steps_is_deep(tmp_path, kind, is_share
     """A wide fan of trajectories bulges between them, which a corner shows most."""
     path = base_file(tmp_path, kind, HEAVY, delay=0.3, shared_motors=is_shared)
     assert deepest_notch(path, [1.5, 1.2], 0) < most
+
+
+@pytest.mark.parametrize("kind", ["round", "rectangle", "forklift", "omnidirectional", "car"])
+def test_the_broad_phase_rules_out_no_point_that_a_stop_comes_too_near(tmp_path, kind):
+    rng, path, lowest = np.random.default_rng(0), base_file(tmp_path, kind, HEAVY, delay=0.15), []
+    for _ in range(4):
+        speeds = rng.uniform(-1, 1, 3 if kind == "omnidirectional" else 2) * 0.5
+        speeds[0] = rng.uniform(0.4, 1.5)
+        judge = Judge(path, walls(), speeds.tolist(), ticks=4)
+        robot, actuators = judge.verifier.robot(judge.snapshot), judge.snapshot.motion.actuators[0]
+        # In runs, as a scan has them.
+        points = (rng.uniform([-0.6, -1], [2, 1], (100, 1, 2)) + rng.normal(0, 0.02, (100, 8, 2))).reshape(-1, 2)
+        for each in (robot, robot._replace(extent=np.inf, lipschitz=np.inf)):
+            lowest.append(typed_entry_point(lowest_levels)(each, actuators, speeds, points)[1])
+        assert (lowest[-1] < 0).sum() > 50 and lowest[-2] == pytest.approx(lowest[-1], abs=1e-3)
