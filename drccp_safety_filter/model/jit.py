@@ -18,6 +18,8 @@ from llvmlite import binding, ir
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
+from .cached_files import CachedFiles
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Contiguous arrays, for `typed_entry_point`.
@@ -125,15 +127,20 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
     """
     function.__qualname__ = f"{function.__name__}_{key}"
     for _ in range(2):
+        files = None
         try:
+            files = CachedFiles(Path(FunctionCache(function).cache_path), key)
+            if not files.are_whole():  # loading damaged machine code would kill the process
+                files.remove()
             result = decorator(cache=True, **_OPTIONS)(function)
             if not (result.stats.cache_hits if hasattr(result, "stats") else result.cache_hits):
+                files.write_checksum()
                 newly_cached.append(function.__qualname__)
             return result
-        except Exception:  # no writable folder, or a damaged cache; a true fault recurs below
-            with suppress(OSError, RuntimeError):
-                for path in Path(FunctionCache(function).cache_path).glob(f"*_{key}-*.nb?"):
-                    path.unlink()
+        except Exception:  # no writable folder, or a cache that Numba refuses; a true fault recurs below
+            with suppress(OSError):
+                if files:
+                    files.remove()
     return decorator(**_OPTIONS)(function)
 
 

@@ -34,6 +34,11 @@ print(function(2.0), len(function.stats.cache_hits))
         (path,) = tmp_path.rglob(f"*.{suffix}")
         path.write_bytes(b"damaged")
         assert [run(program, tmp_path), run(program, tmp_path)] == [["4.0", "0"], ["4.0", "1"]]
+    # Damage within the machine code, which Numba would load and run.
+    data = path.read_bytes()
+    start = data.index(b"\x7fELF") + 64
+    path.write_bytes(data[:start] + bytes(256) + data[start + 256 :])
+    assert [run(program, tmp_path), run(program, tmp_path)] == [["4.0", "0"], ["4.0", "1"]]
 
 
 def test_a_failed_write_after_an_upgrade_never_brings_the_old_code_back(tmp_path):
