@@ -12,7 +12,7 @@ from . import limits
 from .document import Document, read_document
 from .errors import config_error, quote, suggest
 from .expression import number
-from .tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, split
+from .tables import DELIMITERS, NumberReader, find_column, is_comment, is_number, records, split
 from .text import read_text
 from .values import CONSTANTS, BadKey, Scope, Section, choice, describe, to_number, validate
 
@@ -96,8 +96,7 @@ def _from_yaml(path: Path, names: Sequence[str]) -> np.ndarray:
 
 
 def _from_csv(path: Path, names: Sequence[str]) -> np.ndarray:
-    numbered = enumerate(read_text(path).split("\n"), start=1)
-    lines = [(count, line) for count, line in numbered if line.strip(' \t,;|"')]
+    lines = list(records(read_text(path)))
     if len(lines) > limits.SAMPLES + _TITLE_ROWS:
         raise config_error(path, f"more than {limits.SAMPLES:,} samples")
     if not lines:

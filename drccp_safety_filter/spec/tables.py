@@ -3,13 +3,34 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from .errors import quote
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 ID_COLUMNS = ("id", "person", "track", "track_id", "person_id")
+_LONGEST_NOTE = 100  # lines
+_OPENING, _CLOSED = re.compile(r'(?<![^\t;,| ])"'), re.compile(r'"\s*(?:[\t;,| ]|$)')
+_QUOTED = re.compile(r'(?<![^\t;,| ])"(?:[^"]|"")*"(?![^\t;,|\s])')
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+
+
+def records(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold anything, by their number. A quoted cell of several lines joins them, with spaces."""
+    lines, index = text.split("\n"), 0
+    while index < len(lines):
+        number, line, index = index + 1, lines[index], index + 1
+        end, joined = index, line
+        while not is_comment(line) and _ends_in_quotes(joined) and end < min(len(lines), number + _LONGEST_NOTE):
+            end, joined = end + 1, f"{joined} {lines[end]}"
+        if not _ends_in_quotes(joined) and _CLOSED.search(lines[end - 1]):
+            index, line = end, joined  # or else the quote is a stray one, and must not swallow rows
+        if line.strip(' \t,;|"'):
+            yield number, line
+
+
+def _ends_in_quotes(line: str) -> bool:
+    return '"' in line and _OPENING.search(_QUOTED.sub("", line)) is not None
 
 
 def split(line: str, delimiter: str) -> list[str]:

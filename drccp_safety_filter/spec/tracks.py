@@ -16,6 +16,7 @@ from .tables import (
     find_column,
     is_comment,
     is_number,
+    records,
     split,
     with_factor,
 )
@@ -40,8 +41,7 @@ class Track(NamedTuple):
 
 def read_tracks(path: Path, columns: Mapping[str, str]) -> list[Track]:
     """In the order of their start. `columns` gives a title or a number from 1, with any factor: `frame/25`."""
-    numbered = enumerate(read_text(path).split("\n"), start=1)
-    lines = [(number, line.strip()) for number, line in numbered if line.strip(' \t,;|"')]
+    lines = [(number, line.strip()) for number, line in records(read_text(path))]
     if not lines:
         raise config_error(path, "the file is empty")
     people: dict[str, dict[float, complex]] = {}
