@@ -31,14 +31,15 @@ def calibrate(tmp_path, capsys):
     return run
 
 
-def drive(top=9.0, braking=1.0, asked=(0.0, 0.1, 0.25, 0.5), duration=90, hold=3.0):
+def drive(top=9.0, braking=1.0, asked=(0.0, 0.1, 0.25, 0.5), duration=90, hold=3.0, slips=0.0):
     """A base with gains of 0.95 and 1.05, which holds each command for some seconds."""
     rng, rows, (x, y, theta, v) = np.random.default_rng(0), [], np.zeros(4)
     for step in range(50 * duration):
         if step % round(50 * hold) == 0:
             command = rng.choice(asked), rng.choice([-0.8, 0.5, 0.8])
+            gain = 0.45 if slips and rng.random() < slips else 0.95
         rows.append([step / 50, *rng.normal([x, y, theta], 0.001), *command])
-        change = np.clip(min(0.95 * command[0], top) - v, -braking / 50, 2 / 50)
+        change = np.clip(min(gain * command[0], top) - v, -braking / 50, 2 / 50)
         travel, turn = (v + change / 2) / 50, 1.05 * command[1] / 50
         x, y, theta, v = (
             x + travel * np.cos(theta + turn / 2),
@@ -48,6 +49,14 @@ def drive(top=9.0, braking=1.0, asked=(0.0, 0.1, 0.25, 0.5), duration=90, hold=3
         )
     log = dict(zip(["time", "x", "y", "theta", "v", "w"], np.array(rows).T, strict=True))
     return log | {"theta": np.angle(np.exp(1j * log["theta"]))}
+
+
+@pytest.mark.parametrize("asked", [(0.0, 0.2), (0.0, 0.2, 0.2, 0.2, 0.1)])
+def test_a_robot_that_loses_speed_now_and_then_does_not_saturate(calibrate, asked):
+    log = drive(asked=asked, slips=0.4, duration=150)
+    text = calibrate(BASE, GAINS, log)[1]
+    assert "saturates" not in text
+    assert ("v at only one level, 0.2, so a low gain cannot be told from saturation" in text) == (len(asked) == 2)
 
 
 def test_saturation_is_named_and_fitted_apart(calibrate):
