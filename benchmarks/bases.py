@@ -14,7 +14,6 @@ from drccp_safety_filter.core import Core
 from drccp_safety_filter.runtime.supervisor import Supervisor
 from drccp_safety_filter.sensing.fields import yaw_of
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
-from drccp_safety_filter.sim.messages import plain_writer
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.body import Body
@@ -230,23 +229,24 @@ class _Witness:
 def drifting(core: Core, rng: np.random.Generator) -> Supervisor:
     """The pose on its odometry is off by up to 3% of each distance and turn, and veers by 0.02 rad a metre."""
     supervisor = Supervisor(core)
-    track, last, reported = supervisor.senses.track, None, [0j, 0.0]
-    if track is None:
+    odometry, last, reported = supervisor.senses.odometry, None, [0j, 0.0]
+    if odometry is None or supervisor.senses.track is None:
         return supervisor
-    receive, (stretch, twist, veer) = track.receive, rng.uniform(-1, 1, 3) * [0.03, 0.03, 0.02]
-    writer = plain_writer(track.channel, ["x", "y", "theta"], True)
+    receive, (stretch, twist, veer) = odometry.receive, rng.uniform(-1, 1, 3) * [0.03, 0.03, 0.02]
 
     def drift(message: Any, now: float, stamp: float, publishers: int) -> None:
         nonlocal last
-        pose = message.pose.pose
-        true = complex(pose.position.x, pose.position.y), yaw_of(pose.orientation)
+        place, turn = message.pose.pose.position, message.pose.pose.orientation
+        true = complex(place.x, place.y), yaw_of(turn)
         before, last = last or true, true
         step = (true[0] - before[0]) * cmath.exp(-1j * before[1])
         reported[0] += step * (1 + stretch) * cmath.exp(1j * reported[1])
         reported[1] += math.remainder(true[1] - before[1], math.tau) * (1 + twist) + veer * step.real
-        receive(writer.write([reported[0].real, reported[0].imag, reported[1]]), now, stamp, publishers)
+        place.x, place.y = reported[0].real, reported[0].imag
+        turn.z, turn.w = math.sin(reported[1] / 2), math.cos(reported[1] / 2)
+        receive(message, now, stamp, publishers)
 
-    track.receive = drift
+    odometry.receive = drift
     return supervisor
 
 

@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
 
 
 class ActuatorState(NamedTuple):
-    """What the inputs may do, under one braking model, from the last measurement until the next command acts."""
+    """What the inputs may do, under one braking model, from the oldest measurement until the next command acts."""
 
     limits: Matrix  # a row for each input, as `model/actuator_bounds.py` has them
     durations: Vector  # of the steps, in seconds
@@ -64,7 +64,7 @@ class ActuatorState(NamedTuple):
 
 
 class Obstacles(NamedTuple):
-    """In the robot's frame at the last measurement, in metres and seconds."""
+    """In the robot's frame at the oldest measurement, in metres and seconds."""
 
     points: np.ndarray = NO_POINTS  # the static ones, then those along the edge of what was seen
     unobserved: int = 0  # how many those last are
@@ -77,7 +77,7 @@ class Obstacles(NamedTuple):
 
 
 class Touch(NamedTuple):
-    """The surfaces that the robot has touched, in its frame at the last measurement."""
+    """The surfaces that the robot has touched, in its frame at the oldest measurement."""
 
     places: np.ndarray  # a row for each
     normals: np.ndarray  # of unit length, towards the robot
@@ -86,7 +86,7 @@ class Touch(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """Where a stop is planned from: the newest moment at which anything was measured."""
+    """Where a stop is planned from: the moment of the oldest measurement that counts."""
 
     state: np.ndarray = np.empty(0)
     obstacles: Obstacles = Obstacles()

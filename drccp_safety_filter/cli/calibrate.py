@@ -16,6 +16,7 @@ from ..learn.signals import Log, OnProgress
 from ..learn.windows import MOST_BLOCKS
 from ..logs.bags import BagOptions, is_bag, read_bag_log
 from ..logs.csv_log import ID, TIME, read_csv_log, require_columns
+from ..logs.findings import findings_in_bag
 from ..logs.merging import merged
 from ..model.dynamics import Dynamics
 from ..model.model import Model
@@ -80,11 +81,16 @@ def run(arguments: argparse.Namespace) -> int:
         )
         logs = [cleaned(dynamics, log) for log in (*for_samples, *held_out)]
         fit = fit_as_followed(dynamics, logs, options, task("fitting"))
+        findings = [
+            f"{path}: {finding}"
+            for path in filter(is_bag, paths)
+            for finding in findings_in_bag(spec, path, BagOptions(**bag_options(arguments)), task("checking the lidar"))
+        ]
     estimates, count = [each.estimates for each in fit.logs], len(for_samples)
     for group, role in ((estimates[:count], "for the samples"), (estimates[count:], "to validate on")):
         if group and not sum(map(len, group)):
             raise ConfigError(
-                "\n".join([*fit.warnings, f"The logs {role} have no window that determines the weights."])
+                "\n".join([*findings, *fit.warnings, f"The logs {role} have no window that determines the weights."])
             )
     most = min(arguments.max_samples, limits.SAMPLES)
     proposal = propose(
@@ -105,6 +111,7 @@ def run(arguments: argparse.Namespace) -> int:
     say("\nThis covers only conditions like those in the logs: not another load, floor or driver.")
     say("With `adapt: true`, as recommended, the filter widens this when the robot leaves it.\n")
     for warning in (
+        *findings,
         *fit.warnings,
         *cautions_on(dynamics, fit, proposal),
         *filter(None, (each.warning for each in abilities)),

@@ -34,11 +34,13 @@ def run(arguments: argparse.Namespace) -> int:
     from ..ros.examination import examine
 
     core = Core.load(arguments.file)
-    faults, notes, rates, receivers, has_a_filter = examine(
+    faults, notes, rates, receivers, has_a_filter, unchecked = examine(
         core, arguments.seconds, arguments.namespace, arguments.remap, arguments.use_sim_time, arguments.ignore
     )
     show_table(f"Heard in domain {os.environ.get('ROS_DOMAIN_ID') or 0}", ("topic", "rate", "age"), rates)
     say(f"\nThe command's topic leads to: {', '.join(receivers) or 'no node'}. The robot's drive must be among them.\n")
+    if unchecked:
+        say(f"To have the latency and mount of {', '.join(unchecked)} checked, pass --seconds 20 and drive about.\n")
     for note in notes:
         say(f"note: {note}")
     for fault in faults:

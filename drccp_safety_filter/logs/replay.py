@@ -122,7 +122,9 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
         if lock.topic not in heard
     ]
     warnings += [warning for feed in senses.point_sources for warning in on_sensor(spec, core.model, feed)]
-    warnings += [*senses.warnings(), *watched.report()]
+    findings = watched.findings()
+    warnings += [each for each in senses.warnings() if not any(each in finding for finding in findings)]
+    warnings += [*findings, *watched.report()]
     return replace(Run.of_rows(rows, statuses, 0, len(spec.inputs)), watched=watched), warnings
 
 

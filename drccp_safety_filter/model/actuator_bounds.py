@@ -195,7 +195,8 @@ def _envelope(
     """The edges of steps from `oldest` through `newest` to `end`; in each step, the bounds' integrals and the mean of
     their middle; the bounds at the end; and the durations of the steps after `newest`.
 
-    A row of `feedback` is a time, then the inputs. One that is not NaN closes the bounds on itself.
+    A row of `feedback` is a time, the inputs as measured, and the inputs as they may be; NaN is none. A measurement
+    closes the bounds on itself, and the others widen them.
     """
     behind, ahead = math.ceil((newest - oldest) / STEP * 2 - 1e-6), math.ceil((end - newest) / STEP - 1e-6)
     edges, inputs = np.empty(behind + ahead + 1), len(limits)
@@ -226,6 +227,9 @@ def _envelope(
                 for i in range(len(limits)):
                     if not math.isnan(measured[reading, i]):
                         bounds[LOW, i] = bounds[HIGH, i] = measured[reading, i]
+                    elif not math.isnan(feedback[reading, 1 + inputs + i]):
+                        bounds[LOW, i] = min(bounds[LOW, i], feedback[reading, 1 + inputs + i])
+                        bounds[HIGH, i] = max(bounds[HIGH, i], feedback[reading, 1 + inputs + i])
         if edge:
             span = edges[edge] - edges[edge - 1]
             travel(limits, into, span, halves, middles[edge - 1])

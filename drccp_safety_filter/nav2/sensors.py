@@ -72,6 +72,9 @@ def sensor_lines(sensors: list[Sensor]) -> Iterator[Line]:
                 sensor.topic,
                 sensor.origin if sensor.origin.startswith("ASSUMED") else f"from {sensor.origin}" * bool(sensor.origin),
             )
+            if section == "scans":
+                note = assumed("many lidars send 0 or NaN for nothing in range. Drop `invalid` if yours sends inf")
+                yield Line("    free", ["inf", "above_max", "invalid"], note)
             if section == "clouds":
                 yield Line(
                     "    height", list(sensor.band), assumed("in the robot's frame, from above the floor to its top")

@@ -28,6 +28,7 @@ from . import graph, qos
 from .messages import installed_members, message_class
 from .parameters import clock_of
 from .processes import ros_arguments
+from .reporting import FINDINGS
 from .routes import Routes, filters_of
 from .transforms import TransformInlet
 
@@ -43,6 +44,7 @@ class Verdict(NamedTuple):
     rates: list[tuple[str, str, str]]
     receivers: list[str]  # of the filter's commands
     has_a_filter: bool
+    unchecked: list[str]  # the lidars whose latency the robot's motion did not show
 
 
 def examine(
@@ -107,6 +109,7 @@ class Examination:
                 heard = [feed for feed in self._senses.sensors if feed.topic in self._arrivals]
                 self._problems.update({reading.problem(now) for feed in heard for reading in feed.readings} - {""})
                 self._view.look(now)
+                self._senses.check_motion(now)
         executor.shutdown()
 
     def _awaits_more(self) -> bool:
@@ -147,7 +150,9 @@ class Examination:
         notes = ["no filter is running on these topics"] * (not routes.filters)
         notes += [*routes.notes, *self._view.findings(are_faults=False)]
         distinct = list(dict.fromkeys(filter(None, faults)))
-        return Verdict(distinct, notes, list(self._rates()), list(routes.reached), bool(routes.filters))
+        scans = self._senses.scans if self._senses.track else []
+        unchecked = [feed.topic for feed in scans if feed.motion_check and not feed.motion_check.fit]
+        return Verdict(distinct, notes, list(self._rates()), list(routes.reached), bool(routes.filters), unchecked)
 
     def _faults(self) -> Iterator[str]:
         node, senses, spec = self._node, self._senses, self._core.spec
@@ -178,6 +183,8 @@ class Examination:
         values, own = {each.key: each.value for each in report.values}, checksum(self._core.spec.path)
         if values.get("mode") == "monitor" or values.get("status") == "fallback" or "DISCARDED" in report.message:
             return f"{name} reports: {report.message}"
+        if values.get(FINDINGS):
+            return f"{name} reports: {values[FINDINGS]}"
         if own and values.get("file checksum", "") not in ("", own):
             return f"{name} runs {report.hardware_id}, whose text differs from this file's. Start it anew with this one"
         return ""

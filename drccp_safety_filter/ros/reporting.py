@@ -22,6 +22,7 @@ from .inspection import Inspector
 from .markers import markers
 from .messages import labelled_array
 
+FINDINGS = "sensor findings"  # the key of those about the robot's motion
 _DIAGNOSTICS_PERIOD = 1.0
 _REMINDER_PERIOD = 5.0
 _MONITORING = "MONITOR MODE: commands are forwarded UNFILTERED"
@@ -165,6 +166,8 @@ class Reporter:
         senses = self._supervisor.senses
         for feed in (*senses.sensors, senses.nominal):
             values[f"age of {feed.topic} (s)"] = f"{now - min(reading.time for reading in feed.readings):.3f}"
+        if senses.scans or senses.odometry:
+            values[FINDINGS] = "; ".join([*senses.findings(), *senses.latencies()])
         if core.spec.wiring.memory:
             values["remembered returns"] = str(senses.surroundings.size)
             values["slowed by unseen space"] = str(self._is_slowed_by(Limit.UNOBSERVED))

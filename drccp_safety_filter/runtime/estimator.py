@@ -87,22 +87,34 @@ class Estimator:
         if self._senses.version == self._version and now <= self._good_until:
             return
         movers = self._senses.movers(now)
-        parts: list[tuple[Points | Recalled | Movers, tuple[str, ...]]] = []
-        parts += [(part, names) for source, names in self._sources for part in source.parts(now)]
+        parts: list[tuple[Points | Recalled | Movers, tuple[str, ...], float]] = []
+        parts += [(part, names, source.latency) for source, names in self._sources for part in source.parts(now)]
         if (recalled := self._senses.surroundings.recalled) and len(recalled.points):
-            parts.append((recalled, self._sources[-1][1]))
+            parts.append((recalled, self._sources[-1][1], 0.0))
         clouds: Clouds = []
-        parts += [(each, ()) for each in movers]
-        for part, names in parts:
-            points, seen = self._widened(part.points, names) if self._widened else part.points, _seen_at(part, now)
+        parts += [(each, (), 0.0) for each in movers]
+        for part, names, latency in parts:
+            points = self._widened(part.points, names) if self._widened else part.points
+            seen = max(_seen_at(part, now) - latency, now - LONGEST_AGE)
             is_joined = clouds and clouds[-1][1] == seen
             clouds.append((np.concatenate([clouds.pop()[0], points]) if is_joined else points, seen))
         self._clouds, self._version, self.movers = clouds, self._senses.version, None
         if movers:
             times = [np.full(len(each.radii), _seen_at(each, now)) for each in movers]
             self.movers = np.concatenate([each.radii for each in movers]), np.concatenate(times)
-        ends = [part.time + self._shortest_timeout if part.is_stamped else -math.inf for part, _ in parts]
+        ends = [part.time + self._shortest_timeout if part.is_stamped else -math.inf for part, *_ in parts]
         self._good_until = min(ends, default=-math.inf)
+
+    def oldest_measurement(self, now: float, clouds: Clouds) -> float:
+        """Its time, for which `state_before` will have an estimate after the next `estimate_at`."""
+        timeline, oldest = self._timeline, self._oldest(now, min([now, *[seen for _, seen in clouds]]))
+        if not self._senses.states:
+            return oldest
+        if abs(timeline.latest - oldest) < SAME_MOMENT:
+            return timeline.latest
+        if oldest not in timeline.rows[:, 0]:
+            timeline.add(oldest)
+        return oldest
 
     def state_before(self, time: float) -> tuple[float, np.ndarray]:
         """The last time with an estimate at or before this one, and that estimate. Raises Unknown."""

@@ -5,12 +5,20 @@ import numpy as np
 from ..core import Core
 from ..model.actuator_bounds import HIGH, LOW, MEMORY, enveloper
 from ..model.actuator_limits import actuator_limits
-from ..sensing.readings import LONGEST_AGE
 from ..sensing.senses import Senses
 from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles
 from .estimator import Estimator
 from .history import CommandHistory
 from .pace import spread_of
+
+_BASIS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+
+
+def _taken_back(points: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Where they were before the motion that took _BASIS to this one."""
+    (x, y), (xx, xy), (yx, yy) = basis.tolist()
+    xx, xy, yx, yy = xx - x, xy - y, yx - x, yy - y
+    return (points - basis[0]) @ (np.array([[yy, -xy], [-yx, xx]]) / (xx * yy - xy * yx))
 
 
 class Following:
@@ -22,12 +30,12 @@ class Following:
         self._delay, self._sends_angle = spec.delay, spec.wiring.command.steering_angle
         self.drive = actuator_limits(core.model)
         self.weakened: np.ndarray | None = None  # in place of `drive`
-        self._is_stateless, self._lookback = not senses.states, senses.timeline.horizon / 2
+        self._lookback = senses.timeline.horizon / 2 if senses.states else 0.0
         self.history = CommandHistory(
             self.as_followed(np.zeros(len(spec.inputs)), None),
             spec.delay + senses.timeline.horizon + self.drive[:, MEMORY].max(),
         )
-        self._unmeasured = np.empty((0, 1 + len(spec.inputs)))
+        self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
         self._envelope = enveloper()
         self.angle: float | None = None
 
@@ -39,8 +47,9 @@ class Following:
         angle = self.angle_for(command, angle)
         return 0.0 if self._sends_angle and angle is None else angle
 
-    def forget(self) -> None:
-        self.history.clear()
+    def shift(self, seconds: float) -> None:
+        """The clock has jumped by so much, but the robot still moves as it was told to."""
+        self.history.shift(seconds)
 
     def let_go(self, now: float) -> None:
         """Something else may steer from now on."""
@@ -48,25 +57,29 @@ class Following:
         self.history.add(now + self._delay, self.as_followed(np.zeros(len(self.drive)), None))
 
     def estimate(self, now: float, core: Core) -> tuple[Estimate, Motion]:
-        """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown."""
+        """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown.
+
+        The motion begins at the oldest measurement, so that all that may have happened since is allowed for.
+        """
         estimator, end, weights = self._estimator, now + self._delay, core.expected_weights
         clouds = estimator.clouds(now)
-        newest = max(self._senses.timeline.latest, now - LONGEST_AGE, *[seen for _, seen in clouds])
-        oldest = min([newest, *[seen for _, seen in clouds]]) if self._is_stateless else newest - self._lookback
+        start = estimator.oldest_measurement(now, clouds)
         actuators, means = [], []
         # Wider bounds give other trajectories, not only more. So the file's own rates are followed too.
         for limits in (self.drive,) if self.weakened is None else (self.weakened, self.drive):
-            edges, areas, middles, bounds, durations = self._envelope(limits, *self._followed(), oldest, newest, end)
+            envelope = self._envelope(limits, *self._followed(), start - self._lookback, start, end)
+            edges, areas, middles, bounds, durations = envelope
             actuators.append(ActuatorState(limits, durations, areas[len(areas) - len(durations) :], bounds))
             means.append((edges, middles))
-        estimate = estimator.estimate_at(end, now, clouds, means[0], weights)
-        if oldest == newest and len(clouds) == 1:
-            start = Estimate(estimate.state, clouds[0][0], estimate.flow)
+        if len(clouds) > 1 or (clouds and clouds[0][1] != start):
+            state, moved, flow = estimator.estimate_at(end, now, [*clouds, (_BASIS, start)], means[0], weights)
+            points = _taken_back(moved[: -len(_BASIS)], moved[-len(_BASIS) :])
         else:
-            start = estimator.estimate_at(newest, now, clouds, means[0], weights) if end > newest else estimate
-        obstacles = self._obstacles(start.points, newest, spread_of(core.plain))
-        estimate = Estimate(estimate.state, estimate.points[: len(obstacles.static)], estimate.flow)
-        return estimate, Motion(start.state, obstacles, tuple(actuators))
+            state, moved, flow = estimator.estimate_at(end, now, clouds, means[0], weights)
+            points = clouds[0][0] if clouds else moved
+        obstacles = self._obstacles(points, start, spread_of(core.plain))
+        first_state = estimator.state_before(start)[1].copy() if self._senses.states else state
+        return Estimate(state, moved[: len(obstacles.static)], flow), Motion(first_state, obstacles, tuple(actuators))
 
     def _obstacles(self, points: np.ndarray, time: float, error_bound: float) -> Obstacles:
         """From the estimator's points at this time: obstacles, the edge of the unseen, and two for each that moves."""

@@ -25,6 +25,10 @@ class CommandHistory:
             self._count += 1
         self._commands[self._count - 1] = command
 
+    def shift(self, seconds: float) -> None:
+        self._times[: self._count] += seconds
+        self._latest += seconds
+
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return self._times[: self._count], self._commands[: self._count]
 

@@ -31,6 +31,9 @@ class ByOdometry:
         self._is_stuck = False
         self._told: dict[float, Pose] = {}
 
+    def is_resuming(self, now: float) -> bool:
+        return self._track.is_resuming(now)
+
     def _pose_at(self, time: float) -> Pose | None:
         """A pose that was guessed is kept, so that the next step makes up for its error."""
         if pose := self._told.pop(time, None) or self._track.pose_at(time):
@@ -65,6 +68,9 @@ class ByModel:
         self.errors = len(spec.perturbations) + (len(spec.inputs) if following else 0)
         names = spec.names_given_by(next(iter(spec.wiring.sensors.values())))
         self._follow, self._flow = _follower(), core().model.flow(estimator.moving, names)
+
+    def is_resuming(self, now: float) -> bool:
+        return False
 
     def between(self, start: float, end: float, now: float) -> np.ndarray | None:
         core, estimator, following, earlier = self._core(), self._estimator, self._following, min(start, end)

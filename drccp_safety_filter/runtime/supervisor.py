@@ -7,8 +7,9 @@ import numpy as np
 
 from ..core import Core
 from ..result import FilterResult, Status
+from ..sensing.motion_check import MotionCheck
 from ..sensing.senses import Senses
-from ..snapshot import Command, Estimate, Motion
+from ..snapshot import Command, Estimate, Limit, Motion
 from ..spec.stream_checks import misreader
 from ..verify.outlook import prepare_outlooks
 from .decision import Bypass, Decision
@@ -46,15 +47,21 @@ class Supervisor:
             senses, memory = self.senses, spec.wiring.memory
             model = ByModel(lambda: self.core, self.estimator, self.following)
             odometry = (
-                ByOdometry(senses.track, memory.drift, senses.feedback, model) if senses.track and memory else None
+                ByOdometry(senses.track, memory.drift, senses.feedback, model)
+                if senses.track and memory and memory.pose
+                else None
             )
             senses.surroundings.odometer = odometry or model
+            for feed in senses.scans if spec.plans_stops and spec.body else ():
+                if feed.sensor.check_motion:
+                    feed.motion_check = MotionCheck(feed.sensor, senses.track, model)
         self._remembers, self._last_tick = bool(spec.wiring.memory and self.senses.point_sources), math.inf
         self.prepare(core)
         self.watch = Watch(core, self.senses, self.following) if watches or spec.uncertainty.adapt else None
 
     def learn(self, now: float, until: float = math.inf) -> bool:
         """Call after each tick, once its command has gone out. Returns whether the watch has looked."""
+        self.senses.check_motion(now)
         if not (self.watch and now and self.watch.update(self.core, now, until)):
             return False
         self.prepare(self.watch.in_force(self.core))
@@ -92,6 +99,8 @@ class Supervisor:
         decision = self._decide(now, core, estimate, motion, wanted) if estimate else self.stand_in(problem)
         if self._remembers and decision.result.status is not Status.PASSED:
             self._doubt(decision.result, nominal, min(max(now - self._last_tick, 0.0), core.spec.period))
+        if self._remembers:
+            self.senses.creeping.update(now, decision.is_slowed_by(Limit.UNOBSERVED), decision.result.command)
         self._last_tick = now
         if self.monitor:
             decision = self._monitored(decision, wanted)
@@ -174,6 +183,8 @@ class Supervisor:
 
     def _fall_silent(self, time: float) -> None:
         self.is_commanding = False
+        if self.senses.odometry:
+            self.senses.odometry.note_command(self._release.zero.tolist(), time)
         if self.watch:
             self.watch.let_go(time)
         if self.following:
@@ -182,13 +193,13 @@ class Supervisor:
             self.estimator.sent(self._release.zero, time)  # as the base's own timeout will
         self._resting.forget()
 
-    def _forget(self) -> None:
+    def _forget(self, jump: float) -> None:
         is_held = self._resting.varies and self.is_commanding  # its receiver keeps the last target
         self.estimator.history.clear(self._last_command if is_held else None)
         if self.watch:
             self.watch.forget()
         if self.following and self.stopping:
-            self.following.forget()
+            self.following.shift(jump)
             self.stopping.history.forget()
 
     def stand_in(self, reason: str, source: Bypass = Bypass.FAULT) -> Decision:
@@ -215,9 +226,14 @@ class Supervisor:
                 return None
         self.is_commanding, self._last_command, self._was_fallback = True, decision.command.copy(), is_fallback
         if self.following:
-            self.following.sent(decision.command, decision.angle, now)
+            # A driver may ask for far more than any robot does. With the filter in charge, it would not have gone out.
+            is_unfiltered = decision.source is Bypass.MONITOR
+            followed = np.clip(decision.command, *self.core.spec.ranges) if is_unfiltered else decision.command
+            self.following.sent(followed, decision.angle, now)
         else:
             self.estimator.sent(decision.command, now)
+        if self.senses.odometry:
+            self.senses.odometry.note_command(decision.command.tolist(), now)
         if self.watch:
             self.watch.sent(decision.command, now)
         return decision

@@ -173,7 +173,7 @@ class Watch:
         times, commands = self._commands()
         doubts = np.empty((0, len(self._spec.inputs)))
         if self._drive is not None:
-            unmeasured = np.empty((0, 1 + len(self._drive)))
+            unmeasured = np.empty((0, 1 + 2 * len(self._drive)))
             edges, areas, *_ = enveloper()(self._drive, times, commands, unmeasured, start - slack, end, end)
             means = areas / np.diff(edges)[:, None, None]
             times, commands, widths = edges[:-1], means.mean(axis=1), (means[:, HIGH] - means[:, LOW]) / 2

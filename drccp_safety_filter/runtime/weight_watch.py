@@ -68,6 +68,8 @@ class WeightWatch:
             # Over the long window, weights that change would pass for motion that none explain.
             fit = fit if findings is self._findings[0] else fit._replace(unexplained=frozenset())
             end, used = latest.end, usage.surely(fit)
+            if not math.isfinite(used):  # a set so wide that it overflows
+                continue
             finding = _Finding(end, usage.widening(fit, used), self._warnings(fit, used))
             earlier = fit.start - latest.spans[0]  # not so near that a glitch's tail confirms it
             before = next((each for each in reversed(findings) if each.end <= earlier + 1e-3), None)

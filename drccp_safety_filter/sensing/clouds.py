@@ -7,13 +7,15 @@ import numpy as np
 
 from ..spec import limits
 from ..spec.sensors import Cloud
+from .evidence import LeastRange
 from .frames import Path
-from .look import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Look, X, Y, Z
+from .look import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Look, Unread, X, Y, Z
 from .masks import mask_table
 from .thinning import CELLS, thinner
 
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
 _CORNERS = 1.35  # a depth camera's least range is this much longer in the corners of its view
+_LONGEST_RANGE_MIN = 2.0  # metres
 _FINEST, _COARSEST, _SPARSE = math.radians(1.0), math.radians(8.0), 2000  # spacings; and a count of rays
 
 
@@ -59,7 +61,7 @@ class CloudReader:
         self._cloud, self._masks = cloud, mask_table(cloud.mask)
         self._thinners = {np.dtype(kind): thinner(kind) for kind in ("f4", "f8")}
         self._slots = np.zeros(CELLS, np.int32)
-        self.nearest = math.inf  # the least range so far, which stands in for the one that a cloud does not state
+        self._least = LeastRange()  # a cloud does not state it
         self.lacks_viewpoint = False
 
     def read(self, message: Any, path: Path) -> Look:
@@ -69,16 +71,17 @@ class CloudReader:
         with np.errstate(invalid="ignore"):  # signalling NaNs
             views = [view.astype(kind, copy=False) for view in views]
         size = cloud.resolution / math.sqrt(2)
-        returns, rays, nearest = self._thinners[kind](*views, path.pose, self._masks, *cloud.band, size, self._slots)
-        origin, thickness = path.pose[:3, 3].copy(), IN_DEPTH
+        thin = self._thinners[kind]
+        returns, rays, ranges, masked = thin(*views, path.pose, self._masks, *cloud.band, size, self._slots)
+        origin, thickness, nearest = path.pose[:3, 3].copy(), IN_DEPTH, cloud.range_min or 0.0
         is_flat = not len(rays) or np.ptp(rays[:, Z]) < PLANE / 10
         if path.goes_up:
             origin, thickness = np.zeros(3), AT_ANY_HEIGHT
             self.lacks_viewpoint |= not is_flat
-        else:
-            self.nearest = min(self.nearest, nearest)
+        elif cloud.range_min is None:
+            nearest = min(self._least.update(ranges), _LONGEST_RANGE_MIN)
         if len(rays) and is_flat and (path.goes_up or abs(rays[0, Z] - origin[Z]) < PLANE):
             origin[Z], thickness = rays[0, Z], PLANE
-        nearest = _CORNERS * self.nearest if self.nearest < math.inf else 0.0
-        look = Look(origin, rays, returns, _spacing(rays, origin), thickness, cloud.band, nearest)
-        return look._replace(is_fixed=path.is_static, may_be_empty=cloud.may_be_empty)
+        look = Look(origin, rays, returns, _spacing(rays, origin), thickness, cloud.band, _CORNERS * nearest)
+        unread = Unread(masked) if thickness == IN_DEPTH else Unread()
+        return look._replace(is_fixed=path.is_static, may_be_empty=cloud.may_be_empty, unread=unread)

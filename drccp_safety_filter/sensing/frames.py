@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from operator import sub
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from .fields import stamp_of
 from .readings import SAME_MOMENT
 
 TYPE, TOPIC, STATIC_TOPIC = "tf2_msgs/msg/TFMessage", "tf", "tf_static"
-_MOST_FRAMES, _MOST_SAMPLES, _DEEPEST = 2000, 2000, 100
+_MOST_FRAMES, _MOST_SAMPLES, _FEW, _DEEPEST = 2000, 2000, 10, 100
 _LONGEST_PAUSE = 2.0  # seconds between two transforms of a link that stands still
 
 Numbers = tuple[float, ...]  # a translation, then a quaternion as x, y, z and w
@@ -36,7 +37,7 @@ def frame_name(text: str) -> str:
     return text.removeprefix("/")
 
 
-def _matrix(numbers: Numbers | np.ndarray) -> np.ndarray:
+def pose_matrix(numbers: Numbers | np.ndarray) -> np.ndarray:
     *place, x, y, z, w = numbers
     s = 2 / (x * x + y * y + z * z + w * w)
     return np.array(
@@ -56,22 +57,36 @@ def difference(pose: np.ndarray, other: np.ndarray) -> tuple[float, float]:
 
 
 class _Moving:
-    """A link on the topic for those that move."""
+    """A link on the topic for those that move. Only one that `is_used` keeps a long history."""
 
     def __init__(self, parent: str, child: str) -> None:
         self.parent, self._name = parent, f"the transform from {parent} to {child}"
         self.times: list[float] = []
         self.samples: list[Numbers] = []
+        self.is_used = self._has_moved = False
+        self._lateness = 0.0
 
-    def add(self, time: float, numbers: Numbers) -> None:
-        index = bisect_left(self.times, time)
-        span = slice(index, index + (self.times[index : index + 1] == [time]))
-        self.times[span], self.samples[span] = [time], [numbers]
-        if len(self.times) > _MOST_SAMPLES:
-            del self.times[: _MOST_SAMPLES // 2], self.samples[: _MOST_SAMPLES // 2]
+    def add(self, time: float, numbers: Numbers, now: float) -> None:
+        times, samples = self.times, self.samples
+        while times and times[-1] > max(time, now + SAME_MOMENT):  # from the future, and now contradicted
+            del times[-1], samples[-1]
+        self._has_moved |= bool(samples) and max(map(abs, map(sub, numbers, samples[-1]))) > 1e-9
+        self._lateness += (min(max(now - time, 0.0), _LONGEST_PAUSE) - self._lateness) / min(len(times) + 1, _FEW)
+        index = bisect_left(times, time)
+        span = slice(index, index + (times[index : index + 1] == [time]))
+        times[span], samples[span] = [time], [numbers]
+        if len(times) > (most := _MOST_SAMPLES if self.is_used else 2 * _FEW):
+            del times[: most // 2], samples[: most // 2]
+
+    def is_fixed(self, timeout: float) -> bool:
+        """A joint that has stood still may start to move. So this is only a link that cannot be waited for."""
+        times = self.times[-_FEW:]
+        interval = (times[-1] - times[0]) / max(len(times) - 1, 1)
+        is_still = len(times) > 1 and self.samples[-1] == self.samples[-2]
+        return is_still and interval + self._lateness > timeout * (1 if self._has_moved else 0.5)
 
     def at(self, time: float, timeout: float, takes_newest: bool) -> np.ndarray:
-        times, samples = self.times, self.samples
+        times, samples, self.is_used = self.times, self.samples, True
         index = bisect_left(times, time)
         if 0 < index < len(times):
             before, after = np.array(samples[index - 1 : index + 1])
@@ -79,15 +94,15 @@ class _Moving:
             if gap > max(timeout, _LONGEST_PAUSE) and not (before == after).all():
                 raise Unplaced(f"{self._name} has a gap at the message's stamp")
             after[3:] *= math.copysign(1.0, before[3:] @ after[3:])
-            return _matrix(before + (time - times[index - 1]) / gap * (after - before))
+            return pose_matrix(before + (time - times[index - 1]) / gap * (after - before))
         end, inner = (-1, -min(2, len(times))) if index else (0, min(1, len(times) - 1))
         beyond, pause = abs(time - times[end]), abs(times[end] - times[inner])
-        is_still = pause > 0 and samples[end] == samples[inner]
+        is_still = self.is_fixed(timeout) if index else pause > 0 and samples[end] == samples[inner]
         if beyond > max(timeout, min(2 * pause, _LONGEST_PAUSE) * is_still):
             raise NotYet(f"{self._name} is over {timeout:g} s {'older' if index else 'newer'} than the message")
         if not (is_still or takes_newest or beyond <= SAME_MOMENT):
             raise NotYet(f"{self._name} has not come for the message's stamp")
-        return _matrix(samples[end])
+        return pose_matrix(samples[end])
 
 
 class Frames:
@@ -118,11 +133,11 @@ class Frames:
             if not is_sound or (len(links) >= _MOST_FRAMES and child not in links):
                 continue
             if is_static:
-                self._static[child] = parent, _matrix(numbers)
+                self._static[child] = parent, pose_matrix(numbers)
                 continue
             if child not in self._moving or self._moving[child].parent != parent:
                 self._moving[child] = _Moving(parent, child)
-            self._moving[child].add(stamp_of(each) or now, numbers)
+            self._moving[child].add(stamp_of(each) or now, numbers, now)
         for listener in self.listeners:
             listener(now)
 
@@ -146,19 +161,18 @@ class Frames:
         pose = np.linalg.solve(poses[1], poses[0]) if chains[1] else poses[0]
         return Path(pose, self._moving.keys().isdisjoint(chains[0] + chains[1]), not chains[0])
 
-    def newest(self, robot: str, frame: str) -> float:
-        """The last time for which every link between two frames that is moving has come."""
-        links = [
-            self._moving[name] for name in {*self._ancestry(frame)} ^ {*self._ancestry(robot)} if name in self._moving
-        ]
-        return min((link.times[-1] for link in links if link.samples[-1] != link.samples[-2:][0]), default=math.inf)
+    def newest(self, robot: str, frame: str, timeout: float) -> float:
+        """The last time for which every link between two frames that may be moving has come."""
+        names = {*self._ancestry(frame)} ^ {*self._ancestry(robot)}
+        links = [self._moving[name] for name in names if name in self._moving]
+        return min((link.times[-1] for link in links if not link.is_fixed(timeout)), default=math.inf)
 
     def disputes(self, frame: str) -> Iterator[str]:
         """Links above this frame that both topics give, and differently."""
         for child in self._ancestry(frame):
             if child in self._static and child in self._moving:
                 (parent, pose), link = self._static[child], self._moving[child]
-                if parent != link.parent or max(difference(pose, _matrix(link.samples[-1]))) > 0.01:
+                if parent != link.parent or max(difference(pose, pose_matrix(link.samples[-1]))) > 0.01:
                     yield f"{TOPIC} and {STATIC_TOPIC} disagree about {child}; {TOPIC} is believed"
 
     def _link(self, child: str, time: float, timeout: float, takes_newest: bool) -> np.ndarray:

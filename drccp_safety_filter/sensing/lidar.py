@@ -1,6 +1,10 @@
 """A LaserScan topic."""
 
 import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -9,28 +13,46 @@ from ..spec.errors import Key
 from ..spec.sensors import Scan
 from .blindness import LossWatch
 from .frames import Frames, Path
-from .look import Blind, Observer
+from .look import Blind, Observer, Unread
+from .motion_check import MotionCheck
+from .readings import SAME_MOMENT
 from .scans import ScanReader
 from .sensor import SensorFeed
 from .view import Part, View
+
+_STAMPS, _MOST_JITTER = 12, 0.15  # the second in seconds
 
 
 class ScanFeed(SensorFeed):
     sensor: Scan
 
-    def __init__(self, key: Key, scan: Scan, robot: str | None, frames: Frames, observer: Observer) -> None:
-        self._reader, self._losses = ScanReader(scan), LossWatch(scan.blind_below)
+    def __init__(
+        self, key: Key, scan: Scan, robot: str | None, frames: Frames, observer: Observer, top_speed: float = 0.0
+    ) -> None:
+        self.reader, self._losses = ScanReader(scan), LossWatch(scan.blind_below, top_speed)
+        self.motion_check: MotionCheck | None = None
         super().__init__(key, scan, robot, frames, observer)
 
     def forget(self) -> None:
         super().forget()
         self._losses.forget()
+        if self.motion_check:
+            self.motion_check.forget()
         self._view = View(self.sensor.timeout)
         self._frames: dict[str, float] = {}  # when each last came, in the order in which they first did
         self._lasting: str | None = None
+        self._stamps: deque[float] = deque(maxlen=_STAMPS)
 
     def parts(self, now: float) -> list[Part]:
         return self._view.with_returns(now)
+
+    def warnings(self) -> Iterator[str]:
+        yield from super().warnings()
+        if self.reader.lacks_range_min:
+            yield (
+                f"{self.topic} states a range_min of 0, which no lidar has, so it is taken to be blind as far out as "
+                "its nearest returns so far. Give the scan its true `range_min`"
+            )
 
     def _take(self, message: Any, path: Path, now: float, time: float, is_stamped: bool, publishers: int) -> None:
         reading, view = self.reading, self._view
@@ -38,23 +60,39 @@ class ScanFeed(SensorFeed):
             reading.fault = f"carries scans of several frames ({mixed}): give each lidar its own topic and mount"
             self._view = View(self.sensor.timeout)
             return
-        sweep, look = self._reader.read(message, path.pose)
-        sifted = self.observer.sift(look, time, is_stamped, now)
+        sweep, look = self.reader.read(message, path.pose)
+        check = self.motion_check
+        look = look._replace(timing_error=check.timing_error(now) if check else 0.0, jitter=self._jitter(time))
+        self.latency = check.latency if check else self.latency
+        sifted = self.observer.sift(look, time, is_stamped, now, self.latency)
         sweep.ranges[sweep.beams[sifted.is_lone]] = math.inf  # these come and go, and are no sign of sight
         sweep = sweep._replace(beams=sweep.beams[sifted.counts], points=sifted.points.compress(sifted.counts, axis=0))
-        has_died = self._losses.has_died(view.parts, sweep)  # if it has, its last look goes stale
-        if not has_died:
-            part = Part(sweep, time, is_stamped, sifted.number)
+        is_believed = not self._losses.has_died(view.parts, sweep)  # if it has, its last look goes stale
+        if is_believed:
+            part, has_come_round = Part(sweep, time, is_stamped, sifted.number), view.has_come_round
             view.join(part, now, publishers > 1, getattr(message, "scan_time", 0.0))
-        if not self._has_sight(now):
-            sifted = sifted._replace(look=sifted.look._replace(rays=look.rays[:0]))  # its misses show nothing
-        if not has_died:
+            is_believed = part.is_familiar or not has_come_round  # or else it is guarded, but changes no memory
+        if not self._has_sight(now):  # its misses show nothing
+            sifted = sifted._replace(look=sifted.look._replace(rays=look.rays[:0], unread=Unread()))
+        if is_believed:
             self.observer.absorb(self.key, sifted)
+        if is_believed and self.motion_check:
+            self.motion_check.add(look, path, time, now)
         self.range_min = min(self.range_min, look.nearest)
         stalest = view.stalest()
         reading.time, reading.fault = stalest.time, "" if view.has_come_round else "has not come round yet"
+        if self.motion_check and not reading.fault:
+            reading.fault = self.motion_check.objection(now)
         if stalest.time < now - reading.timeout <= view.parts[-1].time:
             reading.fault = f"no longer sees from {stalest.sweep.first:.2f} to {stalest.sweep.last:.2f} rad"
+
+    def _jitter(self, time: float) -> float:
+        """A lidar turns steadily, so stamps at uneven intervals are off by about as much."""
+        self._stamps.append(time)
+        intervals = [later - earlier for earlier, later in pairwise(self._stamps)] or [0.0]
+        usual = median(intervals)
+        jitter = median([abs(each - usual) for each in intervals])
+        return min(2 * jitter, _MOST_JITTER) if jitter > SAME_MOMENT else 0.0
 
     def _mixed_frames(self, name: str, now: float) -> str:
         """One mount cannot place them all. A lidar that took turns with the first is no stand-in for it."""

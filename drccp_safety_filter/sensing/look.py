@@ -21,6 +21,14 @@ class Blind(ValueError):
     """The message says nothing about the surroundings."""
 
 
+class Unread(NamedTuple):
+    """The rays without a reading: of a scan, those that may be misses; of a cloud, those that end in a mask."""
+
+    rays: np.ndarray = np.empty((0, 5))
+    is_open: np.ndarray = np.empty(0, bool)  # the lidar has had returns from that direction
+    shows_floor: np.ndarray = np.empty(0, bool)  # the file takes it for a miss
+
+
 class Look(NamedTuple):
     origin: np.ndarray
     rays: np.ndarray  # a row for each that has a reading, with its far end
@@ -33,6 +41,13 @@ class Look(NamedTuple):
     shows_shapes: bool = True  # a sonar's arc is one return, somewhere along it
     is_fixed: bool = True  # to the robot
     may_be_empty: bool = False
+    unread: Unread = Unread()
+    timing_error: float = 0.0  # seconds by which it may be older than it is taken to be
+    jitter: float = 0.0  # and by which its stamp may stray, from one to the next
+
+    def middle(self, stamp: float, now: float) -> float:
+        """The time of its middle ray, by its stamp. A sweep that could not be half done yet was stamped on arrival."""
+        return stamp if stamp + self.duration / 2 > now else stamp + self.duration / 2
 
 
 class Sifted(NamedTuple):
@@ -49,7 +64,7 @@ class Sifted(NamedTuple):
 class Observer(Protocol):
     """Who gets the looks. A sensor that has died may show free space, so one is absorbed only once it is believed."""
 
-    def sift(self, look: Look, time: float, is_stamped: bool, now: float) -> Sifted: ...
+    def sift(self, look: Look, stamp: float, is_stamped: bool, now: float, latency: float) -> Sifted: ...
 
     def absorb(self, sensor: Key, sifted: Sifted) -> None: ...
 

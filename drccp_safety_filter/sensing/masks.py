@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from ..model.jit import embedded, entry_point
+from ..model.jit import Matrix, Vector, embedded, entry_point
 from ..spec.sensors import Mask
 
 _RADIUS, _RANGE, _FIRST, _WIDTH = range(6, 10)  # columns, after the intervals of x, y and z
+_LONGEST = 100.0  # metres of a beam
 
 
 def mask_table(masks: Sequence[Mask]) -> np.ndarray:
@@ -38,6 +39,26 @@ def is_masked(table: np.ndarray, x: float, y: float, z: float, ahead: float, lef
 def masker() -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
     """`masked(table, places, angles, ranges)`, for a planar sensor."""
     return entry_point(_masked, "b1[::1](f8[:, ::1], f8[:, :], f8[::1], f8[::1])")
+
+
+def crosses_a_mask(table: Matrix, pose: Matrix, angles: Vector) -> np.ndarray:
+    """Whether each beam of a planar sensor passes through one."""
+    found = np.zeros(len(angles), np.bool_)
+    for beam in range(len(angles)):
+        ahead, left = math.cos(angles[beam]), math.sin(angles[beam])
+        dx, dy = pose[0, 0] * ahead + pose[0, 1] * left, pose[1, 0] * ahead + pose[1, 1] * left
+        dz = pose[2, 0] * ahead + pose[2, 1] * left
+        for i in range(len(table)):
+            # The stretch of the beam within the mask's box and range; and on that, the point nearest the origin.
+            first, last = 0.0, min(table[i, _RANGE], _LONGEST)
+            for axis, step in enumerate((dx, dy, dz)):
+                step = step if abs(step) > 1e-12 else 1e-12
+                low, high = (table[i, 2 * axis] - pose[axis, 3]) / step, (table[i, 2 * axis + 1] - pose[axis, 3]) / step
+                first, last = max(first, min(low, high)), min(last, max(low, high))
+            at = min(max(-(pose[0, 3] * dx + pose[1, 3] * dy), first + 1e-6), last - 1e-6)
+            x, y, z = pose[0, 3] + at * dx, pose[1, 3] + at * dy, pose[2, 3] + at * dz
+            found[beam] |= first < last and is_masked(table[i : i + 1], x, y, z, ahead, left, at * at)
+    return found
 
 
 def _masked(table: np.ndarray, places: np.ndarray, angles: np.ndarray, ranges: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..model.jit import allocating, compiled, embedded
-from .buckets import enter, has_near, new_buckets
+from .buckets import Buckets, enter, has_near, new_buckets
 from .look import PLANE, SUPPORT, X, Y, Z
 from .survey import BLIND, SHOWN, SURFACE, Survey, is_in_plain_view, view_of
 
@@ -22,6 +22,7 @@ CANDIDATE, THIN, SOLID, DOUBTED = range(4)
 
 _THINNEST, _MOST_MISSES = 0.015, 3  # a pole that fits between two rays is gone only when so many looks have missed it
 _SAME, _STILL, _BLUR, _BLURRED = 0.01, 0.003, 0.02, 0.03  # metres
+_SAME_BEARING = 0.03  # radians
 _CANDIDATE_TIME, _YOUNG = 1.0, 0.5  # seconds; and metres of travel
 _MOST_LONE = 300  # more are a sparse sensor's ordinary returns
 _VAGUE = 0.3  # metres of spread, beyond which what lies in a shadow adds nothing to that being unseen
@@ -94,13 +95,10 @@ def confirmed(rows: np.ndarray, returns: np.ndarray, is_lone: np.ndarray, within
 
 @allocating
 def outlasting(
-    rows: np.ndarray, survey: Survey, returns: np.ndarray, spacing: float, blank: np.ndarray, is_sharp: bool
+    rows: np.ndarray, survey: Survey, fresh: Buckets, spacing: float, blank: np.ndarray, is_sharp: bool
 ) -> np.ndarray:
     """Which rows a look leaves: it takes those whose place it shows, or that it has seen anew, in plain view."""
-    stays, fresh = np.ones(len(rows), np.bool_), new_buckets(returns)
-    for index in range(len(returns)):
-        if returns[index, SUPPORT] > 0:
-            enter(fresh, index)
+    stays = np.ones(len(rows), np.bool_)
     for row in range(len(rows)):
         x, y, z, spread = rows[row, X], rows[row, Y], rows[row, Z], _spread(rows, row) * is_sharp
         kind = rows[row, KIND]
@@ -124,6 +122,36 @@ def outlasting(
                 rows[row, MISSES] += 1
                 stays[row] = could_hide and rows[row, MISSES] < _MOST_MISSES
     return stays
+
+
+@compiled
+def drop_unreturned(
+    rows: np.ndarray, stays: np.ndarray, unread: Survey, is_open: Survey, returns: Buckets, sensor: float, looks: float
+) -> None:
+    """Drop the sensor's own rows that have failed to come back in so many looks, from where they could be seen.
+
+    In `unread`, all its beams without a reading count as misses; in `is_open`, those in the open directions. Any other
+    may be blocked, unless the row was first seen in that very direction.
+    """
+    for row in range(len(rows)):
+        x, y, z = rows[row, X], rows[row, Y], rows[row, Z]
+        if not stays[row] or rows[row, SENSOR] != sensor:
+            continue
+        spread = _spread(rows, row)
+        dx, dy = x - unread.origin[X], y - unread.origin[Y]
+        first_x, first_y = rows[row, X0] - unread.origin[X], rows[row, Y0] - unread.origin[Y]
+        is_as_first_seen = abs(dx * first_y - dy * first_x) < _SAME_BEARING * (dx * first_x + dy * first_y)
+        view, is_too_close = view_of(unread, x, y, z, _BLUR + spread), math.hypot(dx, dy) < unread.nearest + _BLURRED
+        if (
+            view == BLIND
+            or is_too_close
+            or (view != SHOWN and spread <= _VAGUE)
+            or has_near(returns, x, y, SURFACE, -1)
+        ):
+            continue
+        if is_as_first_seen or view_of(is_open, x, y, z, 0.0) == SHOWN:
+            rows[row, MISSES] += 1
+            stays[row] = rows[row, MISSES] < looks
 
 
 @compiled
@@ -171,8 +199,10 @@ def joined(
 
 
 @embedded
-def _is_ruled_out(sight: np.ndarray, origin: np.ndarray, x: float, y: float, z: float) -> bool:
-    return abs(z - origin[Z]) <= PLANE and is_in_plain_view(sight, x - origin[X], y - origin[Y])
+def _is_ruled_out(sight: np.ndarray, origin: np.ndarray, x: float, y: float, row: np.ndarray) -> bool:
+    """Whether what a row stands for cannot be at this place."""
+    distance = math.hypot(row[X] - origin[X], row[Y] - origin[Y])
+    return abs(row[Z] - origin[Z]) <= PLANE and is_in_plain_view(sight, x - origin[X], y - origin[Y], distance)
 
 
 @allocating
@@ -195,7 +225,7 @@ def outlines(
         x, y, spread = rows[row, X], rows[row, Y], _spread(rows, row)
         blurred[blurred_count], blurred_count = row, blurred_count + (spread > _SHARP)
         is_sure = spread <= (_VAGUE / 2 if rows[row, KIND] == THIN else _SHARP)  # the rays may have missed a pole
-        if is_sure or not _is_ruled_out(sight, origin, x, y, rows[row, Z]):
+        if is_sure or not _is_ruled_out(sight, origin, x, y, rows[row]):
             points[count, X], points[count, Y] = x, y
             enter(drawn, count)
             count += 1
@@ -223,7 +253,7 @@ def outlines(
                     0.5j * (angle + share * errors[edge + 2])
                 )
                 x, y = rows[row, X] + chord.real, rows[row, Y] + chord.imag
-                if _is_ruled_out(sight, origin, x, y, rows[row, Z]):
+                if _is_ruled_out(sight, origin, x, y, rows[row]):
                     continue
                 nearer = 1 - 0.8 * near_enough / max(math.sqrt(x * x + y * y), near_enough)  # one behind it will not do
                 if count < len(points) and not has_near(drawn, nearer * x, nearer * y, near_enough, -1):

@@ -1,12 +1,9 @@
 """The driver's commands."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-from ..spec.filter_file import Steered
-from ..spec.inputs import Input
-from ..spec.wiring import Nominal
+from ..spec.filter_file import FilterSpec
 from .feed import Feed
 from .fields import frame_of, names_in, reader
 from .frames import frame_name
@@ -19,9 +16,8 @@ _RIGHT_ANGLE = 1.57  # beyond it the tangent would turn the other way
 class NominalFeed(Feed):
     """`discarded` counts the commands that could not be used, and `discarded_because` is the last one's fault."""
 
-    def __init__(
-        self, source: Nominal, inputs: Mapping[str, Input], steered: Steered | None, check: CommandFrame | None
-    ) -> None:
+    def __init__(self, spec: FilterSpec, check: CommandFrame | None) -> None:
+        source, inputs, steered = spec.wiring.nominal, spec.inputs, spec.steered
         self.key, self.topic, self.type, self.channel = ("ros", "nominal"), source.topic, source.type, source
         self.reading = Reading(source.topic, source.timeout)
         self.readings = [self.reading]
@@ -30,6 +26,7 @@ class NominalFeed(Feed):
         self.message: Any = None  # the last, for the fields that are forwarded
         self._steered = steered if source.steering_angle else None
         self._inputs, self._check = list(inputs), check
+        self._speeds, self._good_stamp = len(inputs) - bool(spec.base), 0.0  # a base's last input is its turn
         self._idle = [each.idle for each in inputs.values()] if source.partial else None
         self._readers = [reader(source.fields[name]) for name in self._inputs]
 
@@ -42,7 +39,8 @@ class NominalFeed(Feed):
             if self.reading.problem(now):  # or else it is a neighbour's, between commands that are ours
                 self._discard(f"{self.topic} names only {', '.join(names_in(message))}")
             return
-        fault = self._check.objection(frame_name(frame_of(message)), now) if self._check else ""
+        is_a_pure_turn = not any(values[: self._speeds])
+        fault = self._check.objection(frame_name(frame_of(message)), now, is_a_pure_turn) if self._check else ""
         self.frame = self.frame if fault else frame_of(message)
         if self._steered and not bad:
             speed, turn, steering = self._steered
@@ -51,7 +49,9 @@ class NominalFeed(Feed):
         self.message = message
         self.reading.forget()  # the last to arrive counts, whatever its stamp: it may be a stop
         self.reading.update(values, now, stamp, f"has {', '.join(bad)} missing or not finite" if bad else fault)
-        if problem := self.reading.problem(now):
+        if not (problem := self.reading.problem(now)):
+            self._good_stamp = stamp
+        elif self.reading.fault or stamp != self._good_stamp:  # Nav2's smoother repeats its last stamp after a goal
             self._discard(problem)
 
     def spoil(self, fault: str) -> None:

@@ -28,6 +28,8 @@ _SPACING, _MOST_POINTS = 0.1, 64  # of the outline that guards an object where i
 class ObjectsFeed(Feed):
     """Each object is a row of a set of points, as the message gives it."""
 
+    latency = 0.0
+
     def __init__(self, key: Key, source: Objects, names: tuple[str, ...]) -> None:
         self.key, self.topic, self.type, self.channel = key, source.topic, source.type, source
         self.reading = Reading(source.topic, source.timeout)
@@ -130,9 +132,9 @@ class PeopleFeed(ObjectsFeed):
         """The affine map from a frame to the robot's, and its time, which is earlier if tf lags. Raises Unplaced."""
         if self._track and frame and frame == self._track.frame and (pose := self._track.to_robot(time)) is not None:
             return pose, time
-        robot = robot_frame(self._robot, self._frames)
-        then = max(min(time, self._frames.newest(robot, frame or robot)), time - self.reading.timeout)
-        pose = self._frames.path(robot, frame or robot, then, self.reading.timeout, True).pose
+        robot, timeout = robot_frame(self._robot, self._frames), self.reading.timeout
+        then = max(min(time, self._frames.newest(robot, frame or robot, timeout)), time - timeout)
+        pose = self._frames.path(robot, frame or robot, then, timeout, True).pose
         if abs(pose[2, 2]) < _LEVEL:
             raise Unplaced(f"its frame '{frame}' is not level, so x and y do not place an object")
         return pose[:2, [0, 1, 3]], then

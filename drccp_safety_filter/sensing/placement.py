@@ -71,20 +71,27 @@ class Placement:
             )
 
 
+def is_the_robots(frame: str, robot: str | None) -> bool:
+    """By its name alone. `robot` is the file's `frame`."""
+    return not frame or frame == robot or frame.rpartition("/")[2] in _USUAL_FRAMES
+
+
 class CommandFrame:
-    """Without a `frame` in the file, a base's commands are refused only in frames that are surely others."""
+    """Receivers ignore a command's frame, and some drivers put any name there. So only a known other one is refused."""
 
     def __init__(self, robot: str | None, frames: Frames) -> None:
         self._robot, self._frames = robot, frames
 
-    def objection(self, frame: str, now: float) -> str:
-        if not frame or frame == self._robot or (not self._robot and frame.rpartition("/")[2] in _USUAL_FRAMES):
+    def objection(self, frame: str, now: float, is_a_pure_turn: bool) -> str:
+        """A turn on the spot means the same in every upright frame."""
+        if not frame or frame == self._robot or (not self._robot and is_the_robots(frame, None)):
             return ""
         robot = robot_frame(self._robot, self._frames)
         try:
             path = self._frames.path(robot, frame, now, math.inf, True)
             shift, angle = difference(path.pose, np.eye(4))
             is_other = not path.is_static or shift > _SHIFT or angle > _ANGLE
+            is_a_pure_turn &= path.pose[2, 2] > 0
         except Unplaced:
-            is_other = bool(self._robot) or frame.rpartition("/")[2] in _WORLD_FRAMES
-        return f"is in the frame '{frame}', but the robot's is '{robot}'" if is_other else ""
+            is_other = frame.rpartition("/")[2] in _WORLD_FRAMES
+        return f"is in the frame '{frame}', but the robot's is '{robot}'" if is_other and not is_a_pure_turn else ""

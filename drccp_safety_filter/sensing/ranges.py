@@ -26,19 +26,21 @@ class RangeReader:
 
     def read(self, message: Any, path: Path) -> Look:
         """One with no reading has no rays. Raises Blind."""
-        sensor, reading = self._sensor, float(message.range)
+        sensor, reading, given = self._sensor, float(message.range), self._sensor.range_min
         nearest, furthest, cone = float(message.min_range), float(message.max_range), float(message.field_of_view)
-        if not (0 <= nearest <= furthest and furthest > 0 and 0 <= cone <= math.tau + 1e-6):
+        nearest = nearest if nearest > 0 else 0.0
+        shortest, nearest = (nearest, nearest) if given is None else (min(nearest, given), given)
+        if not (shortest <= furthest and furthest > 0 and 0 <= cone <= math.tau + 1e-6):
             raise Blind(f"min_range {nearest:g}, max_range {furthest:g} and field_of_view {cone:g} admit no reading")
         is_free = means_free(sensor.free, np.array([reading]), furthest)[0]
-        is_hit = not is_free and nearest <= reading <= min(furthest, limits.MAGNITUDE) and reading > 0
+        is_hit = not is_free and shortest <= reading <= min(furthest, limits.MAGNITUDE) and reading > 0
         is_too_close = not is_free and reading == -math.inf
         distance = reading if is_hit else _AT_THE_SENSOR if is_too_close else min(furthest, 1e3)
         count = min(math.ceil(distance * cone / _SPACING), _MOST_POINTS) // 2 * 2 + 3
         returns, angles = self._arc(path.pose, distance, cone, count * (is_hit or is_too_close))
         rays, _ = self._arc(path.pose, distance, cone, math.ceil(cone / _RAY_SPACING) + 1)
         rays = rays if is_free or len(returns) else rays[:0]
-        rays[:, NEAR] = 0.0 if is_hit else nearest
+        rays[:, NEAR] = 0.0 if is_hit else max(nearest, 1e-6)
         returns[:, SUPPORT] = VAGUE if is_hit else TOO_CLOSE
         returns[count // 2 : count // 2 + (is_hit and distance * cone <= _LONGEST_REMEMBERED), SUPPORT] = 2
         kept = (sensor.band[0] <= returns[:, Z]) & (returns[:, Z] <= sensor.band[1])

@@ -7,10 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.jit import entry_point
-from .look import SHARE, X, Y
-from .memory import TRAVEL, carry, confirmed, expire, joined, lone_returns, outlasting, outlines
+from .buckets import enter, new_buckets
+from .look import IN_DEPTH, SHARE, SUPPORT, X, Y
+from .memory import (
+    SENSOR,
+    TRAVEL,
+    carry,
+    confirmed,
+    drop_unreturned,
+    expire,
+    joined,
+    lone_returns,
+    outlasting,
+    outlines,
+)
 from .seen import frontier, mark, paint, recentre
-from .survey import new_survey
+from .survey import new_survey, unlight, with_misses
 
 _ROWS, _GRID, _MAPS = "f8[:, ::1]", "f4[:, ::1]", "f8[:, :, ::1]"
 
@@ -24,8 +36,9 @@ class Recall(NamedTuple):
 
 @cache
 def recall() -> Recall:
-    store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8, b1[:, ::1], f8, b1"
-    limits = "f8, f8, f8, f8"
+    store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8, u1[:, ::1], f8, b1"
+    view += f", {_ROWS}, b1[::1], b1[::1]"
+    limits = "f8, f8, f8, f8, f8"
     return Recall(
         entry_point(_carry, f"void({store}, {_MAPS})"),
         entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)"),
@@ -81,22 +94,40 @@ def _absorb(
     lit: np.ndarray,
     spacing: float,
     is_sharp: bool,
+    unread: np.ndarray,
+    is_open: np.ndarray,
+    shows_floor: np.ndarray,
     kinds: np.ndarray,
     blank: np.ndarray,
     wear: float,
     travel: float,
     within: float,
     patience: float,
+    most_misses: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The new rows; and how far the look sees in each column, and from where."""
-    view = new_survey(origin, rays, returns, thickness, low, high, nearest, lit)
-    stays = outlasting(rows, view, returns, max(spacing, 1e-6), blank, is_sharp)
+    """The new rows; and how far the look sees in each column, and from where.
+
+    That comes twice: by its readings, and with the misses that the file and the open directions both allow.
+    """
+    view = floor = clear = new_survey(origin, rays, returns, thickness, low, high, nearest, lit)
+    fresh = new_buckets(returns)
+    for index in range(len(returns)):
+        if returns[index, SUPPORT] > 0:
+            enter(fresh, index)
+    if thickness == IN_DEPTH:
+        unlight(lit, origin, unread)
+    stays = outlasting(rows, view, fresh, max(spacing, 1e-6), blank, is_sharp)
+    if len(is_open):
+        everywhere, floor = with_misses(view, unread, np.ones_like(is_open)), with_misses(view, unread, shows_floor)
+        clear = with_misses(view, unread, is_open & shows_floor)
+        drop_unreturned(rows, stays, everywhere, with_misses(view, unread, is_open), fresh, blank[SENSOR], most_misses)
     expire(rows, stays, blank[TRAVEL], travel, within, patience)
     if len(grid):
-        mark(grid, frame, view, wear)
-    sight = np.empty((2, len(view.far)))
+        mark(grid, frame, floor, wear)
+    sight = np.empty((4, len(view.far)))
     for column in range(len(view.far)):
         sight[0, column], sight[1, column] = view.far[column], view.near[column]
+        sight[2, column], sight[3, column] = clear.far[column], clear.near[column]
     return joined(rows, stays, returns, kinds, blank, within), sight
 
 

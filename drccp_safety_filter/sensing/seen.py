@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..model.jit import allocating, compiled, embedded
-from .look import X, Y
+from .look import PLANE, X, Y
 from .survey import Survey, column_of
 
 UNSEEN = -math.inf
@@ -51,12 +51,16 @@ def paint(grid: np.ndarray, frame: np.ndarray, places: np.ndarray, around: int, 
 
 @allocating
 def mark(grid: np.ndarray, frame: np.ndarray, survey: Survey, wear: float) -> None:
-    """A single lost beam, or the shadow of a speck, leaves nothing unseen."""
+    """A single lost beam, or the shadow of a speck, leaves nothing unseen.
+
+    Floor that was seen stays so within a planar sensor's least range: nothing gets there without being seen on its way.
+    """
     columns = len(survey.far)
+    partly = (survey.thickness == PLANE) * math.hypot(frame[0, 0], frame[1, 0]) / 2  # a cell that reaches into view
     far, near = np.zeros(columns), np.zeros(columns)
     for column in range(columns):
         far[column] = max(survey.far[column], min(survey.far[column - 1], survey.far[(column + 1) % columns]), 0.0) ** 2
-        near[column] = survey.near[column - (survey.far[column] < 0)] ** 2
+        near[column] = max(survey.near[column - (survey.far[column] < 0)] - partly, 0.0) ** 2
     furthest = min(far.max(), (frame[0, 0] ** 2 + frame[1, 0] ** 2) * (len(grid) / 2) ** 2)
     for row in range(len(grid)):
         x0, y0 = frame[0, 0] * row + frame[0, 2] - survey.origin[X], frame[1, 0] * row + frame[1, 2] - survey.origin[Y]
@@ -65,7 +69,8 @@ def mark(grid: np.ndarray, frame: np.ndarray, survey: Survey, wear: float) -> No
             square = x * x + y * y
             if grid[row, cell] < wear - _FRESH and square < furthest:
                 column = column_of(columns, x, y)
-                if near[column] <= square <= far[column]:
+                is_kept = survey.thickness == PLANE and grid[row, cell] >= wear - 1
+                if (is_kept or near[column] <= square) and square <= far[column]:
                     grid[row, cell] = wear
 
 

@@ -6,17 +6,21 @@ from typing import Any
 
 from ..model.model import Model
 from ..spec.filter_file import FilterSpec
-from ..spec.sensors import Scan
+from ..spec.sensors import Cloud, Range, Scan
+from ..spec.wiring import StateSource
+from .creeping import Creeping
 from .feed import Feed
 from .feedback import FeedbackFeed
 from .fields import stamp_of
 from .frames import Frames
 from .lidar import ScanFeed
 from .locks import LockFeed
+from .motion_fit import LONGEST_LATENCY
 from .nominal import NominalFeed
 from .objects import ObjectsFeed, PeopleFeed
+from .odometry import OdometryFeed, pose_of_odometry
 from .placement import CommandFrame
-from .readings import LONGEST_AGE
+from .readings import LONGEST_AGE, Reading
 from .record import RecordFeed
 from .sensor import SensorFeed
 from .snapshots import SnapshotFeed
@@ -26,42 +30,31 @@ from .timeline import Timeline
 from .track import TrackFeed
 from .tracker import Movers
 
+_SILENCE = 0.07  # seconds beyond a period without any call: the clock was set forward, or the process held up
+
 
 class Senses:
-    """`sensors` has a feed for each topic that bears on a barrier or goal. `on_forget` is told of a clock jump."""
+    """`sensors` has a feed for each topic that bears on a barrier or goal. `on_forget` gets a clock's jump."""
 
-    def __init__(self, spec: FilterSpec, model: Model, on_forget: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, spec: FilterSpec, model: Model, on_forget: Callable[[float], None] = lambda _: None) -> None:
         wiring = spec.wiring
         longest = min(max(feed.timeout for feed in wiring.feeds), LONGEST_AGE)
+        latency = max((each.latency for each in wiring.sensors.values()), default=0.0)
+        latency = max(latency, LONGEST_LATENCY * bool(wiring.scans and spec.plans_stops))
         # To advance the oldest measurement takes the other states as they were then, and those may be as old again.
-        self.timeline = Timeline(len(spec.states), 2 * longest + 5 * spec.period)
-        sources = [
-            StateFeed(index, source, model.influential, spec.states, self.timeline)
-            for index, source in enumerate(wiring.state)
-            if not model.influential.isdisjoint(source.fields)
-        ]
-        self.states = {name: reading for source in sources for name, reading in source.by_state.items()}
-        self.frames, self.surroundings = Frames(), Surroundings(spec)
-        self.point_sources: list[SensorFeed] = []
-        for key, sensor in wiring.sensors.items() if model.rows_per_point else ():
-            kind: Callable[..., SensorFeed] = ScanFeed if isinstance(sensor, Scan) else SnapshotFeed
-            self.point_sources.append(kind(key, sensor, wiring.frame, self.frames, self.surroundings))
-        self.surroundings.sources = self.point_sources
-        check = CommandFrame(wiring.frame, self.frames) if wiring.frame or spec.base else None
-        self.nominal = NominalFeed(wiring.nominal, spec.inputs, spec.steered, check)
-        self.locks = [LockFeed(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
-        self.sensors: list[Feed] = [*sources]
+        self.timeline = Timeline(len(spec.states), 2 * longest + latency + 5 * spec.period)
+        self.frames, self.surroundings = Frames(), Surroundings(spec, model)
+        self.states: dict[str, Reading] = {}
+        self.sensors: list[Feed] = []
         self.feedback: FeedbackFeed | None = None
         self.track: TrackFeed | None = None
-        pose = wiring.memory.pose if wiring.memory else None
-        for index, each in enumerate(wiring.state):
-            if each.inputs:
-                self.feedback = FeedbackFeed(index, each, tuple(spec.inputs), self.timeline.horizon)
-                self.sensors.append(self.feedback)
-            if pose and pose[0] in each.fields:
-                fastest = 2 * max(1.0, *(max(limits.max, -limits.min) for limits in spec.inputs.values()))
-                self.track = TrackFeed(index, each, pose, fastest)
-                self.sensors.append(self.track)
+        self.odometry: OdometryFeed | None = None
+        for index, source in enumerate(wiring.state):
+            self.sensors += self._feeds_of_a_state_source(spec, model, index, source)
+        self.point_sources = self.surroundings.sources = self._point_sources(spec, model)
+        check = CommandFrame(wiring.frame, self.frames) if wiring.frame or spec.base else None
+        self.nominal = NominalFeed(spec, check)
+        self.locks = [LockFeed(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
         self.objects: list[ObjectsFeed] = []
         for index, objects in enumerate(wiring.objects if model.rows_per_point else ()):
             key = ("ros", "objects", index)
@@ -76,14 +69,56 @@ class Senses:
         self._of_points = {*self.point_sources, *self.objects}
         self._required = [reading for feed in self.sensors for reading in feed.readings]
         self._heeds_movers, self._received = spec.people is not None, 0
+        self._longest_silence = _SILENCE + spec.period
         self._on_forget, self._latest = on_forget, -math.inf
         self._state_sources, self.records = wiring.state, list[RecordFeed]()
+        self.scans = [feed for feed in self.point_sources if isinstance(feed, ScanFeed)]
+        self.creeping = Creeping(self.scans, self.track)
+
+    def _feeds_of_a_state_source(self, spec: FilterSpec, model: Model, index: int, source: StateSource) -> list[Feed]:
+        feeds: list[Feed] = []
+        feedback = track = None
+        if not model.influential.isdisjoint(source.fields):
+            feeds.append(states := StateFeed(index, source, model.influential, spec.states, self.timeline))
+            self.states |= states.by_state
+        if source.inputs:
+            self.feedback = feedback = FeedbackFeed(index, source, spec.inputs, self.timeline.horizon)
+            feeds.append(feedback)
+        fastest = 2 * max(1.0, *(max(limits.max, -limits.min) for limits in spec.inputs.values()))
+        if (pose := spec.wiring.memory and spec.wiring.memory.pose) and pose[0] in source.fields:
+            self.track = track = TrackFeed(index, source, pose, fastest)
+            feeds.append(track)
+        if feedback and (names := pose_of_odometry(source)):
+            if not self.track:  # only to hold the lidars against, so the filter can do without it
+                self.track = track = TrackFeed(index, source, names, fastest)
+                track.readings = []
+                feeds.append(track)
+            self.odometry = OdometryFeed(spec, source, self.frames, feeds, feedback, track)
+            return [self.odometry]
+        return feeds
+
+    def _point_sources(self, spec: FilterSpec, model: Model) -> list[SensorFeed]:
+        speeds, placing = model.point_speeds, (spec.wiring.frame, self.frames, self.surroundings)
+        tops = [max(each.max, -each.min) for each in spec.inputs.values()]
+        top_speed = 0.0 if speeds is None else math.hypot(*speeds[0, 1:, 0] * tops)
+        feeds: list[SensorFeed] = []
+        for key, sensor in spec.wiring.sensors.items() if model.rows_per_point else ():
+            if isinstance(sensor, Scan):
+                feeds.append(ScanFeed(key, sensor, *placing, top_speed))
+            elif isinstance(sensor, Cloud | Range):
+                feeds.append(SnapshotFeed(key, sensor, *placing))
+        return feeds
 
     def record(self, names: Collection[str]) -> dict[str, RecordFeed]:
         """Keep these states and measured inputs from now on. Gives the feed of each."""
         feeds = [RecordFeed(index, source, names) for index, source in enumerate(self._state_sources)]
         self.records = [feed for feed in feeds if feed.names]
-        return {name: feed for feed in self.records for name in feed.names}
+        by_name = {name: feed for feed in self.records for name in feed.names}
+        for feed in list(self.records):
+            if self.odometry and feed.key == self.odometry.key:
+                self.odometry.record = feed
+                self.records.remove(feed)
+        return by_name
 
     @property
     def version(self) -> int:
@@ -94,15 +129,19 @@ class Senses:
         return now < self._latest
 
     def observe_clock(self, now: float) -> None:
-        """When the clock has jumped back, all that came before is void."""
+        """When the clock has jumped back, all messages are void. What is remembered stays."""
+        if self.track and now - self._latest > self._longest_silence and self._latest > 0:
+            self.track.resume(now)
         if now < self._latest:
+            if self.track:
+                self.track.shift(now - self._latest)
             for feed in (*self.sensors, *self.records, *self.locks, self.nominal):
                 feed.forget()
             self.timeline.clear()
             self.frames.forget()
-            self.surroundings.forget()
+            self.surroundings.shift(now - self._latest)
             self._received += 1
-            self._on_forget()
+            self._on_forget(now - self._latest)
         self._latest = now
 
     def receive(self, feed: Feed, message: Any, now: float, sent_by: float = 0.0, publishers: int = 1) -> None:
@@ -133,7 +172,28 @@ class Senses:
 
     def warnings(self) -> list[str]:
         """Each text stays the same while its cause does."""
-        return list(dict.fromkeys(warning for feed in self.point_sources for warning in feed.warnings()))
+        warnings = [warning for feed in self.point_sources for warning in feed.warnings()]
+        return list(dict.fromkeys([*warnings, *self.findings(), *self.latencies(), *self.creeping.warnings()]))
+
+    def findings(self) -> list[str]:
+        """The warnings of what does not agree about the robot's motion."""
+        checks = [*(feed.motion_check for feed in self.scans), self.odometry]
+        return [warning for check in checks if check for warning in check.warnings()]
+
+    def latencies(self) -> list[str]:
+        """A warning for each lidar that was found to be later than its file says."""
+        return [
+            f"{feed.topic} is about {feed.latency:.2f} s older than its stamps, by the odometry. That is allowed for "
+            f"now. To allow for it from the start, give the scan `latency: {feed.latency:.2f}`"
+            for feed in self.scans
+            if feed.latency > feed.sensor.latency
+        ]
+
+    def check_motion(self, now: float) -> None:
+        """Hold the newest scans against the robot's motion. It takes time, so call it once a command has gone out."""
+        for feed in self.scans:
+            if feed.motion_check:
+                feed.motion_check.update(now)
 
     def problem(self, now: float) -> str:
         """Why the state or the points are unknown, or nothing."""

@@ -36,14 +36,14 @@ class Points(Protocol):
 
 
 class SensorFeed(Feed):
-    """`range_min` is the least that the sensor has stated."""
+    """`range_min` is the least that the sensor is believed to have. Its parts are `latency` older than their times."""
 
     def __init__(self, key: Key, sensor: Sensor, robot: str | None, frames: Frames, observer: Observer) -> None:
         self.key, self.topic, self.type = key, sensor.topic, sensor.type
         self.sensor, self.placement, self.range_min = sensor, Placement(sensor, robot, frames), math.inf
         self.reading = Reading(sensor.topic, sensor.timeout)
         self.readings = [self.reading]
-        self.observer = observer
+        self.observer, self.latency = observer, sensor.latency
         self._waiting: deque[tuple[Any, float, bool, int]] = deque()
         if self.placement.uses_tf:
             frames.listeners.append(self._take_waiting)
@@ -73,6 +73,8 @@ class SensorFeed(Feed):
         if stamp - now > self.reading.timeout:
             self.reading.fault = FROM_THE_FUTURE
             return
+        if stamp and now - stamp > self.reading.timeout >= now - self.reading.time:
+            return  # too old to count, beside one that does
         self._waiting.append((message, time_of(now, stamp), stamp != 0, publishers))
         self._take_waiting(now)
 
@@ -90,6 +92,8 @@ class SensorFeed(Feed):
                     self._waiting.append(entry)
                     if now - reading.time <= reading.timeout and not reading.fault:
                         continue
+                elif isinstance(error, NotYet) and reading.time > time:
+                    continue  # a later one was placed
                 reading.fault = f"cannot be placed: {error}"
             except Blind as error:
                 reading.fault = f"is blind: {error}"

@@ -16,6 +16,7 @@ from .readings import SAME_MOMENT
 from .sensor import SensorFeed
 
 _MOST_FRAMES, _MOST_SHARED = 64, 16
+_AWAITED_FOR = 2.0  # seconds, a second message in a frame that tf knows
 
 
 class Snapshot(NamedTuple):
@@ -34,6 +35,7 @@ class SnapshotFeed(SensorFeed):
         super().forget()
         self._newest: dict[str, Snapshot] = {}
         self._blind: dict[str, str] = {}
+        self._strays: dict[str, float] = {}  # the frames that have come only once, and when
         self._replaced: deque[Snapshot] = deque(maxlen=_MOST_SHARED)  # by what may be another sensor's
 
     def parts(self, now: float) -> list[Snapshot]:
@@ -50,6 +52,7 @@ class SnapshotFeed(SensorFeed):
 
     def _take(self, message: Any, path: Path, now: float, time: float, is_stamped: bool, publishers: int) -> None:
         frame, newest, reading = self.placement.frame, self._newest, self.reading
+        self._drop_strays(frame, now)
         if frame not in newest and len(newest) >= _MOST_FRAMES:
             raise Blind(f"it has come in over {_MOST_FRAMES} frames")
         last = newest.setdefault(frame, Snapshot(np.empty((0, 2)), -np.inf, True, 0))
@@ -71,6 +74,15 @@ class SnapshotFeed(SensorFeed):
         if not reading.fault and reading.time < now - reading.timeout <= time:
             reading.fault = f"has had no reading from {stalest or 'its sensor'} for {reading.timeout:g} s"
 
+    def _drop_strays(self, frame: str, now: float) -> None:
+        """A frame that has come only once is no sensor that has fallen silent."""
+        if self._strays.pop(frame, None) is None and frame not in self._newest:
+            self._strays[frame] = now
+        patience = max(self.reading.timeout, _AWAITED_FOR * self.placement.uses_tf)
+        for name in [name for name, time in self._strays.items() if now - time > patience]:
+            for each in (self._strays, self._newest, self._blind):
+                each.pop(name, None)
+
     def _replace(
         self, frame: str, message: Any, path: Path, now: float, time: float, is_stamped: bool, is_shared: bool
     ) -> None:
@@ -81,7 +93,7 @@ class SnapshotFeed(SensorFeed):
                 return  # one lost echo is common, so the last reading counts until its timeout
             if not self.sensor.may_be_empty:
                 raise Blind("no point has a reading. If the cloud holds only obstacles, set `may_be_empty`")
-        sifted = self.observer.sift(look, time, is_stamped, now)
+        sifted = self.observer.sift(look, time, is_stamped, now, self.latency)
         new = Snapshot(sifted.points[sifted.counts], time, is_stamped, sifted.number)
         last, self._newest[frame] = sorted([self._newest[frame], new], key=lambda part: part.time)
         if is_shared:

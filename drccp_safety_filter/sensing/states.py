@@ -9,7 +9,7 @@ from .feed import Feed
 from .fields import names_in, reader
 from .readings import LONGEST_AGE, Reading, time_of
 from .rivals import Dispute, Senders
-from .timeline import Timeline
+from .timeline import Measurement, Timeline
 
 
 class StateFeed(Feed):
@@ -56,7 +56,10 @@ class StateFeed(Feed):
             reading.update(value, now, stamp, fault)
             if not reading.fault and now - time <= self._timeout:
                 measurement.append((state, value))
+        self._enter(measurement, now, stamp)
+
+    def _enter(self, measurement: Measurement, now: float, stamp: float) -> None:
         if measurement and stamp:
-            self._timeline.add(max(time, now - LONGEST_AGE), measurement)
+            self._timeline.add(max(time_of(now, stamp), now - LONGEST_AGE), measurement)
         elif measurement:
             self._timeline.add_unstamped(now, measurement)

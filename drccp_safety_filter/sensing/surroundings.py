@@ -13,22 +13,26 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..model.actuator_limits import PLANNED
+from ..model.model import Model
 from ..result import FilterResult
 from ..spec import limits
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.sensors import Memory
-from .look import NEAR, PLANE, Look, Sifted, Z
+from .look import NEAR, PLANE, SUPPORT, TOO_CLOSE, Look, Sifted, Z
 from .memory import CANDIDATE, DOUBTED, ERRORS, HELD, KIND, NUMBER, SENSOR, TIME, TRAVEL
 from .readings import LONGEST_AGE
 from .recall import mover, recall
 from .seen import UNSEEN
 from .sensor import SensorFeed
 from .survey import nothing_lit
+from .too_close import mover_to_the_robot
 from .tracker import Tracker
 
 _CELL, _MOST_CELLS, _LEAST_REACH = 0.05, 200, 2.0  # of the grid of what was seen; metres, but for the cells of a side
 _RECENT = 1.0  # seconds of looks that can confirm a return, and by which the memory may lag
+# Seconds, and looks, after which a return that fails to come back is gone; sooner if the file takes that for a miss.
+_GONE, _GONE_IF_FREE, _FEWEST_MISSES = 1.0, 0.3, 2.0
 _WORN_AT = 0.25  # metres by which the floor that was seen may be misplaced, before it counts as unseen again
 _ONE_THING = 0.6  # metres around a point that holds the robot back, within which all is doubted with it
 _SECTORS, _FILLED, _NOISE = 72, 0.8, 0.03  # around a sensor; the share of them that blinds it; metres
@@ -37,6 +41,9 @@ _IDENTITY, _NO_SIGHT, _NO_ORIGIN = np.eye(2, 3), np.full((2, 8), -1.0), np.zeros
 
 class Odometer(Protocol):
     errors: int
+
+    def is_resuming(self, now: float) -> bool:
+        """Whether it will know the motion in a moment, after a step of the clock."""
 
     def between(self, start: float, end: float, now: float) -> np.ndarray | None:
         """Affine maps of the points: the expected one, then one under each error. None if they are not known."""
@@ -58,6 +65,7 @@ class _Known:
     number: int
     last: Look  # that had a reading
     lit: np.ndarray
+    time: float = -math.inf  # of its last look
 
 
 def _columns(rows: np.ndarray, look: Look, count: int) -> np.ndarray:
@@ -84,7 +92,8 @@ def _waiting(spec: FilterSpec, index: int) -> float:
 def stopping_reach(spec: FilterSpec) -> float:
     """Beyond the furthest that the body can get from its last look, with room for gain errors."""
     timeouts = [each.timeout for each in (*spec.wiring.sensors.values(), *spec.wiring.objects)]
-    late = spec.delay + spec.period + min(max(timeouts, default=0.0), LONGEST_AGE)
+    latency = max((each.latency for each in spec.wiring.sensors.values()), default=0.0)
+    late = spec.delay + spec.period + latency + min(max(timeouts, default=0.0), LONGEST_AGE)
     speeds = [(max(each.max, -each.min), each) for each in spec.inputs.values()]
     stops = [top * (late + (each.lag + top / (1.6 * each.braking) if each.braking else 0)) for top, each in speeds]
     stops = [stop + _waiting(spec, index) for index, stop in enumerate(stops)]
@@ -95,8 +104,8 @@ def stopping_reach(spec: FilterSpec) -> float:
 class Surroundings:
     """Its owners give it the `sources` and an `odometer`."""
 
-    def __init__(self, spec: FilterSpec) -> None:
-        self._spec, wiring = spec, spec.wiring
+    def __init__(self, spec: FilterSpec, model: Model) -> None:
+        self._spec, wiring, self._move_to_the_robot = spec, spec.wiring, mover_to_the_robot(model)
         self.sources: Sequence[SensorFeed] = ()
         self.odometer: Odometer | None = None
         self._remembers, self._sifts = wiring.memory is not None, wiring.ignore_specks
@@ -128,13 +137,22 @@ class Surroundings:
         self._known: dict[Key, _Known] = {}
         self._last_look, self._holding_back = -math.inf, deque[tuple[FilterResult, float]](maxlen=1000)
 
+    def shift(self, seconds: float) -> None:
+        """The clock has been set back by so much. That may be a new start, so the floor counts as unseen again."""
+        rows, time, travel = self._rows, self._time, self._travel
+        self.forget()
+        self._rows, self._time, self._travel = rows, time + seconds, travel
+        rows[:, TIME] += seconds
+
     @property
     def size(self) -> int:
         return len(self._rows)
 
-    def sift(self, look: Look, time: float, is_stamped: bool, now: float) -> Sifted:
-        """A sweep that would end after it came was stamped at its end."""
-        start = min(time, now - max(look.duration, 0.0)) if is_stamped else now - max(look.duration, 0.0)
+    def sift(self, look: Look, stamp: float, is_stamped: bool, now: float, latency: float) -> Sifted:
+        """Its returns are brought to `latency` before its stamp."""
+        time = stamp - latency
+        start = min(look.middle(stamp, now) - latency - look.duration / 2, now - max(look.duration, 0.0))
+        look = self._placing_the_too_close(look)
         if look.duration and self.odometer:
             look = self._carried(look, start, start + look.duration, time, now)
         points, counts = look.returns[:, :2].copy(), np.ones(len(look.returns), dtype=bool)
@@ -165,12 +183,14 @@ class Surroundings:
             blank[-3:-1] = (look.returns[-1, :2] - look.returns[0, :2]) / 2  # it may be anywhere along its arc
         kinds = np.add(sifted.counts, ~sifted.is_lone, dtype=np.int64)
         view = look.origin, look.rays, look.returns, look.thickness, *look.band, look.nearest, known.lit, look.spacing
-        bounds = self._wear, settings.travel, self._within, settings.patience
+        gone_after = _GONE_IF_FREE if look.unread.shows_floor.any() else _GONE
+        most_misses, known.time = max(gone_after / max(self._time - known.time, 0.01), _FEWEST_MISSES), self._time
+        bounds = self._wear, settings.travel, self._within, settings.patience, most_misses
         store = self._rows, self._grid, self._frame
-        self._rows, sight = self._recall.absorb(*store, *view, look.shows_shapes, kinds, blank, *bounds)
+        self._rows, sight = self._recall.absorb(*store, *view, look.shows_shapes, *look.unread, kinds, blank, *bounds)
         self._last_look = self._time
         if self.tracker and look.shows_shapes:
-            self.tracker.update(known.number, look, sight, self._time, self._is_stamped)
+            self.tracker.update(known.number, look, sight[:2], self._time, self._is_stamped)
         if not self._remembers:
             self._rows = self._rows[self._rows[:, TIME] >= self._time - _RECENT]
         elif self._holding_back or self._rows[:, HELD].any():
@@ -181,17 +201,15 @@ class Surroundings:
             nearest = np.argpartition(np.hypot(*self._rows[:, :2].T), limits.REMEMBERED)[: limits.REMEMBERED]
             self._rows = self._rows[np.sort(nearest)]
         is_level = look.thickness == PLANE and look.shows_shapes and len(look.rays) and np.ptp(look.rays[:, Z]) < PLANE
-        self._draw(sifted.arrival, sight if is_level else _NO_SIGHT, look.origin)
+        self._draw(sifted.arrival, sight[2:] if is_level else _NO_SIGHT, look.origin)
 
     def explains_blindness(self, sensor: Key) -> bool:
         """Whether things that are remembered, and too close to be seen, fill the view in which it last saw any."""
         if not self._remembers or sensor not in self._known:
             return False
         look = self._known[sensor].last
-        is_near, columns = self._too_close(look, _SECTORS)
         wanted = np.unique(_columns(look.rays[look.rays[:, NEAR] == 0], look, _SECTORS))
-        filled = (columns[is_near, None] + [-1, 0, 1]) % _SECTORS  # returns spread out as the robot nears them
-        return bool(len(wanted) and np.isin(wanted, filled).mean() >= _FILLED)
+        return bool(len(wanted) and np.isin(wanted, self._sectors_too_close(look)).mean() >= _FILLED)
 
     def doubt(self, result: FilterResult, time: float) -> None:
         """Its points held the robot back for this long. Someone who has walked away unseen must not do so for good."""
@@ -203,6 +221,22 @@ class Surroundings:
             self._advance(now - _RECENT, True, now)
             if self._time == now - _RECENT:
                 self._draw(now)
+
+    def _placing_the_too_close(self, look: Look) -> Look:
+        """Such a thing may be anywhere within the least range. Unless it is remembered, it is taken to touch."""
+        is_unplaced = look.returns[:, SUPPORT] == TOO_CLOSE
+        if not (self._move_to_the_robot and look.shows_shapes and is_unplaced.any()):
+            return look
+        is_unplaced &= ~np.isin(_columns(look.returns, look, _SECTORS), self._sectors_too_close(look))
+        returns, moved = look.returns.copy(), look.returns[is_unplaced]
+        self._move_to_the_robot(look.origin, moved)
+        returns[is_unplaced] = moved
+        return look._replace(returns=returns)
+
+    def _sectors_too_close(self, look: Look) -> np.ndarray:
+        """Those with something remembered within its least range. Returns spread out as the robot nears them."""
+        is_near, columns = self._too_close(look, _SECTORS)
+        return (columns[is_near & self._remembers, None] + [-1, 0, 1]) % _SECTORS
 
     def _age(self, is_still_there: np.ndarray) -> None:
         rows, spec, doubted, held = self._rows, self._spec, np.empty((0, 2)), 0.0
@@ -233,7 +267,7 @@ class Surroundings:
 
     def _advance(self, time: float, is_stamped: bool, now: float) -> None:
         assert self.odometer is not None and self._recall is not None
-        if time <= self._time:
+        if time <= self._time or (self._time > -math.inf and self.odometer.is_resuming(now)):
             return
         maps = self.odometer.between(self._time, time, now) if self._time > -math.inf else None
         if maps is None and time - self._time <= LONGEST_AGE:

@@ -8,19 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.jit import allocating, embedded
+from ..model.jit import allocating, compiled, embedded
 from .look import IN_DEPTH, NEAR, SUPPORT, TOO_CLOSE, X, Y, Z
 
 MOST_COLUMNS = 720
 _FINEST, _COARSEST = math.tau / MOST_COLUMNS, math.radians(45)
 _ROWS, _ROWS_APART = 90, 3  # over half a turn; a place needs a ray within so many on each side
 SURFACE = 0.05  # metres before a place, at which a ray that ends there has still seen it
+_WELL_BEYOND = 0.2  # metres
+_PROVEN = 3  # looks
 BLIND, HIDDEN, SHOWN = range(3)
 
 
 def nothing_lit(spacing: float) -> np.ndarray:
     """No column falls between two rays."""
-    return np.zeros((int(math.tau / min(max(1.1 * spacing, _FINEST), _COARSEST)), _ROWS), dtype=bool)
+    return np.zeros((int(math.tau / min(max(1.1 * spacing, _FINEST), _COARSEST)), _ROWS), dtype=np.uint8)
 
 
 class Survey(NamedTuple):
@@ -29,7 +31,9 @@ class Survey(NamedTuple):
     origin: np.ndarray
     thickness: float
     nearest: float
-    lit: np.ndarray  # the columns and rows that have ever had a ray, so that none there now is a miss
+    lit: (
+        np.ndarray
+    )  # the looks that have had a ray in each column and row, up to _PROVEN; none there now is then a miss
     reaches: np.ndarray  # of the shortest ray, by column and row
     far: np.ndarray  # by column: to where it is clear of obstacles
     near: np.ndarray  # from where
@@ -74,8 +78,8 @@ def new_survey(
         x, y, z = rays[ray, X] - origin[X], rays[ray, Y] - origin[Y], rays[ray, Z]
         distance, rise, column = math.sqrt(x * x + y * y), z - origin[Z], column_of(columns, x, y)
         row, reach = _row_of(rise, distance) if in_depth else 0, math.inf if in_depth and z < low else distance
+        lit[column, row] += reaches[column, row] < 0 and lit[column, row] < _PROVEN
         reaches[column, row] = reach if reaches[column, row] < 0 else min(reaches[column, row], reach)
-        lit[column, row] = True
         far[column], slopes[column] = max(far[column], distance), rise / max(distance, 1e-9)
         if low <= z <= high:
             nearest[column] = min(nearest[column], distance)
@@ -95,11 +99,33 @@ def new_survey(
     return Survey(origin, thickness, blind_within, lit, reaches, far, near, slopes)
 
 
+@compiled
+def unlight(lit: np.ndarray, origin: np.ndarray, blocked: np.ndarray) -> None:
+    """That these rays of a look in depth end on the robot's own body makes no miss."""
+    for ray in blocked:
+        x, y = ray[X] - origin[X], ray[Y] - origin[Y]
+        lit[column_of(len(lit), x, y), _row_of(ray[Z] - origin[Z], math.sqrt(x * x + y * y))] = 0
+
+
+@allocating
+def with_misses(survey: Survey, rays: np.ndarray, chosen: np.ndarray) -> Survey:
+    """A planar survey, in whose columns without a reading the chosen rays count as misses."""
+    far, near, slopes = survey.far.copy(), survey.near.copy(), survey.slopes.copy()
+    for ray in range(len(chosen)):
+        x, y = rays[ray, X] - survey.origin[X], rays[ray, Y] - survey.origin[Y]
+        distance, column = math.sqrt(x * x + y * y), column_of(len(far), x, y)
+        if chosen[ray] and far[column] < 0:
+            far[column], near[column] = distance, rays[ray, NEAR]
+            slopes[column] = (rays[ray, Z] - survey.origin[Z]) / max(distance, 1e-9)
+    reaches = far.reshape(len(far), 1)
+    return Survey(survey.origin, survey.thickness, survey.nearest, survey.lit, reaches, far, near, slopes)
+
+
 @embedded
 def _ray(survey: Survey, column: int, row: int, distance: float) -> float:
     if not 0 <= row < _ROWS:
         return -1.0
-    is_miss = survey.reaches[column, row] < 0 and survey.lit[column, row] and distance >= survey.nearest
+    is_miss = survey.reaches[column, row] < 0 and survey.lit[column, row] == _PROVEN and distance >= survey.nearest
     return math.inf if is_miss else survey.reaches[column, row]
 
 
@@ -137,11 +163,15 @@ def view_of(survey: Survey, x: float, y: float, z: float, blur: float) -> int:
 
 
 @embedded
-def is_in_plain_view(sight: np.ndarray, x: float, y: float) -> bool:
-    """Whether rays pass all around a place, given from their origin. `sight` has a survey's `far` and `near`."""
+def is_in_plain_view(sight: np.ndarray, x: float, y: float, came_from: float) -> bool:
+    """Whether rays pass all around a place, given from their origin. `sight` has a survey's `far` and `near`.
+
+    A thing that `came_from` well beyond the least range would have been seen on its way into that.
+    """
     columns, distance = sight.shape[1], math.sqrt(x * x + y * y)
     middle, half = column_of(columns, x, y), 1 + int(min(SURFACE / max(distance, 1e-9), 1.0) * columns / math.tau)
     for column in range(middle - half, middle + half + 1):
-        if not sight[1, column % columns] <= distance <= sight[0, column % columns] - 2 * SURFACE:
+        far, near = sight[0, column % columns], sight[1, column % columns]
+        if not (near <= max(distance, came_from - _WELL_BEYOND) and distance <= far - 2 * SURFACE):
             return False
     return True

@@ -21,10 +21,10 @@ _SQUARE, _CELL = range(5, 7)  # columns while a cell fills
 
 
 @cache
-def thinner(kind: str) -> Callable[..., tuple[np.ndarray, np.ndarray, float]]:
+def thinner(kind: str) -> Callable[..., tuple[np.ndarray, ...]]:
     """For coordinates of the type f4 or f8."""
     given = ", ".join([f"Array({kind}, 2, 'A', True)"] * 3) + ", f8[:, ::1], f8[:, ::1], f8, f8, f8, i4[::1]"
-    return entry_point(_thin, f"Tuple((f8[:, ::1], f8[:, ::1], f8))({given})")
+    return entry_point(_thin, f"Tuple((f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1]))({given})")
 
 
 def _thin(
@@ -37,14 +37,17 @@ def _thin(
     high: float,
     size: float,
     slots: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The returns, a sample of all the rays, and the least range. `slots` has a zero for each cell, and is left so."""
+) -> tuple[np.ndarray, ...]:
+    """The returns; a sample of the rays, and their ranges; and a sample of those that end in a mask.
+
+    `slots` has a zero for each cell, and is left so.
+    """
     rows, columns = xs.shape
     stride = max(rows * columns // _MOST_RAYS, 1) | 1
     while stride > 1 and math.gcd(stride, columns) > 1:  # or whole columns would be left out
         stride += 2
     cells, rays = np.empty((min(rows * columns, CELLS), _CELL + 1)), np.empty((rows * columns // stride + 1, 5))
-    count, ray_count, skipped, nearest, scale = 0, 0, 0, math.inf, 1 / size
+    count, ray_count, masked_count, skipped, scale, ranges = 0, 0, 0, 0, 1 / size, np.empty(len(rays))
     xx, xy, xz, x0 = pose[0, 0], pose[0, 1], pose[0, 2], pose[0, 3]
     yx, yy, yz, y0 = pose[1, 0], pose[1, 1], pose[1, 2], pose[1, 3]
     zx, zy, zz, z0 = pose[2, 0], pose[2, 1], pose[2, 2], pose[2, 3]
@@ -55,17 +58,18 @@ def _thin(
             square, skipped = a * a + b * b + c * c, skipped + 1 if skipped + 1 < stride else 0
             if not 0 < square < 1e30:  # several drivers send a pixel with no reading as zeros
                 continue
-            z, nearest = zx * a + zy * b + zz * c + z0, min(nearest, square)
+            z = zx * a + zy * b + zz * c + z0
             is_obstacle = low <= z <= high
             if skipped and not is_obstacle:
                 continue
             x, y = xx * a + xy * b + xz * c + x0, yx * a + yy * b + yz * c + y0
-            if len(table) and is_masked(table, x, y, z, a, b, square):
-                continue
-            if not skipped:
-                rays[ray_count, X], rays[ray_count, Y], rays[ray_count, Z] = x, y, z
-                rays[ray_count, SHARE], rays[ray_count, NEAR], ray_count = 0.0, 0.0, ray_count + 1
-            if not is_obstacle:
+            is_own_body = len(table) > 0 and is_masked(table, x, y, z, a, b, square)
+            if not skipped:  # the masked ones fill the array from its end
+                ray = len(rays) - 1 - masked_count if is_own_body else ray_count
+                rays[ray, X], rays[ray, Y], rays[ray, Z], rays[ray, SHARE], rays[ray, NEAR] = x, y, z, 0.0, 0.0
+                ranges[ray] = math.sqrt(square)
+                ray_count, masked_count = ray_count + (not is_own_body), masked_count + is_own_body
+            if is_own_body or not is_obstacle:
                 continue
             i, j, level = x * scale, y * scale, 0
             while max(abs(i), abs(j)) >= _HALF - 1e-6 and level < _LEVELS:
@@ -92,4 +96,4 @@ def _thin(
             cells[slot, SUPPORT],
         )
         returns[slot, Z] = cells[slot, Z]
-    return returns, rays[:ray_count], math.sqrt(nearest)
+    return returns, rays[:ray_count], ranges[:ray_count], rays[len(rays) - masked_count :]

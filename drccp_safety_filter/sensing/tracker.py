@@ -8,10 +8,26 @@ import numpy as np
 
 from .look import Look, X, Y
 from .survey import MOST_COLUMNS
-from .tracking import AGE, COLUMNS, HISTORY, RADIUS, SENSOR, TWIST, VX, VY, WIDTH, Past, tracking
+from .tracking import (
+    AGE,
+    COLUMNS,
+    HISTORY,
+    RADIUS,
+    SENSOR,
+    SHIFT,
+    SPEED_X,
+    TURN_RATE,
+    TWIST,
+    VX,
+    VY,
+    WIDTH,
+    Past,
+    tracking,
+)
 
 _LOOKS_A_SENSOR, _MOST_LOOKS = 8, 96  # the last is for a revolution that comes in parts
 _APART = 0.19  # seconds between two looks of one direction that are kept
+_SHORTEST_STEP = 0.005  # seconds over which a velocity is worked out
 
 
 class Movers(NamedTuple):
@@ -41,19 +57,27 @@ class Tracker:
     def forget(self) -> None:
         self.movers: Movers | None = None
         self._tracks = np.empty((0, WIDTH))
-        self._past = Past(np.empty((0, TWIST + 1)), np.empty((0, 2, 3)), *np.empty((2, 0, MOST_COLUMNS)))
-        self._pose = np.eye(3)
+        self._past = Past(np.empty((0, TURN_RATE + 1)), np.empty((0, 2, 3)), *np.empty((2, 0, MOST_COLUMNS)))
+        self._pose, self._velocity = np.eye(3), np.zeros(3)
 
     def carry(self, maps: np.ndarray, time: float) -> None:
         self._tracking.carry(self._tracks, self._past.looks, self._past.maps, maps, time)
+        if time > _SHORTEST_STEP:
+            self._velocity = np.array([maps.item(0, 0, 2), maps.item(0, 1, 2), maps.item(0, 1, 0)]) / time
         if self.on_update:
             self._pose = self._pose @ np.linalg.inv(np.vstack([maps[0], [0, 0, 1]]))
 
     def update(self, sensor: int, look: Look, sight: np.ndarray, time: float, is_stamped: bool) -> None:
         """`sight` is how far the look sees in each column, and from where."""
-        self._tracks, moves, parts = self._tracking.update(
-            self._tracks, *self._past, sensor, look.returns, self._numbered
-        )
+        past = self._past
+        if look.timing_error or look.jitter:
+            # Two looks that are equally late are misplaced only by the change in the robot's velocity.
+            looks, then, now = past.looks.copy(), past.looks[:, SPEED_X:], self._velocity
+            errors = look.timing_error * np.abs(then - now) + look.jitter * (np.abs(then) + np.abs(now))
+            looks[:, SHIFT] += errors[:, 0] + errors[:, 1]
+            looks[:, TWIST] += errors[:, 2]
+            past = past._replace(looks=looks)
+        self._tracks, moves, parts = self._tracking.update(self._tracks, *past, sensor, look.returns, self._numbered)
         self._numbered += len(self._tracks) + len(parts)
         self.movers = Movers.of(self._tracks[moves], time, is_stamped) if moves.any() else None
         self._keep(sensor, look.origin, sight)
@@ -74,4 +98,5 @@ class Tracker:
         row = int(looks[:, AGE].argmax())
         looks[row] = 0.0
         looks[row, [X, Y, SENSOR, COLUMNS]] = origin[X], origin[Y], sensor, columns
+        looks[row, SPEED_X:] = self._velocity
         maps[row], far[row, :columns], near[row, :columns] = np.eye(2, 3), *sight

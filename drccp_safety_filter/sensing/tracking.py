@@ -19,8 +19,8 @@ from .survey import column_of
 VX, VY, RADIUS, NUMBER, UPDATES, UNSEEN_FOR, UNPROVEN_FOR, PLACE_VARIANCE, COVARIANCE, SPEED_VARIANCE, WIDTH = range(
     2, 13
 )
-# Columns of an earlier look, after its origin's x and y. The last two add up how wrong the motion since may be.
-SENSOR, AGE, COLUMNS, SHIFT, TWIST = range(2, 7)
+# Columns of an earlier look, after its origin's x and y. SHIFT and TWIST add up how wrong the motion since may be.
+SENSOR, AGE, COLUMNS, SHIFT, TWIST, SPEED_X, SPEED_Y, TURN_RATE = range(2, 10)
 STANDS, UNKNOWN, MOVES = range(3)
 
 FURTHEST, HISTORY = 10.0, 1.25  # metres; seconds

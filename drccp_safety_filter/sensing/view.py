@@ -20,11 +20,21 @@ class Part:
         self.points, self.beams = sweep.points, sweep.beams
         self.width = sweep.width
         self.least_width = sweep.width / 2  # with less left, it is a ragged end and nobody's only view
+        self.known_width = 0.0  # of its directions, those that the sensor had looked in before
         self._left = np.ones(len(sweep.angles), dtype=bool)
 
     @property
     def is_essential(self) -> bool:
         return self.width > self.least_width
+
+    @property
+    def may_be_a_stray(self) -> bool:
+        """Whether what could be left of it may have been seen only this once."""
+        return self.sweep.width - self.known_width > self.least_width - 1e-3
+
+    @property
+    def is_familiar(self) -> bool:
+        return self.sweep.width - self.known_width < _SLIVER
 
     def give_way_to(self, later: Sweep) -> float:
         """Returns the angle that this takes."""
@@ -70,6 +80,7 @@ class View:
         for old in self.parts:
             earlier, later = (old, new) if old.time <= new.time else (new, old)
             taken = earlier.give_way_to(later.sweep)
+            new.known_width += taken
             is_same_view = taken > min(old.sweep.width, new.sweep.width) / 4
             self.has_come_round |= is_same_view
             if not taken or np.array_equal(earlier.sweep.points, later.sweep.points):
@@ -84,7 +95,11 @@ class View:
         if now - self._shared_at <= self._timeout:  # what another lidar does not cover is no ragged end
             new.least_width = min(new.least_width, _SLIVER)
         oldest = now - self._timeout
-        kept = [part for part in self.parts if part.is_essential or (part.width and part.time >= oldest)]
+        kept = [
+            part
+            for part in self.parts
+            if (part.is_essential and not part.may_be_a_stray) or (part.width and part.time >= oldest)
+        ]
         self.parts = sorted([*kept, new] if new.width else kept, key=lambda part: part.time) or [new]
         while self._overlaid and self._overlaid[0].time < oldest:
             self._overlaid.popleft()

@@ -80,6 +80,8 @@ class Device:
             self._increment = view / (lidar.beams if math.isclose(view, math.tau) else lidar.beams - 1)
             self._rays = _level(-view / 2 + self._increment * np.arange(lidar.beams))
             self.duration = lidar.sweeps * view / math.tau / lidar.rate
+        if sensor.range_min is not None and "range_min" not in self.kind.model_fields_set:
+            self.kind = self.kind.model_copy(update={"range_min": sensor.range_min})
 
     def pose_at(self, time: float) -> np.ndarray:
         mount = self.mount

@@ -30,6 +30,7 @@ class _Source:
     delivery: Delivery
     rate: float
     measure: Callable[[], Any]
+    stamp_delay: int
     due: int = 0
     taken: int = 0
 
@@ -52,9 +53,10 @@ class Sources:
         self._sources: list[_Source] = []
 
         def add(key: Key, topic: str, rate: float, measure: Callable[[], Any]) -> None:
-            delivery = simulation.sources.get(topic) or Delivery()
+            delivery, sensor = simulation.sources.get(topic) or Delivery(), wiring.sensors.get(key)
+            stamp_delay = (sensor.latency if sensor else 0.0) if delivery.stamp_delay is None else delivery.stamp_delay
             if only is None or key in only:
-                self._sources.append(_Source(key, delivery, delivery.rate or rate, measure))
+                self._sources.append(_Source(key, delivery, delivery.rate or rate, measure, round(stamp_delay * 1e9)))
 
         def states(names: Collection[str]) -> Callable[[], Any]:
             indices = [(*spec.states, *spec.inputs).index(name) for name in names]
@@ -132,6 +134,7 @@ class Sources:
                 continue
             late = delivery.latency + (delivery.jitter and self._rng.uniform(0, delivery.jitter))
             began = now - round(1e9 * self.devices[source.key].duration) if source.key in self.devices else now
-            heapq.heappush(self._under_way, (now + round(late * 1e9), next(self._order), source.key, began, measured))
+            arrival, stamp = now + source.stamp_delay + round(late * 1e9), began + source.stamp_delay
+            heapq.heappush(self._under_way, (arrival, next(self._order), source.key, stamp, measured))
         while self._under_way and self._under_way[0][0] <= now + early:
             yield heapq.heappop(self._under_way)[2:]

@@ -16,11 +16,15 @@ class Watched:
         self.weights = supervisor.core.spec.perturbations if watch and watch.weights else ()
         self.inputs = watch.braking.names if watch else ()
         self.warnings: dict[str, list[float]] = {}
+        self._found_at: dict[str, float] = {}
 
     def learn(self, now: float, time: float) -> None:
         """In place of the supervisor's own. `time` is that of the run."""
         supervisor, watch = self._supervisor, self._supervisor.watch
-        if not (watch and supervisor.learn(now)):
+        has_looked = supervisor.learn(now)
+        for finding in supervisor.senses.findings():
+            self._found_at.setdefault(finding, time)
+        if not (has_looked and watch):
             return
         self._numbers.extend([time, *watch.figures(supervisor.core)])
         warnings = watch.warnings()
@@ -43,6 +47,11 @@ class Watched:
 
     def braking_of(self, name: str) -> np.ndarray:
         return self._table[1 + 4 * len(self.weights) + self.inputs.index(name)]
+
+    def findings(self) -> list[str]:
+        """What did not agree about the robot's motion at any time, and the latencies as they were last found."""
+        found = [f"At {time:.1f} s: {text}" for text, time in self._found_at.items()]
+        return found + self._supervisor.senses.latencies()
 
     def report(self) -> list[str]:
         return [

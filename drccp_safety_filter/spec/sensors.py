@@ -30,7 +30,13 @@ from .values import (
     to_number,
 )
 
-_MISSES = ("inf", "above_max", "range_max", "nan")  # how drivers say that nothing is in range, besides by a number
+_MISSES = (
+    "inf",
+    "above_max",
+    "range_max",
+    "nan",
+    "invalid",
+)  # how drivers say that nothing is in range, besides by a number
 _MISSES_SCHEMA = {"type": ["number", "string", "array"]}
 _OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 
@@ -129,6 +135,8 @@ class Sensor(Feed):
     mount: Mount | None = None
     mask: tuple[Mask, ...] = ()
     height: Interval | None = None
+    range_min: _Length | None = Field(default=None, ge=0)  # the true one, whatever its messages say
+    latency: Annotated[NonNegative, Field(le=2)] = 0.0  # by which what a message shows is older than its stamp
     points: Name | None = None  # the set that it gives; by default the first
 
     @property
@@ -145,6 +153,7 @@ class Scan(Sensor):
     covered_within: NonNegative = 0.0
     free: _Misses = ("inf", "above_max")
     blind_below: Annotated[Share, Field(lt=1)] = 0.1
+    check_motion: bool = True
 
 
 class Cloud(Sensor):

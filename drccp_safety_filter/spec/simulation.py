@@ -92,12 +92,17 @@ class Walker(Section):
 
 
 class Delivery(Section):
-    """How one topic's messages reach the filter. Each is late by `latency` and up to `jitter` more, or is lost."""
+    """How one topic's messages reach the filter. Each is late by `latency` and up to `jitter` more, or is lost.
+
+    A sensor's stamp is `stamp_delay` after its measurement, and the message leaves then. By default that is the
+    sensor's `latency` in the file.
+    """
 
     rate: Rate | None = None
     latency: Delay = 0.0
     jitter: Delay = 0.0
     loss: Share = 0.0
+    stamp_delay: Delay | None = None
 
 
 class Actuator(Section):

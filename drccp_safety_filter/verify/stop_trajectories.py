@@ -1,6 +1,6 @@
 """Compiled: the trajectories on which the robot may come to rest.
 
-Each runs from the last measurement, through the commands already sent and the new one, to a stop. The robot stands
+Each runs from the oldest measurement, through the commands already sent and the new one, to a stop. The robot stands
 still under a zero command, so a step is given by the inputs' integrals, whatever its length in time.
 """
 

@@ -121,7 +121,7 @@ def test_a_mount_that_tf_contradicts_is_warned_of_in_a_file_with_no_frame(varian
         ("base_link", "base_footprint", True),
         ("base_link", "odom", False),
         ("base_link", "turned", False),
-        ("base_link", "unheard_of", False),
+        ("base_link", "teleop_twist_joy", True),
         (None, "unheard_of", True),
         (None, "turned", False),
         (None, "map", False),
@@ -143,10 +143,30 @@ def test_a_command_in_another_frame_is_discarded(tmp_path, robot, frame, passes)
     assert passes or f"is in the frame '{frame}'" in decision.idle_because
 
 
+@pytest.mark.parametrize("has_tf", [True, False])
+def test_a_turn_on_the_spot_passes_in_the_odometrys_frame_as_docking_sends_it(tmp_path, has_tf):
+    rig = Rig(base_file(tmp_path, ros={"frame": "base_link", "scans": [{"topic": "scan", "mount": {"x": 0}}]}))
+    if has_tf:
+        rig.link(1, "odom", "base_link", 1.0, x=3, yaw=1)
+    rig.scan(1.0, walls())
+    rig.send("wanted", 1.0, 1.0, frame="odom", v=0, w=0.5)
+    assert rig.tick(1.0).command.tolist() == [0, 0.5]
+
+
+def test_a_stamp_that_is_repeated_grows_old_without_a_warning_about_clocks(tmp_path):
+    rig = Rig(base_file(tmp_path))
+    for now in np.arange(1, 2, 0.05):
+        rig.scan(now, walls())
+        rig.want(now, 0.3, 0, stamp=1.0)
+    assert rig.tick(now).command[0] == 0 and not rig.senses.nominal.discarded
+    rig.want(now, 0.3, 0, stamp=1.1)
+    assert "do the clocks agree" in rig.senses.nominal.discarded_because
+
+
 def test_in_simulation_a_turned_lidar_is_named_and_with_tf_even_a_spinning_one_is_safe(variant):
     turned = {"mounts": {"scan": {"yaw": math.pi}}, "duration": 10}
     typed = simulated(DIFF_DRIVE, turned)
-    assert typed.barriers.min() < -0.1 and "WRONG PLACE" in typed.warnings[0]
+    assert typed.barriers.min() > 0 and "WRONG PLACE" in typed.warnings[0] and "180 degrees" in typed.warnings[1]
     spinning = turned | {"mounts": {"scan": {"x": 0.1, "spin": 2}}, "sources": {"scan": {"rate": 7}}}
     run = simulated(variant(DIFF_DRIVE, *BY_TF), spinning)
     assert -0.02 < run.barriers.min() < 0.1 and run.share("fallback") < 0.05 and not run.warnings

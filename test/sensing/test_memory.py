@@ -70,7 +70,7 @@ def test_without_memory_it_does(tmp_path):
 @pytest.mark.parametrize("too_close", ["-inf", "inf", "nan"])
 def test_any_file_may_remember_what_comes_within_range_min(variant, too_close):
     lidar = {"lidar": {"range_min": 0.6, "too_close": too_close, "noise": 0.01}, "duration": 12}
-    assert simulated(DIFF_DRIVE, lidar).barriers.min() < -0.1
+    assert (simulated(DIFF_DRIVE, lidar).barriers.min() < -0.1) == (too_close != "-inf")
     assert -0.02 < simulated(variant(DIFF_DRIVE, *REMEMBERING), lidar).barriers.min() < 0.2
 
 
@@ -268,7 +268,8 @@ def test_the_model_stands_in_for_odometry_that_restarts_or_has_no_pose(tmp_path,
         now, speed = 1 + step / 10, 0.3 * (fault == "stuck")
         if fault == "stuck" or not 5 < step < 15:
             rig.send("odom", now, now, x=1.0 * (fault == "restart" and step < 10), y=0, theta=0, v=speed, w=0)
-        rig.scan(now, np.where(front, 6.0, np.where((np.abs(ANGLES) > 3) & (step == 0), 1.0, math.nan)))
+        behind = np.where(np.abs(ANGLES) > 3, 1.0, math.nan)
+        rig.scan(now, np.where(front, 6.0, behind)) if step == 0 else rig.scan(now, np.full(229, 6.0), -1, 2 / 228)
         rig.answer(now, speed, 0)
     assert np.hypot(*rig.points(now).T).min() == pytest.approx(1.0 + 2.9 * speed - 0.1, abs=0.15), (
         "or the near side of that"

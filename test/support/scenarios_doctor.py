@@ -56,6 +56,7 @@ def the_doctor_on_a_sound_robot_and_on_ways_past_its_filter(probe, node):
     probe.diagnostics(lambda status: status["status"] == "passed")
     code, output = doctor(probe, BASE)
     assert code == 0 and "fault:" not in output and "note:" not in output, output
+    assert "To have the latency and mount of scan checked" in output
 
     listen(probe, "mux", "joystick")
     listen(probe, "motors", "wheels")

@@ -107,13 +107,20 @@ def deepest_notch(path, speeds, seed):
 
 
 @pytest.mark.parametrize(
-    ("kind", "is_shared", "most"),
-    [("round", False, 0.005), ("round", True, 0.005), ("rectangle", False, 0.005), ("rectangle", True, 0.03)],
+    ("kind", "is_shared", "speeds", "most"),
+    [
+        ("round", False, [1.5, 1.2], 0.005),
+        ("round", True, [1.5, 1.2], 0.005),
+        ("rectangle", False, [1.5, 1.2], 0.005),
+        ("rectangle", False, [0.6, 1.5], 0.02),
+        ("rectangle", True, [1.5, 1.2], 0.03),
+        ("rectangle", True, [1.0, 0.6], 0.03),
+    ],
 )
-def test_no_notch_between_trajectories_or_steps_is_deep(tmp_path, kind, is_shared, most):
+def test_no_notch_between_trajectories_or_steps_is_deep(tmp_path, kind, is_shared, speeds, most):
     """A wide fan of trajectories bulges between them, which a corner shows most."""
     path = base_file(tmp_path, kind, HEAVY, delay=0.3, shared_motors=is_shared)
-    assert deepest_notch(path, [1.5, 1.2], 0) < most
+    assert deepest_notch(path, speeds, 0) < most
 
 
 @pytest.mark.parametrize("kind", ["round", "rectangle", "forklift", "omnidirectional", "car"])

@@ -1,0 +1,101 @@
+"""The latency and the mount under which a lidar's own motion agrees with the robot's.
+
+For each latency, the motion between two scans is linear in five unknowns: the scale and the turn of the lidar's steps,
+as one complex factor; its shift, which swings as the robot turns; and the gain of its turns, which is -1 upside down.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+LONGEST_LATENCY = 1.0  # seconds
+LATENCIES = np.linspace(0, LONGEST_LATENCY, 51)
+
+_PAIRS, _FEWEST_PAIRS = 60, 3
+_FEATURE_ERROR, _LEAST_INFORMATION = 0.015, 2.0  # metres; and features, below which a direction counts as unseen
+_EXPECTED, _PRIOR = np.array([1.0, 0.0, 0.0, 0.0, 1.0]), np.diag([1.0, 1.0, 25.0, 25.0, 1.0])
+_CLEARLY = 2.5  # standard errors
+_TAILS = 4.0  # degrees of freedom of the errors' distribution: people and slip make outliers
+_LEAST_VARIANCE, _SURE = 0.15, 16.0  # times the assumed one; and the rise in chi-squared that rules a latency out
+_SMOOTHING = np.maximum(1 - np.abs(LATENCIES - LATENCIES[:, None]) / 0.08, 0.0)
+_SMOOTHING /= _SMOOTHING.sum(axis=1, keepdims=True)
+
+
+class Fit(NamedTuple):
+    latency: float
+    latencies: tuple[float, float]  # the least and the most that fit
+    factor: complex
+    factor_error: float  # as a standard deviation
+    turn_gain: float
+    turn_gain_error: float
+    steps: int  # the pairs in which the lidar clearly moved
+    turns: int  # and turned
+
+
+def weights_of(information: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The inverse covariance of a matched motion less an expected one, which has these standard errors."""
+    turn = max(information[2, 2], 1e-9)
+    coupling = np.outer(information[:, 2], information[:, 2]) / turn
+    sizes, axes = np.linalg.eigh((information - coupling)[:2, :2])
+    known = coupling * (turn >= _LEAST_INFORMATION)
+    known[:2, :2] += axes * (sizes * (sizes >= _LEAST_INFORMATION)) @ axes.T
+    return known @ np.linalg.inv(_FEATURE_ERROR**2 * np.eye(3) + errors[:, None] ** 2 * known)
+
+
+def without_noise(motions: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The motions under each latency. Noise in the odometry would favour some latencies by chance."""
+    smooth = _SMOOTHING @ motions
+    return np.where(np.ptp(smooth, axis=0) > 4 * errors, smooth, smooth.mean(axis=0))
+
+
+class MotionFit:
+    """Over the last pairs of scans between which the robot moved."""
+
+    def __init__(self) -> None:
+        self._grams: deque[np.ndarray] = deque(maxlen=_PAIRS)
+        self._telling: deque[tuple[bool, bool]] = deque(maxlen=_PAIRS)
+
+    def keep_last(self, count: int) -> None:
+        while len(self._grams) > count:
+            self._grams.popleft()
+            self._telling.popleft()
+
+    def add(self, measured: np.ndarray, weights: np.ndarray, expected: np.ndarray) -> None:
+        """`expected` has the robot's motion under each latency."""
+        step, turn_alone = measured * [1, 1, 0], measured[2] ** 2 * weights[2, 2]
+        self._telling.append((step @ weights @ step > _CLEARLY**2, turn_alone > _CLEARLY**2))
+        (x, y, turn), design = expected.T, np.zeros((len(expected), 3, 6))
+        cosine, sine = math.cos(measured[2]) - 1, math.sin(measured[2])
+        design[:, 0, 0], design[:, 0, 1], design[:, 1, 0], design[:, 1, 1], design[:, 2, 4] = x, -y, y, x, turn
+        design[:, :2, 2:4], design[:, :, 5] = [[cosine, -sine], [sine, cosine]], -measured
+        self._grams.append((design.swapaxes(1, 2) @ weights @ design).reshape(-1, 36))
+
+    def solve(self) -> Fit | None:
+        """Least squares, reweighted for outliers."""
+        if len(self._grams) < _FEWEST_PAIRS:
+            return None
+        grams = np.stack(self._grams, axis=1)  # [latency, pair, entry]
+        trust, variance, unknowns = np.ones(grams.shape[:2]), 1.0, np.ones((len(grams), 6))
+        for _ in range(3):
+            normal = (trust[:, None] @ grams).reshape(-1, 6, 6) / variance
+            information = normal[:, :5, :5] + _PRIOR
+            unknowns[:, :5] = np.linalg.solve(information, (_PRIOR @ _EXPECTED - normal[:, :5, 5])[..., None])[..., 0]
+            squares = np.maximum(grams @ (unknowns[:, :, None] * unknowns[:, None]).reshape(-1, 36, 1), 0.0)[..., 0]
+            pairs = squares.shape[1]
+            variance = max((trust * squares).sum(axis=1).min() / max(2 * pairs - 5, 1), _LEAST_VARIANCE)
+            trust = (_TAILS + 2) / (_TAILS + squares / variance)
+        offsets = unknowns[:, :5] - _EXPECTED
+        costs = (_TAILS + 2) * np.log1p(squares / variance / _TAILS).sum(axis=1) + (offsets @ _PRIOR * offsets).sum(
+            axis=1
+        )
+        best = int(costs.argmin())
+        fitting, errors = (
+            LATENCIES[costs < costs[best] + _SURE],
+            np.sqrt(np.linalg.inv(information[best]).diagonal()).tolist(),
+        )
+        along, across, _, _, turn_gain, _ = unknowns[best].tolist()
+        latencies = fitting.item(0), fitting.item(-1)
+        mount = complex(along, across), max(errors[:2]), turn_gain, errors[4]
+        return Fit(LATENCIES.item(best), latencies, *mount, *np.sum(self._telling, axis=0).tolist())

@@ -1,0 +1,115 @@
+"""The lidar, held against the odometry."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from support.bases import base_file
+from support.scenes import FAST, ODOMETRY, drive, of_odometry, of_scans, room
+
+from benchmarks import lidar_checks
+from drccp_safety_filter.sensing.placement import as_mount
+from drccp_safety_filter.spec.document import read_document
+from drccp_safety_filter.spec.sensors import Mount
+
+SLUGGISH = {"truth": {"speed_error": 0.05}, "actuators": {"v": {"lag": 0.15}}, "lidar": {"noise": 0.005}}
+
+
+def late(seconds):
+    return {"scan": {"latency": 0.01, "stamp_delay": seconds}}
+
+
+def without_tf(*_):
+    pass
+
+
+@pytest.mark.parametrize(("latency", "seed"), [(0.0, 0), (0.1, 1), (0.25, 2), (0.4, 3)])
+def test_a_latency_is_found_among_noise_and_named_with_its_key(latency, seed):
+    run = lidar_checks.check(seed, 12, latency)
+    assert run.latency == pytest.approx(latency, abs=0.05) and run.gap > 0
+    assert list(run.findings)[-1].endswith(f"`latency: {run.latency:.2f}`") if latency else not run.findings
+
+
+@pytest.mark.parametrize(("keys", "is_warned"), [({}, True), ({"latency": 0.3}, False)])
+@pytest.mark.parametrize("memory", [True, False])
+def test_late_scans_make_no_contact_with_or_without_the_key(tmp_path, keys, is_warned, memory):
+    path = base_file(tmp_path, "round", ODOMETRY, ros={"scans": [{"topic": "scan", **keys}], "memory": memory})
+    run = drive(path, room(4), {0: [0, 0], 0.5: [1, 0]}, 7, sources=late(0.3), **SLUGGISH)
+    assert 0.02 < run.gap < 0.1 and ("older than its stamps" in run.warnings) == is_warned
+    assert run.last_fallback < 0.4, "a latency does not count against the timeout"
+
+
+def test_with_the_check_off_they_do(tmp_path):
+    path = base_file(tmp_path, "round", ODOMETRY, ros={"scans": [{"topic": "scan", "check_motion": False}]})
+    assert drive(path, room(4), {0: [1, 0]}, 7, sources=late(0.4), **SLUGGISH).gap < 0
+
+
+def test_walls_are_not_taken_for_people_while_scans_are_late(tmp_path):
+    def snake(plant):
+        return [0.5, float(np.clip(0.8 * math.cos(2 * plant.time) - plant.state[2] - plant.state[1], -1.2, 1.2))]
+
+    place = room(11, 3, 0.9, 0.9, posts=[3 + 0.8j, 5 - 0.8j])
+    assert drive(base_file(tmp_path, "round", ODOMETRY), place, snake, 12, sources=late(0.2), **SLUGGISH).slowed < 0.05
+
+
+@pytest.mark.parametrize("base", [ODOMETRY, {}], ids=["odometry", "none"])
+@pytest.mark.parametrize(
+    "mount", [{"yaw": math.pi}, {"yaw": -1.0}, {"upside_down": True}, {"upside_down": True, "yaw": 2}]
+)
+def test_a_wrong_mount_stops_the_robot_in_time_and_the_right_one_is_given(tmp_path, base, mount):
+    path, true = base_file(tmp_path, "round", base), {"mounts": {"scan": mount}, **SLUGGISH}
+    run = drive(path, room(4), {0: [0, 0], 0.5: [1, 0.4]}, 8, transforms=without_tf, **true)
+    assert run.gap > 0.5 and set(run.statuses[run.times > 4]) == {"fallback"}
+    (tmp_path / "found.yaml").write_text(re.search(r"`(mount: .*?)`", run.senses.warnings()[0])[1])
+    found = Mount(**read_document(tmp_path / "found.yaml").data["mount"]).pose
+    assert found == pytest.approx(Mount(**mount).pose, abs=0.15), as_mount(found)
+
+
+def test_when_tf_is_corrected_it_drives_again(tmp_path):
+    def wrong_at_first(receive, message, now, is_static):
+        corrections.append(lambda now: receive(message, now, True))
+        turn = message.transforms[0].transform.rotation
+        turn.z, turn.w = turn.w, turn.z
+        receive(message, now, True)
+        turn.z, turn.w = turn.w, turn.z
+
+    corrections, path = [], base_file(tmp_path, "round", ODOMETRY, ros={"frame": "base_link"})
+    run = drive(
+        path,
+        room(9),
+        {0: [1, 0]},
+        7,
+        None,
+        wrong_at_first,
+        lambda plant, _: plant.time > 4 and corrections[0](1 + plant.time),
+    )
+    assert "180 degrees" in run.reasons and 4 <= run.last_fallback < 4.3
+
+
+def test_wheels_that_spin_stop_it_for_a_moment_and_no_longer(tmp_path):
+    spun = []
+
+    def spinning(pose, twist, time):
+        spun.append(0.05 * (2 < time < 4.5))
+        pose.position.x, twist.linear.x = pose.position.x + sum(spun), twist.linear.x + 20 * spun[-1]
+
+    run = drive(base_file(tmp_path, base=FAST), room(6, 2, 2, 2), {0: [0.3, 0]}, 10, of_odometry(spinning), **SLUGGISH)
+    assert "Do the wheels slip" in run.reasons and run.last_fallback < 7.5
+
+
+def test_a_lidar_that_repeats_one_scan_stops_it_until_that_ends(tmp_path):
+    kept = []
+
+    def repeat(scan, _, time):
+        kept.append(scan.ranges if not 2 < time < 8 else kept[-1])
+        scan.ranges = kept[-1]
+
+    run = drive(base_file(tmp_path, base=FAST), room(6, 2, 2, 2), {0: [0.8, 0]}, 10, of_scans(repeat), **SLUGGISH)
+    assert "repeats one scan" in run.reasons and 7.9 < run.last_fallback < 8.3
+    assert run.states[run.times < 8, 0].max() < 3
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_people_and_noise_give_no_finding(seed):
+    assert not lidar_checks.check(seed, 30, people=8, odometry=bool(seed)).findings

@@ -1,0 +1,85 @@
+"""A base in closed loop among true walls and posts, whose messages a test may change on their way."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from benchmarks.bases import Unjudged
+from benchmarks.rooms import Room
+from drccp_safety_filter.core import Core
+from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.sim.closed_loop import run_closed_loop
+from drccp_safety_filter.spec.simulation import Simulation
+
+ODOMETRY = {"odometry": "odom"}
+FAST = ODOMETRY | {"speed": {"min": -0.8, "max": 1.5, "braking": 1.0}}
+TURN_AND_BACK = {0: [0, 1.5], np.pi / 1.5: [0, 0], 4: [-0.8, 0]}
+
+
+def room(ahead, behind=4.0, left=3.0, right=3.0, posts=()):
+    return Room([ahead + left * 1j, -behind + left * 1j, -behind - right * 1j, ahead - right * 1j], posts)
+
+
+def drive(path, place, commands, duration, edit=None, transforms=None, on_step=None, **simulation):
+    """`commands` has each from its time on, or is a driver.
+
+    `edit(topic, message, time)` may change a message, and drops it by returning False. `transforms` does so for tf.
+    """
+    core, warnings, reasons = Core.load(path), {}, set()
+    simulation = Simulation.model_validate({"duration": duration, "sources": {"scan": {"latency": 0.03}}} | simulation)
+    supervisor = Supervisor(core)
+    senses, tick = supervisor.senses, supervisor.tick
+    receive, receive_transforms = senses.receive, senses.receive_transforms
+
+    def edited(feed, message, now):
+        if not edit or edit(feed.topic, message, now - 1) is not False:
+            receive(feed, message, now)
+
+    def noting(now):
+        decision = tick(now)
+        reasons.add(decision and decision.result.reason)
+        for warning in senses.warnings():
+            warnings.setdefault(warning, now - 1)
+        return decision
+
+    def driver(plant):
+        place.time = plant.time
+        if on_step:
+            on_step(plant, supervisor)
+        return commands(plant) if callable(commands) else commands[max(t for t in commands if t <= plant.time)]
+
+    senses.receive, supervisor.tick = edited, noting
+    if transforms:
+        senses.receive_transforms = lambda *arguments: transforms(receive_transforms, *arguments)
+    world = Unjudged(core.spec, core.model, simulation, place)
+    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=driver, world=world, supervisor=supervisor)
+    is_slowed = np.abs(run.commands).sum(axis=1) < 0.9 * np.abs(run.nominals).sum(axis=1)
+    return SimpleNamespace(
+        **{name: getattr(run, name) for name in ("times", "states", "commands", "statuses")},
+        gap=place.gaps(core.spec.body, run.states).min(),
+        slowed=is_slowed[run.times > 0.5].mean(),
+        warnings=" | ".join(warnings),
+        reasons=" | ".join(filter(None, reasons)),
+        last_fallback=run.times[run.statuses == "fallback"].max(initial=0.0),
+        senses=senses,
+    )
+
+
+def of_scans(change):
+    """An `edit` from `change(message, angles, time)`."""
+
+    def edit(topic, message, time):
+        if topic == "scan":
+            change(message, message.angle_min + message.angle_increment * np.arange(len(message.ranges)), time)
+
+    return edit
+
+
+def of_odometry(change):
+    """An `edit` from `change(pose, twist, time)`."""
+
+    def edit(topic, message, time):
+        if topic == "odom":
+            change(message.pose.pose, message.twist.twist, time)
+
+    return edit
