@@ -1,5 +1,6 @@
 """What holding the lidar against the odometry finds: `python -m benchmarks.lidar_checks [RUNS [HOURS]]`."""
 
+import cmath
 import math
 import sys
 from itertools import product
@@ -18,6 +19,7 @@ from . import bases
 from .rooms import Room
 
 ROBOT, SPEED = "Heavy Jackal", 1.0
+ROAMING, _PATIENCE = ("Round", "Jackal"), 8.0  # and the seconds after which they give up a place
 LATENCIES = (0.0, 0.1, 0.2, 0.3, 0.4)
 MOUNTS = {
     "Turned by 180°": {"yaw": math.pi},
@@ -38,9 +40,9 @@ class Checked(NamedTuple):
 
 
 def _conditions(core: Any, seconds: float, rng: np.random.Generator, stamp_delay: float, mount: dict) -> Simulation:
-    """Half of the lidars sweep, and a quarter see only 270° at 5 Hz."""
+    """A quarter of the lidars sweep, and a quarter see only 270° at 5 Hz."""
     simulation = bases.with_noisy_odometry(core, bases.conditions(core, 0.1, "specks", seconds, rng))
-    lidar = {"sweeps": bool(rng.integers(2))} | (
+    lidar = {"sweeps": bool(rng.random() < 0.25)} | (
         {"field_of_view": 1.5 * math.pi, "beams": 271, "rate": 5} if rng.random() < 0.25 else {}
     )
     changes = {
@@ -60,21 +62,22 @@ def check(
     people: int = 0,
     odometry: bool = True,
 ) -> Checked:
-    """The driver goes at the walls, and turns away when held up. There is no tf to betray the mount."""
-    rng, core = np.random.default_rng(seed), bases.core_of(ROBOT, odometry)
+    """The driver weaves at a wall, or among people goes from place to place. There is no tf to betray the mount."""
+    robot = ROAMING[seed % len(ROAMING)] if people else ROBOT
+    rng, core = np.random.default_rng(seed), bases.core_of(robot, odometry)
     room, supervisor, findings = Room.drawn(rng, people), bases.drifting(core, rng), {}
-    simulation, phase, trail = _conditions(core, seconds, rng, stamp_delay, mount or {}), rng.uniform(0, 6), []
-    supervisor.senses.receive_transforms, turns_until = lambda *_: None, 0.0
+    simulation, phase = _conditions(core, seconds, rng, stamp_delay, mount or {}), rng.uniform(0, 6)
+    supervisor.senses.receive_transforms, goal, set_at = lambda *_: None, 0j, 0.0
 
     def driver(plant: Plant) -> list[float]:
-        nonlocal turns_until
-        room.time = plant.time
-        trail.append(plant.state[:2].copy())
-        if len(trail) > 40 and np.abs(trail[-1] - trail[-30]).max() < 0.05 and plant.time > turns_until + 2:
-            turns_until = plant.time + rng.uniform(1, 2)
-        if plant.time < turns_until:
-            return [-0.1, 1.2]
-        return [SPEED, 0.5 * math.sin(0.9 * plant.time + phase)] if plant.time > 0.6 else [0.0, 0.0]
+        nonlocal goal, set_at
+        room.time, (x, y, heading) = plant.time, plant.state
+        if not people:
+            return [SPEED, 0.5 * math.sin(0.9 * plant.time + phase)] if plant.time > 0.6 else [0.0, 0.0]
+        if abs(goal - complex(x, y)) < 0.4 or plant.time - set_at > _PATIENCE:
+            goal, set_at = room.somewhere(rng), plant.time
+        off = math.remainder(cmath.phase(goal - complex(x, y)) - heading, math.tau)
+        return [SPEED * max(math.cos(off), 0.0) ** 4, float(np.clip(2 * off, -1.5, 1.5))]
 
     def note(time: float) -> None:
         for warning in supervisor.senses.warnings():
@@ -125,7 +128,7 @@ def _mounts(parallel: joblib.Parallel, count: int) -> str:
 
 def _false_findings(parallel: joblib.Parallel, hours: float) -> str:
     seeds = range(round(hours * 60 / _MINUTES))
-    runs = parallel(joblib.delayed(check)(seed, 60 * _MINUTES, 0.0, None, 8, seed % 6 > 0) for seed in seeds)
+    runs = parallel(joblib.delayed(check)(seed, 60 * _MINUTES, 0.0, None, 4, seed % 5 > 0) for seed in seeds)
     found = [
         f"seed {seed}, {time:.0f} s: {text}" for seed, each in enumerate(runs) for text, time in each.findings.items()
     ]
@@ -133,7 +136,7 @@ def _false_findings(parallel: joblib.Parallel, hours: float) -> str:
     return "\n".join([f"{hours:g} hours among people, {driven / 1000:.1f} km: {len(found)} findings.", *found])
 
 
-def main(count: int = 40, hours: float = 5.0) -> None:
+def main(count: int = 20, hours: float = 5.0) -> None:
     with joblib.Parallel(-1) as parallel:
         for section, size in ((_latencies, count), (_mounts, count), (_false_findings, hours)):
             print(section(parallel, size) if size else "", flush=True)

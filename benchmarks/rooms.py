@@ -31,6 +31,11 @@ class Room:
         walkers = ways[0], ways[1] - ways[0], rng.uniform(0.4, 1.6, people)
         return cls(corners, posts[np.abs(posts) > 2.3], walkers if people else ())
 
+    def somewhere(self, rng: np.random.Generator) -> complex:
+        """Away from the walls."""
+        middle, (first, second, third) = self.corners.mean(), self.corners[:3]
+        return complex(middle + rng.uniform(-0.3, 0.3, 2) @ [first - second, second - third])
+
     def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
         back, people = np.exp(-1j * headings)[:, None], self._people()
         first, second = ((each - complex(x, y)) * back for each in (self.corners, np.roll(self.corners, 1)))

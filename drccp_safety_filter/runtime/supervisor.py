@@ -54,7 +54,7 @@ class Supervisor:
             senses.surroundings.odometer = odometry or model
             for feed in senses.scans if spec.plans_stops and spec.body else ():
                 if feed.sensor.check_motion:
-                    feed.motion_check = MotionCheck(feed.sensor, senses.track, model)
+                    feed.motion_check = MotionCheck(feed.sensor, senses.track, model, len(spec.inputs) > 2)
         self._remembers, self._last_tick = bool(spec.wiring.memory and self.senses.point_sources), math.inf
         self.prepare(core)
         self.watch = Watch(core, self.senses, self.following) if watches or spec.uncertainty.adapt else None

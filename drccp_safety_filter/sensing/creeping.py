@@ -18,24 +18,30 @@ class Creeping:
         self._scans, self._track = scans, track
         self._since, self._last, self._now = math.inf, -math.inf, -math.inf
         self._pose: Pose | None = None
+        self._sent = np.zeros(1)  # the integral of the commands since then
         self._warned_at: dict[str, float] = {}
 
     def update(self, now: float, is_slowed: bool, command: np.ndarray) -> None:
         """Call each tick, with whether unseen space slows the command."""
-        self._now = now
+        elapsed, self._now = now - self._now, now
         if not is_slowed:
             return
         if not 0 <= now - self._last <= _PAUSE:
-            self._since, self._pose = now, self._track.pose_at(now) if self._track else None
+            self._begin(now)
+        else:
+            self._sent = self._sent + elapsed * command
         self._last = now
         if now - self._since >= _LASTING:
-            self._warned_at |= dict.fromkeys(self._causes(now, bool(command.any())), now)
-            self._since, self._pose = now, self._track.pose_at(now) if self._track else None
+            self._warned_at |= dict.fromkeys(self._causes(now), now)
+            self._begin(now)
+
+    def _begin(self, now: float) -> None:
+        self._since, self._pose, self._sent = now, self._track.pose_at(now) if self._track else None, np.zeros(1)
 
     def warnings(self) -> list[str]:
         return [text for text, time in self._warned_at.items() if 0 <= self._now - time < _WARNED_FOR]
 
-    def _causes(self, now: float, is_moved: bool) -> Iterator[str]:
+    def _causes(self, now: float) -> Iterator[str]:
         for feed in self._scans:
             if feed.reader.unread_share >= _UNREAD:
                 yield (
@@ -43,7 +49,8 @@ class Creeping:
                     "'nothing in range', give the scan `free: [inf, above_max, invalid]`"
                 )
         before, after = self._pose, self._track.pose_at(now) if self._track else None
-        if is_moved and before and after and abs(after[0] - before[0]) + abs(after[1] - before[1]) < _STANDING:
+        moved = abs(after[0] - before[0]) + abs(after[1] - before[1]) if before and after else math.inf
+        if moved < _STANDING and np.abs(self._sent).sum() > 4 * _STANDING:
             yield (
                 "the robot is sent a creep into unseen space, and does not move. If its motors ignore so low a speed, "
                 "raise `creep` under `ros.memory`"

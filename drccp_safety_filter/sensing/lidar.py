@@ -77,7 +77,7 @@ class ScanFeed(SensorFeed):
         if is_believed:
             self.observer.absorb(self.key, sifted)
         if is_believed and self.motion_check:
-            self.motion_check.add(look, path, time, now)
+            self.motion_check.add(look, path.pose, time, now)
         self.range_min = min(self.range_min, look.nearest)
         stalest = view.stalest()
         reading.time, reading.fault = stalest.time, "" if view.has_come_round else "has not come round yet"

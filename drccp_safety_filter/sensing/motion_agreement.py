@@ -119,3 +119,5 @@ class MotionAgreement:
                 self._against[kind] += 1
             elif (is_telling and cosine > 0.85) or self._against[kind] < _WINDOWS:
                 self._against[kind] = 0
+            if kind == 0 and is_telling and cosine > 0.85 and abs(rate[TURN]) < _MOVING[1]:
+                self._against[1] = 0  # it drives straight as told, and may not turn again for long

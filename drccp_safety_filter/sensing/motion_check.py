@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.jit import typed_entry_point
 from ..spec.sensors import Scan
-from .frames import Path, difference
+from .frames import difference
 from .look import Look
 from .motion_fit import LATENCIES, LONGEST_LATENCY, Fit, MotionFit, weights_of, without_noise
 from .placement import as_mount
@@ -18,16 +18,18 @@ from .scan_matching import WEIGHT, errors_under, features_of, match
 from .track import TrackFeed
 from .tracking import HISTORY
 
-_APART, _FURTHEST_APART = 0.17, 0.7  # seconds between two scans that are matched
-_MOVED = 0.02  # metres and radians together
+# Two scans are matched once the robot has made a step, in metres and radians together; within so many seconds.
+_STEP, _STANDING, _APART, _LONGEST = 0.12, 0.004, 0.17, 1.6
 _ODOMETRY_ERROR, _ODOMETRY_SHARE = 0.005, 0.02  # of a step: metres or radians, and a share
 _FITTING, _CLEARLY_BETTER = 0.35, 1.05  # of a scan's features, for a match to count; and of another match's
 _NOTICEABLE, _MOST_DOUBT = 0.045, 0.25  # seconds of latency
 _TURNED, _SIGMAS = 0.1, 4.0  # radians, and standard errors beyond that
+_TURNED_IF_SIDEWAYS = 0.4  # such wheels slip more one way than the other, which turns a step
 _STRETCH = {True: 0.25, False: 0.5}  # the logarithm of how much longer a turned step may be, with odometry or not
 _ON, _OFF = 0.03, 0.07  # metres: a feature that fits a motion, and one that does not
 _FEWEST_AGAINST, _SHARE_AGAINST, _IN_A_ROW = 8.0, 0.2, 3  # features against the odometry; and pairs of scans
 _STOPPED_FOR, _WARNED_FOR = 2.0, 10.0  # seconds
+_STOPPED_BY_COMMANDS = 30.0  # where only they speak against a mount, and something else may have been driving
 
 
 class Model(Protocol):
@@ -51,12 +53,13 @@ class _Pair(NamedTuple):
 class MotionCheck:
     """Without odometry the motion is the model's, which can show only a wrong mount."""
 
-    def __init__(self, scan: Scan, track: TrackFeed | None, model: Model) -> None:
+    def __init__(self, scan: Scan, track: TrackFeed | None, model: Model, moves_sideways: bool) -> None:
         self._scan, self._track, self._model = scan, track, model
         self._features, self._match, self._errors = map(typed_entry_point, (features_of, match, errors_under))
         self.latency, self._allowed = scan.latency, scan.latency  # the one in force; and without this check
         self.fit: Fit | None = None  # the last that narrowed the latency down
-        self._pose, self._by_odometry, self._unexplained = np.eye(4), True, ""
+        self._pose, self._has_moved, self._by_odometry, self._unexplained = np.eye(4), False, True, ""
+        self._most_turn = _TURNED_IF_SIDEWAYS if moves_sideways else _TURNED
         self._doubt: float | None = None  # by how much the latency in force may be off; None until a pair is matched
         self._start_anew()
         self.forget()
@@ -69,19 +72,21 @@ class MotionCheck:
         """What was found stays, as the robot is the same."""
         self._waiting: deque[_Scan] = deque(maxlen=6)
         self._velocity, self._against = np.zeros(3), 0
-        self._unexplained_at = self._changed_at = self._now = -math.inf
+        self._unexplained_at = self._changed_at = self._added = self._now = -math.inf
         self._wrong_until = math.inf if self._wrong_until == math.inf else -math.inf
         self._frozen: np.ndarray | None = None
 
-    def add(self, look: Look, path: Path, stamp: float, now: float) -> None:
-        if path.is_static and max(difference(path.pose, self._pose)) > 0.01:  # tf has another mount
+    def add(self, look: Look, pose: np.ndarray, stamp: float, now: float) -> None:
+        has_moved = max(difference(pose, self._pose)) > 1e-4
+        if has_moved and not self._has_moved:  # tf has another mount, and this is no joint that keeps turning
             self._start_anew()
             self._waiting.clear()
-        self._pose, time = path.pose, look.middle(stamp, now)
+        self._pose, self._has_moved, time = pose, has_moved, look.middle(stamp, now)
         self._allowed = max(self._scan.latency, time + look.duration / 2 - now)
         if self._frozen is not None and not np.array_equal(self._frozen, look.returns):
             self._frozen = None
-        if not self._waiting or time - self._waiting[-1].time >= _APART:
+        if time - self._added >= _APART:
+            self._added = time
             self._waiting.append(_Scan(look, time))
 
     def timing_error(self, now: float) -> float:
@@ -104,48 +109,60 @@ class MotionCheck:
             yield f"{topic} {self._unexplained}"
 
     def update(self, now: float) -> None:
-        """Match one pair of scans, once the odometry has caught up with them."""
+        """Match the next scan with an earlier one, once the odometry has caught up and the robot has moved enough."""
         waiting, track, self._now = self._waiting, self._track, now
         by_odometry = bool(track and track.is_believed)
-        if len(waiting) < 2 or (
-            track and by_odometry and track.span[1] < waiting[1].time + waiting[1].look.duration / 4
-        ):
+        if len(waiting) < 2 or (track and by_odometry and track.span[1] < waiting[1].time):
             return
         if by_odometry != self._by_odometry:
             self._by_odometry = by_odometry
             self._start_anew()
         earlier, later = waiting.popleft(), waiting[0]
-        if later.time - earlier.time > _FURTHEST_APART or now < self._wrong_until < math.inf:
+        span = later.time - earlier.time
+        if span > 2 * _LONGEST or now < self._wrong_until < math.inf:
             return
-        if not (pair := self._matched(earlier, later, now)):
+        if (expected := self._expected(earlier.time, later.time, now)) is None:
             return
-        if by_odometry and self._doubt is None:
+        moved = max(np.abs(expected[0]).sum(axis=1).max(), self._driven(earlier.time, later.time, now))
+        if moved < _STANDING * span / _APART and span < 2 * _APART:
+            self._velocity = np.zeros(3)
+        elif moved < _STEP and span < _LONGEST:
+            waiting[0] = earlier
+        elif pair := self._matched(earlier, later, expected, now):
+            is_repeated = np.array_equal(earlier.look.returns, later.look.returns)
+            self._judge(pair, later.look.returns if is_repeated else None, now)
+
+    def _judge(self, pair: _Pair, repeated: np.ndarray | None, now: float) -> None:
+        """`repeated` has the returns, if both scans have the very same."""
+        if self._by_odometry and self._doubt is None:
             self._doubt = _MOST_DOUBT
         self._fit.add(pair.motion, pair.weights, pair.expected)
-        self._against = self._against + 1 if by_odometry and self._contradicts(pair) else 0
+        self._against = self._against + 1 if self._by_odometry and self._contradicts(pair) else 0
+        if self._against and repeated is not None:
+            self._frozen = repeated
         if self._against >= _IN_A_ROW:
             self._fit.keep_last(self._against)  # something has changed, and that may be the latency
             self.fit = None
-            self._note_unexplained(pair, earlier, later, now)
-        if (fit := self._fit.solve()) and not (by_odometry and track and track.is_in_doubt):
+            self._note_unexplained(pair, now)
+        is_in_doubt = self._by_odometry and self._track and self._track.is_in_doubt
+        if not is_in_doubt and (fit := self._fit.solve(self.latency)):
             self._judge_the_mount(fit, now)
-            if by_odometry and not self._wrong_mount and not self._against:
+            if self._by_odometry and not self._wrong_mount and not self._against:
                 self._judge_the_latency(fit, now)
 
-    def _matched(self, earlier: _Scan, later: _Scan, now: float) -> _Pair | None:
-        """None if the robot stood and was meant to, or if the scans say too little."""
-        span, expected = later.time - earlier.time, self._expected(earlier.time, later.time, now)
-        if expected is None or (np.abs(expected[0]).sum(axis=1).max() < _MOVED and not self._is_driven(later, now)):
-            self._velocity = np.zeros(3)
-            return None
-        first, second = (self._features(each.returns, each.origin, each.spacing) for each, _ in (earlier, later))
+    def _matched(
+        self, earlier: _Scan, later: _Scan, expected: tuple[np.ndarray, np.ndarray], now: float
+    ) -> _Pair | None:
+        """None if the scans say too little, or that the robot stood."""
+        span = later.time - earlier.time
+        first, second = (self._features(look.returns, look.origin, look.spacing) for look in (earlier.look, later.look))
         guesses = self._under_the_latency(expected[0]), self._velocity * span
         told, going_on = (self._match(first, second, each) for each in guesses)
         motion, information, fitting, share = going_on if going_on[2] > _CLEARLY_BETTER * told[2] else told
         if not fitting > _FITTING * second[:, WEIGHT].sum():
             return None
         self._velocity = motion / span
-        if max(np.abs(motion).sum(), np.abs(expected[0]).sum(axis=1).max()) < _MOVED:
+        if max(np.abs(motion).sum(), np.abs(expected[0]).sum(axis=1).max()) < _STEP / 3:
             return None
         if shift := (share - 0.5) * later.look.duration:  # the features may lie early or late in the sweep
             expected = self._expected(earlier.time + shift, later.time + shift, now) or expected
@@ -154,9 +171,10 @@ class MotionCheck:
     def _under_the_latency(self, expected: np.ndarray) -> np.ndarray:
         return expected[np.abs(LATENCIES - self.latency).argmin()]
 
-    def _is_driven(self, scan: _Scan, now: float) -> bool:
-        maps = self._model.between(scan.time - _APART, scan.time, now) if self._by_odometry else None
-        return maps is not None and bool(np.abs(maps[0] - np.eye(2, 3)).max() > _MOVED)
+    def _driven(self, start: float, end: float, now: float) -> float:
+        """How far the commands have taken it, whatever the odometry says."""
+        maps = self._model.between(start, end, now) if self._by_odometry else None
+        return 0.0 if maps is None else float(np.abs(maps[0] - np.eye(2, 3))[1].sum() + abs(maps[0, 0, 2]))
 
     def _expected(self, start: float, end: float, now: float) -> tuple[np.ndarray, np.ndarray] | None:
         """The robot's motion under each latency, and its standard errors."""
@@ -193,14 +211,12 @@ class MotionCheck:
         )
         return bool(against >= max(_FEWEST_AGAINST, _SHARE_AGAINST * weights.sum(), 5 * in_favour))
 
-    def _note_unexplained(self, pair: _Pair, earlier: _Scan, later: _Scan, now: float) -> None:
+    def _note_unexplained(self, pair: _Pair, now: float) -> None:
         seen, told = np.abs(pair.motion).sum(), np.abs(self._under_the_latency(pair.expected)).sum()
-        if np.array_equal(earlier.look.returns, later.look.returns):
-            self._frozen = later.look.returns
         if seen < told / 2:
-            cause = "Do the wheels slip, or is the lidar over a second late?"
+            cause = "Do the wheels slip, or is the lidar very late?"
         elif seen > 2 * told:
-            cause = "Is the robot carried, the odometry dead, or the lidar over a second late?"
+            cause = "Is the robot carried, the odometry dead, or the lidar very late?"
         else:
             cause = "Has the lidar been knocked?"
         if now - self._unexplained_at > _STOPPED_FOR:
@@ -210,17 +226,16 @@ class MotionCheck:
     def _judge_the_mount(self, fit: Fit, now: float) -> None:
         """One that was seen to be right may only seem wrong, as while the robot is dragged, and gets one more try."""
         size, angle = abs(fit.factor), cmath.phase(fit.factor)
-        doubt = (
-            _SIGMAS * fit.factor_error / size if abs(math.log(size + 1e-9)) < _STRETCH[self._by_odometry] else math.inf
-        )
-        is_turned = fit.steps >= _IN_A_ROW and doubt < 0.7 and abs(angle) - doubt > _TURNED
+        is_whole = abs(math.log(size + 1e-9)) < _STRETCH[self._by_odometry]
+        doubt = _SIGMAS * fit.factor_error / size if is_whole else math.inf
+        is_turned = fit.steps >= _IN_A_ROW and doubt < 0.7 and abs(angle) - doubt > self._most_turn
         is_flipped = fit.turns >= _IN_A_ROW and -1.6 < fit.turn_gain < min(-0.5, -_SIGMAS * fit.turn_gain_error)
         if is_turned or is_flipped:
             self._wrong_mount = self._advice(angle if doubt < 1 else 0.0, fit.turn_gain < -2 * fit.turn_gain_error)
-            if self._was_right[is_flipped]:
-                self._fit, self._was_right, self._wrong_until = MotionFit(), [False, False], now + _STOPPED_FOR
-            else:
-                self._wrong_until = math.inf
+            stopped_for = math.inf if self._by_odometry else _STOPPED_BY_COMMANDS
+            self._wrong_until = now + (_STOPPED_FOR if self._was_right[is_flipped] else stopped_for)
+            if self._wrong_until < math.inf:
+                self._fit, self._was_right = MotionFit(), [False, False]
         elif doubt < 0.3 and fit.turn_gain > 0:
             self._wrong_mount, self._wrong_until = "", -math.inf
             self._was_right = [True, self._was_right[True] or fit.turn_gain > _SIGMAS * fit.turn_gain_error]
@@ -252,6 +267,7 @@ class MotionCheck:
         if abs(found - in_force) > _NOTICEABLE:
             self._changed_at = now
         if found != in_force:
-            self.latency = round(found, 2) if found > self._allowed + _NOTICEABLE else self._scan.latency
+            is_late = found > self._allowed + _NOTICEABLE and least > self._allowed + _NOTICEABLE / 2
+            self.latency = round(found, 2) if is_late else self._scan.latency
         most = (self.fit or fit).latencies[1]
         self._doubt = min(max(most - max(self.latency, self._allowed) - _NOTICEABLE, 0.0), _MOST_DOUBT)

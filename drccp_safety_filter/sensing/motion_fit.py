@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-LONGEST_LATENCY = 1.0  # seconds
-LATENCIES = np.linspace(0, LONGEST_LATENCY, 51)
+LONGEST_LATENCY = 0.7  # seconds
+LATENCIES = np.linspace(0, LONGEST_LATENCY, 36)
 
 _PAIRS, _FEWEST_PAIRS = 60, 3
-_FEATURE_ERROR, _LEAST_INFORMATION = 0.015, 2.0  # metres; and features, below which a direction counts as unseen
+_FEATURE_ERROR, _LEAST_INFORMATION = 0.015, 4.5  # metres; and features, below which a direction counts as unseen
 _EXPECTED, _PRIOR = np.array([1.0, 0.0, 0.0, 0.0, 1.0]), np.diag([1.0, 1.0, 25.0, 25.0, 1.0])
+_NEARLY = 0.3  # seconds
 _CLEARLY = 2.5  # standard errors
 _TAILS = 4.0  # degrees of freedom of the errors' distribution: people and slip make outliers
 _LEAST_VARIANCE, _SURE = 0.15, 16.0  # times the assumed one; and the rise in chi-squared that rules a latency out
@@ -72,8 +73,8 @@ class MotionFit:
         design[:, :2, 2:4], design[:, :, 5] = [[cosine, -sine], [sine, cosine]], -measured
         self._grams.append((design.swapaxes(1, 2) @ weights @ design).reshape(-1, 36))
 
-    def solve(self) -> Fit | None:
-        """Least squares, reweighted for outliers."""
+    def solve(self, latency: float) -> Fit | None:
+        """Least squares, reweighted for outliers. `latency` is the one that is believed so far."""
         if len(self._grams) < _FEWEST_PAIRS:
             return None
         grams = np.stack(self._grams, axis=1)  # [latency, pair, entry]
@@ -90,12 +91,16 @@ class MotionFit:
         costs = (_TAILS + 2) * np.log1p(squares / variance / _TAILS).sum(axis=1) + (offsets @ _PRIOR * offsets).sum(
             axis=1
         )
+        # To a robot that weaves, half a period of latency looks like a lidar that is the wrong way round.
+        is_reversed = (unknowns[:, 0] < 0) | (unknowns[:, 4] < 0)
+        is_clear = costs[~is_reversed].min(initial=math.inf) < costs.min() + _SURE
+        costs += is_reversed * np.where(np.abs(LATENCIES - latency) < _NEARLY, _SURE + pairs, 1e3 * pairs)
         best = int(costs.argmin())
         fitting, errors = (
             LATENCIES[costs < costs[best] + _SURE],
             np.sqrt(np.linalg.inv(information[best]).diagonal()).tolist(),
         )
         along, across, _, _, turn_gain, _ = unknowns[best].tolist()
-        latencies = fitting.item(0), fitting.item(-1)
+        latencies = (fitting.item(0), fitting.item(-1)) if is_clear else (0.0, LONGEST_LATENCY)
         mount = complex(along, across), max(errors[:2]), turn_gain, errors[4]
         return Fit(LATENCIES.item(best), latencies, *mount, *np.sum(self._telling, axis=0).tolist())

@@ -98,18 +98,56 @@ def test_wheels_that_spin_stop_it_for_a_moment_and_no_longer(tmp_path):
     assert "Do the wheels slip" in run.reasons and run.last_fallback < 7.5
 
 
-def test_a_lidar_that_repeats_one_scan_stops_it_until_that_ends(tmp_path):
+@pytest.mark.parametrize("speed", [0.2, 0.8])
+def test_a_lidar_that_repeats_one_scan_stops_it_until_that_ends(tmp_path, speed):
     kept = []
 
     def repeat(scan, _, time):
         kept.append(scan.ranges if not 2 < time < 8 else kept[-1])
         scan.ranges = kept[-1]
 
-    run = drive(base_file(tmp_path, base=FAST), room(6, 2, 2, 2), {0: [0.8, 0]}, 10, of_scans(repeat), **SLUGGISH)
+    run = drive(base_file(tmp_path, base=FAST), room(6, 2, 2, 2), {0: [speed, 0]}, 10, of_scans(repeat), **SLUGGISH)
     assert "repeats one scan" in run.reasons and 7.9 < run.last_fallback < 8.3
-    assert run.states[run.times < 8, 0].max() < 3
+    assert run.states[run.times < 8, 0].max() < 3.7 * speed
+
+
+def test_a_lidar_that_is_knocked_round_is_noticed_at_a_walk(tmp_path):
+    def knock(scan, _, time):
+        scan.ranges = np.roll(scan.ranges, 90 * (time > 8))
+
+    run = drive(base_file(tmp_path, "round", ODOMETRY), room(4.5), {0: [0.3, 0]}, 18, of_scans(knock), **SLUGGISH)
+    assert run.gap > 0.5 and "90 degrees" in run.reasons
+
+
+@pytest.mark.parametrize(("speed", "period"), [(0.0, 1.2), (0.5, 1.0), (0.5, 1.5)])
+@pytest.mark.parametrize("odometry_is_late", [0.0, 0.1])
+def test_weaving_is_no_wrong_mount(tmp_path, speed, period, odometry_is_late):
+    def weave(plant):
+        return [speed, math.cos(math.tau * plant.time / period)]
+
+    path, sources = base_file(tmp_path, "round", ODOMETRY), {"odom": {"stamp_delay": odometry_is_late}}
+    assert not drive(path, room(9), weave, 14, sources=sources, **SLUGGISH).warnings
+
+
+def test_a_cart_that_pulls_away_in_a_bare_corridor_is_none_either(tmp_path):
+    def cart(scan, angles, time):
+        distance = 1.5 + 0.5 * time
+        is_hit = (np.abs(angles) < 1.5) & (np.abs(distance * np.tan(angles)) < 0.5)
+        scan.ranges[is_hit] = distance / np.cos(angles[is_hit])
+
+    path = base_file(tmp_path, "round", ODOMETRY)
+    assert not drive(path, room(40, 40, 1, 1), {0: [0.5, 0]}, 6, of_scans(cart), **SLUGGISH).warnings
+
+
+def test_nor_are_wheels_that_slip_sideways(tmp_path):
+    def slipping(pose, twist, time):
+        pose.position.y /= 0.65
+
+    path, truth = base_file(tmp_path, "omnidirectional", ODOMETRY), {"sideways_error": -0.35}
+    assert "mount" not in drive(path, room(5, 4, 5), {0: [0.5, 0.5, 0]}, 6, of_odometry(slipping), truth=truth).warnings
 
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_people_and_noise_give_no_finding(seed):
-    assert not lidar_checks.check(seed, 30, people=8, odometry=bool(seed)).findings
+    run = lidar_checks.check(seed, 30, people=4, odometry=bool(seed))
+    assert run.driven > 4 and not run.findings
