@@ -5,7 +5,6 @@ as one complex factor; its shift, which swings as the robot turns; and the gain 
 """
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -51,33 +50,43 @@ def without_noise(motions: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return np.where(np.ptp(smooth, axis=0) > 4 * errors, smooth, smooth.mean(axis=0))
 
 
+class _Evidence(NamedTuple):
+    gram: np.ndarray  # of the unknowns and the measured motion, under each latency
+    has_moved: bool  # clearly
+    has_turned: bool
+    shows_latency: bool
+
+
 class MotionFit:
-    """Over the last pairs of scans between which the robot moved."""
+    """Over the last pairs of scans between which the robot moved. A steady run does not push out all the others."""
 
     def __init__(self) -> None:
-        self._grams: deque[np.ndarray] = deque(maxlen=_PAIRS)
-        self._telling: deque[tuple[bool, bool]] = deque(maxlen=_PAIRS)
+        self._pairs: list[_Evidence] = []
 
     def keep_last(self, count: int) -> None:
-        while len(self._grams) > count:
-            self._grams.popleft()
-            self._telling.popleft()
+        del self._pairs[:-count]
 
     def add(self, measured: np.ndarray, weights: np.ndarray, expected: np.ndarray) -> None:
         """`expected` has the robot's motion under each latency."""
-        step, turn_alone = measured * [1, 1, 0], measured[2] ** 2 * weights[2, 2]
-        self._telling.append((step @ weights @ step > _CLEARLY**2, turn_alone > _CLEARLY**2))
         (x, y, turn), design = expected.T, np.zeros((len(expected), 3, 6))
         cosine, sine = math.cos(measured[2]) - 1, math.sin(measured[2])
         design[:, 0, 0], design[:, 0, 1], design[:, 1, 0], design[:, 1, 1], design[:, 2, 4] = x, -y, y, x, turn
         design[:, :2, 2:4], design[:, :, 5] = [[cosine, -sine], [sine, cosine]], -measured
-        self._grams.append((design.swapaxes(1, 2) @ weights @ design).reshape(-1, 36))
+        parts = np.vstack([measured * [1, 1, 0], measured * [0, 0, 1], expected - expected.mean(axis=0)])
+        has_moved, has_turned, *differ = ((parts @ weights * parts).sum(axis=1) > _CLEARLY**2).tolist()
+        gram = (design.swapaxes(1, 2) @ weights @ design).reshape(-1, 36)
+        self._pairs.append(_Evidence(gram, has_moved, has_turned, any(differ)))
+        if len(self._pairs) > _PAIRS:
+            steady = [index for index, each in enumerate(self._pairs) if not each.shows_latency]
+            del self._pairs[steady[0] if len(steady) > _PAIRS // 3 else 0]
 
     def solve(self, latency: float) -> Fit | None:
         """Least squares, reweighted for outliers. `latency` is the one that is believed so far."""
-        if len(self._grams) < _FEWEST_PAIRS:
+        if len(self._pairs) < _FEWEST_PAIRS:
             return None
-        grams = np.stack(self._grams, axis=1)  # [latency, pair, entry]
+        each_gram, *flags = zip(*self._pairs, strict=True)
+        steps, turns, telling = map(sum, flags)
+        grams = np.stack(each_gram, axis=1)  # [latency, pair, entry]
         trust, variance, unknowns = np.ones(grams.shape[:2]), 1.0, np.ones((len(grams), 6))
         for _ in range(3):
             normal = (trust[:, None] @ grams).reshape(-1, 6, 6) / variance
@@ -93,7 +102,7 @@ class MotionFit:
         )
         # To a robot that weaves, half a period of latency looks like a lidar that is the wrong way round.
         is_reversed = (unknowns[:, 0] < 0) | (unknowns[:, 4] < 0)
-        is_clear = costs[~is_reversed].min(initial=math.inf) < costs.min() + _SURE
+        is_clear = telling >= _FEWEST_PAIRS and costs[~is_reversed].min(initial=math.inf) < costs.min() + _SURE
         costs += is_reversed * np.where(np.abs(LATENCIES - latency) < _NEARLY, _SURE + pairs, 1e3 * pairs)
         best = int(costs.argmin())
         fitting, errors = (
@@ -103,4 +112,4 @@ class MotionFit:
         along, across, _, _, turn_gain, _ = unknowns[best].tolist()
         latencies = (fitting.item(0), fitting.item(-1)) if is_clear else (0.0, LONGEST_LATENCY)
         mount = complex(along, across), max(errors[:2]), turn_gain, errors[4]
-        return Fit(LATENCIES.item(best), latencies, *mount, *np.sum(self._telling, axis=0).tolist())
+        return Fit(LATENCIES.item(best), latencies, *mount, steps, turns)
