@@ -52,7 +52,7 @@ BAGS = {
 class Replayed(NamedTuple):
     seconds: float  # for which the driver asked for any motion
     slowed: float  # the share of that in which less than nine tenths of it was let through
-    latency: str  # as it was narrowed down
+    latency: float  # in force at the end
     findings: set[str]  # the warnings about the lidar's motion or the odometry, but for the latency
 
 
@@ -85,9 +85,7 @@ def replayed(core: Core, bag: Path, robot: Robot) -> Replayed:
             findings |= {each for each in senses.warnings() if "latency" not in each and "tf_static" not in each}
     times, is_driven, is_slowed = np.array(rows).T
     spans = np.diff(times, append=times[-1]) * is_driven
-    check = senses.scans[0].motion_check
-    latency = "{:.2f} to {:.2f} s".format(*check.fit.latencies) if check and check.fit else ""
-    return Replayed(spans.sum(), spans @ is_slowed / spans.sum(), latency, findings)
+    return Replayed(spans.sum(), spans @ is_slowed / spans.sum(), senses.scans[0].latency, findings)
 
 
 def main(folders: list[Path]) -> None:
@@ -99,7 +97,9 @@ def main(folders: list[Path]) -> None:
             strict = data | {"ros": data["ros"] | {"scans": [data["ros"]["scans"][0] | {"free": None}]}}
             runs = [replayed(core_from(each), bag, robot) for each in (data, bare, strict)]
             shares = [f"{each.slowed:.1%}" for each in runs]
-            rows.append([f"`{name}`", f"{runs[0].seconds:.0f} s", *shares, runs[0].latency])
+            rows.append(
+                [f"`{name}`", f"{runs[0].seconds:.0f} s", *shares, f"{runs[0].latency:.2f} s" * bool(runs[0].latency)]
+            )
             findings += [f"{name}: {each}" for each in sorted(runs[0].findings)]
     header = ["Bag", "Driven", "Slowed", "With neither memory nor people", "With the default `free`", "Latency"]
     print(markdown_table(header, rows), *findings or ["No other finding."], sep="\n")

@@ -12,6 +12,7 @@ from ..learn.cleaning import cleaned
 from ..learn.fit import Fit, FitOptions
 from ..learn.following import fit_as_followed
 from ..learn.proposal import Proposal, propose
+from ..learn.saturation import single_levels
 from ..learn.signals import Log, OnProgress
 from ..learn.windows import MOST_BLOCKS
 from ..logs.bags import BagOptions, is_bag, read_bag_log
@@ -113,6 +114,7 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in (
         *findings,
         *fit.warnings,
+        *single_levels(dynamics, logs),
         *cautions_on(dynamics, fit, proposal),
         *filter(None, (each.warning for each in abilities)),
     ):

@@ -5,7 +5,6 @@ import numpy as np
 from ..model.dynamics import Dynamics
 from .fit import Fit
 from .proposal import Proposal
-from .saturation import single_levels
 
 _FEW_WINDOWS = 20
 PLAUSIBLE_GAINS = (0.2, 3.0)
@@ -21,7 +20,6 @@ def cautions_on(dynamics: Dynamics, fit: Fit, proposal: Proposal) -> list[str]:
         )
     elif spec.uncertainty.support and len(spec.uncertainty.support.outside(proposal.samples)):
         cautions.append(f"Some samples lie outside the support in {spec.path}: replace it with the one above.")
-    cautions += single_levels(dynamics, [each.log for each in fit.logs])
     spreads = zip(fit.names, fit.estimates.std(axis=0), fit.noise, strict=True)
     if noisy := [name for name, spread, noise in spreads if 2 * noise**2 > spread**2]:
         cautions.append(

@@ -22,6 +22,7 @@ from .tracking import HISTORY
 _STEP, _STANDING, _APART, _LONGEST = 0.12, 0.004, 0.17, 1.6
 _ODOMETRY_ERROR, _ODOMETRY_SHARE = 0.005, 0.02  # of a step: metres or radians, and a share
 _FITTING, _CLEARLY_BETTER = 0.35, 1.05  # of a scan's features, for a match to count; and of another match's
+_FEWEST_FITTING = 6.0  # features; a group of people who walk together makes fewer
 _NOTICEABLE, _MOST_DOUBT = 0.045, 0.25  # seconds of latency
 _TURNED, _SIGMAS = 0.1, 4.0  # radians, and standard errors beyond that
 _TURNED_IF_SIDEWAYS = 0.4  # such wheels slip more one way than the other, which turns a step
@@ -159,7 +160,7 @@ class MotionCheck:
         guesses = self._under_the_latency(expected[0]), self._velocity * span
         told, going_on = (self._match(first, second, each) for each in guesses)
         motion, information, fitting, share = going_on if going_on[2] > _CLEARLY_BETTER * told[2] else told
-        if not fitting > _FITTING * second[:, WEIGHT].sum():
+        if not fitting > max(_FITTING * second[:, WEIGHT].sum(), _FEWEST_FITTING):
             return None
         self._velocity = motion / span
         if max(np.abs(motion).sum(), np.abs(expected[0]).sum(axis=1).max()) < _STEP / 3:

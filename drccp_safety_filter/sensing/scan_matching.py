@@ -25,6 +25,7 @@ _REACH, _FACING = 0.3, 0.7  # of a partner: metres beyond the scale, and the cos
 
 def features_of(returns: Matrix, origin: Vector, spacing: float) -> Matrix:
     """`returns` are in the order of their beams."""
+    joins = np.zeros(_MOST_FEATURES, np.bool_)  # whether each goes on from the one before, without a gap
     features, count, first, follows_a_gap = np.zeros((_MOST_FEATURES, _COLUMNS)), 0, 0, True
     for index in range(1, len(returns) + 1):
         last = returns[index - 1]
@@ -32,10 +33,11 @@ def features_of(returns: Matrix, origin: Vector, spacing: float) -> Matrix:
         is_gap = index == len(returns) or _distance(returns[index], last) > _SHORTEST + 4 * apart
         if is_gap or _distance(returns[index], returns[first]) > max(_PIECE, 4 * apart):
             if count < len(features) and _fit(returns[first:index], origin, follows_a_gap and is_gap, features[count]):
-                count += 1
+                joins[count], count = not follows_a_gap, count + 1
             first, follows_a_gap = index, is_gap
     for index in range(1, count):
-        _join_if_in_line(features[index - 1], features[index])
+        if joins[index]:
+            _join_if_in_line(features[index - 1], features[index])
     _drop_arcs(features[:count], origin)
     return features[:count]
 

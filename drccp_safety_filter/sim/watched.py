@@ -16,14 +16,15 @@ class Watched:
         self.weights = supervisor.core.spec.perturbations if watch and watch.weights else ()
         self.inputs = watch.braking.names if watch else ()
         self.warnings: dict[str, list[float]] = {}
-        self._found_at: dict[str, float] = {}
+        self._found: dict[str, tuple[float, str]] = {}
 
     def learn(self, now: float, time: float) -> None:
         """In place of the supervisor's own. `time` is that of the run."""
         supervisor, watch = self._supervisor, self._supervisor.watch
         has_looked = supervisor.learn(now)
         for finding in supervisor.senses.findings():
-            self._found_at.setdefault(finding, time)
+            topic_and_kind = " ".join(finding.split()[:4])  # its figures are refined as the robot moves
+            self._found[topic_and_kind] = self._found.get(topic_and_kind, (time, ""))[0], finding
         if not (has_looked and watch):
             return
         self._numbers.extend([time, *watch.figures(supervisor.core)])
@@ -50,7 +51,7 @@ class Watched:
 
     def findings(self) -> list[str]:
         """What did not agree about the robot's motion at any time, and the latencies as they were last found."""
-        found = [f"At {time:.1f} s: {text}" for text, time in self._found_at.items()]
+        found = [f"At {time:.1f} s: {text}" for time, text in self._found.values()]
         return found + self._supervisor.senses.latencies()
 
     def report(self) -> list[str]:

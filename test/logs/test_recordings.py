@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 from support.files import BASE, CART, DIFF_DRIVE, LOOK_AHEAD, recording, write_variant
 from support.rig import Rig
 
-from benchmarks import road
+from benchmarks import real_bags, road
+from benchmarks.bases import core_from
 from drccp_safety_filter import SafetyFilter
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.core import Core
@@ -72,6 +73,11 @@ def test_replay_warns_of_what_the_lidar_cannot_see(tmp_path, capsys):
     )
     output = " ".join(capsys.readouterr().out.split())
     assert "A mask of scan reaches" in output and "scan is blind within its range_min" in output
+
+
+def test_under_a_new_file_the_neato_is_not_slowed_and_its_lidar_is_found_to_be_late():
+    run = real_bags.replayed(core_from(real_bags.file_of(real_bags.NEATO)), recording(NEATO), real_bags.NEATO)
+    assert run.slowed < 0.03 and not run.findings and 0.15 < run.latency < 0.3
 
 
 def test_the_neato_calibrates(tmp_path, capsys):

@@ -9,6 +9,7 @@ from support.bases import base_file
 from support.scenes import FAST, ODOMETRY, drive, of_odometry, of_scans, room
 
 from benchmarks import lidar_checks
+from benchmarks.rooms import Room
 from drccp_safety_filter.sensing.placement import as_mount
 from drccp_safety_filter.spec.document import read_document
 from drccp_safety_filter.spec.sensors import Mount
@@ -137,6 +138,12 @@ def test_a_cart_that_pulls_away_in_a_bare_corridor_is_none_either(tmp_path):
 
     path = base_file(tmp_path, "round", ODOMETRY)
     assert not drive(path, room(40, 40, 1, 1), {0: [0.5, 0]}, 6, of_scans(cart), **SLUGGISH).warnings
+
+
+def test_nor_is_a_crowd_that_walks_together_across_an_open_field(tmp_path):
+    group = (np.arange(3) + 1j * np.arange(4)[:, None]).ravel() * 0.8 + 2 + 1.5j
+    field = Room(room(99, 99, 99, 99).corners, (), (group, np.full(12, 50j), np.full(12, 0.7)))
+    assert not drive(base_file(tmp_path, "round", ODOMETRY), field, {0: [0.8, 0]}, 4, lidar={"beams": 720}).warnings
 
 
 def test_nor_are_wheels_that_slip_sideways(tmp_path):
