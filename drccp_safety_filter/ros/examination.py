@@ -151,7 +151,7 @@ class Examination:
         notes += [*routes.notes, *self._view.findings(are_faults=False)]
         distinct = list(dict.fromkeys(filter(None, faults)))
         scans = self._senses.scans if self._senses.track else []
-        unchecked = [feed.topic for feed in scans if feed.motion_check and not feed.motion_check.fit]
+        unchecked = [feed.topic for feed in scans if feed.motion_check and not feed.motion_check.latency.fit]
         return Verdict(distinct, notes, list(self._rates()), list(routes.reached), bool(routes.filters), unchecked)
 
     def _faults(self) -> Iterator[str]:

@@ -62,8 +62,8 @@ class ScanFeed(SensorFeed):
             return
         sweep, look = self.reader.read(message, path.pose)
         check = self.motion_check
-        look = look._replace(timing_error=check.timing_error(now) if check else 0.0, jitter=self._jitter(time))
-        self.latency = check.latency if check else self.latency
+        look = look._replace(timing_error=check.latency.error(now) if check else 0.0, jitter=self._jitter(time))
+        self.latency = check.latency.value if check else self.latency
         sifted = self.observer.sift(look, time, is_stamped, now, self.latency)
         sweep.ranges[sweep.beams[sifted.is_lone]] = math.inf  # these come and go, and are no sign of sight
         sweep = sweep._replace(beams=sweep.beams[sifted.counts], points=sifted.points.compress(sifted.counts, axis=0))

@@ -30,7 +30,7 @@ class MotionAgreement:
         self.rate: Motion = REST  # of the pose, in the last window
         self._doubted_at = -math.inf
         self._against = [0, 0]  # windows in a row: for the speed, and the turn
-        self._frozen = 0
+        self._frozen, self.lacks_a_pose = 0, False  # the second while only the twist shows motion
         self.restart()
 
     def restart(self) -> None:
@@ -96,7 +96,9 @@ class MotionAgreement:
     def _judge(self, time: float) -> None:
         rate, asked = ([each / self._span for each in sums] for sums in (self._steps, self._commands))
         by_axis = [(axis, each) for axis, each in enumerate(zip(*self._twists, strict=True)) if not math.isnan(each[0])]
-        if any(rate):  # or else there is no pose, or it is stuck
+        is_moving = any(abs(twists[-1]) > _MOVING[0] / 2 for _, twists in by_axis)
+        self.lacks_a_pose = not any(rate) and (is_moving or self.lacks_a_pose)
+        if any(rate):
             for axis, twists in by_axis:
                 if not _is_between(rate[axis], twists, _TOLERANCE[axis], _SHARE):
                     self._doubted_at = time

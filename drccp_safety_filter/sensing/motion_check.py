@@ -1,6 +1,5 @@
 """Holding a lidar against the robot's motion: its latency, its mount, and motion that neither explains."""
 
-import cmath
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -11,26 +10,21 @@ import numpy as np
 from ..model.jit import typed_entry_point
 from ..spec.sensors import Scan
 from .frames import difference
+from .latency import MOST_DOUBT, Latency
 from .look import Look
-from .motion_fit import LATENCIES, LONGEST_LATENCY, Fit, MotionFit, weights_of, without_noise
-from .placement import as_mount
+from .motion_fit import LATENCIES, LONGEST_LATENCY, MotionFit, weights_of, without_noise
+from .mount_check import STOPPED_FOR, MountCheck
 from .scan_matching import WEIGHT, errors_under, features_of, match
 from .track import TrackFeed
-from .tracking import HISTORY
 
 # Two scans are matched once the robot has made a step, in metres and radians together; within so many seconds.
 _STEP, _STANDING, _APART, _LONGEST = 0.12, 0.004, 0.17, 1.6
 _ODOMETRY_ERROR, _ODOMETRY_SHARE = 0.005, 0.02  # of a step: metres or radians, and a share
 _FITTING, _CLEARLY_BETTER = 0.35, 1.05  # of a scan's features, for a match to count; and of another match's
 _FEWEST_FITTING = 6.0  # features; a group of people who walk together makes fewer
-_NOTICEABLE, _MOST_DOUBT = 0.045, 0.25  # seconds of latency
-_TURNED, _SIGMAS = 0.1, 4.0  # radians, and standard errors beyond that
-_TURNED_IF_SIDEWAYS = 0.4  # such wheels slip more one way than the other, which turns a step
-_STRETCH = {True: 0.25, False: 0.5}  # the logarithm of how much longer a turned step may be, with odometry or not
 _ON, _OFF = 0.03, 0.07  # metres: a feature that fits a motion, and one that does not
 _FEWEST_AGAINST, _SHARE_AGAINST, _IN_A_ROW = 8.0, 0.2, 3  # features against the odometry; and pairs of scans
-_STOPPED_FOR, _WARNED_FOR = 2.0, 10.0  # seconds
-_STOPPED_BY_COMMANDS = 30.0  # where only they speak against a mount, and something else may have been driving
+_WARNED_FOR = 10.0  # seconds
 
 
 class Model(Protocol):
@@ -57,24 +51,20 @@ class MotionCheck:
     def __init__(self, scan: Scan, track: TrackFeed | None, model: Model, moves_sideways: bool) -> None:
         self._scan, self._track, self._model = scan, track, model
         self._features, self._match, self._errors = map(typed_entry_point, (features_of, match, errors_under))
-        self.latency, self._allowed = scan.latency, scan.latency  # the one in force; and without this check
-        self.fit: Fit | None = None  # the last that narrowed the latency down
+        self.latency, self._moves_sideways = Latency(scan.latency), moves_sideways
         self._pose, self._has_moved, self._by_odometry, self._unexplained = np.eye(4), False, True, ""
-        self._most_turn = _TURNED_IF_SIDEWAYS if moves_sideways else _TURNED
-        self._doubt: float | None = None  # by how much the latency in force may be off; None until a pair is matched
         self._start_anew()
         self.forget()
 
     def _start_anew(self) -> None:
-        self._fit, self._wrong_mount, self._wrong_until = MotionFit(), "", -math.inf
-        self._was_right = [False, False]  # in its direction; and which way up
+        self._fit, self._mount = MotionFit(), MountCheck(self._moves_sideways, self._by_odometry)
 
     def forget(self) -> None:
         """What was found stays, as the robot is the same."""
         self._waiting: deque[_Scan] = deque(maxlen=6)
-        self._velocity, self._against = np.zeros(3), 0
-        self._unexplained_at = self._changed_at = self._added = self._now = -math.inf
-        self._wrong_until = math.inf if self._wrong_until == math.inf else -math.inf
+        self._velocity, self._against, self._half_a_sweep = np.zeros(3), 0, 0.0
+        self._unexplained_at = self._added = self._now = -math.inf
+        self._mount.until = math.inf if self._mount.until == math.inf else -math.inf
         self._frozen: np.ndarray | None = None
 
     def add(self, look: Look, pose: np.ndarray, stamp: float, now: float) -> None:
@@ -83,29 +73,25 @@ class MotionCheck:
             self._start_anew()
             self._waiting.clear()
         self._pose, self._has_moved, time = pose, has_moved, look.middle(stamp, now)
-        self._allowed = max(self._scan.latency, time + look.duration / 2 - now)
+        self._half_a_sweep = time + look.duration / 2 - now  # negative, unless it was stamped on arrival
         if self._frozen is not None and not np.array_equal(self._frozen, look.returns):
             self._frozen = None
         if time - self._added >= _APART:
             self._added = time
             self._waiting.append(_Scan(look, time))
 
-    def timing_error(self, now: float) -> float:
-        """Seconds by which recent scans may have been misplaced in time, beyond what any lidar's are."""
-        return _MOST_DOUBT if now - self._changed_at < HISTORY else self._doubt or 0.0
-
     def objection(self, now: float) -> str:
         """Why the robot must stand."""
-        if now < self._wrong_until:
-            return self._wrong_mount
+        if now < self._mount.until:
+            return self._mount.finding
         if self._frozen is not None:
             return "repeats one scan, though the robot has moved"
-        return self._unexplained if now - self._unexplained_at < _STOPPED_FOR else ""
+        return self._unexplained if now - self._unexplained_at < STOPPED_FOR else ""
 
     def warnings(self) -> Iterator[str]:
         topic = self._scan.topic
-        if self._wrong_mount:
-            yield f"{topic} {self._wrong_mount}"
+        if self._mount.finding:
+            yield f"{topic} {self._mount.finding}"
         elif self._now - self._unexplained_at < _WARNED_FOR:
             yield f"{topic} {self._unexplained}"
 
@@ -120,7 +106,7 @@ class MotionCheck:
             self._start_anew()
         earlier, later = waiting.popleft(), waiting[0]
         span = later.time - earlier.time
-        if span > 2 * _LONGEST or now < self._wrong_until < math.inf:
+        if span > 2 * _LONGEST or self._mount.is_paused(now):
             return
         if (expected := self._expected(earlier.time, later.time, now)) is None:
             return
@@ -135,21 +121,23 @@ class MotionCheck:
 
     def _judge(self, pair: _Pair, repeated: np.ndarray | None, now: float) -> None:
         """`repeated` has the returns, if both scans have the very same."""
-        if self._by_odometry and self._doubt is None:
-            self._doubt = _MOST_DOUBT
+        if self._by_odometry:
+            self.latency.note_a_match()
         self._fit.add(pair.motion, pair.weights, pair.expected)
         self._against = self._against + 1 if self._by_odometry and self._contradicts(pair) else 0
         if self._against and repeated is not None:
             self._frozen = repeated
         if self._against >= _IN_A_ROW:
             self._fit.keep_last(self._against)  # something has changed, and that may be the latency
-            self.fit = None
+            self.latency.fit = None
             self._note_unexplained(pair, now)
         is_in_doubt = self._by_odometry and self._track and self._track.is_in_doubt
-        if not is_in_doubt and (fit := self._fit.solve(self.latency)):
-            self._judge_the_mount(fit, now)
-            if self._by_odometry and not self._wrong_mount and not self._against:
-                self._judge_the_latency(fit, now)
+        if not is_in_doubt and (fit := self._fit.solve(self.latency.value)):
+            self._mount.update(fit, self._pose, now)
+            if self._mount.is_paused(now):
+                self._fit = MotionFit()
+            if self._by_odometry and not self._mount.finding and not self._against:
+                self.latency.update(fit, self._half_a_sweep, now)
 
     def _matched(
         self, earlier: _Scan, later: _Scan, expected: tuple[np.ndarray, np.ndarray], now: float
@@ -170,7 +158,7 @@ class MotionCheck:
         return _Pair(first, second, motion, weights_of(information, expected[1]), expected[0])
 
     def _under_the_latency(self, expected: np.ndarray) -> np.ndarray:
-        return expected[np.abs(LATENCIES - self.latency).argmin()]
+        return expected[np.abs(LATENCIES - self.latency.value).argmin()]
 
     def _driven(self, start: float, end: float, now: float) -> float:
         """How far the commands have taken it, whatever the odometry says."""
@@ -187,7 +175,7 @@ class MotionCheck:
             motions = np.column_stack([steps.real, steps.imag, last_heading - heading])
             errors = _ODOMETRY_ERROR + _ODOMETRY_SHARE * np.abs(motions).max(axis=0)[[0, 0, 2]]
             return without_noise(motions, errors), errors
-        if (maps := self._model.between(start - self.latency, end - self.latency, now)) is None:
+        if (maps := self._model.between(start - self.latency.value, end - self.latency.value, now)) is None:
             return None
         turns = -np.arctan2(maps[:, 1, 0], maps[:, 0, 0])
         steps = -(maps[:, 0, 2] + 1j * maps[:, 1, 2]) * np.exp(1j * turns)
@@ -199,17 +187,15 @@ class MotionCheck:
         """Whether much of the scan goes against the odometry under any likely latency, and little with it."""
         differences = pair.expected - pair.motion
         squares = (differences @ pair.weights * differences).sum(axis=1)
-        if self.fit:
-            squares[np.abs(LATENCIES - self.fit.latency) > _MOST_DOUBT] = math.inf
+        if fit := self.latency.fit:
+            squares[np.abs(LATENCIES - fit.latency) > MOST_DOUBT] = math.inf
         nearest = pair.expected[squares.argmin()]
         if squares.min() < max(each @ pair.weights @ each for each in (nearest, pair.motion)) / 4:
             return False
         matched, told = (self._errors(pair.earlier, pair.later, each) for each in (pair.motion, nearest))
         weights = pair.later[:, WEIGHT]
-        against, in_favour = (
-            weights[(matched < _ON) & (told > _OFF)].sum(),
-            weights[(told < _ON) & (matched > _OFF)].sum(),
-        )
+        against = weights[(matched < _ON) & (told > _OFF)].sum()
+        in_favour = weights[(told < _ON) & (matched > _OFF)].sum()
         return bool(against >= max(_FEWEST_AGAINST, _SHARE_AGAINST * weights.sum(), 5 * in_favour))
 
     def _note_unexplained(self, pair: _Pair, now: float) -> None:
@@ -220,55 +206,6 @@ class MotionCheck:
             cause = "Is the robot carried, the odometry dead, or the lidar very late?"
         else:
             cause = "Has the lidar been knocked?"
-        if now - self._unexplained_at > _STOPPED_FOR:
+        if now - self._unexplained_at > STOPPED_FOR:
             self._unexplained = f"shows another motion than the odometry does. {cause}"
         self._unexplained_at = now
-
-    def _judge_the_mount(self, fit: Fit, now: float) -> None:
-        """One that was seen to be right may only seem wrong, as while the robot is dragged, and gets one more try."""
-        size, angle = abs(fit.factor), cmath.phase(fit.factor)
-        is_whole = abs(math.log(size + 1e-9)) < _STRETCH[self._by_odometry]
-        doubt = _SIGMAS * fit.factor_error / size if is_whole else math.inf
-        is_turned = fit.steps >= _IN_A_ROW and doubt < 0.7 and abs(angle) - doubt > self._most_turn
-        is_flipped = fit.turns >= _IN_A_ROW and -1.6 < fit.turn_gain < min(-0.5, -_SIGMAS * fit.turn_gain_error)
-        if is_turned or is_flipped:
-            self._wrong_mount = self._advice(angle if doubt < 1 else 0.0, fit.turn_gain < -2 * fit.turn_gain_error)
-            stopped_for = math.inf if self._by_odometry else _STOPPED_BY_COMMANDS
-            self._wrong_until = now + (_STOPPED_FOR if self._was_right[is_flipped] else stopped_for)
-            if self._wrong_until < math.inf:
-                self._fit, self._was_right = MotionFit(), [False, False]
-        elif doubt < 0.3 and fit.turn_gain > 0:
-            self._wrong_mount, self._wrong_until = "", -math.inf
-            self._was_right = [True, self._was_right[True] or fit.turn_gain > _SIGMAS * fit.turn_gain_error]
-
-    def _advice(self, angle: float, is_flipped: bool) -> str:
-        """`angle` is that of the lidar's steps from the robot's."""
-        turn = cmath.exp(-1j * angle)
-        correction = np.diag([1.0, -1.0, -1.0] if is_flipped else [1.0, 1.0, 1.0])
-        correction[:2, :2] = correction[:2, :2] @ [[turn.real, -turn.imag], [turn.imag, turn.real]]
-        pose = self._pose.copy()
-        pose[:3, :3] = correction @ pose[:3, :3]
-        turned = f"turned by {round(math.degrees(-angle) / 5) * 5} degrees" * (abs(angle) > _TURNED)
-        how = " and ".join(filter(None, ["upside down" * is_flipped, turned]))
-        return (
-            f"moves as a lidar would that is {how} from where it is taken to be. Correct tf, or give the scan "
-            f"`mount: {as_mount(pose)}`. If the mount is right, the robot's motion has the wrong sign or frame"
-        )
-
-    def _judge_the_latency(self, fit: Fit, now: float) -> None:
-        """Once it has been narrowed down, it changes only for a fit that is as good, or that rules it out by far."""
-        (least, most), in_force = fit.latencies, max(self.latency, self._allowed)
-        is_narrow, found = most - least < 2.5 * _NOTICEABLE, in_force
-        is_the_best_yet = not self.fit and least > self._allowed + _NOTICEABLE / 2 and most < LONGEST_LATENCY
-        if (is_narrow or is_the_best_yet) and abs(fit.latency - in_force) > _NOTICEABLE / 2:
-            found = fit.latency
-        elif least > in_force + _NOTICEABLE * (2 if self.fit else 0.5):
-            found = min(fit.latency, least + _NOTICEABLE)
-        self.fit = fit if is_narrow else self.fit
-        if abs(found - in_force) > _NOTICEABLE:
-            self._changed_at = now
-        if found != in_force:
-            is_late = found > self._allowed + _NOTICEABLE and least > self._allowed + _NOTICEABLE / 2
-            self.latency = round(found, 2) if is_late else self._scan.latency
-        most = (self.fit or fit).latencies[1]
-        self._doubt = min(max(most - max(self.latency, self._allowed) - _NOTICEABLE, 0.0), _MOST_DOUBT)

@@ -85,7 +85,7 @@ class OdometryFeed(Feed):
         is_doubted = agreement.opposes_commands or agreement.is_frozen or agreement.doubts_twist(time)
         self._feedback.instead = [(i, agreement.rate[axis]) for i, axis in self._axes.items()] if is_doubted else None
         if self._track:
-            self._track.is_believed = not agreement.opposes_commands
+            self._track.is_believed = not (agreement.opposes_commands or agreement.lacks_a_pose)
             self._track.is_in_doubt = agreement.may_oppose_commands
             self._track.instead = (complex(instead[FORWARD], instead[LEFT]), instead[TURN]) if instead else None
         for feed in self._readers:

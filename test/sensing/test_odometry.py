@@ -50,6 +50,12 @@ def test_odometry_that_repeats_one_message_does_not_put_the_robot_at_rest(tmp_pa
     assert (highest >= true - 0.02).all() and "odom does not change" in run.warnings
 
 
+def test_odometry_without_a_pose_still_serves(tmp_path):
+    edit = of_odometry(lambda pose, *_: setattr(pose.position, "x", 0.0))
+    run = drive(base_file(tmp_path, base=FAST), room(4), {0: [1.0, 0]}, 7, edit)
+    assert 0.03 < run.gap < 0.15 and run.last_fallback < 0.2 and not run.warnings
+
+
 def test_one_twist_of_zero_at_speed_is_only_a_possibility(tmp_path):
     def dropout(pose, twist, time):
         twist.linear.x *= not 2.29 < time < 2.31
