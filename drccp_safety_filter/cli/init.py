@@ -90,6 +90,8 @@ def run(arguments: argparse.Namespace) -> int:
     for number, line in enumerate(text.splitlines(), start=1):
         if f"# {ASSUMED}:" in line:
             say(f"    line {number}: {line.strip().replace(f'{ASSUMED}: ', '')}", "yellow")
+    if "invalid]" in text:
+        say("\nA beam that reads 0 or NaN counts as free. If your lidar sends inf for that, drop `invalid`.", "yellow")
     space = parameters.namespace
     launched = f" namespace:={space}" * bool(space)
     last = (

@@ -73,7 +73,7 @@ def sensor_lines(sensors: list[Sensor]) -> Iterator[Line]:
                 sensor.origin if sensor.origin.startswith("ASSUMED") else f"from {sensor.origin}" * bool(sensor.origin),
             )
             if section == "scans":
-                note = assumed("many lidars send 0 or NaN for nothing in range. Drop `invalid` if yours sends inf")
+                note = "what means nothing in range; `invalid` is 0 or NaN"
                 yield Line("    free", ["inf", "above_max", "invalid"], note)
             if section == "clouds":
                 yield Line(

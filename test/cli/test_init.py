@@ -80,6 +80,7 @@ def test_what_it_reads_and_what_it_marks(init):
     assert ros.clouds[0].height == (0.1, 0.9)
     marked = [line.split(":")[0].strip() for line in text.splitlines()[1:] if "ASSUMED" in line]
     assert marked == ["braking", "braking", "height", "type", "delay"] and "is a wish, not a measurement" in said
+    assert "drop `invalid`" in said
 
 
 @pytest.mark.parametrize(
