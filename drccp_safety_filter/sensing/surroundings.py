@@ -261,9 +261,8 @@ class Surroundings:
             return look
         ends, origin = (maps[0][0], maps[1][0]), look.origin.copy()
         origin[:2] = (ends[0] + ends[1]) @ [*origin[:2], 1.0] / 2
-        return look._replace(
-            origin=origin, rays=self._moved(look.rays, *ends), returns=self._moved(look.returns, *ends)
-        )
+        rays, returns, unread = (self._moved(each, *ends) for each in (look.rays, look.returns, look.unread.rays))
+        return look._replace(origin=origin, rays=rays, returns=returns, unread=look.unread._replace(rays=unread))
 
     def _advance(self, time: float, is_stamped: bool, now: float) -> None:
         assert self.odometer is not None and self._recall is not None

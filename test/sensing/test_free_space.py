@@ -175,6 +175,17 @@ def test_someone_who_leaves_with_nothing_in_range_behind_them_is_gone(tmp_path, 
     assert run.states[run.times < 3, 0].max() < 0.17 and run.commands[run.times > gone_by, 0].min() > 0.09
 
 
+def test_beams_without_a_reading_are_moved_with_the_rest_of_their_sweep(tmp_path):
+    rig = Rig(with_scan(tmp_path, free=INVALID))
+    for now in np.arange(1, 2.01, 0.05):
+        rig.send("odom", now, now, x=0, y=0, theta=math.remainder(1.5 * now, math.tau), v=0, w=1.5)
+    ranges = np.where(np.arange(360) // 30 % 2, 0.0, 2.0)
+    rig.show(2.0, SimulatedScan(-math.pi, math.tau / 360, 0.05, 5, ranges, 0.2 / 360), stamp=1.8)
+    (look,) = (each.last for each in rig.senses.surroundings._known.values())
+    x, y = np.vstack([look.rays, look.unread.rays])[:, :2].T
+    assert np.diff(np.sort(np.arctan2(y, x))).max() < math.radians(1.5)
+
+
 def test_a_return_that_only_flickers_is_kept(tmp_path):
     rig = Rig(with_scan(tmp_path, base={}))
     for step in range(40):
