@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -218,7 +219,11 @@ def run(seed: int) -> Outcome:
 
 
 def main(cases: int = 5000) -> None:
-    outcomes = joblib.Parallel(-1)(joblib.delayed(run)(seed) for seed in range(cases))
+    outcomes = []
+    for seed, each in enumerate(joblib.Parallel(-1, return_as="generator")(map(joblib.delayed(run), range(cases)))):
+        outcomes.append(each)
+        if each.has_failed or "raised" in each.fault:
+            print(seed, each, flush=True)
     rows = []
     for source, count in sorted(Counter(each.source for each in outcomes).items()):
         own = [each for each in outcomes if each.source == source]
@@ -226,10 +231,7 @@ def main(cases: int = 5000) -> None:
         figures += [f"{max(each.recovery for each in own):.2f} s", sum(each.way < _LEAST_WAY for each in own)]
         rows.append([source, count, *figures])
     print(markdown_table(["Spoiled", "Cases", "Contacts", "Smallest gap", "Longest recovery", "Stuck"], rows))
-    for seed, each in enumerate(outcomes):
-        if each.has_failed or "raised" in each.fault:
-            print(seed, each)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    import_module(__spec__.name).main(*map(int, sys.argv[1:]))  # workers cannot unpickle a cache from __main__
