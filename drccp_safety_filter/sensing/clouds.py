@@ -15,6 +15,7 @@ from .thinning import CELLS, thinner
 
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
 _CORNERS = 1.35  # a depth camera's least range is this much longer in the corners of its view
+_SAMPLED, _TINY, _GARBLED = 300, 1e-20, 0.05  # points; metres; a share of their coordinates
 _LONGEST_RANGE_MIN = 2.0  # metres
 _FINEST, _COARSEST, _SPARSE = math.radians(1.0), math.radians(8.0), 2000  # spacings; and a count of rays
 
@@ -47,6 +48,12 @@ def coordinates(message: Any) -> list[np.ndarray]:
     return [*views, np.broadcast_to(np.float32(0), shape)][:3]
 
 
+def _is_garbled(views: list[np.ndarray]) -> bool:
+    """Bytes that are misread as floats have any exponent, and no sensor gives the tiniest."""
+    sizes = np.abs([each.flat[:: each.size // _SAMPLED + 1] for each in views])
+    return bool(np.count_nonzero((sizes > 0) & (sizes < _TINY)) > 2 + _GARBLED * np.count_nonzero(sizes > 0))
+
+
 def _spacing(rays: np.ndarray, origin: np.ndarray) -> float:
     """A cloud does not state it. Wider gaps between its rays count as unseen."""
     if not 1 < len(rays) < _SPARSE:
@@ -70,6 +77,8 @@ class CloudReader:
         kind = np.dtype("f4" if all(view.dtype == "f4" for view in views) else "f8")
         with np.errstate(invalid="ignore"):  # signalling NaNs
             views = [view.astype(kind, copy=False) for view in views]
+            if _is_garbled(views):
+                raise Blind("its coordinates make no sense. Are its byte order, offsets and steps right?")
         size = cloud.resolution / math.sqrt(2)
         thin = self._thinners[kind]
         returns, rays, ranges, masked = thin(*views, path.pose, self._masks, *cloud.band, size, self._slots)

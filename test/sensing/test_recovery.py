@@ -10,7 +10,7 @@ from support.scenes import FAST, ODOMETRY, drive, of_scans, room
 
 from benchmarks import spoiled
 from drccp_safety_filter.ros.tuning import Tuner
-from drccp_safety_filter.sim.devices import SimulatedRange
+from drccp_safety_filter.sim.devices import SimulatedCloud, SimulatedRange
 
 BY_TF = {"frame": "base_link"}
 
@@ -91,6 +91,15 @@ def test_one_message_in_another_frame_is_not_awaited_again(tmp_path):
     for step in range(12):
         rig.show(1 + step / 10, SimulatedRange(0.5, 0.05, 4, 2.0), "odd" if step == 3 else "sonar")
         assert bool(rig.senses.problem(1 + step / 10)) == (3 <= step <= 8)
+
+
+def test_a_cloud_in_the_wrong_byte_order_leaves_no_ghosts(tmp_path):
+    rig = Rig(base_file(tmp_path, ros={"scans": None, "clouds": [{"topic": "points", "mount": {"x": 0.2}}]}))
+    cloud = SimulatedCloud.of(np.random.default_rng(0).uniform([2, -1, -1], [3, 1, 1], (20, 50, 3)))
+    rig.show(1.0, cloud._replace(is_bigendian=True))
+    assert "make no sense" in rig.senses.problem(1.0)
+    rig.show(1.1, cloud)
+    assert np.hypot(*rig.points(1.1).T).min() > 2
 
 
 def test_a_camera_that_was_driven_square_at_a_wall_can_back_away(tmp_path):
