@@ -109,7 +109,7 @@ class Examination:
                 heard = [feed for feed in self._senses.sensors if feed.topic in self._arrivals]
                 self._problems.update({reading.problem(now) for feed in heard for reading in feed.readings} - {""})
                 self._view.look(now)
-                self._senses.check_motion(now)
+                self._senses.check_motion(now, is_commanding=False)
         executor.shutdown()
 
     def _awaits_more(self) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core import Core
-from ..model.actuator_bounds import HIGH, LOW, MEMORY, enveloper
+from ..model.actuator_bounds import HIGH, LOW, MEMORY, STEERED_BY, STEP, enveloper
 from ..model.actuator_limits import actuator_limits
 from ..sensing.senses import Senses
 from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles
@@ -12,6 +12,7 @@ from .history import CommandHistory
 from .pace import spread_of
 
 _BASIS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_TAKEN_OVER_FOR = 1.0  # seconds, beyond the age of any scan that counts
 
 
 def _taken_back(points: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -36,7 +37,7 @@ class Following:
             spec.delay + senses.timeline.horizon + self.drive[:, MEMORY].max(),
         )
         self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
-        self._envelope = enveloper()
+        self._envelope, self._ranges = enveloper(), np.array(spec.ranges)
         self.angle: float | None = None
 
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> None:
@@ -50,6 +51,14 @@ class Following:
     def shift(self, seconds: float) -> None:
         """The clock has jumped by so much, but the robot still moves as it was told to."""
         self.history.shift(seconds)
+        self._unmeasured[:, 0] += seconds
+
+    def allow_any_speed(self, now: float) -> None:
+        """Something else has been driving, and nothing measures how fast. That holds until the next command acts."""
+        times = np.arange(now + self._delay - 1e-3, now - _TAKEN_OVER_FOR, -STEP / 4)[::-1]
+        ranges = np.where(self.drive[:, STEERED_BY] < 0, self._ranges, np.nan)
+        possibilities = np.tile(np.hstack([np.full_like(ranges, np.nan), ranges]), (len(times), 1))
+        self._unmeasured = np.column_stack([times.repeat(2), possibilities])
 
     def let_go(self, now: float) -> None:
         """Something else may steer from now on."""

@@ -61,7 +61,7 @@ class Supervisor:
 
     def learn(self, now: float, until: float = math.inf) -> bool:
         """Call after each tick, once its command has gone out. Returns whether the watch has looked."""
-        self.senses.check_motion(now)
+        self.senses.check_motion(now, self.is_commanding)
         if not (self.watch and now and self.watch.update(self.core, now, until)):
             return False
         self.prepare(self.watch.in_force(self.core))
@@ -83,6 +83,8 @@ class Supervisor:
             return None
         if self._resting.varies and not self.is_commanding:
             self.estimator.take_to_rest()
+        if self.following and not self.is_commanding and self.senses.show_uncommanded_motion(now):
+            self.following.allow_any_speed(now)
         core = self.watch.in_force(self.core) if self.watch else self.core
         estimate, motion, problem = self._estimate(now, core)
         for lock in self.senses.locks:

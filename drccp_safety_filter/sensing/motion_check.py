@@ -25,6 +25,7 @@ _FEWEST_FITTING = 6.0  # features; a group of people who walk together makes few
 _ON, _OFF = 0.03, 0.07  # metres: a feature that fits a motion, and one that does not
 _FEWEST_AGAINST, _SHARE_AGAINST, _IN_A_ROW = 8.0, 0.2, 3  # features against the odometry; and pairs of scans
 _WARNED_FOR = 10.0  # seconds
+_STILL_MOVING = 0.5  # seconds after a scan that showed motion
 
 
 class Model(Protocol):
@@ -63,7 +64,7 @@ class MotionCheck:
         """What was found stays, as the robot is the same."""
         self._waiting: deque[_Scan] = deque(maxlen=6)
         self._velocity, self._against, self._half_a_sweep = np.zeros(3), 0, 0.0
-        self._unexplained_at = self._added = self._now = -math.inf
+        self._unexplained_at = self._uncommanded_at = self._added = self._now = -math.inf
         self._mount.until = math.inf if self._mount.until == math.inf else -math.inf
         self._frozen: np.ndarray | None = None
 
@@ -95,7 +96,11 @@ class MotionCheck:
         elif self._now - self._unexplained_at < _WARNED_FOR:
             yield f"{topic} {self._unexplained}"
 
-    def update(self, now: float) -> None:
+    def shows_uncommanded_motion(self, now: float) -> bool:
+        """Whether a robot without odometry has just moved, while the filter sent nothing."""
+        return now - self._uncommanded_at < _STILL_MOVING + self._scan.timeout
+
+    def update(self, now: float, is_commanding: bool) -> None:
         """Match the next scan with an earlier one, once the odometry has caught up and the robot has moved enough."""
         waiting, track, self._now = self._waiting, self._track, now
         by_odometry = bool(track and track.is_believed)
@@ -109,6 +114,10 @@ class MotionCheck:
         if span > 2 * _LONGEST or self._mount.is_paused(now):
             return
         if (expected := self._expected(earlier.time, later.time, now)) is None:
+            return
+        if not (by_odometry or is_commanding):  # something else may drive, so the commands say nothing of the mount
+            if self._matched(earlier, later, expected, now):
+                self._uncommanded_at = later.time
             return
         moved = max(np.abs(expected[0]).sum(axis=1).max(), self._driven(earlier.time, later.time, now))
         if moved < _STANDING * span / _APART and span < 2 * _APART:

@@ -189,11 +189,14 @@ class Senses:
             if feed.latency > feed.sensor.latency
         ]
 
-    def check_motion(self, now: float) -> None:
+    def check_motion(self, now: float, is_commanding: bool) -> None:
         """Hold the newest scans against the robot's motion. It takes time, so call it once a command has gone out."""
         for feed in self.scans:
             if feed.motion_check:
-                feed.motion_check.update(now)
+                feed.motion_check.update(now, is_commanding)
+
+    def show_uncommanded_motion(self, now: float) -> bool:
+        return any(feed.motion_check.shows_uncommanded_motion(now) for feed in self.scans if feed.motion_check)
 
     def problem(self, now: float) -> str:
         """Why the state or the points are unknown, or nothing."""

@@ -51,6 +51,7 @@ def _thin(
     xx, xy, xz, x0 = pose[0, 0], pose[0, 1], pose[0, 2], pose[0, 3]
     yx, yy, yz, y0 = pose[1, 0], pose[1, 1], pose[1, 2], pose[1, 3]
     zx, zy, zz, z0 = pose[2, 0], pose[2, 1], pose[2, 2], pose[2, 3]
+    last = (0.0, 0.0, 0.0)
     in_view = min(max(z0, low + (high - low) / 4), low + (high - low) / 2) if high - low < 1e3 else z0
     for row in range(rows):
         for column in range(columns):
@@ -58,6 +59,7 @@ def _thin(
             square, skipped = a * a + b * b + c * c, skipped + 1 if skipped + 1 < stride else 0
             if not 0 < square < 1e30:  # several drivers send a pixel with no reading as zeros
                 continue
+            is_repeated, last = (a, b, c) == last, (a, b, c)
             z = zx * a + zy * b + zz * c + z0
             is_obstacle = low <= z <= high
             if skipped and not is_obstacle:
@@ -69,7 +71,7 @@ def _thin(
                 rays[ray, X], rays[ray, Y], rays[ray, Z], rays[ray, SHARE], rays[ray, NEAR] = x, y, z, 0.0, 0.0
                 ranges[ray] = math.sqrt(square)
                 ray_count, masked_count = ray_count + (not is_own_body), masked_count + is_own_body
-            if is_own_body or not is_obstacle:
+            if is_own_body or not is_obstacle or is_repeated:  # a fill value is one reading, however often it comes
                 continue
             i, j, level = x * scale, y * scale, 0
             while max(abs(i), abs(j)) >= _HALF - 1e-6 and level < _LEVELS:

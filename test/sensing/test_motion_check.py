@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 import pytest
-from support.bases import base_file
+from support.bases import base_file, walls
+from support.rig import Rig
 from support.scenes import FAST, ODOMETRY, drive, of_odometry, of_scans, room
 
 from benchmarks import lidar_checks
@@ -158,3 +159,13 @@ def test_nor_are_wheels_that_slip_sideways(tmp_path):
 def test_people_and_noise_give_no_finding(seed):
     run = lidar_checks.check(seed, 30, people=4, odometry=bool(seed))
     assert run.driven > 4 and not run.findings
+
+
+@pytest.mark.parametrize(("speed", "is_slowed"), [(1.0, True), (0.0, False)])
+def test_without_odometry_a_robot_that_another_driver_hands_over_is_not_taken_to_stand(tmp_path, speed, is_slowed):
+    rig, sides = Rig(base_file(tmp_path, "round")), [(1.0, math.pi / 2), (1.5, -math.pi / 2)]
+    for step in range(11):
+        rig.scan(1 + step / 10, walls((0.75 + speed * (1 - step / 10), 0), *sides))
+        assert rig.tick(1 + step / 10) is None
+        rig.learn(1 + step / 10)
+    assert (rig.answer(2.0, 0.3, 0).command[0] == 0) == is_slowed

@@ -102,6 +102,17 @@ def test_a_cloud_in_the_wrong_byte_order_leaves_no_ghosts(tmp_path):
     assert np.hypot(*rig.points(1.1).T).min() > 2
 
 
+@pytest.mark.parametrize("fill", [0.001, -0.001, -0.3])
+def test_nor_does_one_that_is_partly_filled_with_one_value(tmp_path, fill):
+    rig = Rig(base_file(tmp_path, ros={"scans": None, "clouds": [{"topic": "points", "mount": {"x": 0.2}}]}))
+    wall = np.random.default_rng(0).uniform([2, -1, -1], [2.01, 1, 1], (20, 50, 3))
+    spoiled = wall.copy()
+    spoiled[5:12] = fill
+    for step, points in enumerate([wall, wall, spoiled, wall]):
+        rig.show(1 + step / 10, SimulatedCloud.of(points))
+        assert np.hypot(*rig.points(1 + step / 10).T).min() > 2
+
+
 def test_a_camera_that_was_driven_square_at_a_wall_can_back_away(tmp_path):
     camera = {"topic": "scan", "mount": {"x": 0.25, "z": 0.3}, "height": [0.05, 0.9]}
     path, kind = (
