@@ -66,6 +66,7 @@ class _Known:
     last: Look  # that had a reading
     lit: np.ndarray
     time: float = -math.inf  # of its last look
+    before_last: Look | None = None
 
 
 def _columns(rows: np.ndarray, look: Look, count: int) -> np.ndarray:
@@ -177,7 +178,8 @@ class Surroundings:
         )
         if look.spacing != known.last.spacing or not look.is_fixed:
             known.lit = nothing_lit(look.spacing)
-        known.last = look if len(look.rays) else known.last
+        if len(look.rays):
+            known.before_last, known.last = known.last, look
         blank[[SENSOR, NUMBER, TIME, TRAVEL]] = known.number, sifted.number, self._time, self._travel
         if not look.shows_shapes and len(look.returns) and len(blank) > ERRORS:
             blank[-3:-1] = (look.returns[-1, :2] - look.returns[0, :2]) / 2  # it may be anywhere along its arc
@@ -204,10 +206,16 @@ class Surroundings:
         self._draw(sifted.arrival, sight[2:] if is_level else _NO_SIGHT, look.origin)
 
     def explains_blindness(self, sensor: Key) -> bool:
-        """Whether things that are remembered, and too close to be seen, fill the view in which it last saw any."""
+        """Whether things that are remembered, and too close to be seen, fill the view in which it last saw any.
+
+        The view before that counts too, or one corrupt message could leave the robot blind for good.
+        """
         if not self._remembers or sensor not in self._known:
             return False
-        look = self._known[sensor].last
+        known = self._known[sensor]
+        return any(self._is_filled(look) for look in (known.last, known.before_last) if look)
+
+    def _is_filled(self, look: Look) -> bool:
         wanted = np.unique(_columns(look.rays[look.rays[:, NEAR] == 0], look, _SECTORS))
         return bool(len(wanted) and np.isin(wanted, self._sectors_too_close(look)).mean() >= _FILLED)
 

@@ -21,6 +21,11 @@ def test_one_spoiled_message_or_a_step_of_the_clock(first):
     assert all(each.fault for each in outcomes) and not [each for each in outcomes if each.has_failed]
 
 
+def test_a_corrupt_cloud_just_before_a_wall_fills_the_view():
+    outcome = spoiled.run(3109)
+    assert (outcome.source, outcome.fault) == ("points", "data = a part -1") and not outcome.has_failed
+
+
 def test_one_transform_from_the_future(tmp_path):
     def with_a_stray(receive, message, now, is_static):
         receive(message, now, is_static)
