@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drccp_safety_filter.core import Core
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sensing.fields import yaw_of
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
@@ -226,12 +226,12 @@ class _Witness:
         return any(np.abs(each - centre).min() < self._course.radius + 1e-6 for each in ends)
 
 
-def drifting(core: Core, rng: np.random.Generator) -> Supervisor:
+def drifting(core: Core, rng: np.random.Generator) -> Pipeline:
     """The pose on its odometry is off by up to 3% of each distance and turn, and veers by 0.02 rad a metre."""
-    supervisor = Supervisor(core)
-    odometry, last, reported = supervisor.senses.odometry, None, [0j, 0.0]
-    if odometry is None or supervisor.senses.track is None:
-        return supervisor
+    pipeline = Pipeline(core)
+    odometry, last, reported = pipeline.senses.odometry, None, [0j, 0.0]
+    if odometry is None or pipeline.senses.track is None:
+        return pipeline
     receive, (stretch, twist, veer) = odometry.receive, rng.uniform(-1, 1, 3) * [0.03, 0.03, 0.02]
 
     def drift(message: Any, now: float, stamp: float, publishers: int) -> None:
@@ -247,7 +247,7 @@ def drifting(core: Core, rng: np.random.Generator) -> Supervisor:
         receive(message, now, stamp, publishers)
 
     odometry.receive = drift
-    return supervisor
+    return pipeline
 
 
 def baseline_of(kind: str, core: Core) -> Unfiltered | None:
@@ -305,7 +305,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         driver=watched,
         on_step=is_over,
         world=world,
-        supervisor=baseline or drifting(core, rng),
+        pipeline=baseline or drifting(core, rng),
     )
     times = np.linspace(0, run.times[-1], 3 * len(run.times))  # between ticks too
     poses = np.column_stack([np.interp(times, run.times, column) for column in run.states.T])

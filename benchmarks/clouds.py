@@ -18,7 +18,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.bags import open_bag
 from drccp_safety_filter.ros.processes import isolate, node_command, ros_arguments, running
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sensing import frames
 from drccp_safety_filter.sensing.clouds import CloudReader
 from drccp_safety_filter.sensing.fields import set_stamp
@@ -44,14 +44,14 @@ def _plain(message: Any, pose: np.ndarray) -> np.ndarray:
 
 def decoding(message: Any, config: Path) -> None:
     core = Core.load(config)
-    (cloud,), senses = core.spec.wiring.clouds, Supervisor(core).senses
+    (cloud,), senses = core.spec.wiring.clouds, Pipeline(core).senses
     path, reader = frames.Path(cloud.mount.pose, True, False), CloudReader(cloud)
     for times in (1, 2, 5, 10):
         larger = SimpleNamespace(**vars(message) | {"data": np.tile(message.data, times), "height": 480 * times})
 
         def whole(larger: Any = larger) -> None:
             set_stamp(larger.header, time.time_ns())
-            senses.receive(senses.point_sources[0], larger, time.time())
+            senses.receive(senses.point_sources[0].key, larger, time.time())
 
         calls = {"NumPy": partial(_plain, larger, path.pose), "ours": partial(reader.read, larger, path)}
         seconds: dict[str, list[float]] = {}

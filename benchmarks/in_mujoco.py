@@ -17,9 +17,9 @@ import numpy as np
 
 from drccp_safety_filter.cli.markdown import markdown_table
 from drccp_safety_filter.core import Core
-from drccp_safety_filter.runtime.supervisor import Supervisor
-from drccp_safety_filter.sim.devices import SimulatedScan
-from drccp_safety_filter.sim.messages import plain_message, plain_writer
+from drccp_safety_filter.runtime.events import Idle, Message, Tick
+from drccp_safety_filter.runtime.pipeline import Pipeline
+from drccp_safety_filter.sensing.plain import ScanFields, plain_message, plain_writer
 
 from .bases import DRCCP, NAV2, NAV2_SETTINGS, NONE, baseline_of, core_from, gaps
 from .courses import Course
@@ -57,28 +57,28 @@ class InProcess:
     """As the bridge to the node, without DDS."""
 
     def __init__(self, core: Core, kind: str) -> None:
-        self.supervisor, self._nanoseconds = baseline_of(kind, core) or Supervisor(core), 10**9
+        self.pipeline, self._nanoseconds = baseline_of(kind, core) or Pipeline(core), 10**9
         self._axes = [0, 1, 2] if len(core.spec.inputs) == 3 else [0, 2]
 
     def filtered(
         self, scan: dict[str, Any] | None, speeds: Sequence[float], nominal: Sequence[float], pose: Sequence[float]
     ) -> np.ndarray:
         self._nanoseconds += round(PERIOD * 1e9)
-        supervisor, senses, now = self.supervisor, self.supervisor.senses, self._nanoseconds * 1e-9
-        inputs, supervisor.pose = supervisor.core.spec.inputs, np.array(pose)
+        pipeline, now = self.pipeline, self._nanoseconds * 1e-9
+        inputs, pipeline.pose = pipeline.core.spec.inputs, np.array(pose)
         values = dict(zip(("x", "y", "theta", *inputs), (*pose, *np.take(speeds, self._axes)), strict=True))
-        for feed in (*senses.sensors, *senses.records):
-            if feed.channel:
-                writer = plain_writer(feed.channel, feed.channel.bound, True)
-                senses.receive(
-                    feed, writer.write([values[name] for name in feed.channel.bound], self._nanoseconds), now
-                )
-            elif scan:
-                senses.receive(feed, plain_message(SimulatedScan(**scan), self._nanoseconds, "laser"), now)
-        wanted = plain_writer(senses.nominal.channel, inputs, False).write(np.take(nominal, self._axes).tolist())
-        senses.receive(senses.nominal, wanted, now)
-        self.decision, command = supervisor.tick(now), np.zeros(3)
-        supervisor.learn(now)
+        for key, _, entry in pipeline.topics:
+            if key[1] == "nominal":
+                message = plain_writer(entry, inputs, False).write(np.take(nominal, self._axes).tolist())
+            elif key[1] == "state":
+                measured = [values[name] for name in entry.bound]
+                message = plain_writer(entry, entry.bound, True).write(measured, self._nanoseconds)
+            else:
+                message = scan and plain_message(ScanFields(**scan), self._nanoseconds, "laser")
+            if message:
+                pipeline.handle(Message(now, key, message))
+        self.decision, command = pipeline.handle(Tick(now)), np.zeros(3)
+        pipeline.handle(Idle(now))
         command[self._axes] = self.decision.command
         return command
 

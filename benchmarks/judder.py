@@ -53,7 +53,7 @@ def approach(robot: str, kind: str, angle: float, seed: int) -> Approach:
         return [top * (plant.time > 0.1), *[0.0] * (len(core.spec.inputs) - 1)]
 
     world = Unjudged(core.spec, core.model, simulation, wall)
-    run = run_closed_loop(core, simulation, noise, driver=driver, world=world, supervisor=baseline)
+    run = run_closed_loop(core, simulation, noise, driver=driver, world=world, pipeline=baseline)
     speeds, last = run.commands[:, 0], int(run.times.searchsorted(_CLEARS_AT))
     x, y, heading = run.states[last]
     gap = wall.distance - wall.towards(complex(x, y) + outline * np.exp(1j * heading)).max()

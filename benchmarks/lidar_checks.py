@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 
 from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.spec.simulation import Delivery, Simulation, TrueMount
@@ -65,9 +65,9 @@ def check(
     """The driver weaves at a wall, or among people goes from place to place. There is no tf to betray the mount."""
     robot = ROAMING[seed % len(ROAMING)] if people else ROBOT
     rng, core = np.random.default_rng(seed), bases.core_of(robot, odometry)
-    room, supervisor, findings = Room.drawn(rng, people), bases.drifting(core, rng), {}
+    room, pipeline, findings = Room.drawn(rng, people), bases.drifting(core, rng), {}
     simulation, phase = _conditions(core, seconds, rng, stamp_delay, mount or {}), rng.uniform(0, 6)
-    supervisor.senses.receive_transforms, goal, set_at = lambda *_: None, 0j, 0.0
+    pipeline.senses.receive_transforms, goal, set_at = lambda *_: None, 0j, 0.0
 
     def driver(plant: Plant) -> list[float]:
         nonlocal goal, set_at
@@ -80,18 +80,18 @@ def check(
         return [SPEED * max(math.cos(off), 0.0) ** 4, float(np.clip(2 * off, -1.5, 1.5))]
 
     def note(time: float) -> None:
-        for warning in supervisor.senses.warnings():
+        for warning in pipeline.senses.warnings():
             findings.setdefault(warning, time)
 
     world = bases.Unjudged(core.spec, core.model, simulation, room)
-    run = run_closed_loop(core, simulation, rng, driver=driver, on_step=note, world=world, supervisor=supervisor)
+    run = run_closed_loop(core, simulation, rng, driver=driver, on_step=note, world=world, pipeline=pipeline)
     gaps = room.gaps(core.spec.body, run.states)
     driven = float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum())
-    return Checked(gaps.min(), run.times[gaps <= 0].min(initial=math.inf), _latency(supervisor), findings, driven)
+    return Checked(gaps.min(), run.times[gaps <= 0].min(initial=math.inf), _latency(pipeline), findings, driven)
 
 
-def _latency(supervisor: Supervisor) -> float:
-    return supervisor.senses.scans[0].latency
+def _latency(pipeline: Pipeline) -> float:
+    return pipeline.senses.scans[0].latency
 
 
 def _first(run: Checked, words: str) -> float:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.spec.simulation import Walker
@@ -28,16 +28,16 @@ def main() -> None:
     walkers = [
         Walker.model_validate({"x": f"-2.2 + 1.8*sin(0.{i + 3}*t)", "y": f"5 + 4*cos(0.{i + 1}*t)"}) for i in range(2)
     ]
-    supervisor, sizes = Supervisor(core), []
+    pipeline, sizes = Pipeline(core), []
 
     def report(time: float) -> None:
-        sizes.append(supervisor.senses.surroundings.size)
+        sizes.append(pipeline.senses.surroundings.size)
         if len(sizes) == round(_HOUR / _REPORTS / core.spec.period):
             print(f"{time / 60:.0f} min: {_resident():.1f} MB, at most {max(sizes):,} returns remembered", flush=True)
             sizes.clear()
 
     world = Unjudged(core.spec, core.model, simulation, course, Crowd(walkers))
-    options = {"driver": rampaging(core.spec.base, course, rng), "world": world, "supervisor": supervisor}
+    options = {"driver": rampaging(core.spec.base, course, rng), "world": world, "pipeline": pipeline}
     run = run_closed_loop(core, simulation, rng, on_step=report, **options)
     print(f"Driven: {np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum():.0f} m")
 

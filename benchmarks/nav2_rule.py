@@ -7,8 +7,9 @@ import numpy as np
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.result import FilterResult, Status
 from drccp_safety_filter.runtime.decision import Bypass, Decision
+from drccp_safety_filter.runtime.events import Event, Idle, Tick
 from drccp_safety_filter.runtime.gate import bypass
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.snapshot import Command
 
 _STEP = 0.1  # seconds
@@ -23,16 +24,21 @@ class Settings(NamedTuple):
 BRINGUP, DEFAULTS, CAUTIOUS = Settings(1.2, 6, 0.01), Settings(2.0, 4, 0.01), Settings(3.0, 4, 0.04)
 
 
-class Unfiltered(Supervisor):
+class Unfiltered(Pipeline):
     """It gets the same messages as the filter, and forwards each command. `poses` is perfect odometry, by time."""
 
     def __init__(self, core: Core) -> None:
         super().__init__(core)
-        self.watch = None
         self.poses: dict[float, np.ndarray] = {}
         self.pose = np.zeros(3)
 
-    def tick(self, now: float) -> Decision | None:
+    def handle(self, event: Event) -> Decision | None:
+        if isinstance(event, Tick):
+            return self._forward(event.time)
+        return None if isinstance(event, Idle) else super().handle(event)
+
+    def _forward(self, now: float) -> Decision:
+        self.next_tick = now + self.core.spec.period + 1e-9
         self.poses[round(now, 6)] = self.pose.copy()
         nominal = self.senses.nominal.reading.value
         share = self.share(now, nominal)

@@ -132,8 +132,8 @@ def cross(kind: str, scene: Scene, seed: int) -> tuple[Outcome, Run, World]:
             baseline.pose = pose
         return [SPEED * (plant.time >= _START), 0.0]
 
-    world, supervisor = Unjudged(core.spec, core.model, simulation, scene.walls, crowd), baseline or drifting(core, rng)
-    options = {"driver": driver, "world": world, "supervisor": supervisor}
+    world, pipeline = Unjudged(core.spec, core.model, simulation, scene.walls, crowd), baseline or drifting(core, rng)
+    options = {"driver": driver, "world": world, "pipeline": pipeline}
     run = run_closed_loop(core, simulation, noise, on_step=lambda _: bool(pose[0] >= scene.length), **options)
     has_hit = bool(scene.walls and gaps(core.spec.body, scene.walls, run.states).min() <= 0)
     return Outcome(*crowd.meetings(core.spec.body, run.times, run.states), run.times[-1] - _START, has_hit), run, world

@@ -19,7 +19,7 @@ from drccp_safety_filter.cli.markdown import markdown_table
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.watched import Watched
 from drccp_safety_filter.spec.document import read_document
 
@@ -71,12 +71,12 @@ def _on_one_clock(messages: Callable[..., Iterator[Any]], ahead: float, *argumen
 
 
 def replayed(core: Core, bag: Path, robot: Robot) -> Replayed:
-    supervisor, findings, rows = Supervisor(core, monitor=True), set(), []
-    senses, levers = supervisor.senses, np.array([each.weight for each in core.spec.inputs.values()])
+    pipeline, findings, rows = Pipeline(core, is_monitoring=True), set(), []
+    senses, levers = pipeline.senses, np.array([each.weight for each in core.spec.inputs.values()])
     options = BagOptions({"cmd_vel_smoothed": "cmd_vel"})
     with open_bag(bag) as opened:
         opened.messages = partial(_on_one_clock, opened.messages, robot.clock)
-        for time, decision in play(supervisor, opened, options, lambda _: None, watched=Watched(supervisor)):
+        for time, decision in play(pipeline, opened, options, lambda _: None, watched=Watched(pipeline.health)):
             if isinstance(decision, str):
                 continue
             asked = core.within_limits(np.array(decision.nominal))

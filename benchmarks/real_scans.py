@@ -11,7 +11,7 @@ from drccp_safety_filter.cli.figures import RED, figure
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sensing.tracking import VX, VY
 from drccp_safety_filter.spec.document import as_yaml
 
@@ -34,14 +34,14 @@ def found_in(bag: Path, is_driven: bool) -> Found:
     ros |= {"frame": "base_link" if is_driven else None, "scans": [{"topic": "scan"}]}
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "robot.yaml").write_text(as_yaml({"format": 1, "base": base, "ros": ros}))
-        supervisor, seen = Supervisor(Core.load(Path(folder) / "robot.yaml"), monitor=True), []
+        pipeline, seen = Pipeline(Core.load(Path(folder) / "robot.yaml"), is_monitoring=True), []
 
     def note(_: float, tracks: np.ndarray, pose: np.ndarray, returns: np.ndarray, moves: np.ndarray) -> None:
         seen.append(((returns @ pose[:2, :2].T + pose[:2, 2]) @ [1, 1j], moves, np.hypot(tracks[:, VX], tracks[:, VY])))
 
-    supervisor.senses.surroundings.tracker.on_update = note
+    pipeline.senses.surroundings.tracker.on_update = note
     with open_bag(bag) as opened:
-        list(play(supervisor, opened, BagOptions(), lambda _: None, needs_commands=False))
+        list(play(pipeline, opened, BagOptions(), lambda _: None, needs_commands=False))
     return Found(*(np.concatenate(each) for each in zip(*seen, strict=True)), len(seen))
 
 

@@ -15,7 +15,9 @@ import numpy as np
 
 from drccp_safety_filter.cli.markdown import markdown_table
 from drccp_safety_filter.core import Core
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.decision import Decision
+from drccp_safety_filter.runtime.events import Event, Message, Transforms
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sensing.fields import set_stamp, stamp_of
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
@@ -148,7 +150,7 @@ def spoil(message: Any, rng: np.random.Generator) -> tuple[Any, str]:
     return message, f"{path} = {how}"
 
 
-class Spoiling(Supervisor):
+class Spoiling(Pipeline):
     """It spoils the first message of a source from some time of the run on, or steps the clock then."""
 
     def __init__(self, core: Core, source: str, start: float, rng: np.random.Generator) -> None:
@@ -156,25 +158,24 @@ class Spoiling(Supervisor):
         self.fault, self._source, self._start, self._rng = "", source, start + 1.0, rng  # a run's clock starts at 1
         self._step = float(rng.choice(_STEPS) * rng.choice([-1, 1])) * (source == CLOCK)
         self.fault = f"{self._step:+g} s" * (source == CLOCK)
-        receive, receive_transforms = self.senses.receive, self.senses.receive_transforms
 
-        def on_message(feed: Any, message: Any, now: float) -> None:
-            try:
-                receive(feed, self._passed_on(feed.topic, message, now), self._clock(now))
-            except Exception as error:  # as the node does
-                feed.spoil("could not be read")
-                self.fault += f", which raised {error!r}"
-
-        def on_transforms(message: Any, now: float, is_static: bool) -> None:
-            receive_transforms(message if is_static else self._passed_on(TF, message, now), self._clock(now), is_static)
-
-        self.senses.receive, self.senses.receive_transforms = on_message, on_transforms
-
-    def tick(self, now: float) -> Any:
-        return super().tick(self._clock(now))
-
-    def learn(self, now: float, until: float = math.inf) -> bool:
-        return super().learn(self._clock(now), until)
+    def handle(self, event: Event) -> Decision | None:
+        now, due = event.time, self.next_tick
+        if isinstance(event, Message):
+            topic = self.core.spec.wiring.entry_at(event.key).topic
+            event = event._replace(message=self._passed_on(topic, event.message, now))
+        elif isinstance(event, Transforms) and not event.is_static:
+            event = event._replace(message=self._passed_on(TF, event.message, now))
+        try:
+            return super().handle(event._replace(time=self._clock(now)))
+        except Exception as error:
+            if not isinstance(event, Message):
+                raise
+            self.fault += f", which raised {error!r}"  # the node carries on too
+            return None
+        finally:
+            if self.next_tick != due:  # the node's timer does not follow a step of the clock
+                self.next_tick += now - self._clock(now)
 
     def _clock(self, time: float) -> float:
         return _EPOCH + time + self._step * (time >= self._start)
@@ -210,12 +211,12 @@ def run(seed: int) -> Outcome:
             return [0.0, 1.5 * (plant.time > 0.3)]
         return [(-1.0 if backs else 1.0) * (1 if plant.time < leaves_at else -1), 0.0]
 
-    supervisor, world = Spoiling(core, source, start, rng), bases.Unjudged(core.spec, core.model, simulation, room)
-    result = run_closed_loop(core, simulation, rng, driver=driver, world=world, supervisor=supervisor)
+    pipeline, world = Spoiling(core, source, start, rng), bases.Unjudged(core.spec, core.model, simulation, room)
+    result = run_closed_loop(core, simulation, rng, driver=driver, world=world, pipeline=pipeline)
     is_stopped = np.isin(result.statuses, ("fallback", "waiting"))
     recovery = max(result.times[is_stopped].max(initial=0.0) - start, 0.0)
     way = math.dist(result.states[-1, :2], result.states[-round(1 / core.spec.period), :2])
-    return Outcome(outfit, source, supervisor.fault, room.gaps(core.spec.body, result.states).min(), recovery, way)
+    return Outcome(outfit, source, pipeline.fault, room.gaps(core.spec.body, result.states).min(), recovery, way)
 
 
 def main(cases: int = 5000) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from drccp_safety_filter.cli.figures import BLUE, ORANGE
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.snapshot import Command
 from drccp_safety_filter.spec.simulation import Simulation
@@ -17,20 +17,23 @@ from .bases import core_from, file_of
 _SPEEDS = {"v": 1.5, "w": 0.8}
 
 
-class _Keeping(Supervisor):
-    def tick(self, now):
-        self.last = super().tick(now)
-        return self.last
+class _Keeping(Pipeline):
+    last = None
+
+    def handle(self, event):
+        decision = super().handle(event)
+        self.last = decision or self.last
+        return decision
 
 
 def _poses(shared_motors: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """In a steady bend: places and headings by step and row, the outline, and the steps until it brakes."""
     data = file_of("Heavy Jackal") | {"shared_motors": shared_motors}
-    supervisor = _Keeping(core := core_from(data))
+    pipeline = _Keeping(core := core_from(data))
     simulation = Simulation.model_validate({"nominal": _SPEEDS, "duration": 4})
-    run_closed_loop(core, simulation, np.random.default_rng(0), supervisor=supervisor)
-    verifier, snapshot = supervisor.stopping.verifier, supervisor.last.snapshot
-    command, robot = Command(supervisor.last.command), verifier.robot(snapshot)
+    run_closed_loop(core, simulation, np.random.default_rng(0), pipeline=pipeline)
+    verifier, snapshot = pipeline.decider.verifier, pipeline.last.snapshot
+    command, robot = Command(pipeline.last.command), verifier.robot(snapshot)
     frames = verifier.trajectories(snapshot, 0, command, robot).poses[:, :, 0, -6:-2].copy().view(complex)
     turns = frames[..., 1] - frames[..., 0]
     braking = len(snapshot.motion.actuators[0].durations) + 1

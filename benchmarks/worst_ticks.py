@@ -73,12 +73,11 @@ def watched(ticks: int = 1_000_000) -> None:
     sent, halted = array("d"), 0
 
     def record(decision: Any, _now: float) -> Any:
-        supervisor.before_sending()
+        output.before_sending()
         return decision
 
-    # The problems have no filter file, so this takes the place of a supervisor.
-    supervisor: Any = SimpleNamespace(
-        core=SimpleNamespace(spec=SimpleNamespace(period=_PERIOD)),
+    # The problems have no filter file, so these take the place of a pipeline.
+    output: Any = SimpleNamespace(
         is_commanding=True,
         owes_a_command=lambda _now: True,
         can_carry=lambda _decision: True,
@@ -86,11 +85,12 @@ def watched(ticks: int = 1_000_000) -> None:
         fail=lambda _now, reason, _source=None: reason,
         record=record,
     )
+    pipeline: Any = SimpleNamespace(core=SimpleNamespace(spec=SimpleNamespace(period=_PERIOD)), output=output)
     sys.setswitchinterval(2e-4)  # these two as in the node
     gc.freeze()
-    watchdog = Watchdog(supervisor, lambda *_: sent.append(time.perf_counter()), time.time_ns, traceback.print_exc)
-    for supervisor.core.fast, solve in _random_ticks(ticks):
-        supervisor.tick = lambda now, solve=solve: record(solve(), now)
+    watchdog = Watchdog(pipeline, lambda *_: sent.append(time.perf_counter()), time.time_ns, traceback.print_exc)
+    for pipeline.core.fast, solve in _random_ticks(ticks):
+        pipeline.handle = lambda tick, solve=solve: record(solve(), tick.time)
         halted += watchdog.tick(time.time_ns())[-1] is OVERRUN
     watchdog.close()
     print(f"Watched: {halted} halted; the longest gap is {np.diff(sent).max() / _PERIOD:.2f} periods", flush=True)

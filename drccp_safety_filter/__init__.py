@@ -7,15 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.guard import Guard
+    from .api.guard_result import GuardResult
     from .filter import SafetyFilter
     from .result import FilterResult, Status
     from .spec.errors import ConfigError
 
-__all__ = ["ConfigError", "FilterResult", "SafetyFilter", "Status"]
+__all__ = ["ConfigError", "FilterResult", "Guard", "GuardResult", "SafetyFilter", "Status"]
 
 _HOMES = {
     "ConfigError": "spec.errors",
     "FilterResult": "result",
+    "Guard": "api.guard",
+    "GuardResult": "api.guard_result",
     "SafetyFilter": "filter",
     "Status": "result",
 }

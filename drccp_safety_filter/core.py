@@ -16,6 +16,7 @@ from .result import FilterResult, RowNames, Status
 from .slowing import LEAST_SHARE, Slowing, Solve
 from .solve.fast import FastBackend, Halted
 from .solve.problem import MODIFIED, UNSOLVED, problem_of
+from .solve.velocity_error import velocity_error_bound
 from .spec.errors import config_error
 from .spec.filter_file import FilterSpec
 from .spec.loading import load_spec
@@ -46,6 +47,7 @@ class Core:
         self.is_fast = self.requested_backend == "fast" and not self.problem.on_general_polytope
         self.backend = "fast" if self.is_fast else "cvxpy"
         self.expected_weights = self.problem.expected_weights
+        self.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
         self.fallback = spec.rest_at("fallback", np.full(len(spec.states), np.nan))  # NaN where it reads the state
         self.no_points = np.empty((0, spec.point_width))
         self.footprint = footprint_of(spec.body)

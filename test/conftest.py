@@ -1,3 +1,4 @@
+import logging
 import os
 import sys
 from importlib.util import find_spec
@@ -13,6 +14,7 @@ isolate()
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "ros: needs rclpy")
+    config.addinivalue_line("markers", "raises_inside: an exception is injected into a guard")
     if not all(map(find_spec, ("numba", "pydantic_core", "rosbags"))):
         raise pytest.UsageError(
             f"{sys.executable} lacks the dependencies. After `make setup`, use the Python that has them: "
@@ -25,6 +27,15 @@ def pytest_configure(config):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ros") and not has_ros():
         pytest.skip("rclpy is not installed")
+
+
+@pytest.fixture(autouse=True)
+def no_hidden_exception(request, caplog):
+    """A guard falls back on one, which a test could take for the fallback that it expects."""
+    yield
+    hidden = [each for each in caplog.get_records("call") if each.getMessage().startswith("Unexpected exception")]
+    if hidden and not request.node.get_closest_marker("raises_inside"):
+        pytest.fail(logging.Formatter().format(hidden[0]))
 
 
 @pytest.fixture

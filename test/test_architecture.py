@@ -20,6 +20,7 @@ LAYERS = [
     {"learn"},
     {"runtime"},
     {"checks"},
+    {"api"},
     {"sim"},
     {"logs"},
     {"ros"},
@@ -119,7 +120,14 @@ def test_every_module_has_a_layer():
 
 
 def test_the_public_names():
-    assert drccp_safety_filter.__all__ == ["ConfigError", "FilterResult", "SafetyFilter", "Status"]
+    assert drccp_safety_filter.__all__ == [
+        "ConfigError",
+        "FilterResult",
+        "Guard",
+        "GuardResult",
+        "SafetyFilter",
+        "Status",
+    ]
     assert all(getattr(drccp_safety_filter, name).__name__ == name for name in drccp_safety_filter.__all__)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..model.model import Model
+from ..runtime.health import SensorHealth
 from ..sensing.scans import places_around
-from ..sensing.sensor import SensorFeed
 from ..spec.expression import BODY
 from ..spec.filter_file import FilterSpec
 from ..spec.sensors import Sensor
@@ -35,10 +35,10 @@ def on_blind_disc(spec: FilterSpec, model: Model, sensor: Sensor, pose: np.ndarr
     )
 
 
-def on_sensor(spec: FilterSpec, model: Model, feed: SensorFeed) -> list[str]:
+def on_sensor(spec: FilterSpec, model: Model, sensor: SensorHealth) -> list[str]:
     """Once its messages have shown where it is, and how near it sees."""
-    found = spec, model, feed.sensor, feed.placement.latest
-    return list(filter(None, (on_masks(*found), on_blind_disc(*found, feed.range_min))))
+    found = spec, model, sensor.entry, sensor.pose
+    return list(filter(None, (on_masks(*found), on_blind_disc(*found, sensor.range_min))))
 
 
 def _any_is_safe(spec: FilterSpec, model: Model, sensor: Sensor, places: np.ndarray) -> bool:

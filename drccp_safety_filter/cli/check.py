@@ -12,8 +12,7 @@ from ..model.model import Model
 from ..model.positions import held_inputs
 from ..ros.availability import has_ros
 from ..ros.messages import installed_members
-from ..runtime.pace import spread_of
-from ..runtime.supervisor import Supervisor
+from ..runtime.pipeline import Pipeline
 from ..sensing.placement import as_mount
 from ..sim.world import World
 from ..spec.document import as_yaml
@@ -49,8 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     if spec.simulation:
         World(spec, model, spec.simulation)
     core = Core(spec, model, arguments.backend)
-    watch = Supervisor(core).watch  # now the node finds all that it needs in the cache
-    warnings += watch.shortcomings() if watch else ()
+    warnings += Pipeline(core).health.adaptation_warnings()  # now the node finds all that it needs in the cache
 
     _show_model(spec, model)
     _show_conditions(model)
@@ -150,7 +148,9 @@ def _show_uncertainty(spec: FilterSpec, core: Core) -> None:
         rows.append(("adapt", str(uncertainty.adapt).lower()))
     if spec.people:
         origin = "the file's" if spec.people.samples else "the shipped"
-        rows.append(("people", f"stray from their course by up to {spread_of(core):.2f} m/s, by {origin} samples"))
+        rows.append(
+            ("people", f"stray from their course by up to {core.velocity_error_bound:.2f} m/s, by {origin} samples")
+        )
     forced = core.backend != core.requested_backend
     rows.append(("back end", f"{core.backend}, because the support is no box" if forced else core.backend))
     show_table("Uncertainty", ("setting", "value"), rows)

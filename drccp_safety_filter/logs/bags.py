@@ -15,9 +15,8 @@ from rosbags.typesys import Stores, get_typestore
 
 from ..checks.channels import check_channel
 from ..learn.signals import Log, OnProgress
-from ..sensing import frames
 from ..sensing.fields import reader, stamp_of
-from ..sensing.message_types import Member
+from ..sensing.message_types import TF, TF_STATIC, Member, members_in
 from ..spec.errors import ConfigError, Key, config_error, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.wiring import Channel, Wiring
@@ -41,9 +40,7 @@ class BagOptions:
 
     def check(self, ros: Wiring) -> None:
         topics = (
-            [feed.topic for feed in ros.feeds]
-            + [lock.topic for lock in ros.locks]
-            + [ros.command.topic, frames.TOPIC, frames.STATIC_TOPIC]
+            [feed.topic for feed in ros.feeds] + [lock.topic for lock in ros.locks] + [ros.command.topic, TF, TF_STATIC]
         )
         for old in self.remap:
             if self.absolute(old) not in map(self.absolute, topics):
@@ -65,10 +62,7 @@ class Bag:
 
     def members(self, message_type: str) -> dict[str, Member]:
         """The catalogue of the bag's own message definitions."""
-        members = {}
-        for name, (kind, details) in self._source.typestore.fielddefs[message_type][1]:
-            members[name] = _member(kind.name, details)
-        return members
+        return members_in(self._source.typestore, message_type)
 
     def require(self, topic: str, message_type: str) -> None:
         if topic not in self.types:
@@ -99,13 +93,6 @@ class Bag:
 
 def _with_slash(topic: str) -> str:
     return "/" + topic.lstrip("/")
-
-
-def _member(kind: str, details: Any) -> Member:
-    if kind in ("ARRAY", "SEQUENCE"):
-        (inner_kind, inner), length = details
-        return Member(_member(inner_kind.name, inner).type, True, length or None)
-    return Member(details if isinstance(details, str) else details[0])
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core import Core
 from ..learn.signals import OnProgress
 from ..model.model import Model
-from ..runtime.supervisor import Supervisor
+from ..runtime.pipeline import Pipeline
 from ..sim.watched import Watched
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
@@ -23,10 +23,10 @@ def findings_in_bag(spec: FilterSpec, path: Path, options: BagOptions, on_progre
         if ros.nominal.type == ros.command.type:
             options = replace(options, remap={**options.remap, ros.nominal.topic: options.in_bag(ros.command.topic)})
         spec = spec.overridden(formulation="deterministic", adapt=False).model_copy(update={"people": None})
-        supervisor = Supervisor(Core(spec, Model(spec)), monitor=True, watches=False)
-        watched = Watched(supervisor)
+        pipeline = Pipeline(Core(spec, Model(spec)), is_monitoring=True, identifies=False)
+        watched = Watched(pipeline.health)
         try:
-            for _ in play(supervisor, bag, options, on_progress, needs_commands=False, watched=watched):
+            for _ in play(pipeline, bag, options, on_progress, needs_commands=False, watched=watched):
                 pass
         except ConfigError as error:
             return [f"The lidar was not held against the robot's motion: {error}"]

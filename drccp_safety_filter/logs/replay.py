@@ -13,14 +13,15 @@ from ..checks.wiring import check_sources
 from ..core import Core
 from ..learn.signals import OnProgress
 from ..runtime.decision import Decision
-from ..runtime.supervisor import Supervisor
-from ..sensing import frames
-from ..sensing.feed import Feed
+from ..runtime.events import Idle, Message, Tick, Transforms
+from ..runtime.pipeline import Pipeline
+from ..runtime.topics import Role, Topic
 from ..sensing.fields import set_stamp
+from ..sensing.message_types import TF, TF_STATIC, TF_TYPE
 from ..sim.closed_loop import Run
 from ..sim.watched import Watched
 from ..spec.errors import config_error
-from ..spec.filter_file import FilterSpec
+from ..spec.wiring import Lock, Source
 from .bags import Bag, BagOptions, open_bag
 
 _MOST_FAULTS = 5
@@ -28,7 +29,7 @@ _LONGEST_PAUSE = 60.0  # seconds without any message, through which it is worth 
 
 
 def play(
-    supervisor: Supervisor,
+    pipeline: Pipeline,
     bag: Bag,
     options: BagOptions,
     on_progress: OnProgress,
@@ -36,48 +37,37 @@ def play(
     watched: Watched | None = None,
 ) -> Iterator[tuple[float, Decision | str]]:
     """Each decision, and why each discarded command was; with times from the first message."""
-    spec, senses = supervisor.core.spec, supervisor.senses
-    check_sources(spec, supervisor.core.model)
-    options.check(spec.wiring)
-    has_commands = needs_commands or options.in_bag(senses.nominal.topic) in bag.types
-    feeds = _feeds_by_topic(spec, [*senses.sensors, *[senses.nominal] * has_commands], bag, options)
-    records = [feed for feed in senses.records if watched and bag.types.get(options.in_bag(feed.topic)) == feed.type]
-    senses.locks[:] = [lock for lock in senses.locks if options.in_bag(lock.topic) in bag.types]
-    for lock in senses.locks:
-        bag.require(options.in_bag(lock.topic), lock.type)
-        check_lock(spec, lock.key, lock.lock, bag.members)
-    leading = set(feeds)  # the filter's time begins with the first of these
-    for topic, more in _feeds_by_topic(spec, [*records, *senses.locks], bag, options).items():
-        feeds.setdefault(topic, []).extend(more)
-    trees = _transform_topics(bag, options) if senses.reads_tf else {}
-    senses.frames.absence = "" if trees else "The bag has no tf"
-    start = due = math.nan
+    topics = _topics_in_bag(pipeline, bag, options, needs_commands)
+    # The filter's time begins with the first of these.
+    leading = {name for name, each in topics.items() if {Role.MEASUREMENT, Role.NOMINAL} & {t.role for t in each}}
+    trees = _transform_topics(bag, options) if pipeline.reads_tf else {}
+    if not trees:
+        pipeline.expect_no_tf("The bag has no tf")
+    start = last = math.inf
 
     def tick(now: float) -> Iterator[tuple[float, Decision]]:
-        if decision := supervisor.tick(now):
+        if decision := pipeline.handle(Tick(now)):
             yield now - start, decision
         if watched:
-            watched.learn(now, now - start)
+            pipeline.handle(Idle(now))
+            watched.note(now - start)
 
-    for topic, now, message in bag.messages({*feeds, *trees}, on_progress):
-        if math.isnan(start) and topic in leading:
-            start = due = now
-        give_up = due + _LONGEST_PAUSE
-        while due < now:
-            yield from tick(due)
-            due = due + spec.period if due < give_up else now
+    for name, now, message in bag.messages({*topics, *trees}, on_progress):
+        start = min(start, now) if name in leading else start
+        while (due := max(pipeline.next_tick, start)) < now:
+            yield from tick(due if due <= last + _LONGEST_PAUSE else now)
+        last = now
         for each in _with_headers(message) if options.ignore_stamps else ():
             set_stamp(each.header, round(now * 1e9))
-        if topic in trees:
-            senses.receive_transforms(message, now, *trees[topic])
-        for feed in feeds.get(topic, ()):
-            discarded = senses.nominal.discarded
-            senses.receive(feed, message, now, publishers=bag.publishers[topic])
-            if senses.nominal.discarded > discarded:
-                yield now - start, senses.nominal.discarded_because
-            if feed is senses.nominal:
+        if name in trees:
+            pipeline.handle(Transforms(now, message, *trees[name]))
+        for topic in topics.get(name, ()):
+            discarded = pipeline.health.nominal.discarded
+            pipeline.handle(Message(now, topic.key, message, bag.publishers[name]))
+            if (nominal := pipeline.health.nominal).discarded > discarded:
+                yield now - start, nominal.discarded_because
+            if pipeline.next_tick == now:
                 yield from tick(now)
-                due = now + spec.period
 
 
 def _with_headers(message: Any) -> list[Any]:
@@ -93,13 +83,13 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
     """
     spec = core.spec
     check_sources(spec, core.model)
-    supervisor = Supervisor(core, monitor=True)
-    senses, watched = supervisor.senses, Watched(supervisor)
+    pipeline = Pipeline(core, is_monitoring=True)
+    health, watched = pipeline.health, Watched(pipeline.health)
     rows: list[list[float]] = []
     statuses: list[str] = []
     faults: Counter[str] = Counter()
     with open_bag(path) as bag:
-        for time, event in play(supervisor, bag, options, on_progress, watched=watched):
+        for time, event in play(pipeline, bag, options, on_progress, watched=watched):
             if isinstance(event, str):
                 faults[f"commands discarded: {event}"] += 1
                 continue
@@ -113,17 +103,17 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
     if not rows:
         raise config_error(
             path,
-            ". ".join(["gave the filter nothing to decide", *warnings, *filter(None, [supervisor.silent_because])]),
+            ". ".join(["gave the filter nothing to decide", *warnings, *filter(None, [health.silent_because])]),
         )
-    heard = [lock.topic for lock in senses.locks]
+    heard = [topic.name for topic in pipeline.topics if topic.role is Role.LOCK]
     warnings += [
         f"The bag lacks the lock {lock.topic}, so it is taken to be open."
         for lock in spec.wiring.locks
         if lock.topic not in heard
     ]
-    warnings += [warning for feed in senses.point_sources for warning in on_sensor(spec, core.model, feed)]
+    warnings += [warning for sensor in health.sensors for warning in on_sensor(spec, core.model, sensor)]
     findings = watched.findings()
-    warnings += [each for each in senses.warnings() if not any(each in finding for finding in findings)]
+    warnings += [each for each in health.sensor_warnings() if not any(each in finding for finding in findings)]
     warnings += [*findings, *watched.report()]
     return replace(Run.of_rows(rows, statuses, 0, len(spec.inputs)), watched=watched), warnings
 
@@ -131,19 +121,30 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
 def _transform_topics(bag: Bag, options: BagOptions) -> dict[str, tuple[bool, bool]]:
     """Whether each is the static one, and whether it is in the robot's namespace."""
     topics = {}
-    for name in (frames.TOPIC, frames.STATIC_TOPIC):
+    for name in (TF, TF_STATIC):
         for topic in (f"/{name}", options.in_bag(name)):
-            if bag.types.get(topic) == frames.TYPE:
-                topics[topic] = name == frames.STATIC_TOPIC, topic != f"/{name}"
+            if bag.types.get(topic) == TF_TYPE:
+                topics[topic] = name == TF_STATIC, topic != f"/{name}"
     return topics
 
 
-def _feeds_by_topic(spec: FilterSpec, wanted: list[Feed], bag: Bag, options: BagOptions) -> dict[str, list[Feed]]:
-    feeds: dict[str, list[Feed]] = {}
-    for feed in wanted:
-        topic = options.in_bag(feed.topic)
-        bag.require(topic, feed.type)
-        feeds.setdefault(topic, []).append(feed)
-        if feed.channel:
-            check_channel(spec, feed.key, feed.channel, bag.members)
-    return feeds
+def _topics_in_bag(pipeline: Pipeline, bag: Bag, options: BagOptions, needs_commands: bool) -> dict[str, list[Topic]]:
+    """By their names there. A lock that the bag lacks is taken to be open. Raises ConfigError."""
+    spec, found = pipeline.core.spec, dict[str, list[Topic]]()
+    check_sources(spec, pipeline.core.model)
+    options.check(spec.wiring)
+    for topic in list(pipeline.topics):
+        (key, role, entry), name = topic, options.in_bag(topic.name)
+        if role is Role.LOCK and name not in bag.types:
+            pipeline.ignore_lock(key)
+            continue
+        is_absent = name not in bag.types and role is Role.NOMINAL and not needs_commands
+        if is_absent or (role is Role.IDENTIFICATION and bag.types.get(name) != topic.type):
+            continue
+        bag.require(name, topic.type)
+        if isinstance(entry, Lock):
+            check_lock(spec, key, entry, bag.members)
+        elif isinstance(entry, Source):
+            check_channel(spec, key, entry, bag.members)
+        found.setdefault(name, []).append(topic)
+    return found

@@ -21,6 +21,7 @@ from .actuator_bounds import (
 from .model import Model
 
 PLANNED = 0.8  # of the file's rates; the rest is room to act, for noise, late ticks and a gain that stretches a stop
+WEAKEST = 0.2  # the least share of the file's braking that is planned with
 _UNKNOWN_LEVER = 1e6
 
 

@@ -79,6 +79,12 @@ class Model:
         return frozenset(name for name in known if self._read_by([name]) <= known)
 
     @cached_property
+    def predicted(self) -> frozenset[str]:
+        """The states and points that a running filter advances, given what its topics measure."""
+        measured = {name for source in self.dynamics.spec.wiring.state for name in source.fields}
+        return self.predictable(self.needed | (self.influential & measured))
+
+    @cached_property
     def points_are_affine(self) -> bool:
         """In the points, as they are under any rigid motion."""
         dynamics, points = self.dynamics, self.dynamics.spec.points

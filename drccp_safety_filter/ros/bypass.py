@@ -6,7 +6,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ..runtime.supervisor import Supervisor
+from ..runtime.pipeline import Pipeline
 from . import graph, qos
 from .messages import message_class
 
@@ -19,8 +19,8 @@ class BypassWatch:
     At other times it does not, since hearing its own commands would delay them.
     """
 
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        self._node, self._supervisor, self._command = node, supervisor, supervisor.core.spec.wiring.command
+    def __init__(self, node: Node, pipeline: Pipeline) -> None:
+        self._node, self._health, self._command = node, pipeline.health, pipeline.core.spec.wiring.command
         self._topic = node.resolve_topic_name(self._command.topic)
         self._subscription: Any = None
         self._heard = -math.inf
@@ -47,8 +47,8 @@ class BypassWatch:
         return f"{self._topic} has {len(others)} other publisher(s), whose commands are not filtered: {names}"
 
     def _expects_others(self) -> bool:
-        return self._command.release_after is not None and not self._supervisor.is_commanding
+        return self._command.release_after is not None and not self._health.is_commanding
 
     def _hear(self, _: bytes) -> None:
-        if not self._supervisor.is_commanding:
+        if not self._health.is_commanding:
             self._heard = time.monotonic()

@@ -4,6 +4,7 @@ import os
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,8 +20,9 @@ from ..checks.sight import on_sensor
 from ..checks.view import ViewCheck
 from ..checks.wiring import check_sources
 from ..core import Core
-from ..runtime.supervisor import Supervisor
-from ..sensing.feed import Feed
+from ..runtime.events import Idle, Message
+from ..runtime.pipeline import Pipeline
+from ..runtime.topics import Role, Topic
 from ..sensing.fields import stamp_of
 from ..spec.errors import ConfigError
 from ..spec.text import checksum
@@ -78,19 +80,22 @@ def examine(
 class Examination:
     def __init__(self, node: Node, core: Core) -> None:
         self._node, self._core, self._now = node, core, clock_of(node)
-        self._senses = senses = Supervisor(core, monitor=True).senses
+        self._pipeline = pipeline = Pipeline(core, is_monitoring=True)
+        self._health = pipeline.health
         self._arrivals: dict[str, list[float]] = defaultdict(list)
         self._problems: Counter[str] = Counter()
-        self._looks, self._view = 0, ViewCheck(core.spec, senses)
+        self._looks, self._view = 0, ViewCheck(core.spec, pipeline.health)
         self._reports: dict[str, Any] = {}
-        self._feeds = [*senses.sensors, *(lock for lock in senses.locks if lock.lock.timeout), senses.nominal]
-        for topic, kind in {feed.topic: feed.type for feed in self._feeds}.items():
-            feeds = [feed for feed in self._feeds if feed.topic == topic]
-            node.create_subscription(message_class(kind), topic, partial(self._receive, feeds), qos.BURSTS)
-        for lock in (lock for lock in senses.locks if not lock.lock.timeout):  # only so that their QoS can be compared
-            node.create_subscription(message_class(lock.type), lock.topic, lambda _: None, qos.of_a_lock(False)[0])
-        if senses.reads_tf:
-            TransformInlet(node, senses, lambda: self._problems.update(["a transform could not be read"]))
+        by_role = {role: [topic for topic in pipeline.topics if topic.role is role] for role in Role}
+        self._measurements, locks = by_role[Role.MEASUREMENT], by_role[Role.LOCK]
+        self._topics = [*self._measurements, *(lock for lock in locks if lock.entry.timeout), *by_role[Role.NOMINAL]]
+        for name, kind in {topic.name: topic.type for topic in self._topics}.items():
+            topics = [topic for topic in self._topics if topic.name == name]
+            node.create_subscription(message_class(kind), name, partial(self._receive, topics), qos.BURSTS)
+        for lock in (lock for lock in locks if not lock.entry.timeout):  # only so that their QoS can be compared
+            node.create_subscription(message_class(lock.type), lock.name, lambda _: None, qos.of_a_lock(False)[0])
+        if pipeline.reads_tf:
+            TransformInlet(node, pipeline, lambda: self._problems.update(["a transform could not be read"]))
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.BURSTS)
 
     def listen(self, seconds: float) -> None:
@@ -106,38 +111,36 @@ class Examination:
             executor.spin_once(timeout_sec=0.02)
             if clock >= due:
                 due, now, self._looks = clock + 0.05, self._now() * 1e-9, self._looks + 1
-                heard = [feed for feed in self._senses.sensors if feed.topic in self._arrivals]
-                self._problems.update({reading.problem(now) for feed in heard for reading in feed.readings} - {""})
+                heard = [topic.key for topic in self._measurements if topic.name in self._arrivals]
+                self._problems.update({text for key in heard for text in self._health.topic(key, now).problems})
                 self._view.look(now)
-                self._senses.check_motion(now, is_commanding=False)
+                self._pipeline.handle(Idle(now))
         executor.shutdown()
 
     def _awaits_more(self) -> bool:
-        is_silent = any(feed.topic not in self._arrivals for feed in self._senses.sensors)
+        is_silent = any(topic.name not in self._arrivals for topic in self._measurements)
         return is_silent or not filters_of(self._node, self._core.spec.wiring) <= self._reports.keys()
 
     def _heard_few(self) -> bool:
-        return any(0 < len(self._arrivals.get(feed.topic, ())) < _ENOUGH for feed in self._feeds)
+        return any(0 < len(self._arrivals.get(topic.name, ())) < _ENOUGH for topic in self._topics)
 
-    def _receive(self, feeds: list[Feed], message: Any) -> None:
-        now, topic = self._now() * 1e-9, feeds[0].topic
-        self._arrivals[topic].append(now)
-        publishers = self._node.count_publishers(self._node.resolve_topic_name(topic))
-        for feed in feeds:
-            try:
-                self._senses.receive(feed, message, now, 0.0, publishers)
-                self._view.note(feed, message)
-            except Exception as error:
-                feed.spoil(f"could not be read: {error}")
-        if (stamp := stamp_of(message)) and feeds[0] is not self._senses.nominal:
-            self._arrivals[f"age of {topic}"].append(now - stamp)
+    def _receive(self, topics: list[Topic], message: Any) -> None:
+        now, name = self._now() * 1e-9, topics[0].name
+        self._arrivals[name].append(now)
+        publishers = self._node.count_publishers(self._node.resolve_topic_name(name))
+        for topic in topics:
+            with suppress(Exception):  # it is among the topic's problems then
+                self._pipeline.handle(Message(now, topic.key, message, publishers))
+                self._view.note(topic.key, message)
+        if (stamp := stamp_of(message)) and topics[0].role is not Role.NOMINAL:
+            self._arrivals[f"age of {name}"].append(now - stamp)
 
     def _on_diagnostics(self, message: Any) -> None:
         self._reports |= {f"/{status.name}": status for status in message.status if status.hardware_id}
 
     def _rates(self) -> Iterator[tuple[str, str, str]]:
         """Each topic, its rate, and its usual age on arrival."""
-        for topic in dict.fromkeys(feed.topic for feed in self._feeds):
+        for topic in dict.fromkeys(each.name for each in self._topics):
             times, ages = self._arrivals.get(topic, []), self._arrivals.get(f"age of {topic}")
             rate = (
                 f"{(len(times) - 1) / np.ptp(times):.3g} Hz" if len(set(times)) > 1 else "once" if times else "silent"
@@ -150,32 +153,31 @@ class Examination:
         notes = ["no filter is running on these topics"] * (not routes.filters)
         notes += [*routes.notes, *self._view.findings(are_faults=False)]
         distinct = list(dict.fromkeys(filter(None, faults)))
-        scans = self._senses.scans if self._senses.track else []
-        unchecked = [feed.topic for feed in scans if feed.motion_check and not feed.motion_check.latency.fit]
+        unchecked = self._health.lidars_of_unknown_latency()
         return Verdict(distinct, notes, list(self._rates()), list(routes.reached), bool(routes.filters), unchecked)
 
     def _faults(self) -> Iterator[str]:
-        node, senses, spec = self._node, self._senses, self._core.spec
-        for feed in self._feeds:
-            if feed.topic not in self._arrivals:
-                why = graph.why_silent(node, feed)
-                yield "" if feed is senses.nominal and why.endswith("sends nothing") else why  # a driver may rest
+        node, health, spec = self._node, self._health, self._core.spec
+        for topic in self._topics:
+            if topic.name not in self._arrivals:
+                why = graph.why_silent(node, topic)
+                yield "" if topic.role is Role.NOMINAL and why.endswith("sends nothing") else why  # a driver may rest
         lasting = [text for text, count in self._problems.items() if count > _NOW_AND_THEN * self._looks]
         yield from lasting
-        yield from map(self._too_slow, (*senses.sensors, senses.nominal))
-        for feed in senses.sensors:
-            yield graph.who_shares(node, feed) if any(feed.topic in text for text in lasting) else ""
-        yield f"commands would be DISCARDED: {senses.nominal.discarded_because}" * bool(senses.nominal.discarded)
+        yield from (self._too_slow(topic) for topic in self._topics if topic.role is not Role.LOCK)
+        for topic in self._measurements:
+            yield graph.who_shares(node, topic) if any(topic.name in text for text in lasting) else ""
+        yield f"commands would be DISCARDED: {health.nominal.discarded_because}" * bool(health.nominal.discarded)
         is_simulated, has_a_clock = node.get_parameter("use_sim_time").value, node.count_publishers("/clock")
         if is_simulated and not self._now():
             yield "use_sim_time is set, but nothing has come on /clock"
         elif has_a_clock and not is_simulated and any("clock" in text for text in lasting):
             yield "/clock has a publisher: give the filter use_sim_time:=true, and this command --use-sim-time"
-        for source in senses.point_sources:
-            yield from on_sensor(spec, self._core.model, source) if source.placement.frame else ()
-        yield from senses.warnings()
+        for sensor in health.sensors:
+            yield from on_sensor(spec, self._core.model, sensor) if sensor.frame else ()
+        yield from health.sensor_warnings()
         yield from self._view.findings(are_faults=True)
-        yield from (graph.who_is_unheard(node, lock.topic, lock.type) for lock in senses.locks)
+        yield from (graph.who_is_unheard(node, lock.topic, lock.type) for lock in spec.wiring.locks)
 
     def _as_reported(self, name: str) -> str:
         if (report := self._reports.get(name)) is None:
@@ -189,16 +191,16 @@ class Examination:
             return f"{name} runs {report.hardware_id}, whose text differs from this file's. Start it anew with this one"
         return ""
 
-    def _too_slow(self, feed: Feed) -> str:
+    def _too_slow(self, topic: Topic) -> str:
         """The gap between two messages and the age of the first must together stay within the timeout."""
-        times, ages = self._arrivals.get(feed.topic, []), self._arrivals.get(f"age of {feed.topic}", [0.0])
+        times, ages = self._arrivals.get(topic.name, []), self._arrivals.get(f"age of {topic.name}", [0.0])
         if len(times) < 3:
             return ""
-        gaps, age, timeout = np.sort(np.diff(times)), max(np.median(ages), 0.0), feed.readings[0].timeout
+        gaps, age, timeout = np.sort(np.diff(times)), max(np.median(ages), 0.0), topic.entry.timeout
         # A driver may pause. For a sensor, one gap may be this process's own doing, but not two.
-        gap = gaps[(len(gaps) - 1) // 2 if feed is self._senses.nominal else -2]
+        gap = gaps[(len(gaps) - 1) // 2 if topic.role is Role.NOMINAL else -2]
         if age > timeout or gap + age <= timeout:
             return ""
         return (
-            f"{feed.topic} has gaps of {gap:.2g} s and is {age:.2g} s late: too slow for its timeout of {timeout:g} s"
+            f"{topic.name} has gaps of {gap:.2g} s and is {age:.2g} s late: too slow for its timeout of {timeout:g} s"
         )

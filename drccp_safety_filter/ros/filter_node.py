@@ -2,7 +2,6 @@
 
 import time
 import traceback
-from contextlib import suppress
 from functools import partial
 
 from rcl_interfaces.msg import SetParametersResult
@@ -16,8 +15,10 @@ from ..checks.channels import check_channels
 from ..checks.wiring import check_sources
 from ..model.model import Model
 from ..runtime.decision import Decision
+from ..runtime.events import Idle, Shutdown
+from ..runtime.settings import TOP_SPEED
+from ..runtime.topics import Role, Topic
 from ..runtime.watchdog import Watchdog
-from ..sensing.locks import LockFeed
 from ..sensing.outgoing import CommandWriter
 from ..spec.errors import ConfigError
 from . import qos
@@ -27,7 +28,7 @@ from .parameters import clock_of, declare, load_config, warn_of_misspelt
 from .reporting import Reporter
 from .stalls import StallWatch
 from .transforms import TransformInlet
-from .tuning import TOP_SPEED, Tuner
+from .tuning import Tuner
 
 _SETTINGS = {
     "formulation": "drccp_unbounded, drccp_bounded, robust, gaussian or deterministic.",
@@ -55,37 +56,25 @@ class FilterNode(Node):
         check_sources(spec, model)
         check_channels(spec, installed_members)
         self.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for some minutes.")
-        self._tuner = Tuner(spec, model, settings, self._log_error)
-        self._supervisor = self._tuner.supervisor
-        assert spec.ros is not None
+        self._writer = CommandWriter(spec, installed_members, new_message)
+        self._tuner = Tuner(spec, model, settings, self._log_error, self._writer.is_whole)
+        self._pipeline = pipeline = self._tuner.pipeline
         self.set_parameters([Parameter(name, value=value) for name, value in self._tuner.in_effect().items()])
         self.add_on_set_parameters_callback(self._on_parameters)
 
-        senses = self._supervisor.senses
-        if self.resolve_topic_name(senses.nominal.topic) == self.resolve_topic_name(spec.ros.command.topic):
+        command = spec.wiring.command
+        if self.resolve_topic_name(spec.wiring.nominal.topic) == self.resolve_topic_name(command.topic):
             raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
-        self._writer = CommandWriter(spec, installed_members, new_message)
-        self._publisher = self.create_publisher(type(self._writer.message), spec.ros.command.topic, qos.RELIABLE)
-        self._reporter = Reporter(self, self._supervisor, self._tuner.hand_over.warnings)
-        self._last_trace, self._steered = "", spec.steered if spec.ros.command.steering_angle else None
-        self._now, self._stalls = clock_of(self), StallWatch()
-        self._supervisor.whole_inputs = self._writer.is_whole if any(self._writer.is_whole) else ()
-        # The executor serves subscriptions in this order, so a command meets the state that came with it.
-        for lock in senses.locks:
-            for profile in qos.of_a_lock(bool(lock.lock.timeout)):
-                Inlet(self, senses, [lock], self._stalls, self._log_exception, partial(self._on_lock, lock), profile)
-        self._transforms = TransformInlet(self, senses, self._log_exception) if senses.reads_tf else None
-        for topic in dict.fromkeys(feed.topic for feed in (*senses.sensors, *senses.records)):
-            feeds = [feed for feed in (*senses.sensors, *senses.records) if feed.topic == topic]
-            Inlet(self, senses, feeds, self._stalls, self._log_exception, self._on_measurement)
-        Inlet(self, senses, [senses.nominal], self._stalls, self._log_exception, self._on_nominal)
+        self._publisher = self.create_publisher(type(self._writer.message), command.topic, qos.RELIABLE)
+        self._reporter = Reporter(self, pipeline, self._tuner.hand_over.warnings)
+        self._last_trace, self._now, self._stalls = "", clock_of(self), StallWatch()
+        self._subscribe()
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
-        self._watchdog = Watchdog(self._supervisor, self._publish, self._now, self._log_exception, is_simulated)
+        self._watchdog = Watchdog(pipeline, self._publish, self._now, self._log_exception, is_simulated)
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
-        shortcomings = self._supervisor.watch.shortcomings() if self._supervisor.watch else []
-        for warning in (*advice(self._supervisor.core.spec, model), *shortcomings):
+        for warning in (*advice(pipeline.core.spec, model), *pipeline.health.adaptation_warnings()):
             self.get_logger().warning(warning)
 
     def start(self) -> None:
@@ -94,21 +83,28 @@ class FilterNode(Node):
     def stop(self) -> None:
         self._watchdog.close()
         nanoseconds = self._now()
-        decision = self._supervisor.stop(nanoseconds * 1e-9, "the node is shutting down")
+        decision = self._pipeline.handle(Shutdown(nanoseconds * 1e-9))
         if decision is not None:
             self._publish(decision, nanoseconds)
             self._publisher.wait_for_all_acked(Duration(seconds=1))
         self._tuner.close()
 
-    def _on_measurement(self, nanoseconds: int) -> None:
-        with suppress(Exception):  # the tick would meet the same fault, and deals with it
-            self._supervisor.estimator.gather(nanoseconds * 1e-9)
+    def _subscribe(self) -> None:
+        """The executor serves subscriptions in this order, so a command meets the state that came with it."""
+        pipeline, measurements = self._pipeline, dict[str, list[Topic]]()
+        subscribe = partial(Inlet, self, pipeline, stalls=self._stalls, on_error=self._log_exception, tick=self._answer)
+        for topic in pipeline.topics:
+            if topic.role is Role.LOCK:
+                for profile in qos.of_a_lock(bool(topic.entry.timeout)):
+                    subscribe([topic], profile=profile)
+            elif topic.role is not Role.NOMINAL:
+                measurements.setdefault(topic.name, []).append(topic)
+        self._transforms = TransformInlet(self, pipeline, self._log_exception) if pipeline.reads_tf else None
+        for topics in measurements.values():
+            subscribe(topics)
+        subscribe([topic for topic in pipeline.topics if topic.role is Role.NOMINAL])
 
-    def _on_lock(self, lock: LockFeed, nanoseconds: int) -> None:
-        if lock.objection(nanoseconds * 1e-9) and self._supervisor.is_commanding:
-            self._tick_at(nanoseconds)
-
-    def _on_nominal(self, nanoseconds: int) -> None:
+    def _answer(self, nanoseconds: int) -> None:
         self._tick_at(nanoseconds)
         self._timer.reset()
 
@@ -121,26 +117,23 @@ class FilterNode(Node):
         try:
             for decision in decisions:
                 self._reporter.after_tick(decision, now, self._watchdog.elapsed)
-            allowed = _FOR_FITTING * self._supervisor.core.spec.period
-            if self._supervisor.watch and self._supervisor.watch.is_due(now) and allowed > 2 * _HEAD_START:
+            allowed = _FOR_FITTING * self._pipeline.core.spec.period
+            if self._pipeline.is_fit_due(now) and allowed > 2 * _HEAD_START:
                 time.sleep(_HEAD_START)
-            if self._supervisor.learn(now, time.perf_counter() + allowed):
-                self._reporter.after_learning()
+            deadline = time.perf_counter() + allowed
+            self._pipeline.handle(Idle(now, lambda: time.perf_counter() > deadline))
+            self._reporter.after_idle()
         except Exception:
             self._log_exception()
 
     def _publish(self, decision: Decision, nanoseconds: int) -> None:
-        values = decision.command.tolist()
-        if self._steered:
-            values[self._steered.turn] = decision.angle
-        nominal = self._supervisor.senses.nominal
-        forwarded = nominal.message if decision.is_the_drivers else None
-        self._publisher.publish(self._writer.write(values, nanoseconds, nominal.frame, forwarded))
+        values = decision.values_to_send(self._pipeline.core.spec)
+        self._publisher.publish(self._writer.write(values, nanoseconds, *self._pipeline.origin_of(decision)))
 
     def _report(self) -> None:
         now = self._now() * 1e-9
         self._stalls.earliest_arrival(time.perf_counter(), now)
-        if self._supervisor.senses.clock_went_back(now):  # and may be paused there, with the tick's timer
+        if self._pipeline.health.clock_went_back(now):  # and may be paused there, with the tick's timer
             self._tick()
         try:
             self._reporter.periodically()

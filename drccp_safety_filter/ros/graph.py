@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
-from ..sensing.feed import Feed
+from ..runtime.topics import Topic
 
 
 def _is_own(node: Node, endpoint: Any) -> bool:
@@ -20,17 +20,17 @@ def _own_profiles(node: Node, endpoints: list[Any]) -> list[Any]:
     return [endpoint.qos_profile for endpoint in endpoints if _is_own(node, endpoint)]
 
 
-def why_silent(node: Node, feed: Feed) -> str:
-    """Why nothing arrives for the feed, as far as the graph shows."""
-    topic = node.resolve_topic_name(feed.topic)
-    publishers = node.get_publishers_info_by_topic(feed.topic)
+def why_silent(node: Node, read: Topic) -> str:
+    """Why nothing arrives on a topic, as far as the graph shows."""
+    topic = node.resolve_topic_name(read.name)
+    publishers = node.get_publishers_info_by_topic(read.name)
     if not publishers:
         return f"{topic} is silent: it has no publisher"
-    matching = [publisher for publisher in publishers if publisher.topic_type == feed.type]
+    matching = [publisher for publisher in publishers if publisher.topic_type == read.type]
     if not matching:
         found = ", ".join(sorted({publisher.topic_type for publisher in publishers}))
-        return f"{topic} is silent: it carries {found}, but the file expects {feed.type}"
-    own = _own_profiles(node, node.get_subscriptions_info_by_topic(feed.topic))
+        return f"{topic} is silent: it carries {found}, but the file expects {read.type}"
+    own = _own_profiles(node, node.get_subscriptions_info_by_topic(read.name))
     verdicts = [qos_check_compatible(publisher.qos_profile, profile) for publisher in matching for profile in own]
     if verdicts and all(verdict == QoSCompatibility.ERROR for verdict, _ in verdicts):
         return f"{topic} is silent: its publisher's QoS is incompatible ({verdicts[0][1]})"
@@ -72,8 +72,8 @@ def names_of(endpoints: list[Any]) -> str:
     return ", ".join(sorted(f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in endpoints))
 
 
-def who_shares(node: Node, feed: Feed) -> str:
+def who_shares(node: Node, read: Topic) -> str:
     """The publishers of a topic that has several, or nothing."""
-    publishers = node.get_publishers_info_by_topic(feed.topic)
-    topic = node.resolve_topic_name(feed.topic)
+    publishers = node.get_publishers_info_by_topic(read.name)
+    topic = node.resolve_topic_name(read.name)
     return f"{topic} has {len(publishers)} publishers: {names_of(publishers)}" if len(publishers) > 1 else ""

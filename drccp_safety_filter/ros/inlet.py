@@ -8,8 +8,9 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from ..sensing.feed import Feed
-from ..sensing.senses import Senses
+from ..runtime.events import Message
+from ..runtime.pipeline import Pipeline
+from ..runtime.topics import Role, Topic
 from ..spec.sensors import Cloud
 from . import qos
 from .messages import message_class
@@ -18,25 +19,25 @@ from .stalls import StallWatch
 
 
 class Inlet:
-    """Hands a topic's messages to the senses. `on_error` is called inside an exception; `then` gets the time."""
+    """Hands a topic's messages to a pipeline. `on_error` is called inside an exception; `tick` gets nanoseconds."""
 
     def __init__(
         self,
         node: Node,
-        senses: Senses,
-        feeds: Sequence[Feed],
+        pipeline: Pipeline,
+        topics: Sequence[Topic],
         stalls: StallWatch,
         on_error: Callable[[], None],
-        then: Callable[[int], None] | None = None,
+        tick: Callable[[int], None],
         profile: QoSProfile | None = None,
     ) -> None:
-        self._node, self._senses, self._feeds, self._stalls = node, senses, feeds, stalls
-        feed = feeds[0]
-        self._on_error, self._then = on_error, then
-        self._now, self._type = clock_of(node), message_class(feed.type)
-        self._topic = node.resolve_topic_name(feed.topic)
-        self._profile = profile or (qos.LARGE if feed.type == Cloud.type else qos.BURSTS)
-        self._handle = node.create_subscription(self._type, feed.topic, self._receive, self._profile).handle
+        self._node, self._pipeline, self._topics, self._stalls = node, pipeline, topics, stalls
+        topic = topics[0]
+        self._on_error, self._tick = on_error, tick
+        self._now, self._type = clock_of(node), message_class(topic.type)
+        self._topic = node.resolve_topic_name(topic.name)
+        self._profile = profile or (qos.LARGE if topic.type == Cloud.type else qos.BURSTS)
+        self._handle = node.create_subscription(self._type, topic.name, self._receive, self._profile).handle
 
     def _receive(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
@@ -51,15 +52,14 @@ class Inlet:
             self._hand_over(waiting)
 
     def _hand_over(self, messages: list[Any]) -> None:
-        feeds, nanoseconds = self._feeds, self._now()
-        now = nanoseconds * 1e-9
+        topics, nanoseconds = self._topics, self._now()
+        now, role = nanoseconds * 1e-9, topics[0].role
         sent_by = self._stalls.earliest_arrival(time.perf_counter(), now)
-        publishers = 1 if feeds[0] is self._senses.nominal else self._node.count_publishers(self._topic)
-        for message, feed in product(messages, feeds):
+        publishers = 1 if role is Role.NOMINAL else self._node.count_publishers(self._topic)
+        for message, topic in product(messages, topics):
             try:
-                self._senses.receive(feed, message, now, sent_by, publishers)
+                self._pipeline.handle(Message(now, topic.key, message, publishers, sent_by))
             except Exception:
-                feed.spoil("could not be read")
                 self._on_error()
-        if self._then:
-            self._then(nanoseconds)
+        if role in (Role.NOMINAL, Role.LOCK) and self._pipeline.next_tick == now:  # any other tick is the timer's
+            self._tick(nanoseconds)

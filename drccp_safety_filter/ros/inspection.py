@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Iterator
-from functools import lru_cache
 
 from rclpy.node import Node
 
 from ..checks.sight import on_sensor
-from ..runtime.supervisor import Supervisor
+from ..core import Core
+from ..runtime.pipeline import Pipeline
+from ..runtime.topics import Role, Topic
+from ..spec.errors import Key
 from . import graph
 from .bypass import BypassWatch
 
@@ -18,44 +20,31 @@ _MEMORY = 1.5  # seconds for which a discarded command is reported
 
 
 class Inspector:
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        self._node, self._supervisor, self._senses = node, supervisor, supervisor.senses
-        self._bypass = BypassWatch(node, supervisor)
-        # It is slow, so it is asked again only when the filter or the sensor's least range has changed.
-        self._sight = lru_cache(256)(lambda core, feed, _: on_sensor(core.spec, core.model, feed))
+    def __init__(self, node: Node, pipeline: Pipeline) -> None:
+        self._node, self._pipeline, self._health = node, pipeline, pipeline.health
+        self._bypass = BypassWatch(node, pipeline)
+        self._blind_zones: dict[Key, tuple[Core, float, list[str]]] = {}  # with what they were found under
         self._due, self._inspected_at = time.monotonic() + _DISCOVERY_TIME, -math.inf
         self._standing: list[str] = []
         self._discarded, self._discarded_at = 0, -math.inf
 
     def warnings(self) -> list[str]:
         """Call often. Each text stays the same while its cause does."""
-        clock, nominal = time.monotonic(), self._senses.nominal
+        clock, nominal = time.monotonic(), self._health.nominal
         self._bypass.listen_if_silent()
         if clock >= self._due:
             self._due, self._standing = clock + _PERIOD, list(dict.fromkeys(filter(None, self._inspect())))
         if nominal.discarded != self._discarded:
             self._discarded, self._discarded_at = nominal.discarded, clock
         is_recent = clock - self._discarded_at < _MEMORY
-        return [f"a command was DISCARDED: {nominal.discarded_because}"] * is_recent + self._standing
+        discarded = [f"a command was DISCARDED: {nominal.discarded_because}"] * is_recent
+        return [*discarded, *self._standing, *self._health.sensor_warnings(), *self._health.model_warnings()]
 
     def _inspect(self) -> Iterator[str]:
-        node, senses, command = self._node, self._senses, self._supervisor.core.spec.wiring.command
+        node, command = self._node, self._pipeline.core.spec.wiring.command
         now = node.get_clock().now().nanoseconds * 1e-9
-        # A driver who has paused is no fault.
-        is_awaited = senses.nominal.reading.value is None and not senses.nominal.discarded
-        for feed in [*senses.sensors, *[senses.nominal] * is_awaited]:
-            if now - feed.arrival > feed.readings[0].timeout:
-                yield graph.why_silent(node, feed)
-            elif feed is not senses.nominal and any(reading.problem(now) for reading in feed.readings):
-                yield graph.who_shares(node, feed)
-        yield from (graph.who_is_unheard(node, lock.topic, lock.type) for lock in senses.locks)
-        needed = {feed.topic for feed in senses.sensors}
-        for record in senses.records if self._supervisor.core.spec.uncertainty.adapt else ():
-            if record.topic not in needed and now - record.arrival > _DISCOVERY_TIME:
-                yield f"nothing comes on {record.topic}, so the filter cannot adapt"
-        for source in senses.point_sources:
-            yield from self._sight(self._supervisor.core, source, source.range_min) if source.placement.frame else ()
-        yield from senses.warnings()
+        yield from (self._of_a_topic(topic, now) for topic in self._pipeline.topics)
+        yield from self._of_blind_zones()
         yield graph.who_cannot_hear(node, command.topic, command.type)
         yield self._bypass.warning()
         if now == 0:
@@ -63,3 +52,24 @@ class Inspector:
         elif now == self._inspected_at:
             yield "the clock is paused, so nothing times out"
         self._inspected_at = now
+
+    def _of_a_topic(self, topic: Topic, now: float) -> str:
+        if topic.role is Role.LOCK:
+            return graph.who_is_unheard(self._node, topic.name, topic.type)
+        health, nominal = self._health.topic(topic.key, now), self._health.nominal
+        if topic.role is Role.IDENTIFICATION:
+            is_missed = self._pipeline.core.spec.uncertainty.adapt and health.silent_for > _DISCOVERY_TIME
+            return f"nothing comes on {topic.name}, so the filter cannot adapt" if is_missed else ""
+        if topic.role is Role.NOMINAL and (nominal.has_come or nominal.discarded):
+            return ""  # a driver who has paused is no fault
+        if health.silent_for > topic.entry.timeout:
+            return graph.why_silent(self._node, topic)
+        return graph.who_shares(self._node, topic) if health.problems and topic.role is Role.MEASUREMENT else ""
+
+    def _of_blind_zones(self) -> Iterator[str]:
+        """This is slow, so it is asked again only when the settings or a sensor's least range have changed."""
+        core, found = self._pipeline.core, self._blind_zones
+        for sensor in (each for each in self._health.sensors if each.frame):
+            if found.get(sensor.key, ())[:2] != (core, sensor.range_min):
+                found[sensor.key] = core, sensor.range_min, on_sensor(core.spec, core.model, sensor)
+            yield from found[sensor.key][2]

@@ -4,9 +4,8 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ..runtime.decision import Decision
-from ..runtime.supervisor import Supervisor
-from ..sensing.placement import robot_frame
+from ..runtime.scene import Scene
+from ..spec.body import Body
 
 _RED, _GREEN, _AMBER = (1.0, 0.0, 0.0), (0.0, 0.8, 0.2), (1.0, 0.6, 0.0)
 _BLUE, _GREY = (0.2, 0.4, 1.0), (0.5, 0.5, 0.5)
@@ -14,36 +13,33 @@ _PINK, _HEXAGON = (0.9, 0.2, 0.8), np.exp(1j * np.arange(6) * np.pi / 3)
 _MOST_POINTS = 300  # of a list; each is slow to make, and a command may be waiting
 
 
-def markers(supervisor: Supervisor, decision: Decision, now: float) -> MarkerArray:
-    senses, spec = supervisor.senses, supervisor.core.spec
-    sensor, body, names = (robot_frame(spec.wiring.frame, senses.frames), np.eye(4)), spec.body, spec.points
-    for source in senses.point_sources[:1]:
-        sensor, names = (source.placement.frame, source.placement.latest), spec.names_given_by(source.sensor)
-    if not sensor[0]:
+def markers(scene: Scene, body: Body | None) -> MarkerArray:
+    if not scene.frame:
         return MarkerArray()
-    limiting = spec.narrowed(decision.result.limiting_points.reshape(-1, spec.point_width), names) @ np.array([1, 1j])
-    drawn = [_marker("limiting_points", Marker.SPHERE_LIST, 0.1, _RED, limiting, sensor)]
-    outline = body.outline @ np.array([1, 1j]) if body else np.empty(0)
+    sensor, outline = (scene.frame, scene.pose), _places(body.outline) if body else np.empty(0)
+    drawn = [_marker("limiting_points", Marker.SPHERE_LIST, 0.1, _RED, _places(scene.limiting), sensor)]
     if body:
         drawn.append(_marker("footprint", Marker.LINE_LIST, 0.02, _GREEN, _loop(outline), sensor))
-    if supervisor.stopping:
+    if scene.stops is not None:
         lines = [np.empty(0)]
-        for x, y, heading in supervisor.stopping.traces(decision).transpose(0, 2, 1):
+        for x, y, heading in scene.stops.transpose(0, 2, 1):
             centres = x + 1j * y
             lines += [np.repeat(centres, 2)[1:-1], _loop(centres[-1] + outline * np.exp(1j * heading[-1]))]
         drawn.append(_marker("braking_path", Marker.LINE_LIST, 0.01, _AMBER, np.concatenate(lines), sensor))
-    if recalled := supervisor.senses.surroundings.recalled:
-        kinds = np.split(recalled.points @ np.array([1, 1j]), [len(recalled.points) - recalled.unseen])
-        for name, colour, places in zip(("remembered", "unseen"), (_BLUE, _GREY), kinds, strict=True):
-            drawn.append(_marker(name, Marker.POINTS, 0.03, colour, places[:: 1 + len(places) // _MOST_POINTS], sensor))
-    if spec.people:
-        lines = [np.empty(0)]
-        for movers in senses.movers(now):
-            pairs = movers.points.view(complex).reshape(-1, 2)
-            for index in np.argsort(np.abs(pairs[:, 0]))[: _MOST_POINTS // 10].tolist():  # a disc, and a second's way
-                lines += [_loop(pairs[index, 0] + movers.radii[index] * _HEXAGON), pairs[index]]
+    for name, colour, points in (("remembered", _BLUE, scene.remembered), ("unseen", _GREY, scene.unobserved)):
+        if points is not None:
+            some = _places(points[:: 1 + len(points) // _MOST_POINTS])
+            drawn.append(_marker(name, Marker.POINTS, 0.03, colour, some, sensor))
+    if scene.moving is not None:
+        lines, pairs = [np.empty(0)], _places(scene.moving[:, :4].reshape(-1, 2, 2))
+        for index in np.argsort(np.abs(pairs[:, 0]))[: _MOST_POINTS // 10].tolist():  # a disc, and a second's way
+            lines += [_loop(pairs[index, 0] + scene.moving[index, 4] * _HEXAGON), pairs[index]]
         drawn.append(_marker("moving", Marker.LINE_LIST, 0.03, _PINK, np.concatenate(lines), sensor))
     return MarkerArray(markers=drawn)
+
+
+def _places(points: np.ndarray) -> np.ndarray:
+    return points @ np.array([1, 1j])
 
 
 def _loop(corners: np.ndarray) -> np.ndarray:

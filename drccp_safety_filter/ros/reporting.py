@@ -13,7 +13,8 @@ from visualization_msgs.msg import MarkerArray
 from ..result import Status
 from ..runtime.activity import BLOCKED, STOPPED, WAITING, Activity
 from ..runtime.decision import Decision
-from ..runtime.supervisor import Supervisor
+from ..runtime.pipeline import Pipeline
+from ..runtime.topics import Role
 from ..snapshot import Limit
 from ..spec.text import checksum
 from . import qos
@@ -40,9 +41,9 @@ _MEANINGS = {
 
 
 class Reporter:
-    def __init__(self, node: Node, supervisor: Supervisor, more_warnings: Callable[[], list[str]]) -> None:
-        self._more_warnings, spec = more_warnings, supervisor.core.spec
-        self._node, self._supervisor, self._inspector = node, supervisor, Inspector(node, supervisor)
+    def __init__(self, node: Node, pipeline: Pipeline, more_warnings: Callable[[], list[str]]) -> None:
+        self._more_warnings, spec = more_warnings, pipeline.core.spec
+        self._node, self._pipeline, self._inspector = node, pipeline, Inspector(node, pipeline)
         self._activity, self._checksum = Activity(spec, spec.wiring.blocked_after), checksum(spec.path)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
         self._barriers = node.create_publisher(Float64MultiArray, "~/barriers", qos.RELIABLE)
@@ -51,7 +52,7 @@ class Reporter:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._barrier_message = labelled_array(spec.barriers)
         self._barriers_are_watched = False
-        self._findings = Findings(node, supervisor, supervisor.watch) if supervisor.watch else None
+        self._findings = Findings(node, pipeline.health)
         self._decision: Decision | None = None
         self._word = WAITING
         self._trouble = self._reported_trouble = ("", "")  # the last word with a level, and its cause
@@ -62,7 +63,7 @@ class Reporter:
         self._status.publish(String(data=WAITING))
 
     def after_tick(self, decision: Decision | None, now: float, elapsed: float) -> None:
-        word, silence = self._activity.update(decision, now), self._supervisor.silent_because
+        word, silence = self._activity.update(decision, now), self._pipeline.health.silent_because
         if decision is None and silence:
             word = Status.FALLBACK.value
             self._trouble = word, silence
@@ -78,19 +79,17 @@ class Reporter:
                 self._barrier_message.data = list(decision.result.barriers.values())
                 self._barriers.publish(self._barrier_message)
 
-    def after_learning(self) -> None:
-        if self._findings:
-            self._findings.publish()
+    def after_idle(self) -> None:
+        self._findings.publish()
 
     def periodically(self) -> None:
         """Trouble is reported from here, so that one tick of it is not missed and a flicker is no flood."""
         self._barriers_are_watched = self._barriers.get_subscription_count() > 0
         if self._markers and self._markers.get_subscription_count() and self._decision:
-            self._markers.publish(
-                markers(self._supervisor, self._decision, self._node.get_clock().now().nanoseconds * 1e-9)
-            )
+            scene = self._pipeline.scene(self._decision, self._node.get_clock().now().nanoseconds * 1e-9)
+            self._markers.publish(markers(scene, self._pipeline.core.spec.body))
         clock = time.monotonic()
-        if self._supervisor.monitor and clock - self._reminded >= _REMINDER_PERIOD:
+        if self._pipeline.is_monitoring and clock - self._reminded >= _REMINDER_PERIOD:
             self._reminded = clock
             self._node.get_logger().warning(f"{_MONITORING}. The filter's status would be: {self._word}.")
         changed = self._trouble != self._reported_trouble
@@ -115,8 +114,7 @@ class Reporter:
             self._node.get_logger().info(f"No longer {self._reported_trouble[0]}.")
 
     def _log_new_warnings(self) -> bool:
-        warnings = self._inspector.warnings() + (self._supervisor.watch.warnings() if self._supervisor.watch else [])
-        warnings += self._more_warnings()
+        warnings = self._inspector.warnings() + self._more_warnings()
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
         if self._is_slowed_by(Limit.UNOBSERVED) and self._word == BLOCKED:
@@ -129,14 +127,14 @@ class Reporter:
     def _publish_diagnostics(self) -> None:
         word, cause = self._trouble if self._trouble[0] else (self._word, _MEANINGS.get(self._word, ""))
         notes = [f"{word}: {cause}" if cause else word, *self._warnings]
-        if self._supervisor.monitor:
+        if self._pipeline.is_monitoring:
             notes.insert(0, _MONITORING)
         calm = DiagnosticStatus.WARN if len(notes) > 1 else DiagnosticStatus.OK
         stamp = self._node.get_clock().now()
         status = DiagnosticStatus(
             level=_LEVELS.get(word, calm),
             name=self._node.get_fully_qualified_name().lstrip("/"),
-            hardware_id=self._supervisor.core.spec.path.name,
+            hardware_id=self._pipeline.core.spec.path.name,
             message="; ".join(notes),
             values=[KeyValue(key=key, value=value) for key, value in self._values(stamp.nanoseconds * 1e-9).items()],
         )
@@ -146,10 +144,10 @@ class Reporter:
         self._longest = 0.0
 
     def _values(self, now: float) -> dict[str, str]:
-        core = self._supervisor.core
+        core, health = self._pipeline.core, self._pipeline.health
         values = {
             "status": self._word,
-            "mode": "monitor" if self._supervisor.monitor else "enforce",
+            "mode": "monitor" if self._pipeline.is_monitoring else "enforce",
             "formulation": core.spec.uncertainty.formulation,
             "backend": core.backend,
             "file checksum": self._checksum,
@@ -163,17 +161,17 @@ class Reporter:
             values |= {f"barrier {name}": f"{level:.6g}" for name, level in result.barriers.items()}
             for name, nominal, command in zip(core.spec.inputs, self._decision.nominal, result.command, strict=True):
                 values |= {f"nominal {name}": f"{nominal:.6g}", f"filtered {name}": f"{command:.6g}"}
-        senses = self._supervisor.senses
-        for feed in (*senses.sensors, senses.nominal):
-            values[f"age of {feed.topic} (s)"] = f"{now - min(reading.time for reading in feed.readings):.3f}"
-        if senses.scans or senses.odometry:
-            values[FINDINGS] = "; ".join([*senses.findings(), *senses.latencies()])
+        for topic in self._pipeline.topics:
+            if topic.role in (Role.MEASUREMENT, Role.NOMINAL):
+                values[f"age of {topic.name} (s)"] = f"{health.topic(topic.key, now).age:.3f}"
+        if health.checks_motion:
+            values[FINDINGS] = "; ".join([*health.motion_warnings(), *health.latency_warnings()])
         if core.spec.wiring.memory:
-            values["remembered returns"] = str(senses.surroundings.size)
+            values["remembered returns"] = str(health.remembered_returns())
             values["slowed by unseen space"] = str(self._is_slowed_by(Limit.UNOBSERVED))
         if core.spec.people:
-            values["moving obstacles"] = str(sum(len(each.radii) for each in senses.movers(now)))
+            values["moving obstacles"] = str(health.moving_obstacles(now))
             values["slowed for them"] = str(self._is_slowed_by(Limit.MOVING))
-        values |= self._findings.values() if self._findings else {}
-        values["discarded commands"] = str(senses.nominal.discarded)
+        values |= self._findings.values()
+        values["discarded commands"] = str(health.nominal.discarded)
         return values | {f"ticks {word}": str(count) for word, count in self._ticks.items()}

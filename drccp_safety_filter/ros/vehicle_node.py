@@ -16,11 +16,10 @@ from std_msgs.msg import Float64MultiArray
 from ..checks.channels import check_channels
 from ..checks.wiring import check_sources
 from ..model.model import Model
-from ..sensing import frames
 from ..sensing.fields import reader, set_stamp
-from ..sensing.message_types import element_type
-from ..sim.devices import Device, SimulatedCloud, SimulatedScan
-from ..sim.messages import plain_transforms, writable
+from ..sensing.message_types import TF, TF_STATIC, TF_TYPE, element_type
+from ..sensing.plain import plain_transforms, writable
+from ..sim.devices import CloudFields, Device, ScanFields
 from ..sim.plant import Plant, simulation_of
 from ..sim.settings import with_truth
 from ..sim.sources import NOMINAL, TRANSFORMS, Sources
@@ -73,8 +72,8 @@ class VehicleNode(Node):
         for index, objects in enumerate(spec.ros.objects):
             self._outlets["ros", "objects", index] = self._objects(writable(spec, ("ros", "objects", index), objects))
         if spec.ros.sensors and (spec.ros.frame or simulation.mounts):
-            self._transforms(frames.STATIC_TOPIC, qos.ALL_LATCHED)(self._sources.mounts(False), 0)
-            self._outlets[TRANSFORMS] = self._transforms(frames.TOPIC, qos.RELIABLE)
+            self._transforms(TF_STATIC, qos.ALL_LATCHED)(self._sources.mounts(False), 0)
+            self._outlets[TRANSFORMS] = self._transforms(TF, qos.RELIABLE)
         self._truth = self.create_publisher(Float64MultiArray, "~/truth", qos.RELIABLE)
         self._truth_message = labelled_array(["time", *spec.states, *spec.inputs, *spec.barriers])
         self._readers = [reader(spec.ros.command.fields[name]) for name in spec.inputs]
@@ -104,10 +103,10 @@ class VehicleNode(Node):
 
         def publish(measured: Any, nanoseconds: int) -> None:
             fields = measured._asdict()
-            if isinstance(measured, SimulatedScan):
+            if isinstance(measured, ScanFields):
                 last = measured.angle_min + measured.angle_increment * (len(measured.ranges) - 1)
                 fields |= {"ranges": array("f", measured.ranges), "scan_time": 1 / device.kind.rate, "angle_max": last}
-            elif isinstance(measured, SimulatedCloud):
+            elif isinstance(measured, CloudFields):
                 fields["data"] = array("B", measured.data)
                 fields["fields"] = [PointField(**vars(each)) for each in measured.fields]
             message = kind(**fields)
@@ -136,7 +135,7 @@ class VehicleNode(Node):
 
     def _transforms(self, topic: str, profile: Any) -> Outlet:
         try:
-            kind = message_class(frames.TYPE)
+            kind = message_class(TF_TYPE)
         except ValueError as error:
             self.get_logger().warning(f"Nothing is sent on {topic}: {error}.")
             return lambda *_: None

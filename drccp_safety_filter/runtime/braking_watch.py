@@ -9,11 +9,10 @@ from ..learn.recent import SIGMAS
 from ..learn.sharing import Axes, is_alone
 from ..learn.signals import Signal
 from ..learn.stops import WEAK, slowing, stops_in
-from ..model.actuator_limits import actuator_limits
+from ..model.actuator_limits import WEAKEST, actuator_limits
 from ..model.model import Model
 from ..spec.inputs import Input
 
-WEAKEST = 0.2  # the least share of the file's braking that is planned with
 _UNDER_WAY = 0.25  # seconds that must have been measured of a stop that goes on
 _RECOVERY, _WINDOW = 0.5, 0.2  # seconds of better braking over which it is believed; and over which it is measured
 _SOUND = 0.85  # of the file's braking

@@ -9,6 +9,7 @@ import numpy as np
 from ..propose.proposer import Attempt
 from ..result import FilterResult, Status
 from ..snapshot import Cause, Command, Limit, Snapshot
+from ..spec.filter_file import FilterSpec
 from ..verify.verdict import Rule, Verdict
 
 BACKUP = "backup"
@@ -35,7 +36,7 @@ class Decision(NamedTuple):
     verdict: Verdict | None = None
     snapshot: Snapshot | None = None
 
-    # For reports, from the supervisor:
+    # For reports, from the pipeline:
     nominal: Sequence[float] = ()
     idle: Sequence[float] = ()  # at this state
     idle_because: str = ""  # why the idle command stood in for the nominal one
@@ -54,6 +55,13 @@ class Decision(NamedTuple):
     @property
     def is_locked(self) -> bool:
         return self.source is Bypass.LOCK
+
+    def values_to_send(self, spec: FilterSpec) -> list[float]:
+        """The inputs; with the steering angle in place of the turn rate, if the command's message carries that."""
+        values = self.command.tolist()
+        if spec.steered and spec.wiring.command.steering_angle:
+            values[spec.steered.turn] = self.angle
+        return values
 
     def is_slowed_by(self, limit: Limit) -> bool:
         return self.cause is not None and self.cause.limit is limit

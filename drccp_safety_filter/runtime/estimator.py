@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ..core import Core
 from ..model.integrator import advancer
 from ..model.model import Model
 from ..sensing.objects import ObjectsFeed
@@ -16,13 +17,15 @@ from ..sensing.senses import Senses
 from ..sensing.sensor import Points, SensorFeed
 from ..sensing.surroundings import Recalled
 from ..sensing.tracker import Movers
-from ..snapshot import Estimate
+from ..snapshot import Estimate, Motion
 from ..spec.filter_file import FilterSpec
 from .catching_up import catcher_up
-from .history import CommandHistory
+from .history import history_for
 
 _MOST_ROUNDS, _AGREEMENT = 30, 1e-7  # of the search for a first estimate
 _UNPREDICTABLE = "the measurements cannot be advanced: the dynamics are undefined there, or too fast to follow"
+
+_NO_MOTION = Motion()
 
 Clouds = list[tuple[np.ndarray, float]]
 Inputs = tuple[np.ndarray, np.ndarray]  # times, and the inputs from each on
@@ -42,9 +45,8 @@ class Estimator:
         self._states, self._period, self._delay = spec.states, spec.period, spec.delay
         self._resting_at = spec.resting_at
         self._no_points = np.empty((0, spec.point_width))
-        self.history = CommandHistory(np.array(spec.resting_command), spec.delay + self._timeline.horizon)
-        self.moving = model.predictable(model.needed.union(senses.states))
-        self.flow = model.flow(self.moving)
+        self.history = history_for(spec, model, self._timeline.horizon)
+        self.flow = model.flow(model.predicted)
         self._sources: list[tuple[ObjectsFeed | SensorFeed, tuple[str, ...]]] = []
         self._sources += [(feed, spec.names_given_by(feed.source)) for feed in senses.objects]
         self._sources += [(feed, spec.names_given_by(feed.sensor)) for feed in senses.point_sources]
@@ -67,9 +69,15 @@ class Estimator:
         self.history.clear(self._resting_at(np.array(measured, dtype=np.float64)))
         self._timeline.settled = 0
 
-    def estimate(self, now: float, weights: np.ndarray) -> Estimate:
-        """When the next command acts, under these weights and the commands sent. Raises Unknown."""
-        return self.estimate_at(now + self._delay, now, self.clouds(now), self.history.arrays(), weights)
+    def estimate(self, now: float, core: Core) -> tuple[Estimate, Motion]:
+        """For when the next command acts, if the robot follows each at once. Raises Unknown."""
+        inputs = self.history.arrays()
+        return self.estimate_at(now + self._delay, now, self.clouds(now), inputs, core.expected_weights), _NO_MOTION
+
+    def inputs_between(self, start: float, end: float) -> Inputs:
+        """As `Following.inputs_between`, with the commands themselves as the only variant."""
+        times, commands = self.history.arrays()
+        return times, commands[None]
 
     def clouds(self, now: float) -> Clouds:
         """The points, by when they were seen: obstacles, the edge of the unseen, and then those of the movers.
@@ -83,7 +91,7 @@ class Estimator:
         return self._clouds
 
     def gather(self, now: float) -> None:
-        """Bring the points and `movers` up to date. A node does so when they come, and so not in a tick."""
+        """Bring the points and `movers` up to date. Call when they come, so that a tick need not."""
         if self._senses.version == self._version and now <= self._good_until:
             return
         movers = self._senses.movers(now)

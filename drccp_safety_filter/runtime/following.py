@@ -3,13 +3,11 @@
 import numpy as np
 
 from ..core import Core
-from ..model.actuator_bounds import HIGH, LOW, MEMORY, STEERED_BY, STEP, enveloper
+from ..model.actuator_bounds import HIGH, LOW, STEERED_BY, STEP, enveloper
 from ..model.actuator_limits import actuator_limits
 from ..sensing.senses import Senses
 from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles
 from .estimator import Estimator
-from .history import CommandHistory
-from .pace import spread_of
 
 _BASIS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 _TAKEN_OVER_FOR = 1.0  # seconds, beyond the age of any scan that counts
@@ -32,10 +30,7 @@ class Following:
         self.drive = actuator_limits(core.model)
         self.weakened: np.ndarray | None = None  # in place of `drive`
         self._lookback = senses.timeline.horizon / 2 if senses.states else 0.0
-        self.history = CommandHistory(
-            self.as_followed(np.zeros(len(spec.inputs)), None),
-            spec.delay + senses.timeline.horizon + self.drive[:, MEMORY].max(),
-        )
+        self.history = estimator.history
         self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
         self._envelope, self._ranges = enveloper(), np.array(spec.ranges)
         self.angle: float | None = None
@@ -86,7 +81,7 @@ class Following:
         else:
             state, moved, flow = estimator.estimate_at(end, now, clouds, means[0], weights)
             points = clouds[0][0] if clouds else moved
-        obstacles = self._obstacles(points, start, spread_of(core.plain))
+        obstacles = self._obstacles(points, start, core.velocity_error_bound)
         first_state = estimator.state_before(start)[1].copy() if self._senses.states else state
         return Estimate(state, moved[: len(obstacles.static)], flow), Motion(first_state, obstacles, tuple(actuators))
 

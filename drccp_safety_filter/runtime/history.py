@@ -4,6 +4,14 @@ import math
 
 import numpy as np
 
+from ..model.actuator_bounds import MEMORY
+from ..model.actuator_limits import WEAKEST, actuator_limits
+from ..model.model import Model
+from ..snapshot import Command
+from ..spec.filter_file import FilterSpec
+
+IDENTIFIED_OVER = 6.0  # seconds, at the most
+
 
 class CommandHistory:
     def __init__(self, initial: np.ndarray, horizon: float) -> None:
@@ -39,3 +47,15 @@ class CommandHistory:
         spare = max(self._count, 256)
         self._times = np.concatenate([times, np.empty(spare)])
         self._commands = np.concatenate([commands, np.empty((spare, commands.shape[1]))])
+
+
+def history_for(spec: FilterSpec, model: Model, oldest_measurement: float) -> CommandHistory:
+    """One that is long enough for the predictor, the actuators' bounds and the model monitor. The age is in seconds.
+
+    For a robot that plans its stops, it holds the commands as they are followed.
+    """
+    horizon, count = spec.delay + max(oldest_measurement, IDENTIFIED_OVER + 1), len(spec.inputs)
+    if not spec.plans_stops:
+        return CommandHistory(np.array(spec.resting_command), horizon)
+    memory = actuator_limits(model, np.full(count, WEAKEST))[:, MEMORY].max()
+    return CommandHistory(Command(np.zeros(count)).as_followed(spec.steered), horizon + memory)

@@ -15,7 +15,6 @@ from ..verify.reduced_margin import ReducedMargin
 from ..verify.stop_verifier import StopVerifier
 from .decision import Decision
 from .gate import decide
-from .pace import spread_of
 
 # Of the command, below which the program may leave its arc. A smooth stop ends a few centimetres short of the margin,
 # where the program alone would still allow this much.
@@ -34,7 +33,9 @@ class Stopping:
     def prepare(self, core: Core) -> None:
         self.verifier.prepare(core)
         screen_of(core)
-        spread_of(core.plain)
+
+    def forget(self) -> None:
+        self.history.forget()
 
     def decide(
         self, now: float, core: Core, estimate: Estimate, motion: Motion, nominal: Command, backup: Command

@@ -4,8 +4,7 @@ All of the work is in `update`, which a node calls after it has sent a command.
 """
 
 import math
-from collections.abc import Iterator
-from time import perf_counter
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,25 +12,25 @@ from ..core import Core
 from ..learn.equations import angles_of, equations_of
 from ..learn.recent import Latest
 from ..learn.signals import Signal
-from ..model.actuator_bounds import HIGH, LOW, MEMORY, enveloper
+from ..model.actuator_bounds import HIGH, LOW, enveloper
 from ..model.actuator_limits import actuator_limits
 from ..sensing.senses import Senses
-from .braking_watch import WEAKEST, BrakingWatch
+from .braking_watch import BrakingWatch
 from .following import Following
-from .history import CommandHistory
+from .history import IDENTIFIED_OVER, CommandHistory
 from .weight_watch import WeightWatch
 
-_WINDOW, _LONGEST_WINDOW, _VALUES = 0.2, 1.0, 4  # seconds; it grows until it holds so many steps of each state
+_WINDOW, _VALUES = 0.2, 4  # seconds; it grows until it holds so many steps of each state
 _LONG = 6  # windows in the long one
+_LONGEST_WINDOW = IDENTIFIED_OVER / _LONG
 _INTERVALS = 0.049, 0.099  # seconds between fits, at the least and the most; within those, every third tick
-_KEPT = _LONG * _LONGEST_WINDOW
 _WARNED_FOR = 5.0  # seconds after the last sign
 
 
 class Watch:
     """It learns only from the time in which the filter commanded the robot."""
 
-    def __init__(self, core: Core, senses: Senses, following: Following | None) -> None:
+    def __init__(self, core: Core, senses: Senses, history: CommandHistory, following: Following | None) -> None:
         spec, dynamics = core.spec, core.model.dynamics
         self._spec, self._following, self._plain, self._in_force = spec, following, core, core
         equations, _ = equations_of(
@@ -46,29 +45,21 @@ class Watch:
         self._interval = float(np.clip(2.5 * spec.period, *_INTERVALS))
         self._angles = angles_of(dynamics)
         self._limits = core.problem.lower, core.problem.upper
-        memory = actuator_limits(core.model, np.full(len(spec.inputs), WEAKEST))[:, MEMORY].max() if following else 0.0
-        resting = following.as_followed(np.zeros(len(spec.inputs)), None) if following else spec.resting_command
-        self._history = CommandHistory(np.array(resting), spec.delay + _KEPT + memory + 1)
+        self._history, self.fits = history, 0
         self._drive = actuator_limits(core.model) if following else None
         self.forget()
 
     def forget(self) -> None:
-        self._history.clear()
         self._commanded_since, self._updated = math.inf, -math.inf
         self._warned_at: dict[str, float] = {}
         self._unfinished: Iterator[None] | None = None
         if self.weights:
             self.weights.forget()
 
-    def sent(self, command: np.ndarray, now: float) -> None:
-        acts_at = now + self._spec.delay
-        self._commanded_since = min(self._commanded_since, acts_at)
-        self._history.add(
-            acts_at, self._following.as_followed(command, self._following.angle) if self._following else command
-        )
+    def note_command(self, now: float) -> None:
+        self._commanded_since = min(self._commanded_since, now + self._spec.delay)
 
-    def let_go(self, now: float) -> None:
-        self.sent(np.zeros(len(self._spec.inputs)), now)
+    def let_go(self) -> None:
         self._commanded_since = math.inf
 
     def in_force(self, core: Core) -> Core:
@@ -102,23 +93,24 @@ class Watch:
         return [*self._warned_at, *self.braking.warnings()]
 
     def is_due(self, now: float) -> bool:
-        """Whether `update` would start a new look."""
+        """Whether `update` would start a new fit."""
         return bool(self._records) and not self._unfinished and now - self._updated >= self._interval
 
-    def update(self, core: Core, now: float, until: float = math.inf) -> bool:
-        """Call often. Returns whether a look has ended. Once `perf_counter` passes `until`, the next call goes on."""
-        if not (steps := self._look(core, now) if self.is_due(now) else self._unfinished):
+    def update(self, core: Core, now: float, is_out_of_time: Callable[[], bool]) -> bool:
+        """Call often. Returns whether a fit has ended. One that runs out of time goes on in the next call."""
+        if not (steps := self._fit(core, now) if self.is_due(now) else self._unfinished):
             return False
         self._unfinished = None
         for _ in steps:
-            if perf_counter() > until:
+            if is_out_of_time():
                 self._unfinished = steps
                 return False
+        self.fits += 1
         return True
 
-    def _look(self, core: Core, now: float) -> Iterator[None]:
+    def _fit(self, core: Core, now: float) -> Iterator[None]:
         elapsed, self._updated = min(now - self._updated, 1.0), now
-        start = max(now - _KEPT, self._commanded_since)
+        start = max(now - IDENTIFIED_OVER, self._commanded_since)
         signals = {name: Signal(*feed.since(name, start)) for name, feed in self._records.items()}
         signals = {name: each for name, each in signals.items() if len(each.times) > 2 and each.times[-1] > now - 1}
         if names := [name for name in self.braking.names if name in signals]:

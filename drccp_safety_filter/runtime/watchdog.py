@@ -9,7 +9,8 @@ import numpy as np
 
 from ..solve.fast import Halted
 from .decision import Bypass, Decision
-from .supervisor import Supervisor
+from .events import Tick
+from .pipeline import Pipeline
 
 OVERRUN = "the work took too long for `ros.rate`: lower that, or the number of samples or points"
 _HEAD_START, _LONGEST_HEAD_START = 0.35, 0.01  # in which to wake and publish: periods, and seconds
@@ -22,19 +23,20 @@ _LEAST_SLEEP = 2e-4
 
 
 class Watchdog:
-    """Runs the supervisor's ticks, and publishes. Under a simulated clock, which may stand, it times ticks alone."""
+    """Runs the pipeline's ticks, and publishes. Under a simulated clock, which may stand, it times ticks alone."""
 
     def __init__(
         self,
-        supervisor: Supervisor,
+        pipeline: Pipeline,
         publish: Callable[[Decision, int], None],
         clock: Callable[[], int],
         on_error: Callable[[], None],
         is_simulated: bool = False,
     ) -> None:
         """`publish` and `clock` have nanoseconds, and are called from both threads. So is `on_error`, in a handler."""
-        self._supervisor, self._publish, self._clock, self._on_error = supervisor, publish, clock, on_error
-        self._period, self._is_simulated = supervisor.core.spec.period, is_simulated
+        self._pipeline, self._output = pipeline, pipeline.output
+        self._publish, self._clock, self._on_error = publish, clock, on_error
+        self._period, self._is_simulated = pipeline.core.spec.period, is_simulated
         self._gap = 2 * self._period - min(_HEAD_START * self._period, _LONGEST_HEAD_START)
         self._lock, self._is_closed = threading.RLock(), False
         self._due = self._began = math.inf  # the next command's deadline, and the start of the tick under way
@@ -42,38 +44,36 @@ class Watchdog:
         self._halt: np.ndarray | None = None  # of the tick under way
         self._stand_in: tuple[Decision, float] | None = None  # what was sent, and since when, until it is recorded
         self.elapsed = 0.0  # by the last tick
-        supervisor.before_sending = self._claim
+        self._output.before_sending = self._claim
         threading.Thread(target=self._keep_watch, daemon=True).start()
 
     def tick(self, nanoseconds: int) -> list[Decision | None]:
         """The tick's decision, after any that was made in its place since the last."""
-        supervisor, now, started = self._supervisor, nanoseconds * 1e-9, time.perf_counter()
+        pipeline, output, now, started = self._pipeline, self._output, nanoseconds * 1e-9, time.perf_counter()
         with self._lock:
             earlier, due, self._stand_in = self._stand_in, self._due, None
             # The clock may have jumped back since.
-            decisions = [supervisor.record(earlier[0], min(earlier[1], now))] if earlier else []
+            decisions = [output.record(earlier[0], min(earlier[1], now))] if earlier else []
             self._due = due
-            if self._due == math.inf and supervisor.owes_a_command(now):
+            if self._due == math.inf and output.owes_a_command(now):
                 self._expect()
-            self._began, self._work_at_tick, self._halt = started, time.process_time(), supervisor.core.fast.halt
+            self._began, self._work_at_tick, self._halt = started, time.process_time(), pipeline.core.fast.halt
         decision, failure = None, ""
         try:
-            decision = supervisor.tick(now)
+            decision = pipeline.handle(Tick(now))
         except Halted:
             failure = OVERRUN
         except Exception as error:
             failure = f"unexpected {type(error).__name__}: {error}"
             self._on_error()
         if late := self._stand_down():
-            supervisor.record(*late)
+            output.record(*late)
             failure, nanoseconds = OVERRUN, self._clock()
         if failure:
-            decision = supervisor.fail(
-                nanoseconds * 1e-9, failure, Bypass.WATCHDOG if failure is OVERRUN else Bypass.FAULT
-            )
+            decision = output.fail(nanoseconds * 1e-9, failure, Bypass.WATCHDOG if failure is OVERRUN else Bypass.FAULT)
         self.elapsed = time.perf_counter() - started
         self._send(decision, nanoseconds)
-        if decision and supervisor.is_commanding and not self._is_simulated:
+        if decision and output.is_commanding and not self._is_simulated:
             with self._lock:
                 self._expect()
         return [*decisions, decision]
@@ -82,7 +82,7 @@ class Watchdog:
         """It sends nothing after this."""
         self._is_closed = True
         if late := self._stand_down():
-            self._supervisor.record(*late)
+            self._output.record(*late)
 
     def _send(self, decision: Decision | None, nanoseconds: int) -> None:
         try:
@@ -90,7 +90,7 @@ class Watchdog:
                 self._publish(decision, nanoseconds)
         except Exception as error:
             self._on_error()
-            if decision := self._supervisor.fail(nanoseconds * 1e-9, f"unexpected {type(error).__name__}: {error}"):
+            if decision := self._output.fail(nanoseconds * 1e-9, f"unexpected {type(error).__name__}: {error}"):
                 self._publish(decision, nanoseconds)
 
     def _expect(self) -> None:
@@ -133,8 +133,8 @@ class Watchdog:
     def _step_in(self) -> None:
         self._expect()
         nanoseconds = self._clock()
-        self._stand_in = self._stand_in or (self._supervisor.stand_in(OVERRUN, Bypass.WATCHDOG), nanoseconds * 1e-9)
+        self._stand_in = self._stand_in or (self._output.stand_in(OVERRUN, Bypass.WATCHDOG), nanoseconds * 1e-9)
         if self._halt is not None:
             self._halt[0] = True
-        if self._supervisor.can_carry(self._stand_in[0]):
+        if self._output.can_carry(self._stand_in[0]):
             self._publish(self._stand_in[0], nanoseconds)

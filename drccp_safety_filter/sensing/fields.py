@@ -1,10 +1,10 @@
 """Reading and writing the bound fields of a message. Any object with the right attributes will do."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..spec.binding import Binding, FieldFormula
 from ..spec.field_path import NAME_LISTS, FieldPath
@@ -14,6 +14,18 @@ from .message_types import INTEGERS, Catalogue, Member, name_list, resolve, walk
 # None stands for a joint that this message does not name; another message on the topic may.
 Reader = Callable[[Any], float | None]
 _TOO_SHORT, _ZEROS = object(), {"string": "", "bool": False}
+
+
+class Values(NamedTuple):
+    """In place of a message: its values by the names that the file gives them, so that nothing is encoded."""
+
+    by_name: Mapping[str, float]
+    header: Any = None
+
+    @property
+    def name(self) -> list[str]:
+        """As a JointState lists its joints."""
+        return list(self.by_name)
 
 
 def stamp_of(message: Any) -> float:
@@ -36,6 +48,12 @@ def yaw_of(quaternion: Any) -> float:
     if not 1e-6 < x * x + y * y + z * z + w * w < math.inf:
         return math.nan  # all zeros is how an unset orientation arrives
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def named_reader(name: str, binding: Binding) -> Reader:
+    """As `reader`, and it takes `Values` too."""
+    read = reader(binding)
+    return lambda message: message.by_name.get(name) if type(message) is Values else read(message)
 
 
 def reader(binding: Binding) -> Reader:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..spec.errors import suggest
 from .fields import stamp_of
+from .message_types import TF, TF_STATIC
 from .readings import SAME_MOMENT
 
-TYPE, TOPIC, STATIC_TOPIC = "tf2_msgs/msg/TFMessage", "tf", "tf_static"
 _MOST_FRAMES, _MOST_SAMPLES, _FEW, _DEEPEST = 2000, 2000, 10, 100
 _LONGEST_PAUSE = 2.0  # seconds between two transforms of a link that stands still
 
@@ -152,7 +152,7 @@ class Frames:
         common = next((name for name in theirs if name in ours), None)
         if common is None:
             missing = frame if frame not in self.known else robot
-            hint = self.absence or (suggest(missing, self.known) if self.known else "No transform has come")
+            hint = suggest(missing, self.known) if self.known else self.absence or "No transform has come"
             raise NotYet(f"tf does not join its frame '{frame}' to '{robot}'. {hint.replace('Valid here', 'Known')}")
         poses, chains = [np.eye(4), np.eye(4)], [names[: names.index(common)] for names in (theirs, ours)]
         for side, chain in enumerate(chains):
@@ -173,7 +173,7 @@ class Frames:
             if child in self._static and child in self._moving:
                 (parent, pose), link = self._static[child], self._moving[child]
                 if parent != link.parent or max(difference(pose, pose_matrix(link.samples[-1]))) > 0.01:
-                    yield f"{TOPIC} and {STATIC_TOPIC} disagree about {child}; {TOPIC} is believed"
+                    yield f"{TF} and {TF_STATIC} disagree about {child}; {TF} is believed"
 
     def _link(self, child: str, time: float, timeout: float, takes_newest: bool) -> np.ndarray:
         link = self._moving.get(child)

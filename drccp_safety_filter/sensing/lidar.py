@@ -27,10 +27,17 @@ class ScanFeed(SensorFeed):
     sensor: Scan
 
     def __init__(
-        self, key: Key, scan: Scan, robot: str | None, frames: Frames, observer: Observer, top_speed: float = 0.0
+        self,
+        key: Key,
+        scan: Scan,
+        robot: str | None,
+        frames: Frames,
+        observer: Observer,
+        top_speed: float,
+        motion_check: MotionCheck | None,
     ) -> None:
         self.reader, self._losses = ScanReader(scan), LossWatch(scan.blind_below, top_speed)
-        self.motion_check: MotionCheck | None = None
+        self.motion_check = motion_check
         super().__init__(key, scan, robot, frames, observer)
 
     def forget(self) -> None:

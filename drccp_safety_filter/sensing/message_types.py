@@ -1,13 +1,15 @@
 """Field paths in message definitions."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 from ..spec.errors import quote, suggest
 from ..spec.field_path import NAME_LISTS, FieldPath
 from ..spec.wiring import Objects
 
 QUATERNION = "geometry_msgs/msg/Quaternion"
+TF_TYPE, TF, TF_STATIC = "tf2_msgs/msg/TFMessage", "tf", "tf_static"  # the type, and its two topics
 FLOATS = ("float32", "float64")
 INTEGERS = {
     **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (8, 16, 32, 64)},
@@ -25,6 +27,33 @@ class Member(NamedTuple):
 
 # From a message type to its fields. Raises ValueError for a type that is unknown.
 Catalogue = Callable[[str], Mapping[str, Member]]
+
+
+def members_in(typestore: Any, message_type: str) -> dict[str, Member]:
+    """As a typestore of rosbags defines them."""
+    return {name: _member(kind.name, details) for name, (kind, details) in typestore.fielddefs[message_type][1]}
+
+
+def _member(kind: str, details: Any) -> Member:
+    if kind in ("ARRAY", "SEQUENCE"):
+        (inner_kind, inner), length = details
+        return Member(_member(inner_kind.name, inner).type, True, length or None)
+    return Member(details if isinstance(details, str) else details[0])
+
+
+@cache
+def standard_members(message_type: str) -> dict[str, Member]:
+    """The catalogue of the types that come with ROS 2, which needs no ROS."""
+    if message_type not in _standard_types().fielddefs:
+        raise ValueError(f"{message_type} is not a standard message type")
+    return members_in(_standard_types(), message_type)
+
+
+@cache
+def _standard_types() -> Any:
+    from rosbags.typesys import Stores, get_typestore  # slow to import
+
+    return get_typestore(Stores.ROS2_HUMBLE)
 
 
 def element_type(objects: Objects, catalogue: Catalogue) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..spec.filter_file import FilterSpec
 from .feed import Feed
-from .fields import frame_of, names_in, reader
+from .fields import frame_of, named_reader, names_in
 from .frames import frame_name
 from .placement import CommandFrame
 from .readings import Reading
@@ -28,7 +28,7 @@ class NominalFeed(Feed):
         self._inputs, self._check = list(inputs), check
         self._speeds, self._good_stamp = len(inputs) - bool(spec.base), 0.0  # a base's last input is its turn
         self._idle = [each.idle for each in inputs.values()] if source.partial else None
-        self._readers = [reader(source.fields[name]) for name in self._inputs]
+        self._readers = [named_reader(name, source.fields[name]) for name in self._inputs]
 
     def receive(self, message: Any, now: float, stamp: float, publishers: int) -> None:
         values: list[Any] = [read(message) for read in self._readers]

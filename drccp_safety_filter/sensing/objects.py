@@ -11,7 +11,7 @@ from ..spec import limits
 from ..spec.errors import Key
 from ..spec.wiring import Objects
 from .feed import Feed
-from .fields import frame_of, reader, stamp_of
+from .fields import frame_of, named_reader, stamp_of
 from .frames import Frames, Unplaced, frame_name
 from .placement import robot_frame
 from .readings import Reading, time_of
@@ -37,7 +37,7 @@ class ObjectsFeed(Feed):
         self.source = source
         self._list = attrgetter(".".join(step.attribute for step in source.list.steps))
         self._is_markers = source.type == "visualization_msgs/msg/MarkerArray"
-        self._names, self._readers = names, [reader(source.fields[name]) for name in names]
+        self._names, self._readers = names, [named_reader(name, source.fields[name]) for name in names]
         self.forget()
 
     def forget(self) -> None:

@@ -9,10 +9,11 @@ from ..spec.field_path import FieldPath, Step
 from ..spec.filter_file import FilterSpec
 from ..spec.wiring import NOW, Constant
 from .fields import Writer, finder
-from .message_types import FLOATS, INTEGERS, Catalogue, Member, walk
+from .message_types import FLOATS, INTEGERS, Catalogue, Member, resolve, standard_members, walk
 
 _TIMES = ("builtin_interfaces/msg/Time", "builtin_interfaces/msg/Duration")
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
+_ONLY_FLOATS = ("geometry_msgs/", "std_msgs/msg/Float")  # which saves loading the definitions
 _SOME_DAY = 4e9  # seconds, at which a field that holds the time must still fit
 
 
@@ -52,6 +53,18 @@ class CommandWriter:
             if (value := find(nominal)) is not None:
                 put(value)
         return self.message
+
+
+def whole_inputs_of(spec: FilterSpec) -> list[bool]:
+    """Which inputs go into integer fields, as far as that can be told without ROS: in a standard type."""
+    command = spec.wiring.command
+    if spec.plans_stops or command.type.startswith(_ONLY_FLOATS):
+        return []
+    try:
+        paths = [command.fields[name].paths[0] for name in spec.inputs]
+        return [resolve(path, command.type, standard_members)[-1].type in INTEGERS for path in paths]
+    except ValueError:
+        return []
 
 
 def _keep_time(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..spec.wiring import StateSource
 from .feed import Feed
-from .fields import reader
+from .fields import named_reader
 from .readings import SAME_MOMENT, time_of
 
 _KEPT = 1024  # values of a signal, at the least
@@ -23,7 +23,9 @@ class RecordFeed(Feed):
     def __init__(self, index: int, source: StateSource, wanted: Collection[str]) -> None:
         self.key, self.topic, self.type, self.channel = ("ros", "state", index), source.topic, source.type, source
         self.readings, self._timeout = [], source.timeout
-        self._fields = {name: (reader(path), array("d")) for name, path in source.bound.items() if name in wanted}
+        self._fields = {
+            name: (named_reader(name, path), array("d")) for name, path in source.bound.items() if name in wanted
+        }
         self._changes = dict.fromkeys(self._fields, (0.0, _REPEATED_FOR))  # the last, and how long it may be repeated
         self.names = tuple(self._fields)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from ..model.model import Model
+from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.sensors import Cloud, Range, Scan
 from ..spec.wiring import StateSource
@@ -15,17 +16,19 @@ from .fields import stamp_of
 from .frames import Frames
 from .lidar import ScanFeed
 from .locks import LockFeed
+from .motion_check import MotionCheck
 from .motion_fit import LONGEST_LATENCY
 from .nominal import NominalFeed
 from .objects import ObjectsFeed, PeopleFeed
 from .odometry import OdometryFeed, pose_of_odometry
+from .odometry_motion import ByOdometry
 from .placement import CommandFrame
 from .readings import LONGEST_AGE, Reading
 from .record import RecordFeed
 from .sensor import SensorFeed
 from .snapshots import SnapshotFeed
 from .states import StateFeed
-from .surroundings import Surroundings, stopping_reach
+from .surroundings import Odometer, Surroundings, stopping_reach
 from .timeline import Timeline
 from .track import TrackFeed
 from .tracker import Movers
@@ -36,14 +39,14 @@ _SILENCE = 0.07  # seconds beyond a period without any call: the clock was set f
 class Senses:
     """`sensors` has a feed for each topic that bears on a barrier or goal. `on_forget` gets a clock's jump."""
 
-    def __init__(self, spec: FilterSpec, model: Model, on_forget: Callable[[float], None] = lambda _: None) -> None:
+    def __init__(self, spec: FilterSpec, model: Model, by_model: Odometer, on_forget: Callable[[float], None]) -> None:
         wiring = spec.wiring
         longest = min(max(feed.timeout for feed in wiring.feeds), LONGEST_AGE)
         latency = max((each.latency for each in wiring.sensors.values()), default=0.0)
         latency = max(latency, LONGEST_LATENCY * bool(wiring.scans and spec.plans_stops))
         # To advance the oldest measurement takes the other states as they were then, and those may be as old again.
         self.timeline = Timeline(len(spec.states), 2 * longest + latency + 5 * spec.period)
-        self.frames, self.surroundings = Frames(), Surroundings(spec, model)
+        self.frames = Frames()
         self.states: dict[str, Reading] = {}
         self.sensors: list[Feed] = []
         self.feedback: FeedbackFeed | None = None
@@ -51,7 +54,8 @@ class Senses:
         self.odometry: OdometryFeed | None = None
         for index, source in enumerate(wiring.state):
             self.sensors += self._feeds_of_a_state_source(spec, model, index, source)
-        self.point_sources = self.surroundings.sources = self._point_sources(spec, model)
+        self.surroundings = Surroundings(spec, model, self._odometer(spec, model, by_model), self._live_numbers)
+        self.point_sources = self._point_sources(spec, model, by_model)
         check = CommandFrame(wiring.frame, self.frames) if wiring.frame or spec.base else None
         self.nominal = NominalFeed(spec, check)
         self.locks = [LockFeed(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
@@ -66,7 +70,10 @@ class Senses:
         self.sensors += self.objects
         self.reads_tf = bool(self.point_sources or wiring.frame or (self.objects and spec.plans_stops))
         self.sensors += self.point_sources  # last, so that a look meets the motion that came with it
-        self._of_points = {*self.point_sources, *self.objects}
+        self.point_keys = {feed.key for feed in (*self.point_sources, *self.objects)}
+        self.by_key: dict[Key, list[Feed]] = {}
+        for feed in (*self.sensors, *self.locks, self.nominal):
+            self.by_key.setdefault(feed.key, []).append(feed)
         self._required = [reading for feed in self.sensors for reading in feed.readings]
         self._heeds_movers, self._received = spec.people is not None, 0
         self._longest_silence = _SILENCE + spec.period
@@ -97,14 +104,27 @@ class Senses:
             return [self.odometry]
         return feeds
 
-    def _point_sources(self, spec: FilterSpec, model: Model) -> list[SensorFeed]:
+    def _odometer(self, spec: FilterSpec, model: Model, by_model: Odometer) -> Odometer | None:
+        if not (spec.wiring.sensors and model.rows_per_point and model.points_are_affine):
+            return None
+        if self.track and (memory := spec.wiring.memory) and memory.pose:
+            return ByOdometry(self.track, memory.drift, self.feedback, by_model)
+        return by_model
+
+    def _live_numbers(self, now: float) -> list[int]:
+        return [part.number for source in self.point_sources for part in source.parts(now)]
+
+    def _point_sources(self, spec: FilterSpec, model: Model, by_model: Odometer) -> list[SensorFeed]:
+        """A new kind of sensor gets its source here."""
         speeds, placing = model.point_speeds, (spec.wiring.frame, self.frames, self.surroundings)
         tops = [max(each.max, -each.min) for each in spec.inputs.values()]
         top_speed = 0.0 if speeds is None else math.hypot(*speeds[0, 1:, 0] * tops)
         feeds: list[SensorFeed] = []
         for key, sensor in spec.wiring.sensors.items() if model.rows_per_point else ():
             if isinstance(sensor, Scan):
-                feeds.append(ScanFeed(key, sensor, *placing, top_speed))
+                is_checked = sensor.check_motion and spec.plans_stops and spec.body
+                check = MotionCheck(sensor, self.track, by_model, len(spec.inputs) > 2) if is_checked else None
+                feeds.append(ScanFeed(key, sensor, *placing, top_speed, check))
             elif isinstance(sensor, Cloud | Range):
                 feeds.append(SnapshotFeed(key, sensor, *placing))
         return feeds
@@ -118,6 +138,8 @@ class Senses:
             if self.odometry and feed.key == self.odometry.key:
                 self.odometry.record = feed
                 self.records.remove(feed)
+            else:
+                self.by_key.setdefault(feed.key, []).append(feed)
         return by_name
 
     @property
@@ -144,14 +166,28 @@ class Senses:
             self._on_forget(now - self._latest)
         self._latest = now
 
-    def receive(self, feed: Feed, message: Any, now: float, sent_by: float = 0.0, publishers: int = 1) -> None:
+    def receive(self, key: Key, message: Any, now: float, sent_by: float = 0.0, publishers: int = 1) -> None:
         """`sent_by` stands in for the stamp of a message that has none, and is known to have waited."""
         self.observe_clock(now)
-        feed.arrival = now
+        feeds = self.by_key[key]
         try:
-            feed.receive(message, now, stamp_of(message) or sent_by, publishers)
+            stamp = stamp_of(message) or sent_by
+            for feed in feeds:
+                feed.arrival = now
+                feed.receive(message, now, stamp, publishers)
+        except Exception as error:
+            for feed in feeds:
+                feed.spoil(f"could not be read: {error}")
+            raise
         finally:
-            self._received += feed in self._of_points
+            self._received += key in self.point_keys
+
+    def stop_request(self, now: float, only: Key | None = None) -> str:
+        """Why a lock stops the robot, or nothing."""
+        for lock in self.locks:
+            if only in (None, lock.key) and (request := lock.objection(now)):
+                return request
+        return ""
 
     def receive_transforms(self, message: Any, now: float, is_static: bool, is_own: bool = False) -> None:
         """`is_own` is whether they came in the robot's namespace."""

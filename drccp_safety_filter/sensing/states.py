@@ -6,7 +6,7 @@ from typing import Any
 
 from ..spec.wiring import StateSource
 from .feed import Feed
-from .fields import names_in, reader
+from .fields import named_reader, names_in
 from .readings import LONGEST_AGE, Reading, time_of
 from .rivals import Dispute, Senders
 from .timeline import Measurement, Timeline
@@ -23,7 +23,7 @@ class StateFeed(Feed):
         self.by_state = {name: Reading(f"{name} on {source.topic}", source.timeout) for name in paths}
         self.readings = list(self.by_state.values())
         self._fields = [
-            (states.index(name), reader(path), self.by_state[name], Dispute(source, path.yaw))
+            (states.index(name), named_reader(name, path), self.by_state[name], Dispute(source, path.yaw))
             for name, path in paths.items()
         ]
         self._timeline, self._timeout, self._senders = timeline, source.timeout, Senders()

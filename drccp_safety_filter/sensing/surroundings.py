@@ -5,7 +5,7 @@ The work is done when a look arrives, so that a tick only has more points.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple, Protocol
@@ -24,7 +24,6 @@ from .memory import CANDIDATE, DOUBTED, ERRORS, HELD, KIND, NUMBER, SENSOR, TIME
 from .readings import LONGEST_AGE
 from .recall import mover, recall
 from .seen import UNSEEN
-from .sensor import SensorFeed
 from .survey import nothing_lit
 from .too_close import mover_to_the_robot
 from .tracker import Tracker
@@ -103,12 +102,13 @@ def stopping_reach(spec: FilterSpec) -> float:
 
 
 class Surroundings:
-    """Its owners give it the `sources` and an `odometer`."""
+    """`live(now)` gives the numbers of the looks whose returns still count by themselves, and need no remembering."""
 
-    def __init__(self, spec: FilterSpec, model: Model) -> None:
+    def __init__(
+        self, spec: FilterSpec, model: Model, odometer: Odometer | None, live: Callable[[float], list[int]]
+    ) -> None:
         self._spec, wiring, self._move_to_the_robot = spec, spec.wiring, mover_to_the_robot(model)
-        self.sources: Sequence[SensorFeed] = ()
-        self.odometer: Odometer | None = None
+        self.odometer, self._live = odometer, live
         self._remembers, self._sifts = wiring.memory is not None, wiring.ignore_specks
         self._settings = wiring.memory or Memory()
         self.tracker = Tracker() if spec.people and spec.people.tracking and (wiring.scans or wiring.clouds) else None
@@ -248,9 +248,10 @@ class Surroundings:
 
     def _age(self, is_still_there: np.ndarray) -> None:
         rows, spec, doubted, held = self._rows, self._spec, np.empty((0, 2)), 0.0
+        names = spec.names_given_by(next(iter(spec.wiring.sensors.values())))
         for result, time in self._holding_back:
             if len(points := result.limiting_points):
-                doubted, held = spec.narrowed(points, spec.names_given_by(self.sources[0].sensor)), held + time
+                doubted, held = spec.narrowed(points, names), held + time
         self._holding_back.clear()
         apart = np.abs(rows[:, :2].copy().view(complex) - doubted.view(complex).T).min(axis=1, initial=math.inf)
         rows[:, HELD] = np.where(is_still_there, 0.0, rows[:, HELD] + held * (apart < _ONE_THING))
@@ -295,7 +296,7 @@ class Surroundings:
 
     def _draw(self, now: float, sight: np.ndarray = _NO_SIGHT, origin: np.ndarray = _NO_ORIGIN) -> None:
         if self._recall and self._remembers:
-            live = np.array([part.number for source in self.sources for part in source.parts(now)], dtype=np.int64)
+            live = np.array(self._live(now), dtype=np.int64)
             store = self._rows, self._grid, self._frame
             points, unseen = self._recall.draw(
                 *store, live, limits.REMEMBERED, self._body, self._wear, self._reach, sight, origin

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..spec.wiring import StateSource
 from .feed import Feed
-from .fields import frame_of, reader
+from .fields import frame_of, named_reader
 from .frames import frame_name
 from .readings import Reading, time_of
 
@@ -36,7 +36,7 @@ class TrackFeed(Feed):
         self.key, self.topic, self.type, self.channel = ("ros", "state", index), source.topic, source.type, source
         self.reading = Reading(f"the pose on {source.topic}", source.timeout)
         self.readings = [self.reading]
-        self._readers, self._fastest = [reader(source.fields[name]) for name in pose], fastest
+        self._readers, self._fastest = [named_reader(name, source.fields[name]) for name in pose], fastest
         self.is_believed, self.is_in_doubt = True, False
         self.instead: Pose | None = None
         self.frame, self._resumed_at = "", -math.inf

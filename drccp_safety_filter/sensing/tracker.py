@@ -12,12 +12,14 @@ from .tracking import (
     AGE,
     COLUMNS,
     HISTORY,
+    NUMBER,
     RADIUS,
     SENSOR,
     SHIFT,
     SPEED_X,
     TURN_RATE,
     TWIST,
+    UNSEEN_FOR,
     VX,
     VY,
     WIDTH,
@@ -59,6 +61,17 @@ class Tracker:
         self._tracks = np.empty((0, WIDTH))
         self._past = Past(np.empty((0, TURN_RATE + 1)), np.empty((0, 2, 3)), *np.empty((2, 0, MOST_COLUMNS)))
         self._pose, self._velocity = np.eye(3), np.zeros(3)
+
+    def keep_tracks(self) -> dict[float, dict[float, complex]]:
+        """From now on, the result gets each moving track's places by time, in metres from where the robot now is."""
+        kept: dict[float, dict[float, complex]] = {}
+
+        def note(time: float, tracks: np.ndarray, pose: np.ndarray, *_: np.ndarray) -> None:
+            for track in tracks[tracks[:, UNSEEN_FOR] == 0]:
+                kept.setdefault(track[NUMBER], {})[time] = complex(*pose[:2] @ [*track[:2], 1])
+
+        self.on_update = note
+        return kept
 
     def carry(self, maps: np.ndarray, time: float) -> None:
         self._tracking.carry(self._tracks, self._past.looks, self._past.maps, maps, time)

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from ..core import Core
 from ..runtime.activity import WAITING
-from ..runtime.supervisor import Supervisor
-from ..sensing.feed import Feed
+from ..runtime.events import Idle, Message, Tick, Transforms
+from ..runtime.pipeline import Pipeline
+from ..runtime.topics import Role, Topic
+from ..sensing.plain import has_header, plain_list, plain_message, plain_transforms, plain_writer, writable
 from ..spec.filter_file import FilterSpec
 from ..spec.simulation import Simulation
-from ..spec.wiring import Objects
-from .messages import has_header, plain_list, plain_message, plain_transforms, plain_writer, writable
+from ..spec.wiring import Objects, Source
 from .plant import Plant
 from .sources import NOMINAL, TRANSFORMS, Driver, Sources
 from .watched import Watched
@@ -52,7 +53,7 @@ class Run:
 
 def compile_closed_loop(core: Core) -> None:
     """Fill the cache with all that the filter and the plant need."""
-    Supervisor(core)
+    Pipeline(core)
     core.model.flow(core.spec.states)
 
 
@@ -65,11 +66,11 @@ def run_closed_loop(
     recorded: Mapping[str, Callable[[float], float]] = {},
     on_step: Callable[[float], object] | None = None,
     world: World | None = None,
-    supervisor: Supervisor | None = None,
+    pipeline: Pipeline | None = None,
 ) -> Run:
     """States in `recorded` follow their function of time instead of their dynamics, and of weights in those alone.
 
-    The run ends early when `on_step` returns True. A benchmark may bring a world, or a baseline's supervisor.
+    The run ends early when `on_step` returns True. A benchmark may bring a world, or a baseline's pipeline.
     """
     spec = core.spec
     fastest = max([spec.wiring.rate, *(each.rate or 0 for each in simulation.sources.values())])
@@ -84,21 +85,22 @@ def run_closed_loop(
     ]
     simulation = simulation.model_copy(update={"truth": truth, "changes": changes})
     plant, world = Plant(spec, core.model, simulation), world or World(spec, core.model, simulation)
-    supervisor = supervisor or Supervisor(core, monitor=unfiltered)
-    senses = supervisor.senses
-    senses.locks.clear()  # no other node is there to open them
-    feeds, watched = [*senses.sensors, *senses.records, senses.nominal], Watched(supervisor)
-    sources = Sources(spec, simulation, plant, world, rng, driver, only={TRANSFORMS, *(feed.key for feed in feeds)})
-    makers = {feed.key: _maker(spec, simulation, feed, sources) for feed in feeds}
+    pipeline = pipeline or Pipeline(core, is_monitoring=unfiltered)
+    for lock in [topic for topic in pipeline.topics if topic.role is Role.LOCK]:
+        pipeline.ignore_lock(lock.key)  # no other node is there to open it
+    keys, watched = {topic.key for topic in pipeline.topics}, Watched(pipeline.health)
+    sources = Sources(spec, simulation, plant, world, rng, driver, only={TRANSFORMS, *keys})
+    makers = {topic.key: _maker(spec, simulation, topic, sources) for topic in pipeline.topics}
     if sources.devices:
-        senses.receive_transforms(plain_transforms(sources.mounts(False), 0, sources.frame), _EPOCH / _SECOND, True)
+        pipeline.handle(Transforms(_EPOCH / _SECOND, plain_transforms(sources.mounts(False), 0, sources.frame), True))
     followers = [(spec.states.index(name), value_at) for name, value_at in recorded.items()]
-    period = round(spec.period * _SECOND) + 1  # so that a command at the filter's own rate comes before its timer
-    end = round(simulation.duration / spec.period) * period
+    end = round(simulation.duration / spec.period) * (
+        round(spec.period * _SECOND) + 1
+    )  # a timer's ticks come 1 ns late
     sends_angle = spec.wiring.command.steering_angle
     rows, statuses = array("d"), []
     nominal = command = spec.resting_at(plant.state).tolist()
-    elapsed = timer = 0
+    elapsed = 0
     while elapsed <= end:
         time, (seconds, nanoseconds) = elapsed / _SECOND, divmod(_EPOCH + elapsed, _SECOND)
         now = seconds + 1e-9 * nanoseconds
@@ -107,36 +109,37 @@ def run_closed_loop(
             plant.state[index] = value_at(time)
         for key, taken, measured in sources.step(elapsed):
             if key == TRANSFORMS:
-                senses.receive_transforms(plain_transforms(measured, _EPOCH + taken, sources.frame), now, False)
-                continue
-            message = makers[key](measured, _EPOCH + taken)
-            for feed in feeds:
-                if feed.key == key:
-                    senses.receive(feed, message, now)
-            timer = elapsed if key == NOMINAL else timer
-        if elapsed >= timer:
-            timer = elapsed + period
-            if decision := supervisor.tick(now):
+                pipeline.handle(Transforms(now, plain_transforms(measured, _EPOCH + taken, sources.frame), False))
+            else:
+                pipeline.handle(Message(now, key, makers[key](measured, _EPOCH + taken)))
+        if elapsed >= _elapsed_at(pipeline.next_tick):
+            if decision := pipeline.handle(Tick(now)):
                 plant.obey(decision.command, decision.angle if sends_angle else None)
                 nominal, command = list(decision.nominal), decision.command.tolist()
-            watched.learn(now, time)
+            pipeline.handle(Idle(now))
+            watched.note(time)
             rows.extend(
                 [time, *plant.state.tolist(), *nominal, *command, *world.true_barriers(plant.state, time).tolist()]
             )
             statuses.append(decision.result.status.value if decision else WAITING)
             if on_step and on_step(time) is True:
                 break
-        elapsed = min(timer, sources.next_event())
+        elapsed = min(_elapsed_at(pipeline.next_tick), sources.next_event())
     run = Run.of_rows(np.reshape(rows, (len(statuses), -1)), statuses, len(spec.states), len(spec.inputs))
-    return replace(run, warnings=tuple(senses.warnings()), watched=watched)
+    return replace(run, warnings=tuple(pipeline.health.sensor_warnings()), watched=watched)
 
 
-def _maker(spec: FilterSpec, simulation: Simulation, feed: Feed, sources: Sources) -> Callable[[Any, int], Any]:
+def _elapsed_at(time: float) -> int:
+    """From seconds on the pipeline's clock to nanoseconds of the run."""
+    return round(max(time, 0.0) * _SECOND) - _EPOCH
+
+
+def _maker(spec: FilterSpec, simulation: Simulation, topic: Topic, sources: Sources) -> Callable[[Any, int], Any]:
     """From a measurement and its stamp to a message. One that comes with the tick needs no stamp."""
-    if feed.channel is None:
-        return partial(plain_message, frame=sources.devices[feed.key].frame)
-    if isinstance(feed.channel, Objects):
-        return partial(plain_list, writable(spec, feed.key, feed.channel), feed.channel.frame or sources.frame)
-    names = spec.inputs if feed.key == NOMINAL else feed.channel.bound
-    channel = writable(spec, feed.key, feed.channel)
-    return plain_writer(channel, names, bool(simulation.sources) and has_header(feed.type)).write
+    key, _, entry = topic
+    if not isinstance(entry, Source):
+        return partial(plain_message, frame=sources.devices[key].frame)
+    if isinstance(entry, Objects):
+        return partial(plain_list, writable(spec, key, entry), entry.frame or sources.frame)
+    names = spec.inputs if key == NOMINAL else entry.bound
+    return plain_writer(writable(spec, key, entry), names, bool(simulation.sources) and has_header(entry.type)).write

@@ -2,53 +2,17 @@
 
 import math
 from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..sensing.plain import CloudFields, RangeFields, ScanFields
 from ..spec.sensors import Cloud, Range, Sensor
 from ..spec.simulation import Camera, Lidar, Simulation, Sonar, TrueMount
 
 # From a sensor's pose in the robot, unit vectors in its frame, a range, and how long ago, to the ranges along them.
 Caster = Callable[[np.ndarray, np.ndarray, float, float], np.ndarray]
 _SECTORS, _SONAR_RAYS = 36, 31  # of a sweep, each taken at one time; across a cone
-_FLOAT32 = 7
-
-
-class SimulatedScan(NamedTuple):
-    """The fields of a LaserScan that the filter reads."""
-
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    ranges: np.ndarray
-    time_increment: float = 0.0
-
-
-class SimulatedCloud(NamedTuple):
-    height: int
-    width: int
-    fields: list[Any]
-    point_step: int
-    row_step: int
-    data: bytes
-    is_bigendian: bool = False
-
-    @classmethod
-    def of(cls, points: np.ndarray) -> "SimulatedCloud":
-        """From rows and columns of x, y and z."""
-        fields = [SimpleNamespace(name=name, offset=4 * i, datatype=_FLOAT32, count=1) for i, name in enumerate("xyz")]
-        height, width, _ = points.shape
-        return cls(height, width, fields, 12, 12 * width, points.astype("<f4").tobytes())
-
-
-class SimulatedRange(NamedTuple):
-    field_of_view: float
-    min_range: float
-    max_range: float
-    range: float
 
 
 def _level(angles: np.ndarray) -> np.ndarray:
@@ -103,8 +67,8 @@ class Device:
         ranges[rng.random(len(ranges)) < kind.dropout] = math.nan
         if isinstance(kind, Camera):
             points = np.where(np.isfinite(ranges), ranges, math.nan)[:, None] * self._rays
-            return SimulatedCloud.of(points.reshape(kind.rows, kind.columns, 3))
+            return CloudFields.of(points.reshape(kind.rows, kind.columns, 3))
         if isinstance(kind, Sonar):
-            return SimulatedRange(kind.field_of_view, kind.range_min, kind.range_max, ranges.item())
+            return RangeFields(kind.field_of_view, kind.range_min, kind.range_max, ranges.item())
         step = self.duration / (count - 1)
-        return SimulatedScan(-kind.field_of_view / 2, self._increment, kind.range_min, kind.range_max, ranges, step)
+        return ScanFields(-kind.field_of_view / 2, self._increment, kind.range_min, kind.range_max, ranges, step)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core import Core
 from ..model.model import Model
-from ..runtime.supervisor import Supervisor
+from ..runtime.pipeline import Pipeline
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
@@ -148,7 +148,7 @@ def _run(token: str, batch: Batch) -> Outcome:
             update={"truth": dict(zip(batch.spec.perturbations, truth, strict=True))}
         )
         noise = _rng(batch.seed, _NOISE, batch.draw, index)
-        run = run_closed_loop(core, simulation, noise, supervisor=Supervisor(core, watches=False))
+        run = run_closed_loop(core, simulation, noise, pipeline=Pipeline(core, identifies=False))
         barrier = run.barriers.min(axis=1)
         settled = barrier[min(np.searchsorted(run.times, batch.settled_after), len(barrier) - 1) :]
         figures.append((barrier.min(), settled.mean(), run.share("relaxed")))

@@ -4,31 +4,29 @@ from array import array
 
 import numpy as np
 
-from ..runtime.supervisor import Supervisor
+from ..runtime.health import Health
 
 
 class Watched:
     """`warnings` has the times at which each began."""
 
-    def __init__(self, supervisor: Supervisor) -> None:
-        self._supervisor, self._numbers, self._standing = supervisor, array("d"), list[str]()
-        watch = supervisor.watch
-        self.weights = supervisor.core.spec.perturbations if watch and watch.weights else ()
-        self.inputs = watch.braking.names if watch else ()
+    def __init__(self, health: Health) -> None:
+        self._health, self._numbers, self._standing, self._fits = health, array("d"), list[str](), 0
+        self.weights, self.inputs = health.estimated_parameters, health.estimated_brakes
         self.warnings: dict[str, list[float]] = {}
         self._found: dict[str, tuple[float, str]] = {}
 
-    def learn(self, now: float, time: float) -> None:
-        """In place of the supervisor's own. `time` is that of the run."""
-        supervisor, watch = self._supervisor, self._supervisor.watch
-        has_looked = supervisor.learn(now)
-        for finding in supervisor.senses.findings():
+    def note(self, time: float) -> None:
+        """Call after each `Idle`, with the seconds since the run began."""
+        health = self._health
+        for finding in health.motion_warnings():
             topic_and_kind = " ".join(finding.split()[:4])  # its figures are refined as the robot moves
             self._found[topic_and_kind] = self._found.get(topic_and_kind, (time, ""))[0], finding
-        if not (has_looked and watch):
+        if health.fits == self._fits:
             return
-        self._numbers.extend([time, *watch.figures(supervisor.core)])
-        warnings = watch.warnings()
+        self._fits = health.fits
+        self._numbers.extend([time, *health.estimates()])
+        warnings = health.model_warnings()
         for warning in warnings:
             if warning not in self._standing:
                 self.warnings.setdefault(warning, []).append(time)
@@ -52,7 +50,7 @@ class Watched:
     def findings(self) -> list[str]:
         """What did not agree about the robot's motion at any time, and the latencies as they were last found."""
         found = [f"At {time:.1f} s: {text}" for time, text in self._found.values()]
-        return found + self._supervisor.senses.latencies()
+        return found + self._health.latency_warnings()
 
     def report(self) -> list[str]:
         return [

@@ -214,6 +214,11 @@ class Wiring(Section):
         kinds: tuple[tuple[Sensor, ...], ...] = (self.scans, self.clouds, self.ranges)
         return {("ros", each.section, index): each for kind in kinds for index, each in enumerate(kind)}
 
+    def entry_at(self, key: Key) -> Source | Sensor | Lock:
+        """For a key such as ("ros", "scans", 0)."""
+        entry = getattr(self, str(key[1]))
+        return entry[key[2]] if key[2:] else entry
+
     @property
     def feeds(self) -> tuple[Source | Sensor, ...]:
         return (*self.state, *self.sensors.values(), *self.objects, self.nominal)

@@ -10,7 +10,7 @@ from drccp_safety_filter.checks.channels import check_channels
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sensing.outgoing import CommandWriter
 
 NOW = 1_800_000_000
@@ -67,12 +67,12 @@ def test_a_row_of_the_manual(store, tmp_path, name):
         for order, (topic, message) in enumerate(messages.items()):
             connection = recorder.add_connection(topic, message.__msgtype__, typestore=store)
             recorder.write(connection, NOW * 10**9 + order, serialised(store, message))
-    supervisor = Supervisor(Core.load(path))
+    pipeline = Pipeline(Core.load(path))
     with open_bag(tmp_path / "bag") as bag:
-        check_channels(supervisor.core.spec, bag.members)
-        ((_, decision),) = play(supervisor, bag, BagOptions(), lambda _: None)
-        writer = CommandWriter(supervisor.core.spec, bag.members, make)
-    written = writer.write(decision.command.tolist(), NOW * 10**9, "", supervisor.senses.nominal.message)
+        check_channels(pipeline.core.spec, bag.members)
+        ((_, decision),) = play(pipeline, bag, BagOptions(), lambda _: None)
+        writer = CommandWriter(pipeline.core.spec, bag.members, make)
+    written = writer.write(decision.command.tolist(), NOW * 10**9, "", pipeline.senses.nominal.message)
     received = store.deserialize_cdr(serialised(store, written), written.__msgtype__)
     assert not differences(name, received, NOW)
     assert getattr(received, "timestamp", NOW * 10**6) == pytest.approx(NOW * 10**6, abs=1)

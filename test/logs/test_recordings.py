@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 from support.files import BASE, CART, DIFF_DRIVE, LOOK_AHEAD, recording, write_variant
-from support.rig import Rig
+from support.inside import estimated, inside
+from support.messages import send_scan
 
 from benchmarks import real_bags, road
 from benchmarks.bases import core_from
-from drccp_safety_filter import SafetyFilter
+from drccp_safety_filter import Guard, SafetyFilter
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
@@ -35,16 +36,16 @@ def test_every_scan_of_the_intel_lab_at_full_speed():
     with bz2.open(recording("lidar/intel.clf.bz2"), "rt") as file:
         scans = [np.array(line.split()[2:182], dtype=float) for line in file if line.startswith("FLASER")]
     assert len(scans) == 13_631
-    rig, reference, statuses = Rig(LOOK_AHEAD), SafetyFilter.from_yaml(LOOK_AHEAD, backend="cvxpy"), []
+    guard, reference, statuses = Guard.from_yaml(LOOK_AHEAD), SafetyFilter.from_yaml(LOOK_AHEAD, backend="cvxpy"), []
     for index, ranges in enumerate(scans):
         now, nominal = 1 + 0.2 * index, [0.8, (0.0, 1.5, -1.5)[index % 3]]
-        rig.scan(now, ranges, -math.pi / 2, math.pi / 180, furthest=80.0)
-        result = rig.answer(now, *nominal)
+        send_scan(guard, now, ranges, -math.pi / 2, math.pi / 180, furthest=80.0)
+        result = guard.step(now, nominal)
         assert result.backend == "fast"
         statuses.append(result.status)
         if index % 68 == 0:
-            tick = np.zeros(3), np.array(nominal), rig.estimate(now).points
-            result, expected = rig.core.filter(*tick), reference.filter(*tick)
+            tick = np.zeros(3), np.array(nominal), estimated(guard, now).points
+            result, expected = inside(guard).core.filter(*tick), reference.filter(*tick)
             assert (result.status, result.command) == (expected.status, pytest.approx(expected.command, abs=1e-3))
     assert set(statuses) == {"passed", "modified"}
 

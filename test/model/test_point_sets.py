@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.files import DATA
-from support.rig import simulated
+from support.runs import simulated
 
 from drccp_safety_filter import ConfigError, SafetyFilter
 from drccp_safety_filter.cli.main import main

@@ -8,7 +8,6 @@ from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.propose import prune_points
 from drccp_safety_filter.ros import hand_over, tuning
-from drccp_safety_filter.runtime import pace
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.solve import fast
 from drccp_safety_filter.solve.checked import CheckedPrograms
@@ -32,14 +31,14 @@ def tune():
 
 
 def answer(tuner):
-    return tuner.supervisor.core.filter(np.array([0.35]), np.array([1.0]), np.empty((0, 0)))
+    return tuner.pipeline.core.filter(np.array([0.35]), np.array([1.0]), np.empty((0, 0)))
 
 
 def test_changes_apply_together_or_not_at_all(tune):
     tuner = tune()
     with pytest.raises(ConfigError, match="risk"):
         tuner.change({"radius": 0.2, "risk": 7, "mode": "monitor"})
-    assert (answer(tuner).command[0], tuner.supervisor.monitor) == (pytest.approx(0.5), False)
+    assert (answer(tuner).command[0], tuner.pipeline.is_monitoring) == (pytest.approx(0.5), False)
     tuner.change({"risk": "0.25"})
     assert answer(tuner).command == pytest.approx([0.65 / 1.4])
     assert tuner.in_effect()["radius"] == 0.05
@@ -48,11 +47,9 @@ def test_changes_apply_together_or_not_at_all(tune):
 def test_a_change_leaves_nothing_to_prepare_for_the_next_tick(tune):
     tuner = tune(config_folder() / "base.yaml")
     tuner.change({"max_speed": 0.3})
-    caches = (prune_points.screen_of, pace.spread_of)
-    before = [each.cache_info().misses for each in caches]
-    for each in caches:
-        each(tuner.supervisor.core)
-    assert [each.cache_info().misses for each in caches] == before
+    before = prune_points.screen_of.cache_info().misses
+    prune_points.screen_of(tuner.pipeline.core)
+    assert prune_points.screen_of.cache_info().misses == before
 
 
 def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
@@ -67,7 +64,7 @@ def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
 
 
 def test_cvxpy_is_not_used_by_two_threads_at_once(tune, monkeypatch):
-    solving, finished = tune().supervisor.core, []
+    solving, finished = tune().pipeline.core, []
     rows = solving.rows_at(np.array([0.35]), np.empty((0, 0)))
     other = threading.Thread(target=solving.cvxpy.solve, args=(rows, np.ones(1), np.zeros(1), np.zeros(1, int)))
 
@@ -115,11 +112,11 @@ def test_the_kernel_answers_in_place_of_a_late_cvxpy_which_cannot_change_that_af
 def test_a_large_program_is_not_handed_over(tune, monkeypatch, variant):
     monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
     tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.1]] * 2000)))
-    assert (answer(tuner).status, tuner.supervisor.core.cvxpy) == ("fallback", None)
+    assert (answer(tuner).status, tuner.pipeline.core.cvxpy) == ("fallback", None)
 
 
 def test_nor_is_it_built_where_cvxpy_comes_first(tune, variant):
     tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.2]] * 2000)))
     tuner.change({"backend": "cvxpy"})
-    assert (answer(tuner).command[0], tuner.supervisor.core.cvxpy) == (pytest.approx(0.5), None)
+    assert (answer(tuner).command[0], tuner.pipeline.core.cvxpy) == (pytest.approx(0.5), None)
     assert tuner.hand_over.warnings()

@@ -7,8 +7,11 @@ import pytest
 from PIL import Image
 from scipy.integrate import solve_ivp
 from support.files import CASES, CONFIG, LOOK_AHEAD
-from support.rig import Rig, simulated, wall_ahead
+from support.inside import estimated, inside
+from support.messages import send_scan, send_values, wall_ahead
+from support.runs import simulated
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.runtime.estimator import Unknown
 
 LATE_SCAN, STIFF = CASES / "late_scan.yaml", CASES / "stiff.yaml"
@@ -42,7 +45,10 @@ def one_topic_each(folder, dynamics, h, delay=0.0):
 )
 def test_any_ages_in_any_order(tmp_path, rate, slope, seed):
     rng, delay, ticks = np.random.default_rng(seed), 0.13, 10 + 0.05 * np.arange(50)
-    rig, commands = Rig(one_topic_each(tmp_path, {"x": "v", "v": rate}, "1000 - x", delay)), rng.uniform(-1, 1, 50)
+    guard, commands = (
+        Guard.from_yaml(one_topic_each(tmp_path, {"x": "v", "v": rate}, "1000 - x", delay)),
+        rng.uniform(-1, 1, 50),
+    )
     starts, pieces, state = [9.0, *(ticks + delay)], [], [0.3, 0.5]
     for start, end, u in zip(starts, [*starts[1:], 13], [0, *commands], strict=True):
         slopes = lambda _, y, u=u: [y[1], slope(*y, u)]  # noqa: E731
@@ -59,40 +65,40 @@ def test_any_ages_in_any_order(tmp_path, rate, slope, seed):
     for now, command in zip(ticks, commands, strict=True):
         while mail and mail[0][0] <= now:
             arrival, time, index = mail.pop(0)
-            rig.send("xv"[index], arrival, time, **{"xv"[index]: truth(time)[index]})
-        if not rig.senses.problem(now):
-            assert rig.estimate(now).state == pytest.approx(truth(now + delay), abs=1e-6)
+            send_values(guard, "xv"[index], arrival, time, **{"xv"[index]: truth(time)[index]})
+        if not inside(guard).senses.problem(now):
+            assert estimated(guard, now).state == pytest.approx(truth(now + delay), abs=1e-6)
             known += 1
-        rig.estimator.sent(np.array([command]), now)
+        inside(guard).estimator.sent(np.array([command]), now)
     assert known > 35
 
 
 def test_a_first_scan_that_is_older_than_the_first_speed():
-    rig = Rig(LATE_SCAN)
-    rig.estimator.sent(np.array([2.0]), 9.0)
-    rig.send("odom", 10.0, 10.0, v=1.0)
-    rig.scan(10.0, [3.0, math.inf], first=0.0, stamp=9.8)
-    state, points, _ = rig.estimate(10.0)
+    guard = Guard.from_yaml(LATE_SCAN)
+    inside(guard).estimator.sent(np.array([2.0]), 9.0)
+    send_values(guard, "odom", 10.0, 10.0, v=1.0)
+    send_scan(guard, 10.0, [3.0, math.inf], first=0.0, stamp=9.8)
+    state, points, _ = estimated(guard, 10.0)
     assert (state[0], points[0]) == (pytest.approx(1), pytest.approx([3 - 0.2 * 0.8, 0]))
 
 
 def test_what_was_guessed_across_a_gap_is_not_used():
-    rig = Rig(LATE_SCAN)
-    rig.send("odom", 9.0, 9.0, v=0.0)
-    rig.scan(9.0, [3.0, math.inf], first=0.0)
-    rig.estimate(9.0)
-    rig.send("odom", 10.0, 10.0, v=1.0)  # it was pushed meanwhile
-    rig.scan(10.0, [3.0, math.inf], first=0.0, stamp=9.8)
-    assert rig.estimate(10.0).points[0] == pytest.approx([2.8, 0])
+    guard = Guard.from_yaml(LATE_SCAN)
+    send_values(guard, "odom", 9.0, 9.0, v=0.0)
+    send_scan(guard, 9.0, [3.0, math.inf], first=0.0)
+    estimated(guard, 9.0)
+    send_values(guard, "odom", 10.0, 10.0, v=1.0)  # it was pushed meanwhile
+    send_scan(guard, 10.0, [3.0, math.inf], first=0.0, stamp=9.8)
+    assert estimated(guard, 10.0).points[0] == pytest.approx([2.8, 0])
 
 
 def test_a_past_that_cannot_be_told_is_waited_out(tmp_path):
-    rig = Rig(one_topic_each(tmp_path, {"x": "v", "v": "(u - v)/0.002"}, "1000 - x"))
-    rig.send("x", 10.0, 9.8, x=0)
-    rig.send("v", 10.0, 10.0, v=0.5)
-    assert "older than the first one" in rig.answer(10.0, 1).reason
-    rig.send("x", 10.1, 10.05, x=0)
-    assert rig.answer(10.1, 0).status == "passed"
+    guard = Guard.from_yaml(one_topic_each(tmp_path, {"x": "v", "v": "(u - v)/0.002"}, "1000 - x"))
+    send_values(guard, "x", 10.0, 9.8, x=0)
+    send_values(guard, "v", 10.0, 10.0, v=0.5)
+    assert "older than the first one" in guard.step(10.0, [1]).reason
+    send_values(guard, "x", 10.1, 10.05, x=0)
+    assert guard.step(10.1, [0]).status == "passed"
 
 
 def test_a_late_scan_in_closed_loop(variant, tmp_path):
@@ -107,59 +113,61 @@ def test_a_late_scan_in_closed_loop(variant, tmp_path):
 
 
 def test_dynamics_too_fast_to_follow_give_the_fallback(variant):
-    rig = Rig(variant(STIFF, "0.015", "1e-9"))
-    rig.send("s", 1.0, x=0, v=0.5)
-    assert "too fast to follow" in rig.answer(1.0, 1).reason
+    guard = Guard.from_yaml(variant(STIFF, "0.015", "1e-9"))
+    send_values(guard, "s", 1.0, x=0, v=0.5)
+    assert "too fast to follow" in guard.step(1.0, [1]).reason
 
 
 def test_a_wild_measurement_is_forgotten_with_the_next(tmp_path):
-    rig = Rig(one_topic_each(tmp_path, {"x": "u + x^2"}, "1000 - x", delay=0.1))
-    rig.send("x", 1.0, 1.0, x=1e200)
+    guard = Guard.from_yaml(one_topic_each(tmp_path, {"x": "u + x^2"}, "1000 - x", delay=0.1))
+    send_values(guard, "x", 1.0, 1.0, x=1e200)
     with pytest.raises(Unknown):
-        rig.estimate(1.0)
-    rig.send("x", 1.1, 1.1, x=0)
-    assert rig.estimate(1.1).state == [0]
+        estimated(guard, 1.0)
+    send_values(guard, "x", 1.1, 1.1, x=0)
+    assert estimated(guard, 1.1).state == [0]
 
 
 def test_a_state_that_only_the_prediction_reads_is_needed_too(tmp_path):
-    rig = Rig(one_topic_each(tmp_path, {"x": "u + wind", "wind": "gust", "gust": "0"}, "1000 - x", delay=0.5))
+    guard = Guard.from_yaml(
+        one_topic_each(tmp_path, {"x": "u + wind", "wind": "gust", "gust": "0"}, "1000 - x", delay=0.5)
+    )
     for name, value in (("x", 0), ("wind", 0)):
-        rig.send(name, 1.0, 1.0, **{name: value})
-    assert rig.answer(1.0, 0).reason == "gust on gust never came"
-    rig.send("gust", 1.0, 1.0, gust=2)
-    assert rig.estimate(1.0).state[:2] == pytest.approx([0.25, 1])
+        send_values(guard, name, 1.0, 1.0, **{name: value})
+    assert guard.step(1.0, [0]).reason == "gust on gust never came"
+    send_values(guard, "gust", 1.0, 1.0, gust=2)
+    assert estimated(guard, 1.0).state[:2] == pytest.approx([0.25, 1])
 
 
 def test_a_value_given_once_serves_for_long(tmp_path, variant):
     path = one_topic_each(tmp_path, {"x": "u", "limit": "0"}, "limit - x")
     path.write_text(path.read_text().replace("timeout: 1, fields: {limit", "timeout: 1e9, fields: {limit"))
-    rig = Rig(path)
-    rig.send("limit", 1.0, 1.0, limit=3)
+    guard = Guard.from_yaml(path)
+    send_values(guard, "limit", 1.0, 1.0, limit=3)
     for now in [*np.arange(1, 40, 0.02), 100]:
-        rig.send("x", now, now, x=1)
-        assert rig.answer(now, 0).barriers["far"] == 2
-    assert rig.senses.timeline.count < 2000
+        send_values(guard, "x", now, now, x=1)
+        assert guard.step(now, [0]).barriers["far"] == 2
+    assert inside(guard).senses.timeline.count < 2000
 
 
 def test_sources_of_different_ages_meet_at_one_time():
-    rig = Rig(CONFIG / "drone.yaml", formulation="deterministic")
-    rig.send("velocity", 10.0, 9.85, vx=2.0, vy=0.0)
-    rig.send("pose", 10.0, 9.95, x=1.0, y=0.0)
+    guard = Guard.from_yaml(CONFIG / "drone.yaml", formulation="deterministic")
+    send_values(guard, "velocity", 10.0, 9.85, vx=2.0, vy=0.0)
+    send_values(guard, "pose", 10.0, 9.95, x=1.0, y=0.0)
     speeds = 2 * np.exp(-0.3 * np.array([0.1, 0.15]))
-    assert rig.estimate(10.0).state == pytest.approx([1 + (speeds[0] - speeds[1]) / 0.3, 0, speeds[1], 0])
+    assert estimated(guard, 10.0).state == pytest.approx([1 + (speeds[0] - speeds[1]) / 0.3, 0, speeds[1], 0])
 
 
 def test_points_are_advanced_and_a_thin_pole_counts():
-    rig = Rig(LOOK_AHEAD, formulation="deterministic")
-    rig.scan(10.0, [2.0, *[math.inf] * 1079], first=0.0)
-    assert rig.answer(10.0, 0.0, 1.0).status == "passed"
-    assert rig.estimate(10.4).points == pytest.approx(np.array([[2 * math.cos(0.4), -2 * math.sin(0.4)]]))
+    guard = Guard.from_yaml(LOOK_AHEAD, formulation="deterministic")
+    send_scan(guard, 10.0, [2.0, *[math.inf] * 1079], first=0.0)
+    assert guard.step(10.0, [0.0, 1.0]).status == "passed"
+    assert estimated(guard, 10.4).points == pytest.approx(np.array([[2 * math.cos(0.4), -2 * math.sin(0.4)]]))
 
 
 @pytest.mark.parametrize(("py", "moved"), [("-2*py", lambda y: y / math.e), ("-py^3", lambda y: y / np.sqrt(1 + y**2))])
 def test_many_points_under_affine_dynamics_and_others(variant, py, moved):
-    rig = Rig(variant(LATE_SCAN, "py: 0", f"py: {py}"))
-    rig.send("odom", 10.0, 10.0, v=1.0)
-    rig.scan(10.0, wall_ahead(3.0))
-    x, y = rig.estimate(10.0).points.T
-    assert rig.estimate(10.5).points == pytest.approx(np.column_stack([x - 0.5, moved(y)]), abs=1e-7)
+    guard = Guard.from_yaml(variant(LATE_SCAN, "py: 0", f"py: {py}"))
+    send_values(guard, "odom", 10.0, 10.0, v=1.0)
+    send_scan(guard, 10.0, wall_ahead(3.0))
+    x, y = estimated(guard, 10.0).points.T
+    assert estimated(guard, 10.5).points == pytest.approx(np.column_stack([x - 0.5, moved(y)]), abs=1e-7)

@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 from support.files import CART, CONFIG, DIFF_DRIVE
-from support.rig import Rig, simulated, wall_ahead
+from support.inside import decide, inside
+from support.messages import send_nominal, send_scan, send_values, wall_ahead
+from support.runs import simulated
+
+from drccp_safety_filter import Guard
 
 RELEASING = ("type: geometry_msgs/msg/AccelStamped,", "type: geometry_msgs/msg/AccelStamped, release_after: 0.5,")
 
@@ -14,14 +18,14 @@ def drone(variant):
 
 
 def after_a_pause(path, x, vx, **overrides):
-    rig = Rig(path, **overrides)
+    guard = Guard.from_yaml(path, **overrides)
     for now in (1.0, 1.4, 1.6, 1.7):
         if x is not None:
-            rig.send("pose", now, x=x, y=0)
-            rig.send("velocity", now, vx=vx, vy=0)
+            send_values(guard, "pose", now, x=x, y=0)
+            send_values(guard, "velocity", now, vx=vx, vy=0)
         if now == 1.0:
-            rig.want(now, 0, 0)
-        decision = rig.tick(now)
+            send_nominal(guard, now, 0, 0)
+        decision = decide(guard, now)
     return decision
 
 
@@ -34,9 +38,9 @@ def test_a_drone_is_released_only_if_it_would_coast_to_a_stop_inside(drone):
 
 
 def test_a_fault_does_not_release_it_either(drone):
-    rig = Rig(drone)
-    rig.answer(1.0, 0, 0)
-    assert [rig.fail(now, "injected").result.status for now in (2.0, 2.1)] == ["fallback"] * 2
+    guard = Guard.from_yaml(drone)
+    guard.step(1.0, [0, 0])
+    assert [inside(guard).output.fail(now, "injected").result.status for now in (2.0, 2.1)] == ["fallback"] * 2
 
 
 def test_a_coasting_drone_stays_inside_its_fence(drone):
@@ -52,17 +56,17 @@ def test_a_coasting_drone_stays_inside_its_fence(drone):
 
 
 def test_a_base_that_stops_without_commands_is_released_even_when_blind():
-    rig = Rig(DIFF_DRIVE)
-    rig.scan(1.0, wall_ahead(0.3))
-    rig.answer(1.0, 0.8, 0)
-    assert rig.tick(1.9).result.status == "fallback"
-    assert rig.tick(2.1) is None
+    guard = Guard.from_yaml(DIFF_DRIVE)
+    send_scan(guard, 1.0, wall_ahead(0.3))
+    guard.step(1.0, [0.8, 0])
+    assert guard.step(1.9).status == "fallback"
+    assert guard.step(2.1) is None
 
 
 def test_after_a_release_the_last_command_is_not_taken_to_go_on(variant):
-    rig = Rig(variant(CART, "release_after: 1.0", "release_after: 0.5, delay: 0.2"))
+    guard = Guard.from_yaml(variant(CART, "release_after: 1.0", "release_after: 0.5, delay: 0.2"))
     for now, expected in ((1.0, "modified"), (1.6, "fallback")):
-        rig.send("position", now, x=0.9)
-        assert (rig.answer(now, 1) if now == 1 else rig.tick(now).result).status == expected
-    rig.send("position", 5.0, x=0.9)
-    assert rig.answer(5.0, 1).barriers["wall"] == pytest.approx(0.1)
+        send_values(guard, "position", now, x=0.9)
+        assert (guard.step(now, [1]) if now == 1 else guard.step(now)).status == expected
+    send_values(guard, "position", 5.0, x=0.9)
+    assert guard.step(5.0, [1]).barriers["wall"] == pytest.approx(0.1)

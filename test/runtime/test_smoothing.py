@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 from support.bases import base_file, walls
-from support.rig import Rig
+from support.messages import send_scan, send_values
 
 from benchmarks import bases, courses, judder
+from drccp_safety_filter import Guard
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.spec.simulation import Simulation
@@ -20,46 +21,46 @@ def test_at_a_wall_it_stops_close_without_judder_and_goes_on_when_that_has_gone(
     assert rises <= 0.3 and 0.03 < gap <= 0.1 and recovery <= 1.5
 
 
-def speeds(rig, start, gaps, command=(1.2, 0)):
+def speeds(guard, start, gaps, command=(1.2, 0)):
     """Of a robot that its odometry says is standing, one for each gap to a wall."""
     for now, gap in zip(start + 0.05 * np.arange(len(gaps)), gaps, strict=True):
-        rig.send("odom", now, now, x=0, y=0, theta=0, v=0, w=0)
-        rig.scan(now, walls((0.254 + gap, 0)))
-        yield rig.answer(now, *command).command[0]
+        send_values(guard, "odom", now, now, x=0, y=0, theta=0, v=0, w=0)
+        send_scan(guard, now, walls((0.254 + gap, 0)))
+        yield guard.step(now, command).command[0]
 
 
 @pytest.fixture
-def rig(tmp_path):
-    return Rig(base_file(tmp_path, base={"odometry": "odom"}, delay=0, people=False))
+def guard(tmp_path):
+    return Guard.from_yaml(base_file(tmp_path, base={"odometry": "odom"}, delay=0, people=False))
 
 
-def test_the_speed_falls_at_once_and_does_not_follow_a_flicker_up(rig):
-    sent = list(speeds(rig, 1, [5, 5, *[0.3, 5] * 20]))
+def test_the_speed_falls_at_once_and_does_not_follow_a_flicker_up(guard):
+    sent = list(speeds(guard, 1, [5, 5, *[0.3, 5] * 20]))
     assert sent[:2] == [1.2, 1.2] and max(sent[2:]) == sent[2] < 0.6
 
 
-def test_another_way_or_less_is_not_held_up(rig):
-    *_, held = speeds(rig, 1, [0.3] * 4)
-    assert [*speeds(rig, 1.2, [0.3], (held / 2, 0))] == [held / 2]
-    assert [*speeds(rig, 1.25, [0.1, 0.1])][-1] < 0.25 and [*speeds(rig, 1.35, [0.1], (-0.5, 0))] == [-0.5]
+def test_another_way_or_less_is_not_held_up(guard):
+    *_, held = speeds(guard, 1, [0.3] * 4)
+    assert [*speeds(guard, 1.2, [0.3], (held / 2, 0))] == [held / 2]
+    assert [*speeds(guard, 1.25, [0.1, 0.1])][-1] < 0.25 and [*speeds(guard, 1.35, [0.1], (-0.5, 0))] == [-0.5]
 
 
-def test_a_command_beyond_the_limits_holds_up_no_later_one(rig):
-    assert [*speeds(rig, 1, [5] * 3, (0.4, 3.0))] == [0.2] * 3
-    assert [*speeds(rig, 1.15, [5], (1.2, 1.4))] == [1.2]
+def test_a_command_beyond_the_limits_holds_up_no_later_one(guard):
+    assert [*speeds(guard, 1, [5] * 3, (0.4, 3.0))] == [0.2] * 3
+    assert [*speeds(guard, 1.15, [5], (1.2, 1.4))] == [1.2]
 
 
-def test_dips_do_not_keep_it_from_a_way_that_is_mostly_open(rig):
-    sent = list(speeds(rig, 1, [0.04, *[5] * 7] * 8))
+def test_dips_do_not_keep_it_from_a_way_that_is_mostly_open(guard):
+    sent = list(speeds(guard, 1, [0.04, *[5] * 7] * 8))
     assert np.mean(sent[32:]) > 0.05
 
 
 def test_a_slow_creep_starts_again_after_a_stop(tmp_path):
-    rig, ahead = Rig(base_file(tmp_path, "round", ros={"memory": {"creep": 0.01}}, people=False)), walls()
+    guard, ahead = Guard.from_yaml(base_file(tmp_path, "round", ros={"memory": {"creep": 0.01}}, people=False)), walls()
     ahead[:200] = ahead[-200:] = math.nan
     for now in np.arange(1, 3, 0.05):
-        rig.scan(now, np.minimum(ahead, walls((0.26, 0))) if now < 1.2 else ahead)
-        speed = rig.answer(now, 0.5 if now < 1.2 else -0.5, 0).command[0]
+        send_scan(guard, now, np.minimum(ahead, walls((0.26, 0))) if now < 1.2 else ahead)
+        speed = guard.step(now, [0.5 if now < 1.2 else -0.5, 0]).command[0]
     assert speed == pytest.approx(-0.01)
 
 

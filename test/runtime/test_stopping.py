@@ -7,10 +7,12 @@ import pytest
 from scipy.integrate import solve_ivp
 from support.bases import ANGLES, base_file, walls
 from support.files import CONFIG, recording
-from support.rig import Rig, simulated
+from support.inside import decide, inside
+from support.messages import send_nominal, send_scan, send_values
+from support.runs import simulated
 
 from benchmarks import bases, courses
-from drccp_safety_filter import SafetyFilter
+from drccp_safety_filter import Guard, SafetyFilter
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.model.actuator_bounds import approach
 from drccp_safety_filter.model.model import Model
@@ -34,11 +36,11 @@ def test_an_actuator_against_scipy(seed):
 
 
 def first_answer(path, distance, odometry=None, asked=1.2, **overrides):
-    rig = Rig(path, **overrides)
-    rig.scan(1.0, walls((0.254 + distance, 0)))
+    guard = Guard.from_yaml(path, **overrides)
+    send_scan(guard, 1.0, walls((0.254 + distance, 0)))
     if odometry is not None:
-        rig.send("odom", 1.0, 1.0, x=0, y=0, theta=0, v=odometry, w=0)
-    return rig.answer(1.0, asked, 0)
+        send_values(guard, "odom", 1.0, 1.0, x=0, y=0, theta=0, v=odometry, w=0)
+    return guard.step(1.0, [asked, 0])
 
 
 def test_the_speed_is_that_from_which_it_can_stop(tmp_path):
@@ -66,24 +68,24 @@ def test_odometry_tells_of_a_speed_that_was_never_commanded(tmp_path):
 
 def test_a_post_between_the_forks_is_no_obstacle_until_it_nears_the_body(tmp_path):
     for bearing, distance, is_free in ((0, 0.8, True), (0, 0.33, False), (math.atan2(0.25, 0.93), 0.963, False)):
-        rig = Rig(base_file(tmp_path, "forklift"))
-        rig.scan(1.0, np.where(np.abs(ANGLES - bearing) < 0.005, distance, math.inf))
-        assert rig.answer(1.0, 0.2, 0).command[0] == 0.2 * is_free
+        guard = Guard.from_yaml(base_file(tmp_path, "forklift"))
+        send_scan(guard, 1.0, np.where(np.abs(ANGLES - bearing) < 0.005, distance, math.inf))
+        assert guard.step(1.0, [0.2, 0]).command[0] == 0.2 * is_free
 
 
 @pytest.mark.parametrize("lipschitz", [1.0, math.inf])
 def test_skipping_points_in_the_program_and_on_the_paths_changes_nothing(tmp_path, lipschitz):
     path, rng = base_file(tmp_path, people=False), np.random.default_rng(0)
-    skipping = Rig(path)
-    vars(model := Model(skipping.core.spec)).update(lipschitz=[lipschitz], distance_to=None)
-    thorough = Rig(Core(skipping.core.spec, model))
+    skipping = Guard.from_yaml(path)
+    vars(model := Model(inside(skipping).core.spec)).update(lipschitz=[lipschitz], distance_to=None)
+    thorough = Guard(Core(inside(skipping).core.spec, model))
     statuses = []
     for now in np.arange(1, 6, 0.05):
         ranges, command = np.repeat(rng.uniform(0.5, 5, 30), 24), rng.uniform([-0.5, -1.5], [1.2, 1.5])
-        for rig in (skipping, thorough):
-            rig.scan(now, ranges)
-        statuses.append(skipping.answer(now, *command))
-        assert statuses[-1].command.tolist() == thorough.answer(now, *command).command.tolist()
+        for guard in (skipping, thorough):
+            send_scan(guard, now, ranges)
+        statuses.append(skipping.step(now, command))
+        assert statuses[-1].command.tolist() == thorough.step(now, command).command.tolist()
     assert sum(result.status == "modified" for result in statuses) > 10
 
 
@@ -120,10 +122,12 @@ def test_a_barn_world_in_which_the_baseline_crashes():
 
 
 def test_the_traces_end_where_the_robot_may_come_to_rest(variant):
-    rig = Rig(variant(CONFIG / "diff_drive.yaml", "body:", "shared_motors: false\nbody:"), formulation="deterministic")
-    rig.scan(1.0, walls())
-    rig.want(1.0, 0.6, 0.5)
-    ends = rig.stopping.traces(rig.tick(1.0))[:, -1]
+    guard = Guard.from_yaml(
+        variant(CONFIG / "diff_drive.yaml", "body:", "shared_motors: false\nbody:"), formulation="deterministic"
+    )
+    send_scan(guard, 1.0, walls())
+    send_nominal(guard, 1.0, 0.6, 0.5)
+    ends = inside(guard).decider.traces(decide(guard, 1.0))[:, -1]
     assert ends[:, 0].max() == pytest.approx(0.03 + 0.36 / 2.4 + 0.024, abs=0.002)
     assert ends[:, 1].min() >= 0 and ends[:, 2].max() == pytest.approx(0.025 + 0.25 / 4.8 + 0.048, abs=0.002)
 
@@ -132,7 +136,7 @@ def test_the_traces_end_where_the_robot_may_come_to_rest(variant):
 def test_no_post_slips_between_the_paths_of_a_fast_robot_that_stops_turning(tmp_path, kind):
     """It turns three times as hard as declared, and a thin post stands where the driver alone would take it."""
     limits = {"speed": {"max": 2.5, "braking": 0.8}, "turn": {"max": 1.5, "braking": 1}}
-    core = Rig(base_file(tmp_path, kind, limits)).core
+    core = Core.load(base_file(tmp_path, kind, limits))
     given = {"actuators": {"w": {"braking": 3}}, "lidar": {"beams": 1080}, "duration": 9}
     simulation, rng = Simulation.model_validate(given), np.random.default_rng(0)
 

@@ -7,16 +7,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support.bases import base_file, walls
-from support.files import CART, CASES, CONFIG, write_variant
-from support.rig import Rig, simulated
+from support.files import CART, CASES, CONFIG, with_integer_command, write_variant
+from support.inside import decide, inside
+from support.messages import send_nominal, send_scan, send_values
+from support.runs import simulated
 
-from drccp_safety_filter import ConfigError, SafetyFilter
+from drccp_safety_filter import ConfigError, Guard, SafetyFilter
 from drccp_safety_filter.checks.advice import advice
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.runtime.activity import Activity
 from drccp_safety_filter.sensing.fields import reader
-from drccp_safety_filter.sim.messages import plain_writer
+from drccp_safety_filter.sensing.plain import plain_writer
 from drccp_safety_filter.spec.loading import load_spec
 
 JOINT, CAR, SETPOINT = (CASES / f"{name}.yaml" for name in ("position_command", "steering_angle", "unused_fields"))
@@ -129,27 +131,26 @@ def test_check_lists_what_passes_unfiltered_and_warns_of_a_constant_position(tmp
 def test_a_command_that_the_message_cannot_carry_is_not_sent(tmp_path):
     """The pair fails only within 1e-4 of 1.2345, which no trial at loading meets."""
     notch = '{vx: "data[3]"}\n    write: {"data[3]": "vx + max(0, 1e-4 - abs(vx - 1.2345))*1e3"}\n    constants'
-    rig = Rig(write_variant(tmp_path, SETPOINT, '{vx: "data[3]"}\n    constants', notch))
-    rig.send("x", 1.0, x=0)
-    assert rig.answer(1.0, 1.2).status == "passed"
-    assert rig.answer(1.0, 1.2345).reason == "the command's message cannot carry this value of vx"
+    guard = Guard.from_yaml(write_variant(tmp_path, SETPOINT, '{vx: "data[3]"}\n    constants', notch))
+    send_values(guard, "x", 1.0, x=0)
+    assert guard.step(1.0, [1.2]).status == "passed"
+    assert guard.step(1.0, [1.2345]).reason == "the command's message cannot carry this value of vx"
 
 
 def test_an_integer_field_in_other_units(tmp_path):
-    rig = Rig(write_variant(tmp_path, CART, "1.0, fields: {u: twist.linear.x}", "1.0, fields: {u: twist.linear.x/100}"))
-    rig.whole_inputs = [True]
-    rig.send("position", 1.0, x=0.5)
-    assert rig.answer(1.0, 1.0).command == pytest.approx([0.38])  # 0.5/1.3 is 0.385
-    assert rig.answer(1.0, 0.07).status == "passed"
+    guard = Guard.from_yaml(with_integer_command(write_variant(tmp_path, CART), "data/100"))
+    send_values(guard, "position", 1.0, x=0.5)
+    assert guard.step(1.0, [1.0]).command == pytest.approx([0.38])  # 0.5/1.3 is 0.385
+    assert guard.step(1.0, [0.07]).status == "passed"
 
 
-def sent(rig, now):
-    decision = rig.tick(now)
+def sent(guard, now):
+    decision = decide(guard, now)
     return decision and decision.command[0]
 
 
 def test_a_joint_holds_where_it_was_and_does_not_follow_its_sag(tmp_path):
-    rig = Rig(
+    guard = Guard.from_yaml(
         write_variant(
             tmp_path,
             JOINT,
@@ -157,48 +158,48 @@ def test_a_joint_holds_where_it_was_and_does_not_follow_its_sag(tmp_path):
             'fields: {target: "data[0]"}}\n  command: {delay: 0.05, ',
         )
     )
-    rig.want(1.0, 1.5)
-    assert sent(rig, 1.0) is None and rig.silent_because.startswith("q on joint_states never came")
-    assert rig.fail(1.0, "a fault") is None and rig.stop(1.0, "the end") is None
+    send_nominal(guard, 1.0, 1.5)
+    assert sent(guard, 1.0) is None and inside(guard).output.silent_because.startswith("q on joint_states never came")
+    assert inside(guard).output.fail(1.0, "a fault") is None and inside(guard).output.stop(1.0, "the end") is None
     targets = []
     for step in range(100):
-        rig.send("joint_states", 2 + step / 50, 2 + step / 50, q=1.5 - 0.001 * step)
-        targets.append(sent(rig, 2 + step / 50))
-    assert targets == pytest.approx([1.5] * 100) and not rig.silent_because
-    lost = [sent(rig, now) for now in (4.5, 5, 60)]
+        send_values(guard, "joint_states", 2 + step / 50, 2 + step / 50, q=1.5 - 0.001 * step)
+        targets.append(sent(guard, 2 + step / 50))
+    assert targets == pytest.approx([1.5] * 100) and not inside(guard).output.silent_because
+    lost = [sent(guard, now) for now in (4.5, 5, 60)]
     assert lost == [pytest.approx(1.44, abs=0.04)] * 3 and len(set(lost)) == 1
-    assert rig.stop(61, "the end").command[0] == lost[0]
+    assert inside(guard).output.stop(61, "the end").command[0] == lost[0]
 
 
 def test_a_position_from_before_a_release_is_never_gone_back_to(tmp_path):
-    rig = Rig(write_variant(tmp_path, JOINT, "command: {", "command: {release_after: 0.5, "))
-    rig.want(1.0, 1.5)
+    guard = Guard.from_yaml(write_variant(tmp_path, JOINT, "command: {", "command: {release_after: 0.5, "))
+    send_nominal(guard, 1.0, 1.5)
     targets = []
     for now in np.arange(1, 2, 0.02):
-        rig.send("joint_states", now, now, q=1.5)
-        targets.append(sent(rig, now))
+        send_values(guard, "joint_states", now, now, q=1.5)
+        targets.append(sent(guard, now))
     assert targets[-1] is None and set(targets) == {1.5, None}
-    rig.want(9.0, 0.3)
-    assert sent(rig, 9.0) is None
-    rig.send("joint_states", 9.02, 9.02, q=0.3)
-    assert sent(rig, 9.02) == 0.3
+    send_nominal(guard, 9.0, 0.3)
+    assert sent(guard, 9.0) is None
+    send_values(guard, "joint_states", 9.02, 9.02, q=0.3)
+    assert sent(guard, 9.02) == 0.3
 
 
 def test_a_joint_that_was_moved_unseen_in_monitor_mode_is_not_sent_back():
-    rig = Rig(JOINT, monitor=True)
-    rig.send("joint_states", 1.0, 1.0, q=1.5)
+    guard = Guard.from_yaml(JOINT, mode="monitor")
+    send_values(guard, "joint_states", 1.0, 1.0, q=1.5)
     for now, target in ((1.0, 1.5), (2.0, 0.0), (3.0, -1.0)):
-        rig.want(now, target)
-        assert sent(rig, now) == target
-    assert sent(rig, 4.0) == -1 and rig.stop(4.1, "the end").command == [-1]
+        send_nominal(guard, now, target)
+        assert sent(guard, now) == target
+    assert sent(guard, 4.0) == -1 and inside(guard).output.stop(4.1, "the end").command == [-1]
 
 
 def test_a_joint_stays_put_through_a_jump_of_the_clock(tmp_path):
-    rig, targets = Rig(write_variant(tmp_path, JOINT, "command: {", "command: {delay: 0.05, ")), []
+    guard, targets = Guard.from_yaml(write_variant(tmp_path, JOINT, "command: {", "command: {delay: 0.05, ")), []
     for now, place in ((10.0, -2.0), *((now, 1.5) for now in (*np.arange(11, 12, 0.02), 3.0, 3.02, 3.04))):
-        rig.send("joint_states", now, now, q=place)
-        rig.want(now, place if now > 4 else math.nan)
-        targets.append(sent(rig, now))
+        send_values(guard, "joint_states", now, now, q=place)
+        send_nominal(guard, now, place if now > 4 else math.nan)
+        targets.append(sent(guard, now))
     assert targets[-3:] == pytest.approx([1.5] * 3, abs=0.01)
 
 
@@ -210,30 +211,31 @@ def test_limits_never_move_a_constant_fallback(tmp_path):
 
 
 def test_a_negative_zero_does_not_steer_and_monitor_mode_writes_nothing_untried():
-    rig = Rig(CAR, monitor=True)
-    assert plain_writer(rig.core.spec.ros.command, "vw", False).write([-0.0, -0.0]).angular.z == 0
-    rig.scan(1.0, walls())
-    rig.senses.nominal.reading.update([-0.5, 0.2], 1.0)
-    assert rig.tick(1.0).command.tolist() == [0, 0]
+    guard = Guard.from_yaml(CAR, mode="monitor")
+    assert plain_writer(inside(guard).core.spec.ros.command, "vw", False).write([-0.0, -0.0]).angular.z == 0
+    send_scan(guard, 1.0, walls())
+    inside(guard).senses.nominal.reading.update([-0.5, 0.2], 1.0)
+    assert guard.step(1.0).command.tolist() == [0, 0]
 
 
 def test_a_release_in_monitor_mode_ends_on_the_fallback_and_waits_for_a_lock(tmp_path):
-    rig = Rig(
-        write_variant(tmp_path, SETPOINT, "    topic: setpoint", "    topic: setpoint\n    release_after: 0.2"), True
+    guard = Guard.from_yaml(
+        write_variant(tmp_path, SETPOINT, "    topic: setpoint", "    topic: setpoint\n    release_after: 0.2"),
+        mode="monitor",
     )
-    rig.want(1.0, 1.0)
-    assert [sent(rig, now) for now in (1.0, 1.1, 1.3, 1.4)] == [1, 1, 0, None]
-    rig.senses.receive(rig.senses.locks[0], SimpleNamespace(data=True), 2.0)
-    rig.want(2.0, 1.0)
-    assert [sent(rig, now) for now in (2.0, 2.3, 9.0)] == [0, 0, 0]
+    send_nominal(guard, 1.0, 1.0)
+    assert [sent(guard, now) for now in (1.0, 1.1, 1.3, 1.4)] == [1, 1, 0, None]
+    guard.receive(2.0, "pause", SimpleNamespace(data=True))
+    send_nominal(guard, 2.0, 1.0)
+    assert [sent(guard, now) for now in (2.0, 2.3, 9.0)] == [0, 0, 0]
 
 
 def test_an_idle_command_that_damps_follows_the_state(tmp_path):
-    rig = Rig(write_variant(tmp_path, CART, "idle: 0.25", "idle: -2*x"))
-    rig.want(1.0, 0.0)
+    guard = Guard.from_yaml(write_variant(tmp_path, CART, "idle: 0.25", "idle: -2*x"))
+    send_nominal(guard, 1.0, 0.0)
     for now, x in ((1.4, 0.1), (1.5, 0.3), (1.6, 0.9)):
-        rig.send("position", now, x=x)
-        assert sent(rig, now) == pytest.approx(max(-2 * x, -1))
+        send_values(guard, "position", now, x=x)
+        assert sent(guard, now) == pytest.approx(max(-2 * x, -1))
 
 
 def test_the_library_holds_at_the_state_that_it_is_given():
@@ -249,32 +251,32 @@ def test_the_arm_under_position_control_stays_within_its_limits():
 
 @pytest.mark.parametrize("backend", ["fast", "cvxpy"])
 def test_a_car_never_gets_a_tighter_turn_even_when_the_barriers_cannot_hold(tmp_path, backend):
-    rig, rng = (
-        Rig(write_variant(tmp_path, CAR, 'alpha: "2*max(h, 0)"', "rate: 2"), backend=backend),
+    guard, rng = (
+        Guard.from_yaml(write_variant(tmp_path, CAR, 'alpha: "2*max(h, 0)"', "rate: 2"), backend=backend),
         np.random.default_rng(0),
     )
-    writer, statuses = plain_writer(rig.core.spec.ros.command, "vw", False), set()
+    writer, statuses = plain_writer(inside(guard).core.spec.ros.command, "vw", False), set()
     for step in range(1, 300 if backend == "fast" else 40):
-        rig.scan(step, walls((rng.uniform(0.3, 2), rng.uniform(-2, 2))))
-        rig.senses.nominal.reading.update(rng.uniform([-1, -5], [4, 5]).tolist(), step)
-        result = rig.tick(step).result
+        send_scan(guard, step, walls((rng.uniform(0.3, 2), rng.uniform(-2, 2))))
+        inside(guard).senses.nominal.reading.update(rng.uniform([-1, -5], [4, 5]).tolist(), step)
+        result = guard.step(step)
         statuses.add(result.status)
         assert abs(writer.write(result.command).angular.z) <= 0.4 + 1e-10
     assert statuses >= {"modified", "relaxed"} and "fallback" not in statuses
-    assert rig.core.filter(np.empty(0), np.array([0.0, 1.0]), np.empty((0, 2))).status == "modified"
+    assert inside(guard).core.filter(np.empty(0), np.array([0.0, 1.0]), np.empty((0, 2))).status == "modified"
 
 
 def test_a_base_keeps_its_arc_within_the_speed_of_its_wheels(tmp_path):
-    rig, rng = (
-        Rig(base_file(tmp_path, limits={"wheels": "abs(v) + 0.25*abs(w) <= 1"}, people=False)),
+    guard, rng = (
+        Guard.from_yaml(base_file(tmp_path, limits={"wheels": "abs(v) + 0.25*abs(w) <= 1"}, people=False)),
         np.random.default_rng(0),
     )
-    rig.scan(1.0, walls())
-    assert rig.answer(1.0, 1.0, 1.0).command == pytest.approx([0.8, 0.8])
-    assert rig.answer(1.0, 0.75, 1.0).status == "passed"
+    send_scan(guard, 1.0, walls())
+    assert guard.step(1.0, [1.0, 1.0]).command == pytest.approx([0.8, 0.8])
+    assert guard.step(1.0, [0.75, 1.0]).status == "passed"
     for now in np.arange(2, 6, 0.05):
-        rig.scan(now, walls((rng.uniform(0.3, 2), rng.uniform(-3, 3))))
-        assert np.abs(rig.answer(now, *rng.uniform(-2, 2, 2)).command) @ [1, 0.25] <= 1 + 1e-11
+        send_scan(guard, now, walls((rng.uniform(0.3, 2), rng.uniform(-3, 3))))
+        assert np.abs(guard.step(now, rng.uniform(-2, 2, 2)).command) @ [1, 0.25] <= 1 + 1e-11
 
 
 def test_a_round_limit_gives_up_half_a_percent(tmp_path):
@@ -291,17 +293,20 @@ def test_a_round_limit_gives_up_half_a_percent(tmp_path):
 @pytest.mark.parametrize("monitor", [False, True])
 def test_locks(tmp_path, monitor):
     locks = "[{topic: pause}, {topic: alive, timeout: 0.3}, {topic: boss, required: true}]"
-    rig = Rig(write_variant(tmp_path, SETPOINT, "[{topic: pause}]", locks), monitor)
-    feeds = {feed.topic: feed for feed in rig.senses.locks}
+    guard = Guard.from_yaml(
+        write_variant(tmp_path, SETPOINT, "[{topic: pause}]", locks), mode="monitor" if monitor else "enforce"
+    )
 
     def why(now, **heard):
         for topic, value in heard.items():
-            rig.senses.receive(feeds[topic], SimpleNamespace(data=value), now)
-        rig.send("x", now, x=0)
-        rig.want(now, 1.0)
-        decision = rig.tick(now)
+            guard.receive(now, topic, SimpleNamespace(data=value))
+        send_values(guard, "x", now, x=0)
+        send_nominal(guard, now, 1.0)
+        decision = decide(guard, now)
         assert (decision.command[0], decision.is_the_drivers) == (not decision.is_locked,) * 2
-        assert Activity(rig.core.spec, 5).update(decision, now) == ("stopped" if decision.is_locked else "passed")
+        assert Activity(inside(guard).core.spec, 5).update(decision, now) == (
+            "stopped" if decision.is_locked else "passed"
+        )
         return decision.result.reason.removeprefix("the lock ")
 
     assert why(10) == "alive has not been heard from"

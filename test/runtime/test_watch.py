@@ -5,14 +5,15 @@ import pytest
 from scipy.signal import lfilter
 from support.bases import base_file
 from support.files import ACC, BASE, CONFIG, DIFF_DRIVE, write_variant
-from support.rig import simulated
+from support.runs import simulated
 
 from benchmarks import adapting
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.learn.signals import Signal
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.runtime.braking_watch import BrakingWatch
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.events import Idle, Tick
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.simulation import Simulation
@@ -46,17 +47,17 @@ def test_it_widens_at_once_warns_by_name_and_narrows_again():
     assert run.barriers.min() > -0.05
 
 
-class Hurried(Supervisor):
+class Hurried(Pipeline):
     """It has time for one step of a fit after each tick."""
 
-    def learn(self, now):
-        return super().learn(now, until=0.0)
+    def handle(self, event):
+        return super().handle(Idle(event.time, lambda: True) if isinstance(event, Idle) else event)
 
 
 def test_a_fit_that_is_spread_over_ticks_finds_the_same_a_little_later(tmp_path):
     path = write_variant(tmp_path, ROAD, "rate: 50", "rate: 200")
     given = FOLLOWING | {"changes": braking(4, 1, 4), "duration": 4}
-    whole, spread = (simulated(path, given, supervisor=kind(Core.load(path))) for kind in (Supervisor, Hurried))
+    whole, spread = (simulated(path, given, pipeline=kind(Core.load(path))) for kind in (Pipeline, Hurried))
     count = len(spread.watched.times)
     delays = spread.watched.times - whole.watched.times[:count]
     assert count >= len(whole.watched.times) - 1 and 0.01 < np.median(delays) <= delays.max() < 0.04
@@ -70,8 +71,8 @@ def test_a_fit_that_is_spread_over_ticks_finds_the_same_a_little_later(tmp_path)
 
 def test_a_fit_under_way_is_dropped_when_the_clock_jumps_back():
     core = Core.load(ROAD)
-    watch = Supervisor(core).watch
-    assert not watch.update(core, 10.0, until=0.0) and not watch.is_due(11.0)
+    watch = Pipeline(core).watch
+    assert not watch.update(core, 10.0, lambda: True) and not watch.is_due(11.0)
     watch.forget()
     assert watch.is_due(1.0)
 
@@ -79,7 +80,7 @@ def test_a_fit_under_way_is_dropped_when_the_clock_jumps_back():
 def test_without_adapt_it_warns_and_changes_no_command():
     core, given = Core.load(ROAD, adapt=False), FOLLOWING | {"changes": braking(4), "duration": 7}
     watching, blind = (
-        simulated(ROAD, given, overrides={"adapt": False}, supervisor=Supervisor(core, watches=each))
+        simulated(ROAD, given, overrides={"adapt": False}, pipeline=Pipeline(core, identifies=each))
         for each in (True, False)
     )
     assert (watching.commands == blind.commands).all() and watching.barriers.min() < -0.5
@@ -131,13 +132,15 @@ def test_a_radar_that_repeats_its_last_value_is_followed(rate):
     assert watched.of_weight(LEAD)[0, -1] == pytest.approx(-4, abs=0.3)
 
 
-class Compared(Supervisor):
+class Compared(Pipeline):
     """Each of its commands is put to the file's own barriers."""
 
     excesses = ()
 
-    def tick(self, now):
-        estimate, decision = self.estimator.estimate(now, self.core.expected_weights), super().tick(now)
+    def handle(self, event):
+        if not isinstance(event, Tick):
+            return super().handle(event)
+        (estimate, _), decision = self.estimator.estimate(event.time, self.core), super().handle(event)
         rows, plain = (
             self.core.rows_at(estimate.state, estimate.points),
             self.core.filter(estimate.state, decision.command.copy(), estimate.points),
@@ -157,9 +160,9 @@ def test_it_is_never_bolder_than_its_file(seed):
         {"at": at, "truth": dict(zip(core.spec.perturbations, rng.uniform([-3, -30, -3], 3), strict=True))}
         for at in (0, 2, 4)
     ]
-    supervisor = Compared(core)
-    run = simulated(ACC, {"changes": changes, "duration": 8, "initial": {"v": 24, "z": 50}}, supervisor=supervisor)
-    assert run.watched.warnings and len(supervisor.excesses) > 50 and max(supervisor.excesses) < 1e-6
+    pipeline = Compared(core)
+    run = simulated(ACC, {"changes": changes, "duration": 8, "initial": {"v": 24, "z": 50}}, pipeline=pipeline)
+    assert run.watched.warnings and len(pipeline.excesses) > 50 and max(pipeline.excesses) < 1e-6
 
 
 def test_a_truth_outside_the_support_is_caught_by_weights_that_are_known_only_together(tmp_path):
@@ -276,7 +279,7 @@ def test_a_source_that_only_the_watch_reads_may_be_silent():
 
 def test_a_base_adapts_if_it_has_odometry_and_says_so_if_it_cannot(tmp_path):
     assert Core.load(BASE).spec.uncertainty.adapt and not Core.load(base_file(tmp_path)).spec.uncertainty.adapt
-    watch = Supervisor(Core.load(base_file(tmp_path), adapt=True)).watch
+    watch = Pipeline(Core.load(base_file(tmp_path), adapt=True)).watch
     assert watch.shortcomings()[0].startswith("`adapt` cannot follow speed_error, turn_error")
 
 

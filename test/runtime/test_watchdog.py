@@ -6,9 +6,11 @@ import time
 import numpy as np
 import pytest
 from support.files import CART, CASES, DATA
+from support.inside import inside
+from support.messages import send_nominal, send_values
 from support.problems import random_case, solve
-from support.rig import Rig
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.core import Core
 from drccp_safety_filter.runtime import watchdog
 from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
@@ -45,8 +47,13 @@ class Clocks:
 class Watched:
     def __init__(self, clocks, path=CART, monitor=False, is_simulated=False):
         self.clocks = clocks
-        self.rig, self.now, self.sent, self.errors = Rig(path, monitor), 10.0, [], []
-        self.dog = Watchdog(self.rig, self._publish, self._clock, lambda: self.errors.append(1), is_simulated)
+        self.guard, self.now, self.sent, self.errors = (
+            Guard.from_yaml(path, mode="monitor" if monitor else "enforce"),
+            10.0,
+            [],
+            [],
+        )
+        self.dog = Watchdog(inside(self.guard), self._publish, self._clock, lambda: self.errors.append(1), is_simulated)
 
     def _clock(self):
         return round(self.now * 1e9)
@@ -59,12 +66,12 @@ class Watched:
 
     def cart_tick(self, now, position=0.35):
         self.now = now
-        self.rig.send("position", now, x=position)
-        self.rig.want(now, 1.0)
+        send_values(self.guard, "position", now, x=position)
+        send_nominal(self.guard, now, 1.0)
         return self.tick()
 
     def spend(self, periods, is_busy=True):
-        self.clocks.spend(periods * self.rig.core.spec.period, is_busy)
+        self.clocks.spend(periods * inside(self.guard).core.spec.period, is_busy)
 
     def commands(self):
         return [round(float(each.command[0]), 6) for each in self.sent]
@@ -97,7 +104,9 @@ def test_a_long_tick_gives_fallback_again_and_again_and_its_answer_is_dropped(
     (decision,) = cart.cart_tick(10.0)
     assert cart.commands() == [FALLBACK] * 4
     assert (decision.result.status, decision.result.reason) == ("fallback", OVERRUN)
-    assert cart.rig.estimator.history.arrays()[1][1:].tolist() == [[FALLBACK]], "only what was sent is remembered"
+    assert inside(cart.guard).estimator.history.arrays()[1][1:].tolist() == [[FALLBACK]], (
+        "only what was sent is remembered"
+    )
     assert cart.cart_tick(10.1)[-1].command == pytest.approx([1.0 if monitor else 0.5])
     assert not cart.errors
 
@@ -120,8 +129,8 @@ def test_an_answer_from_before_a_freeze_is_dropped_though_the_thread_has_not_run
 def test_a_filter_that_always_overruns_is_still_released(watch):
     cart = watch()
     cart.cart_tick(10.0)
-    estimate = cart.rig.estimator.estimate
-    cart.rig.estimator.estimate = lambda *arguments: (cart.spend(1.9), estimate(*arguments))[1]
+    estimate = inside(cart.guard).estimator.estimate
+    inside(cart.guard).estimator.estimate = lambda *arguments: (cart.spend(1.9), estimate(*arguments))[1]
     cart.now += 60
     assert cart.tick()[-1].result.reason == OVERRUN
     assert cart.tick() == [None]
@@ -141,18 +150,18 @@ def test_a_stand_in_from_before_the_clock_jumped_back_is_not_remembered_as_still
     cart.cart_tick(10.0)
     cart.spend(1.9)
     cart.cart_tick(1.0)
-    assert cart.rig.estimator.history.arrays()[0][-1] == pytest.approx(1.0)
+    assert inside(cart.guard).estimator.history.arrays()[0][-1] == pytest.approx(1.0)
 
 
 def test_in_monitor_mode_a_late_target_that_was_never_sent_is_not_held(watch):
     joint = watch(CASES / "position_command.yaml", monitor=True)
-    joint.rig.send("joint_states", joint.now, q=1.0)
-    joint.rig.want(joint.now, 1.0)
+    send_values(joint.guard, "joint_states", joint.now, q=1.0)
+    send_nominal(joint.guard, joint.now, 1.0)
     joint.tick()
     joint.now += 5
-    joint.rig.want(joint.now, 1.5)
-    estimate = joint.rig.estimator.estimate
-    joint.rig.estimator.estimate = lambda *arguments: (joint.spend(1.9), estimate(*arguments))[1]
+    send_nominal(joint.guard, joint.now, 1.5)
+    estimate = inside(joint.guard).estimator.estimate
+    inside(joint.guard).estimator.estimate = lambda *arguments: (joint.spend(1.9), estimate(*arguments))[1]
     joint.tick()
     joint.spend(1.9)
     assert set(joint.commands()) == {1.0}
@@ -177,7 +186,7 @@ def test_nothing_is_sent_for_a_late_wake_up_or_before_the_first_command_or_after
     cart.cart_tick(10.0)
     cart.spend(5, is_busy=False)
     assert cart.commands() == [0.5]
-    while cart.rig.is_commanding:
+    while inside(cart.guard).output.is_commanding:
         cart.now += 2
         cart.tick()
     count = len(cart.sent)
@@ -196,8 +205,8 @@ def test_a_joint_is_held_at_one_place_through_many_long_ticks(watch, before_the_
     joint = watch(CASES / "position_command.yaml")
     for step in range(3):
         joint.now += 0.02
-        joint.rig.send("joint_states", joint.now, q=1.0 - 0.01 * step)
-        joint.rig.want(joint.now, 1.5)
+        send_values(joint.guard, "joint_states", joint.now, q=1.0 - 0.01 * step)
+        send_nominal(joint.guard, joint.now, 1.5)
         before_the_program.append(lambda: joint.spend(1.9))
         joint.tick()
     assert len(set(joint.commands())) == 1 and joint.commands()[0] == pytest.approx(1.0, abs=0.01)
@@ -205,9 +214,9 @@ def test_a_joint_is_held_at_one_place_through_many_long_ticks(watch, before_the_
 
 def test_a_car_keeps_its_wheels_where_they_were(watch):
     car = watch(DATA / "car.yaml")
-    car.rig.want(10.0, 0.0, 0.0)
+    send_nominal(car.guard, 10.0, 0.0, 0.0)
     car.tick()
-    car.rig.following.angle = 0.3
+    inside(car.guard).following.angle = 0.3
     car.spend(1.9)
     assert (car.sent[-1].command.tolist(), car.sent[-1].angle) == ([0, 0], 0.3)
     car.now = 1.0

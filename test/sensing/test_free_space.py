@@ -5,11 +5,13 @@ import math
 import numpy as np
 import pytest
 from support.bases import ANGLES, base_file, walls
-from support.rig import Rig
+from support.inside import inside, obstacles
+from support.messages import send_fields, send_scan, send_values
 from support.scenes import FAST, ODOMETRY, TURN_AND_BACK, drive, of_scans, room
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.sim.devices import SimulatedCloud, SimulatedRange, SimulatedScan
+from drccp_safety_filter.sensing.plain import CloudFields, RangeFields, ScanFields
 from drccp_safety_filter.spec.loading import load_spec
 
 INVALID = ["inf", "above_max", "invalid"]
@@ -45,9 +47,9 @@ def test_a_sector_that_a_filter_blanks_does_not_clear_it_either(tmp_path, free):
 
 
 def test_an_open_field_stays_open_under_a_mask_all_around(tmp_path):
-    rig = Rig(with_scan(tmp_path, base={}, mask=[{"radius": 0.2}]))
-    rig.scan(1.0, np.full(360, math.inf))
-    assert rig.answer(1.0, 1.0, 0).status == "passed"
+    guard = Guard.from_yaml(with_scan(tmp_path, base={}, mask=[{"radius": 0.2}]))
+    send_scan(guard, 1.0, np.full(360, math.inf))
+    assert guard.step(1.0, [1.0, 0]).status == "passed"
 
 
 @pytest.mark.parametrize(("stated", "given"), [(0.0, None), (0.0, 0.9), (0.05, 0.9), (0.9, None)])
@@ -60,7 +62,7 @@ def test_a_post_is_remembered_within_a_least_range_that_the_lidar_does_not_state
 
 
 def test_one_header_does_not_change_the_least_range(tmp_path):
-    rig = Rig(with_scan(tmp_path, base={}))
+    guard = Guard.from_yaml(with_scan(tmp_path, base={}))
     for now, stated, ranges in (
         (1.0, 0.4, walls((0.5, 0))),
         (1.1, 0.6, walls()),
@@ -68,22 +70,24 @@ def test_one_header_does_not_change_the_least_range(tmp_path):
         (1.3, 0.1, walls()),
     ):
         is_too_close = (np.abs(ANGLES) < 0.6) & (now > 1)
-        rig.show(now, SimulatedScan(-math.pi, math.tau / 720, stated, 12, np.where(is_too_close, math.inf, ranges)))
-    assert np.hypot(*rig.points(1.3).T).min() == pytest.approx(0.5, abs=1e-3)
+        send_fields(
+            guard, now, ScanFields(-math.pi, math.tau / 720, stated, 12, np.where(is_too_close, math.inf, ranges))
+        )
+    assert np.hypot(*obstacles(guard, 1.3).T).min() == pytest.approx(0.5, abs=1e-3)
 
 
 @pytest.mark.parametrize("range_min", [-0.001, math.nan])
 def test_a_range_min_that_makes_no_sense_is_read_as_none(tmp_path, range_min):
-    rig = Rig(base_file(tmp_path, "round", ros={"ranges": [{"topic": "sonar"}]}))
-    rig.show(1.0, SimulatedScan(-math.pi, math.tau / 720, range_min, 12, walls()))
-    rig.show(1.0, SimulatedRange(0.5, range_min, 4, 3.0), source=1)
-    assert rig.answer(1.0, 1.0, 0).status == "passed"
+    guard = Guard.from_yaml(base_file(tmp_path, "round", ros={"ranges": [{"topic": "sonar"}]}))
+    send_fields(guard, 1.0, ScanFields(-math.pi, math.tau / 720, range_min, 12, walls()))
+    send_fields(guard, 1.0, RangeFields(0.5, range_min, 4, 3.0), source=1)
+    assert guard.step(1.0, [1.0, 0]).status == "passed"
 
 
 def test_a_return_nearer_than_the_files_range_min_is_an_obstacle_and_an_error_code_is_not(tmp_path):
-    rig = Rig(with_scan(tmp_path, base={}, range_min=0.9))
-    rig.show(1.0, SimulatedScan(-math.pi, math.tau / 720, 0.0, 12, np.where(ANGLES > 2, 0.004, walls((0.5, 0)))))
-    assert np.hypot(*rig.points(1.0).T).min() == pytest.approx(0.5)
+    guard = Guard.from_yaml(with_scan(tmp_path, base={}, range_min=0.9))
+    send_fields(guard, 1.0, ScanFields(-math.pi, math.tau / 720, 0.0, 12, np.where(ANGLES > 2, 0.004, walls((0.5, 0)))))
+    assert np.hypot(*obstacles(guard, 1.0).T).min() == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize("memory", [True, False])
@@ -100,17 +104,17 @@ def facing_a_wall(distance, nearest=0.6, speck=None, covered=False):
     depths[depths < nearest] = math.nan
     depths[0, 0] = speck or depths[0, 0]
     depths[np.abs(across) < 0.4 * covered] = 0.1
-    return SimulatedCloud.of(np.stack([depths, across * depths, up * depths], axis=-1))
+    return CloudFields.of(np.stack([depths, across * depths, up * depths], axis=-1))
 
 
 def nearest_after_an_approach(folder, clouds, **keys):
     ros = {"scans": None, "clouds": [{"topic": "points", "height": [0.05, 1], "mount": {"z": 0.5}, **keys}]}
-    rig = Rig(base_file(folder, "round", ODOMETRY, ros=ros))
+    guard = Guard.from_yaml(base_file(folder, "round", ODOMETRY, ros=ros))
     for step, distance in enumerate(np.arange(1.5, 0.39, -0.05)):
         now = 1 + step / 10
-        rig.send("odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.5, w=0)
-        rig.show(now, clouds(step, distance))
-    points = rig.points(now)
+        send_values(guard, "odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.5, w=0)
+        send_fields(guard, now, clouds(step, distance))
+    points = obstacles(guard, now)
     return np.hypot(*points[np.abs(points[:, 1]) < 0.1].T).min(initial=9.0)
 
 
@@ -157,9 +161,9 @@ def test_a_new_file_serves_such_a_lidar_and_a_released_one_is_told_of_free(tmp_p
 
 
 def test_such_a_lidar_is_dead_if_it_never_had_a_return_and_not_once_it_has_left_them_behind(tmp_path):
-    rig = Rig(with_scan(tmp_path, base={}, free=INVALID))
-    rig.scan(1.0, np.zeros(360))
-    assert "no beam has a reading" in rig.answer(1.0, 1.0, 0).reason
+    guard = Guard.from_yaml(with_scan(tmp_path, base={}, free=INVALID))
+    send_scan(guard, 1.0, np.zeros(360))
+    assert "no beam has a reading" in guard.step(1.0, [1.0, 0]).reason
     run = drive(with_scan(tmp_path, free=INVALID), room(30, 1.5, 9, 9), {0: [1.0, 0]}, 5, short_lidar(0.0))
     assert run.states[-1, 0] > 4 and run.slowed == 0
 
@@ -176,21 +180,21 @@ def test_someone_who_leaves_with_nothing_in_range_behind_them_is_gone(tmp_path, 
 
 
 def test_beams_without_a_reading_are_moved_with_the_rest_of_their_sweep(tmp_path):
-    rig = Rig(with_scan(tmp_path, free=INVALID))
+    guard = Guard.from_yaml(with_scan(tmp_path, free=INVALID))
     for now in np.arange(1, 2.01, 0.05):
-        rig.send("odom", now, now, x=0, y=0, theta=math.remainder(1.5 * now, math.tau), v=0, w=1.5)
+        send_values(guard, "odom", now, now, x=0, y=0, theta=math.remainder(1.5 * now, math.tau), v=0, w=1.5)
     ranges = np.where(np.arange(360) // 30 % 2, 0.0, 2.0)
-    rig.show(2.0, SimulatedScan(-math.pi, math.tau / 360, 0.05, 5, ranges, 0.2 / 360), stamp=1.8)
-    (look,) = (each.last for each in rig.senses.surroundings._known.values())
+    send_fields(guard, 2.0, ScanFields(-math.pi, math.tau / 360, 0.05, 5, ranges, 0.2 / 360), stamp=1.8)
+    (look,) = (each.last for each in inside(guard).senses.surroundings._known.values())
     x, y = np.vstack([look.rays, look.unread.rays])[:, :2].T
     assert np.diff(np.sort(np.arctan2(y, x))).max() < math.radians(1.5)
 
 
 def test_a_return_that_only_flickers_is_kept(tmp_path):
-    rig = Rig(with_scan(tmp_path, base={}))
+    guard = Guard.from_yaml(with_scan(tmp_path, base={}))
     for step in range(40):
-        rig.scan(1 + step / 10, np.where((np.abs(ANGLES) < 0.4) & (step % 8 > 0), math.nan, walls((1, 0))))
-        assert np.hypot(*rig.points(1 + step / 10).T).min() == pytest.approx(1.0, abs=1e-3)
+        send_scan(guard, 1 + step / 10, np.where((np.abs(ANGLES) < 0.4) & (step % 8 > 0), math.nan, walls((1, 0))))
+        assert np.hypot(*obstacles(guard, 1 + step / 10).T).min() == pytest.approx(1.0, abs=1e-3)
 
 
 @pytest.mark.parametrize(("least", "creep"), [(0.3, 0.1), (0.3, 0.35), (0.0, 0.1)])

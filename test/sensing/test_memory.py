@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from support.bases import ANGLES, base_file, walls
 from support.files import CONFIG, DIFF_DRIVE
-from support.rig import Rig, simulated
+from support.inside import decide, inside, obstacles
+from support.messages import send_fields, send_nominal, send_scan, send_values
+from support.runs import simulated
 
 from benchmarks.courses import Course
-from drccp_safety_filter import ConfigError
+from drccp_safety_filter import ConfigError, Guard
 from drccp_safety_filter.core import Core
+from drccp_safety_filter.sensing.plain import CloudFields, RangeFields, ScanFields
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
-from drccp_safety_filter.sim.devices import SimulatedCloud, SimulatedRange, SimulatedScan
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.snapshot import Limit
 from drccp_safety_filter.spec.loading import load_spec
@@ -113,10 +115,10 @@ def test_someone_who_leaves_from_within_range_min_is_seen_to_be_gone(tmp_path):
 
 
 def test_someone_who_walks_out_of_a_standing_robots_view_leaves_nothing(tmp_path):
-    rig, angles = Rig(base_file(tmp_path)), np.linspace(-math.pi / 2, math.pi / 2, 181)
+    guard, angles = Guard.from_yaml(base_file(tmp_path)), np.linspace(-math.pi / 2, math.pi / 2, 181)
     for step, bearing in enumerate(np.arange(0, 2.2, 0.1)):
-        rig.scan(1 + step / 10, np.where(np.abs(angles - bearing) < 0.2, 1.0, 4.0), angles[0], math.pi / 180)
-    assert np.hypot(*rig.points(1 + step / 10).T).min() > 3.9
+        send_scan(guard, 1 + step / 10, np.where(np.abs(angles - bearing) < 0.2, 1.0, 4.0), angles[0], math.pi / 180)
+    assert np.hypot(*obstacles(guard, 1 + step / 10).T).min() > 3.9
 
 
 @pytest.mark.parametrize("creep", [0.1, 0.0])
@@ -130,35 +132,35 @@ def test_unseen_space_is_entered_at_a_creep_and_seen_space_at_speed(tmp_path, cr
 
 
 def test_a_reset_of_the_odometry_moves_nothing(tmp_path):
-    rig, front = Rig(base_file(tmp_path, "round", {"odometry": "odom"})), np.abs(ANGLES) < 1
+    guard, front = Guard.from_yaml(base_file(tmp_path, "round", {"odometry": "odom"})), np.abs(ANGLES) < 1
     for step in range(8):
         now = 1 + step / 10
-        rig.send("odom", now, now, x=3.0 * (step < 4), y=0, theta=2.0 * (step < 4), v=0, w=0)
-        rig.scan(now, np.where(front, 4.0, math.nan if step else 1.0))
-    assert np.hypot(*rig.points(now).T).min() == pytest.approx(1.0)
+        send_values(guard, "odom", now, now, x=3.0 * (step < 4), y=0, theta=2.0 * (step < 4), v=0, w=0)
+        send_scan(guard, now, np.where(front, 4.0, math.nan if step else 1.0))
+    assert np.hypot(*obstacles(guard, now).T).min() == pytest.approx(1.0)
 
 
 def test_a_dead_lidar_wipes_nothing(tmp_path):
-    rig = Rig(base_file(tmp_path))
-    rig.scan(1.0, walls((1, 0)))
-    size = rig.senses.surroundings.size
-    rig.scan(1.1, np.full(720, math.inf))
-    assert rig.answer(1.1, 0.1, 0).status == "fallback" and rig.senses.surroundings.size == size > 100
+    guard = Guard.from_yaml(base_file(tmp_path))
+    send_scan(guard, 1.0, walls((1, 0)))
+    size = inside(guard).senses.surroundings.size
+    send_scan(guard, 1.1, np.full(720, math.inf))
+    assert guard.step(1.1, [0.1, 0]).status == "fallback" and inside(guard).senses.surroundings.size == size > 100
 
 
 def test_a_sonar_that_hears_nothing_does_not_overrule_the_lidar(tmp_path):
-    rig = Rig(base_file(tmp_path, ros={"ranges": [{"topic": "sonar"}]}))
+    guard = Guard.from_yaml(base_file(tmp_path, ros={"ranges": [{"topic": "sonar"}]}))
     for now, ranges in ((1.0, walls((1, 0))), (1.1, np.where(np.abs(ANGLES) < 0.5, math.nan, walls((1, 0))))):
-        rig.scan(now, ranges)
-        rig.show(now, SimulatedRange(0.5, 0.1, 3, math.inf), source=1)
-    assert np.hypot(*rig.points(1.1).T).min() == pytest.approx(1.0, abs=1e-3)
+        send_scan(guard, now, ranges)
+        send_fields(guard, now, RangeFields(0.5, 0.1, 3, math.inf), source=1)
+    assert np.hypot(*obstacles(guard, 1.1).T).min() == pytest.approx(1.0, abs=1e-3)
 
 
 def test_it_is_bounded(tmp_path):
-    rig, rng = Rig(base_file(tmp_path, ros={"ignore_specks": False})), np.random.default_rng(0)
+    guard, rng = Guard.from_yaml(base_file(tmp_path, ros={"ignore_specks": False})), np.random.default_rng(0)
     for step in range(30):
-        rig.scan(1 + step / 10, np.where(np.arange(4000) // 20 % 2, math.nan, rng.uniform(0.5, 5, 4000)))
-    assert 5000 < rig.senses.surroundings.size <= 10_000 and len(rig.points(3.9)) < 23_000
+        send_scan(guard, 1 + step / 10, np.where(np.arange(4000) // 20 % 2, math.nan, rng.uniform(0.5, 5, 4000)))
+    assert 5000 < inside(guard).senses.surroundings.size <= 10_000 and len(obstacles(guard, 3.9)) < 23_000
 
 
 def with_speck(distance):
@@ -167,19 +169,19 @@ def with_speck(distance):
 
 @pytest.mark.parametrize("distance", [0.06, 0.4, 2.0])
 def test_one_false_return_in_every_fifth_scan_changes_nothing(tmp_path, distance):
-    rig = Rig(base_file(tmp_path))
+    guard = Guard.from_yaml(base_file(tmp_path))
     for step in range(1, 40):
-        rig.scan(1 + step / 10, with_speck(distance) if step % 5 == 0 else walls())
-        assert rig.answer(1 + step / 10, 1.2, 0).status == "passed"
+        send_scan(guard, 1 + step / 10, with_speck(distance) if step % 5 == 0 else walls())
+        assert guard.step(1 + step / 10, [1.2, 0]).status == "passed"
 
 
 def test_a_lone_return_counts_in_the_first_scan_and_once_the_next_confirms_it(tmp_path):
-    first, later = Rig(base_file(tmp_path)), Rig(base_file(tmp_path))
-    first.scan(1.0, with_speck(0.4))
-    assert first.answer(1.0, 1.2, 0).status == "modified"
+    first, later = Guard.from_yaml(base_file(tmp_path)), Guard.from_yaml(base_file(tmp_path))
+    send_scan(first, 1.0, with_speck(0.4))
+    assert first.step(1.0, [1.2, 0]).status == "modified"
     for now, ranges in ((1.0, walls()), (1.1, with_speck(0.4)), (1.2, with_speck(0.4))):
-        later.scan(now, ranges)
-        assert (later.answer(now, 1.2, 0).status == "passed") == (now < 1.2)
+        send_scan(later, now, ranges)
+        assert (later.step(now, [1.2, 0]).status == "passed") == (now < 1.2)
 
 
 @pytest.mark.parametrize("y", [0.0, 0.11, 0.2])
@@ -205,10 +207,10 @@ def test_bad_keys_are_named(variant, replacement, cause):
 
 
 def test_one_near_thing_does_not_excuse_a_dead_sensor(tmp_path):
-    rig = Rig(base_file(tmp_path, "round"))
+    guard = Guard.from_yaml(base_file(tmp_path, "round"))
     for now, ranges in ((1.0, walls((0.31, math.pi / 2), (3, 0))), (1.1, np.full(720, math.inf))):
-        rig.show(now, SimulatedScan(-math.pi, math.tau / 720, 0.3, 12, ranges))
-    assert "is blind" in rig.answer(1.1, 0.5, 0).reason
+        send_fields(guard, now, ScanFields(-math.pi, math.tau / 720, 0.3, 12, ranges))
+    assert "is blind" in guard.step(1.1, [0.5, 0]).reason
 
 
 def seen_by_a_camera(*faces):
@@ -217,28 +219,32 @@ def seen_by_a_camera(*faces):
     depths = np.where(up < -0.1, -0.5 / np.minimum(up, -1e-9), 5.0)
     for distance, low, high in faces:
         depths[(low <= 0.5 + up * distance) & (0.5 + up * distance <= high) & (depths > distance)] = distance
-    return SimulatedCloud.of(np.stack([depths, across * depths, up * depths], axis=-1))
+    return CloudFields.of(np.stack([depths, across * depths, up * depths], axis=-1))
 
 
 LEVEL_CAMERA = {"topic": "points", "height": [0.05, 1.0], "mount": {"z": 0.5}}
 
 
 def test_a_camera_does_not_erase_a_pole_that_only_the_lidar_shows(tmp_path):
-    rig = Rig(base_file(tmp_path, ros={"scans": [{"topic": "scan", "mount": {"z": 0.5}}], "clouds": [LEVEL_CAMERA]}))
+    guard = Guard.from_yaml(
+        base_file(tmp_path, ros={"scans": [{"topic": "scan", "mount": {"z": 0.5}}], "clouds": [LEVEL_CAMERA]})
+    )
     for step in range(3):
-        rig.scan(1 + step / 10, with_speck(1.0) if step else walls())
+        send_scan(guard, 1 + step / 10, with_speck(1.0) if step else walls())
         for frame in range(3):
-            rig.show(1 + step / 10 + frame / 30, seen_by_a_camera(), source=1)
-    assert np.hypot(*rig.points(1.3).T).min() == pytest.approx(1.0)
+            send_fields(guard, 1 + step / 10 + frame / 30, seen_by_a_camera(), source=1)
+    assert np.hypot(*obstacles(guard, 1.3).T).min() == pytest.approx(1.0)
 
 
 def test_two_rails_are_not_forgotten_for_the_air_between_them(tmp_path):
-    rig = Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros={"scans": None, "clouds": [LEVEL_CAMERA]}))
+    guard = Guard.from_yaml(
+        base_file(tmp_path, "round", {"odometry": "odom"}, ros={"scans": None, "clouds": [LEVEL_CAMERA]})
+    )
     for step, distance in enumerate(np.arange(1.5, 0.39, -0.05)):
         now = 1 + step / 10
-        rig.send("odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.5, w=0)
-        rig.show(now, seen_by_a_camera((distance, 0.1, 0.16), (distance, 0.84, 0.9)))
-    assert np.hypot(*rig.points(now).T).min() == pytest.approx(0.4, abs=0.08)
+        send_values(guard, "odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.5, w=0)
+        send_fields(guard, now, seen_by_a_camera((distance, 0.1, 0.16), (distance, 0.84, 0.9)))
+    assert np.hypot(*obstacles(guard, now).T).min() == pytest.approx(0.4, abs=0.08)
 
 
 def test_a_place_that_is_doubted_stays_unseen_though_a_lidar_looks_over_it(tmp_path):
@@ -247,42 +253,46 @@ def test_a_place_that_is_doubted_stays_unseen_though_a_lidar_looks_over_it(tmp_p
         "clouds": [LEVEL_CAMERA],
         "memory": {"patience": 0.5, "creep": 0},
     }
-    rig = Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros=ros))
+    guard = Guard.from_yaml(base_file(tmp_path, "round", {"odometry": "odom"}, ros=ros))
     for step, distance in enumerate([*np.arange(1.5, 0.26, -0.04), *[0.26] * 30]):
         now = 1 + step / 10
-        rig.send("odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.4 * (distance > 0.26), w=0)
-        rig.scan(now, walls())
-        rig.show(now, seen_by_a_camera((distance, 0, 0.15)), source=1)
-        rig.want(now, 1.0, 0)
-        decision = rig.tick(now)
+        send_values(guard, "odom", now, now, x=1.5 - distance, y=0, theta=0, v=0.4 * (distance > 0.26), w=0)
+        send_scan(guard, now, walls())
+        send_fields(guard, now, seen_by_a_camera((distance, 0, 0.15)), source=1)
+        send_nominal(guard, now, 1.0, 0)
+        decision = decide(guard, now)
     assert decision.is_slowed_by(Limit.UNOBSERVED) and decision.command[0] < 0.02
 
 
 @pytest.mark.parametrize("fault", ["restart", "stuck"])
 def test_the_model_stands_in_for_odometry_that_restarts_or_has_no_pose(tmp_path, fault):
-    rig, front = (
-        Rig(base_file(tmp_path, "round", {"odometry": "odom"}, ros={"ignore_specks": False, "memory": {"creep": 0.3}})),
+    guard, front = (
+        Guard.from_yaml(
+            base_file(tmp_path, "round", {"odometry": "odom"}, ros={"ignore_specks": False, "memory": {"creep": 0.3}})
+        ),
         np.abs(ANGLES) < 1,
     )
     for step in range(30):
         now, speed = 1 + step / 10, 0.3 * (fault == "stuck")
         if fault == "stuck" or not 5 < step < 15:
-            rig.send("odom", now, now, x=1.0 * (fault == "restart" and step < 10), y=0, theta=0, v=speed, w=0)
+            send_values(guard, "odom", now, now, x=1.0 * (fault == "restart" and step < 10), y=0, theta=0, v=speed, w=0)
         behind = np.where(np.abs(ANGLES) > 3, 1.0, math.nan)
-        rig.scan(now, np.where(front, 6.0, behind)) if step == 0 else rig.scan(now, np.full(229, 6.0), -1, 2 / 228)
-        rig.answer(now, speed, 0)
-    assert np.hypot(*rig.points(now).T).min() == pytest.approx(1.0 + 2.9 * speed - 0.1, abs=0.15), (
+        send_scan(guard, now, np.where(front, 6.0, behind)) if step == 0 else send_scan(
+            guard, now, np.full(229, 6.0), -1, 2 / 228
+        )
+        guard.step(now, [speed, 0])
+    assert np.hypot(*obstacles(guard, now).T).min() == pytest.approx(1.0 + 2.9 * speed - 0.1, abs=0.15), (
         "or the near side of that"
     )
 
 
 def test_a_sonar_marks_its_cone_as_seen_and_clears_someone_who_has_left(tmp_path):
     ranges = [{"topic": f"sonar{i}", "mount": {"yaw": i * math.tau / 14}} for i in range(14)]
-    rig = Rig(base_file(tmp_path, "round", ros={"scans": None, "ranges": ranges}))
+    guard = Guard.from_yaml(base_file(tmp_path, "round", ros={"scans": None, "ranges": ranges}))
     for now, ahead in ((1.0, 0.26), (1.1, 3.0), (1.6, 3.0)):
         for index in range(14):
-            rig.show(now, SimulatedRange(0.5, 0.03, 4, 3.0 if index else ahead), source=index)
-        assert (rig.answer(now, 0.5, 0).status == "passed") == (now == 1.6), "once it has been clear for a while"
+            send_fields(guard, now, RangeFields(0.5, 0.03, 4, 3.0 if index else ahead), source=index)
+        assert (guard.step(now, [0.5, 0]).status == "passed") == (now == 1.6), "once it has been clear for a while"
 
 
 def test_without_odometry_the_errors_of_a_straight_run_add_up(tmp_path):

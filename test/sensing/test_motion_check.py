@@ -6,11 +6,12 @@ import re
 import numpy as np
 import pytest
 from support.bases import base_file, walls
-from support.rig import Rig
+from support.messages import send_scan
 from support.scenes import FAST, ODOMETRY, drive, of_odometry, of_scans, room
 
 from benchmarks import lidar_checks
 from benchmarks.rooms import Room
+from drccp_safety_filter import Guard
 from drccp_safety_filter.sensing.placement import as_mount
 from drccp_safety_filter.spec.document import read_document
 from drccp_safety_filter.spec.sensors import Mount
@@ -163,9 +164,8 @@ def test_people_and_noise_give_no_finding(seed):
 
 @pytest.mark.parametrize(("speed", "is_slowed"), [(1.0, True), (0.0, False)])
 def test_without_odometry_a_robot_that_another_driver_hands_over_is_not_taken_to_stand(tmp_path, speed, is_slowed):
-    rig, sides = Rig(base_file(tmp_path, "round")), [(1.0, math.pi / 2), (1.5, -math.pi / 2)]
+    guard, sides = Guard.from_yaml(base_file(tmp_path, "round")), [(1.0, math.pi / 2), (1.5, -math.pi / 2)]
     for step in range(11):
-        rig.scan(1 + step / 10, walls((0.75 + speed * (1 - step / 10), 0), *sides))
-        assert rig.tick(1 + step / 10) is None
-        rig.learn(1 + step / 10)
-    assert (rig.answer(2.0, 0.3, 0).command[0] == 0) == is_slowed
+        send_scan(guard, 1 + step / 10, walls((0.75 + speed * (1 - step / 10), 0), *sides))
+        assert guard.step(1 + step / 10) is None
+    assert (guard.step(2.0, [0.3, 0]).command[0] == 0) == is_slowed

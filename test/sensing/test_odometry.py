@@ -6,13 +6,14 @@ import math
 import numpy as np
 import pytest
 from support.bases import base_file, walls
-from support.rig import Rig
+from support.inside import inside
+from support.messages import send_fields, send_scan, send_values
 from support.scenes import FAST, ODOMETRY, TURN_AND_BACK, drive, of_odometry, room
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.model.actuator_bounds import HIGH
 from drccp_safety_filter.sensing.fields import yaw_of
-from drccp_safety_filter.sim.devices import SimulatedRange
-from drccp_safety_filter.sim.messages import plain_transforms
+from drccp_safety_filter.sensing.plain import RangeFields, plain_transforms
 from drccp_safety_filter.spec.sensors import Mount
 
 HALF = {"beams": 181, "field_of_view": math.pi, "noise": 0.005}
@@ -22,10 +23,10 @@ def highest_speeds(path, edit):
     """At each tick of a start and a sudden stop: the true speed, and the highest that the filter allows for."""
     pairs = []
 
-    def note(plant, supervisor):
+    def note(plant, pipeline):
         now = 1 + plant.time
         if plant.time > 0.2:
-            actuators = supervisor.following.estimate(now, supervisor.core)[1].actuators[-1]
+            actuators = pipeline.following.estimate(now, pipeline.core)[1].actuators[-1]
             pairs.append((plant.time, actuators.bounds[HIGH, 0]))
 
     run = drive(path, room(11), {0: [1.5, 0], 2: [0, 0]}, 4, edit, on_step=note)
@@ -96,10 +97,10 @@ def test_a_pose_that_jumps_under_a_twist_of_zero_moves_no_memory(tmp_path, rate,
 
 
 def test_a_pose_that_comes_less_often_than_its_messages_has_no_jumps(tmp_path):
-    rig = Rig(base_file(tmp_path, base=FAST))
+    guard = Guard.from_yaml(base_file(tmp_path, base=FAST))
     for step in range(101):
-        rig.send("odom", 1 + step / 50, 1 + step / 50, x=step // 5 * 0.1, y=0, theta=0, v=1.0, w=0)
-    assert rig.senses.track.pose_at(3.0)[0] == pytest.approx(2.0)
+        send_values(guard, "odom", 1 + step / 50, 1 + step / 50, x=step // 5 * 0.1, y=0, theta=0, v=1.0, w=0)
+    assert inside(guard).senses.track.pose_at(3.0)[0] == pytest.approx(2.0)
 
 
 def of_a_child_frame(child):
@@ -154,21 +155,23 @@ def test_a_robot_that_is_still_reversing_does_not_oppose_its_commands(tmp_path):
 
 def test_a_prompt_sonar_does_not_make_an_old_scan_young(tmp_path):
     def allowed(has_a_sonar):
-        rig = Rig(base_file(tmp_path, ros={"ranges": [{"topic": "sonar", "mount": {"yaw": math.pi}}] * has_a_sonar}))
+        guard = Guard.from_yaml(
+            base_file(tmp_path, ros={"ranges": [{"topic": "sonar", "mount": {"yaw": math.pi}}] * has_a_sonar})
+        )
         for now in np.arange(1, 1.5, 0.05):
-            rig.scan(now, walls() if now < 1.44 else walls((1.7, 0)), stamp=now - 0.3)
+            send_scan(guard, now, walls() if now < 1.44 else walls((1.7, 0)), stamp=now - 0.3)
             if has_a_sonar:
-                rig.show(now, SimulatedRange(0.5, 0.05, 4, 2.0), source=1)
-            result = rig.answer(now, 1.2 * (now > 1.1), 0)
+                send_fields(guard, now, RangeFields(0.5, 0.05, 4, 2.0), source=1)
+            result = guard.step(now, [1.2 * (now > 1.1), 0])
         return result.command[0]
 
     assert 0 < allowed(True) == allowed(False) < 1.2
 
 
 def test_a_robot_is_not_at_rest_because_the_clock_was_set_back(tmp_path):
-    rig = Rig(base_file(tmp_path))
+    guard = Guard.from_yaml(base_file(tmp_path))
     for now in np.arange(100, 102, 0.05):
-        rig.scan(now, walls())
-        rig.answer(now, 1.2, 0)
-    rig.scan(50.0, walls((0.5, math.pi / 4)))
-    assert rig.answer(50.0, 0, -1).status == "relaxed"
+        send_scan(guard, now, walls())
+        guard.step(now, [1.2, 0])
+    send_scan(guard, 50.0, walls((0.5, math.pi / 4)))
+    assert guard.step(50.0, [0, -1]).status == "relaxed"

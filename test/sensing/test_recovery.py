@@ -5,12 +5,16 @@ import math
 import numpy as np
 import pytest
 from support.bases import base_file, walls
-from support.rig import Rig
+from support.inside import inside, obstacles
+from support.messages import send_fields, send_scan, send_transform
 from support.scenes import FAST, ODOMETRY, drive, of_scans, room
 
 from benchmarks import spoiled
+from drccp_safety_filter import Guard
+from drccp_safety_filter.core import Core
 from drccp_safety_filter.ros.tuning import Tuner
-from drccp_safety_filter.sim.devices import SimulatedCloud, SimulatedRange
+from drccp_safety_filter.runtime.events import Reconfigure
+from drccp_safety_filter.sensing.plain import CloudFields, RangeFields
 
 BY_TF = {"frame": "base_link"}
 
@@ -39,24 +43,24 @@ def test_one_transform_from_the_future(tmp_path):
 
 
 def test_a_joint_that_has_stood_still_is_waited_for(tmp_path):
-    rig = Rig(base_file(tmp_path, ros=BY_TF | {"memory": False}))
+    guard = Guard.from_yaml(base_file(tmp_path, ros=BY_TF | {"memory": False}))
     for time in np.arange(1, 2.01, 0.02):
-        rig.link(time + 0.15, "base_link", "laser", time)
-    rig.scan(2.16, walls((1, 0)), stamp=1.9)
-    rig.scan(2.16, walls((2, -0.2)), stamp=2.1)
-    assert np.hypot(*rig.points(2.16).T).min() == pytest.approx(1.0)
-    rig.link(2.25, "base_link", "laser", 2.1, yaw=0.2)
-    points = rig.points(2.25)
+        send_transform(guard, time + 0.15, "base_link", "laser", time)
+    send_scan(guard, 2.16, walls((1, 0)), stamp=1.9)
+    send_scan(guard, 2.16, walls((2, -0.2)), stamp=2.1)
+    assert np.hypot(*obstacles(guard, 2.16).T).min() == pytest.approx(1.0)
+    send_transform(guard, 2.25, "base_link", "laser", 2.1, yaw=0.2)
+    points = obstacles(guard, 2.25)
     assert points[np.hypot(*points.T).argmin()] == pytest.approx([2, 0], abs=0.02)
 
 
 def test_links_that_place_nothing_keep_little(tmp_path):
-    rig = Rig(base_file(tmp_path, ros=BY_TF))
+    guard = Guard.from_yaml(base_file(tmp_path, ros=BY_TF))
     for time in np.arange(1, 4, 0.02):
-        rig.link(time, "base_link", "laser", time, yaw=time)
-        rig.link(time, "base_link", "finger", time, yaw=time)
-        rig.scan(time, walls())
-    assert {name: len(link.times) > 20 for name, link in rig.senses.frames._moving.items()} == {
+        send_transform(guard, time, "base_link", "laser", time, yaw=time)
+        send_transform(guard, time, "base_link", "finger", time, yaw=time)
+        send_scan(guard, time, walls())
+    assert {name: len(link.times) > 20 for name, link in inside(guard).senses.frames._moving.items()} == {
         "laser": True,
         "finger": False,
     }
@@ -64,20 +68,23 @@ def test_links_that_place_nothing_keep_little(tmp_path):
 
 @pytest.mark.parametrize("every", [0.1, 0.18, 0.3])
 def test_a_lidar_that_leaves_a_door_for_an_open_yard_is_not_dead(tmp_path, every):
-    rig, angles = Rig(base_file(tmp_path, base={"speed": FAST["speed"]})), np.linspace(-math.pi / 2, math.pi / 2, 721)
+    guard, angles = (
+        Guard.from_yaml(base_file(tmp_path, base={"speed": FAST["speed"]})),
+        np.linspace(-math.pi / 2, math.pi / 2, 721),
+    )
     for step, distance in enumerate(np.arange(1.5, -1, -1.5 * every)):
         ranges = np.where(
             (distance > 0) & (np.abs(distance * np.tan(angles)) > 0.35), distance / np.cos(angles), math.inf
         )
-        rig.scan(1 + step * every, np.where(ranges < 5, ranges, math.inf), angles[0], angles[1] - angles[0])
-    assert not rig.senses.problem(1 + step * every)
+        send_scan(guard, 1 + step * every, np.where(ranges < 5, ranges, math.inf), angles[0], angles[1] - angles[0])
+    assert not inside(guard).senses.problem(1 + step * every)
 
 
 def test_one_scan_full_of_noise_does_not_make_an_open_field_blindness(tmp_path):
-    rig = Rig(base_file(tmp_path))
+    guard = Guard.from_yaml(base_file(tmp_path))
     for now, ranges in ((1.0, math.inf), (1.1, 3.0), (1.2, math.inf)):
-        rig.scan(now, np.full(360, ranges))
-    assert rig.answer(1.2, 1.0, 0).status == "passed"
+        send_scan(guard, now, np.full(360, ranges))
+    assert guard.step(1.2, [1.0, 0]).status == "passed"
 
 
 def test_one_scan_of_another_sector_is_not_awaited_again(tmp_path):
@@ -92,30 +99,34 @@ def test_one_scan_of_another_sector_is_not_awaited_again(tmp_path):
 
 
 def test_one_message_in_another_frame_is_not_awaited_again(tmp_path):
-    rig = Rig(base_file(tmp_path, ros={"scans": None, "ranges": [{"topic": "sonar"}]}))
+    guard = Guard.from_yaml(base_file(tmp_path, ros={"scans": None, "ranges": [{"topic": "sonar"}]}))
     for step in range(12):
-        rig.show(1 + step / 10, SimulatedRange(0.5, 0.05, 4, 2.0), "odd" if step == 3 else "sonar")
-        assert bool(rig.senses.problem(1 + step / 10)) == (3 <= step <= 8)
+        send_fields(guard, 1 + step / 10, RangeFields(0.5, 0.05, 4, 2.0), "odd" if step == 3 else "sonar")
+        assert bool(inside(guard).senses.problem(1 + step / 10)) == (3 <= step <= 8)
 
 
 def test_a_cloud_in_the_wrong_byte_order_leaves_no_ghosts(tmp_path):
-    rig = Rig(base_file(tmp_path, ros={"scans": None, "clouds": [{"topic": "points", "mount": {"x": 0.2}}]}))
-    cloud = SimulatedCloud.of(np.random.default_rng(0).uniform([2, -1, -1], [3, 1, 1], (20, 50, 3)))
-    rig.show(1.0, cloud._replace(is_bigendian=True))
-    assert "make no sense" in rig.senses.problem(1.0)
-    rig.show(1.1, cloud)
-    assert np.hypot(*rig.points(1.1).T).min() > 2
+    guard = Guard.from_yaml(
+        base_file(tmp_path, ros={"scans": None, "clouds": [{"topic": "points", "mount": {"x": 0.2}}]})
+    )
+    cloud = CloudFields.of(np.random.default_rng(0).uniform([2, -1, -1], [3, 1, 1], (20, 50, 3)))
+    send_fields(guard, 1.0, cloud._replace(is_bigendian=True))
+    assert "make no sense" in inside(guard).senses.problem(1.0)
+    send_fields(guard, 1.1, cloud)
+    assert np.hypot(*obstacles(guard, 1.1).T).min() > 2
 
 
 @pytest.mark.parametrize("fill", [0.001, -0.001, -0.3])
 def test_nor_does_one_that_is_partly_filled_with_one_value(tmp_path, fill):
-    rig = Rig(base_file(tmp_path, ros={"scans": None, "clouds": [{"topic": "points", "mount": {"x": 0.2}}]}))
+    guard = Guard.from_yaml(
+        base_file(tmp_path, ros={"scans": None, "clouds": [{"topic": "points", "mount": {"x": 0.2}}]})
+    )
     wall = np.random.default_rng(0).uniform([2, -1, -1], [2.01, 1, 1], (20, 50, 3))
     spoiled = wall.copy()
     spoiled[5:12] = fill
     for step, points in enumerate([wall, wall, spoiled, wall]):
-        rig.show(1 + step / 10, SimulatedCloud.of(points))
-        assert np.hypot(*rig.points(1 + step / 10).T).min() > 2
+        send_fields(guard, 1 + step / 10, CloudFields.of(points))
+        assert np.hypot(*obstacles(guard, 1 + step / 10).T).min() > 2
 
 
 def test_a_camera_that_was_driven_square_at_a_wall_can_back_away(tmp_path):
@@ -129,13 +140,13 @@ def test_a_camera_that_was_driven_square_at_a_wall_can_back_away(tmp_path):
 
 
 def test_a_setting_that_overflows_leaves_nothing_behind_once_it_is_restored(tmp_path):
-    def tune(plant, supervisor):
+    def tune(plant, pipeline):
         if round(plant.time * 20) in (20, 40):
             tuner.change({"risk": 1e-300 if plant.time < 1.5 else ""})
-            supervisor.core = tuner.supervisor.core
+            pipeline.handle(Reconfigure(tuner.pipeline.core))
 
     path = base_file(tmp_path, base=ODOMETRY)
-    core = Rig(path).core
+    core = Core.load(path)
     tuner = Tuner(core.spec, core.model, {}, print)
     with np.errstate(all="ignore"):
         run = drive(path, room(5), {0: [0.5, 0.4]}, 5, on_step=tune)

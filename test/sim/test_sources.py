@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.files import CART, CONFIG
-from support.rig import simulated
+from support.runs import simulated
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from drccp_safety_filter.spec.document import as_yaml, read_document
+
 ROOT = Path(__file__).resolve().parents[2]
 CONFIG = ROOT / "config"
 DATA = ROOT / "test" / "data"
@@ -33,4 +35,15 @@ def recording(name):
     if not folder.exists():
         pytest.skip("there are no recordings in ../shared/data")
     assert path.exists(), f"the recording {name} is missing from {folder}"
+    return path
+
+
+def with_integer_command(path, field="data"):
+    """Rewrites a file of one input, so that its command is an Int32."""
+    data = read_document(path).data
+    command = data["ros"]["command"]
+    command |= {"type": "std_msgs/msg/Int32", "fields": dict.fromkeys(command["fields"], field)}
+    for limits in data["inputs"].values():
+        limits |= {"fallback": "-1"} if limits.get("fallback") == "-0.5" and field == "data" else {}
+    path.write_text(as_yaml(data))
     return path

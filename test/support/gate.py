@@ -4,24 +4,25 @@ import math
 
 import numpy as np
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.snapshot import Command
-from support.rig import Rig
+from support.inside import decide, inside, wiring_of
+from support.messages import send_nominal, send_scan
 
 
 class Judge:
     """A base that has been driving steadily, with the snapshot of its last tick."""
 
     def __init__(self, path, ranges, speeds=None, ticks=1, **overrides):
-        self.rig = rig = Rig(path, **overrides)
-        speeds = dict(zip(rig.core.spec.inputs, speeds or [0] * len(rig.core.fallback), strict=True))
+        self.guard = guard = Guard.from_yaml(path, **overrides)
+        speeds = speeds or [0] * len(guard.inputs)
         for now in 10 + 0.05 * np.arange(1 - ticks, 1):
-            if "odom" in rig.feeds:
-                measured = {name: speeds[name] for name in rig.feeds["odom"].channel.inputs}
-                rig.send("odom", now, now, x=0, y=0, theta=0, **measured)
-            rig.scan(now, ranges)
-            rig.want(now, *speeds.values())
-            self.snapshot = rig.tick(now).snapshot
-        self.verifier = rig.stopping.verifier
+            if wiring_of(guard).state:
+                guard.set_odometry(now, (0, 0, 0), speeds)
+            send_scan(guard, now, ranges)
+            send_nominal(guard, now, *speeds)
+            self.snapshot = decide(guard, now).snapshot
+        self.verifier = inside(guard).decider.verifier
 
     def verdict(self, *inputs, angle=None):
         return self.verifier.check(self.snapshot, Command(np.array(inputs, dtype=float), angle))

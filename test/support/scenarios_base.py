@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
 from support.files import BASE, DATA
-from support.rig import wall_ahead
+from support.messages import wall_ahead
 from support.scenarios_closed_loop import both_nodes, drive
 from support.scenarios_sharing import HALL, sweep
 from support.staging import Launched, scenario

@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 
 from support.files import BASE, CART, CASES, DIFF_DRIVE, write_variant
-from support.rig import wall_ahead
+from support.messages import wall_ahead
 from support.scenarios_senses import latch
 from support.scenarios_sharing import sweep
 from support.staging import Launched, scenario

@@ -9,7 +9,7 @@ from visualization_msgs.msg import MarkerArray
 
 from drccp_safety_filter.ros.messages import message_class
 from support.files import CONFIG, DATA, DIFF_DRIVE
-from support.rig import wall_ahead
+from support.messages import wall_ahead
 from support.scenarios_closed_loop import both_nodes, drive
 from support.scenarios_sharing import is_said, sweep
 from support.staging import Launched, scenario

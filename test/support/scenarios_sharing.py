@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Float64, Float64MultiArray
 
 from support.files import CART, CASES
-from support.rig import wall_ahead
+from support.messages import wall_ahead
 from support.scenarios_events import IDLE, driving, nominal
 from support.scenarios_faults import ROBOT, full_speed
 from support.staging import Launched, scenario

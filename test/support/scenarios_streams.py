@@ -16,8 +16,8 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray
 from drccp_safety_filter.ros.messages import message_class, new_message
 from drccp_safety_filter.ros.qos import LATCHED
 from support.files import CASES
+from support.messages import wall_ahead
 from support.receivers import RECEIVERS, command_of, differences, file_for, nominal_for
-from support.rig import wall_ahead
 from support.scenarios_sharing import is_said, sweep
 from support.staging import Launched, scenario
 

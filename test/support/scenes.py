@@ -7,7 +7,8 @@ import numpy as np
 from benchmarks.bases import Unjudged
 from benchmarks.rooms import Room
 from drccp_safety_filter.core import Core
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.events import Message, Tick, Transforms
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.spec.simulation import Simulation
 
@@ -27,32 +28,33 @@ def drive(path, place, commands, duration, edit=None, transforms=None, on_step=N
     """
     core, warnings, reasons = Core.load(path), {}, set()
     simulation = Simulation.model_validate({"duration": duration, "sources": {"scan": {"latency": 0.03}}} | simulation)
-    supervisor = Supervisor(core)
-    senses, tick = supervisor.senses, supervisor.tick
-    receive, receive_transforms = senses.receive, senses.receive_transforms
+    pipeline = Pipeline(core)
+    handle = pipeline.handle
 
-    def edited(feed, message, now):
-        if not edit or edit(feed.topic, message, now - 1) is not False:
-            receive(feed, message, now)
-
-    def noting(now):
-        decision = tick(now)
-        reasons.add(decision and decision.result.reason)
-        for warning in senses.warnings():
-            warnings.setdefault(warning, now - 1)
+    def intercepted(event):
+        if isinstance(event, Message) and edit:
+            is_dropped = edit(core.spec.wiring.entry_at(event.key).topic, event.message, event.time - 1) is False
+            return None if is_dropped else handle(event)
+        if isinstance(event, Transforms) and transforms:
+            return transforms(deliver, event.message, event.time, event.is_static)
+        decision = handle(event)
+        if isinstance(event, Tick):
+            reasons.add(decision and decision.result.reason)
+            warnings.update(dict.fromkeys(pipeline.health.sensor_warnings()))
         return decision
+
+    def deliver(message, now, is_static):
+        handle(Transforms(now, message, is_static))
 
     def driver(plant):
         place.time = plant.time
         if on_step:
-            on_step(plant, supervisor)
+            on_step(plant, pipeline)
         return commands(plant) if callable(commands) else commands[max(t for t in commands if t <= plant.time)]
 
-    senses.receive, supervisor.tick = edited, noting
-    if transforms:
-        senses.receive_transforms = lambda *arguments: transforms(receive_transforms, *arguments)
+    pipeline.handle = intercepted
     world = Unjudged(core.spec, core.model, simulation, place)
-    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=driver, world=world, supervisor=supervisor)
+    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=driver, world=world, pipeline=pipeline)
     is_slowed = np.abs(run.commands).sum(axis=1) < 0.9 * np.abs(run.nominals).sum(axis=1)
     return SimpleNamespace(
         **{name: getattr(run, name) for name in ("times", "states", "commands", "statuses")},
@@ -61,7 +63,7 @@ def drive(path, place, commands, duration, edit=None, transforms=None, on_step=N
         warnings=" | ".join(warnings),
         reasons=" | ".join(filter(None, reasons)),
         last_fallback=run.times[run.statuses == "fallback"].max(initial=0.0),
-        senses=senses,
+        senses=pipeline.senses,
     )
 
 

@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 from support.bases import ANGLED, base_file, walls
 from support.files import ACC, CASES, CONFIG
-from support.rig import Rig, simulated
+from support.inside import decide, inside
+from support.messages import send_nominal, send_scan
+from support.runs import simulated
 
 from benchmarks import adapting, bases, courses, judder, people
+from drccp_safety_filter import Guard
 from drccp_safety_filter.propose.program import Program
 from drccp_safety_filter.propose.proposer import with_angle
 from drccp_safety_filter.propose.smoothing import Smoothing
 from drccp_safety_filter.runtime.decision import Bypass
-from drccp_safety_filter.runtime.supervisor import Supervisor
+from drccp_safety_filter.runtime.events import Reconfigure
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.snapshot import Command
 from drccp_safety_filter.verify.hold_verifier import HoldVerifier
@@ -24,8 +28,8 @@ from drccp_safety_filter.verify.stop_verifier import StopVerifier
 @pytest.fixture
 def audit(monkeypatch):
     """After a run, hands each command that the plant got to a new verifier. Gives the decisions that were checked."""
-    decisions, obeyed, tick, obey = [], [], Supervisor.tick, Plant.obey
-    monkeypatch.setattr(Supervisor, "tick", lambda *given: (decisions.append(tick(*given)), decisions[-1])[1])
+    decisions, obeyed, handle, obey = [], [], Pipeline.handle, Plant.obey
+    monkeypatch.setattr(Pipeline, "handle", lambda *given: (decisions.append(handle(*given)), decisions[-1])[1])
     monkeypatch.setattr(Plant, "obey", lambda *given: (obeyed.append(given[1].copy()), obey(*given)))
 
     def check():
@@ -108,10 +112,10 @@ def test_nor_any_other_robot_cross_its_barrier(nonsense):
 
 
 def test_nothing_can_change_a_decision_or_its_snapshot(tmp_path):
-    rig = Rig(base_file(tmp_path))
-    rig.scan(1.0, walls())
-    rig.want(1.0, 0.5, 0)
-    decision = rig.tick(1.0)
+    guard = Guard.from_yaml(base_file(tmp_path))
+    send_scan(guard, 1.0, walls())
+    send_nominal(guard, 1.0, 0.5, 0)
+    decision = decide(guard, 1.0)
     with pytest.raises(ValueError, match="read-only"):
         decision.command[0] = 1
     with pytest.raises(FrozenInstanceError):
@@ -119,11 +123,11 @@ def test_nothing_can_change_a_decision_or_its_snapshot(tmp_path):
 
 
 def test_each_way_past_the_gate_is_named(tmp_path):
-    rig = Rig(base_file(tmp_path, "car", message=ANGLED))
-    rig.want(1.0, 0.5, 0.1)
-    assert rig.tick(1.0).source is Bypass.FAULT
-    rig.scan(1.1, walls())
-    assert rig.tick(1.1).source == "program"
-    rig.monitor = True
-    assert rig.tick(1.2).source is Bypass.MONITOR
-    assert rig.stop(1.3, "").source is Bypass.RELEASE
+    guard = Guard.from_yaml(base_file(tmp_path, "car", message=ANGLED))
+    send_nominal(guard, 1.0, 0.5, 0.1)
+    assert decide(guard, 1.0).source is Bypass.FAULT
+    send_scan(guard, 1.1, walls())
+    assert decide(guard, 1.1).source == "program"
+    inside(guard).handle(Reconfigure(is_monitoring=True))
+    assert decide(guard, 1.2).source is Bypass.MONITOR
+    assert inside(guard).output.stop(1.3, "").source is Bypass.RELEASE

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from support.bases import ANGLED, ANGLES, RECTANGLE, base_file, walls
 from support.gate import Judge, post_at
+from support.inside import decide
+from support.messages import send_nominal, send_scan
 
 from drccp_safety_filter.model.actuator_bounds import BRAKING
 from drccp_safety_filter.model.footprint import footprint_of
@@ -125,11 +127,11 @@ def test_what_stands_beside_a_touched_wall_is_still_guarded(tmp_path):
 
 
 def test_it_may_slide_only_while_the_gap_does_not_shrink(tmp_path):
-    rig, grazing = Judge(base_file(tmp_path), walls((SIDE + 0.028, LEFT))).rig, []
+    guard, grazing = Judge(base_file(tmp_path), walls((SIDE + 0.028, LEFT))).guard, []
     for now, gap in zip(10.05 + 0.05 * np.arange(60), [0.028] * 20 + [0.018] * 40, strict=True):
-        rig.scan(now, walls((SIDE + gap, LEFT)))
-        rig.want(now, 0, 0)
-        grazing.append(rig.tick(now).snapshot.touch.grazing)
+        send_scan(guard, now, walls((SIDE + gap, LEFT)))
+        send_nominal(guard, now, 0, 0)
+        grazing.append(decide(guard, now).snapshot.touch.grazing)
     assert grazing[19] > 0 > grazing[-1]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.bases import base_file, walls
 from support.gate import Judge
+from support.inside import inside
 
 from drccp_safety_filter.model.footprint import LEAST_WIDTH, REACH
 from drccp_safety_filter.model.jit import typed_entry_point
@@ -46,7 +47,7 @@ def deepest_accepted(path, seed, shares_torque, moves=4, plants=6):
     """How far inside the margin a true stop passes any point that the verifier would accept."""
     rng, deepest = np.random.default_rng(seed), -np.inf
     for _ in range(moves):
-        spec = Judge(path, walls()).rig.core.spec
+        spec = inside(Judge(path, walls()).guard).core.spec
         speeds = (
             spec.ranges[1] * rng.uniform(0.5, 1, len(spec.inputs)) * [1, *rng.choice([-1, 1], len(spec.inputs) - 1)]
         )
@@ -81,7 +82,7 @@ def test_wheels_that_share_their_torque_leave_the_area_of_axes_that_do_not(tmp_p
 def deepest_notch(path, speeds, seed):
     """The same for poses anywhere between those that the verifier looks at, and the corners of the gains."""
     rng, judge, command = np.random.default_rng(seed), Judge(path, walls(), speeds, ticks=4), Command(np.array(speeds))
-    body, robot = judge.rig.core.spec.body, judge.verifier.robot(judge.snapshot)
+    body, robot = inside(judge.guard).core.spec.body, judge.verifier.robot(judge.snapshot)
     footprint, gains = robot.footprint.copy(), np.array(list(product((-0.11, 0.11), repeat=len(speeds))))
     footprint[[REACH, LEAST_WIDTH]] = 8 * body.reach, 0  # which makes the grid as dense as it gets
     dense = robot._replace(longest_step=0.02, footprint=footprint, parameters=np.vstack([gains, gains[:1]]))

@@ -2,28 +2,26 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from ..core import Core
-from ..solve.fast import FastBackend
+from ..spec.people import People
 from ..spec.support import box
+from .fast import FastBackend
+from .problem import Problem
 
 _DIRECTIONS = np.linspace(0, math.tau, 32, endpoint=False)
 
 
-@lru_cache(maxsize=4)
-def spread_of(core: Core) -> float:
+def velocity_error_bound(problem: Problem, people: People | None) -> float:
     """In metres a second: the largest ρ(a) over unit vectors a. The support is the smallest box around the samples."""
-    people = core.spec.people
     if people is None:
         return 0.0
     samples = people.paces().values
     samples = np.repeat(samples, 2, axis=0) if len(samples) == 1 else samples  # for a covariance
     settings = {"radii": np.array([people.radius]), "risks": np.array([people.risk]), "penalties": np.empty(0)}
     support = box(samples.min(axis=0), samples.max(axis=0))
-    backend = FastBackend(replace(core.problem, samples=samples, support=support, fixed_rows=0, **settings))  # type: ignore[arg-type]
+    backend = FastBackend(replace(problem, samples=samples, support=support, fixed_rows=0, **settings))  # type: ignore[arg-type]
     rows = np.zeros((1, 3, len(_DIRECTIONS)))
     rows[0, 1:] = np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)
     return max(float(backend.worst_values(rows, np.empty(0)).max()), 0.0)

@@ -1,20 +1,21 @@
 """Messages without ROS: plain objects with the fields that a file binds."""
 
 from collections.abc import Iterable, Mapping
-from functools import cache, partial
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..sensing.fields import Writer
-from ..sensing.message_types import QUATERNION, Member
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.wiring import Channel, Objects
+from .fields import Writer
+from .message_types import QUATERNION, Member, standard_members
 
 ChannelT = TypeVar("ChannelT", bound=Channel)
 _HEADER, _TIME = "std_msgs/msg/Header", "builtin_interfaces/msg/Time"
+_FLOAT32, _FLOAT64 = 7, 8  # as a PointField names them
 _STANDARD = {
     _HEADER: {"stamp": Member(_TIME), "frame_id": Member("string")},
     _TIME: dict.fromkeys(("sec", "nanosec"), Member("int32")),
@@ -22,13 +23,47 @@ _STANDARD = {
 }
 
 
-@cache
+class ScanFields(NamedTuple):
+    """The fields of a LaserScan that the filter reads."""
+
+    angle_min: float
+    angle_increment: float
+    range_min: float
+    range_max: float
+    ranges: np.ndarray
+    time_increment: float = 0.0
+
+
+class CloudFields(NamedTuple):
+    height: int
+    width: int
+    fields: list[Any]
+    point_step: int
+    row_step: int
+    data: bytes
+    is_bigendian: bool = False
+
+    @classmethod
+    def of(cls, points: np.ndarray, size: int = 4) -> "CloudFields":
+        """From (rows, columns, 3): x, y and z in metres in the sensor's frame. Each takes `size` bytes, 4 or 8."""
+        kind, (height, width, _) = _FLOAT32 if size == 4 else _FLOAT64, points.shape
+        fields = [SimpleNamespace(name=name, offset=size * i, datatype=kind, count=1) for i, name in enumerate("xyz")]
+        return cls(height, width, fields, 3 * size, 3 * size * width, points.astype(f"<f{size}").tobytes())
+
+
+class RangeFields(NamedTuple):
+    field_of_view: float
+    min_range: float
+    max_range: float
+    range: float
+
+
 def has_header(message_type: str) -> bool:
     """A type that is not a standard one is taken to have one."""
-    from rosbags.typesys import Stores, get_typestore  # slow to import
-
-    definition = get_typestore(Stores.ROS2_HUMBLE).fielddefs.get(message_type)
-    return definition is None or "header" in dict(definition[1])
+    try:
+        return "header" in standard_members(message_type)
+    except ValueError:
+        return True
 
 
 def writable(spec: FilterSpec, key: Key, channel: ChannelT) -> ChannelT:
@@ -86,10 +121,15 @@ def plain_message(fields: NamedTuple, nanoseconds: int, frame: str = "") -> Any:
 
 def plain_list(source: Objects, frame: str, rows: list[list[float]], nanoseconds: int) -> Any:
     """Each row has an object's values, in the order of the fields."""
-    holder: Any = [plain_writer(source, source.fields, False).write(row) for row in rows]
+    elements = [plain_writer(source, source.fields, False).write(row) for row in rows]
+    return list_message(source, elements, _header(nanoseconds, frame))
+
+
+def list_message(source: Objects, elements: list[Any], header: Any) -> Any:
+    holder: Any = elements
     for step in source.list.steps[::-1]:
         holder = SimpleNamespace(**{step.attribute: holder})
-    holder.header = _header(nanoseconds, frame)
+    holder.header = header
     return holder
 
 

@@ -1,0 +1,1 @@
+"""Private. The public classes, which the package exports: `SafetyFilter` and `Guard`."""

@@ -1,0 +1,65 @@
+"""The settings that may change while a filter runs, and the program that they make of its file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..core import Core
+from ..model.model import Model
+from ..spec.errors import ConfigError, suggest
+from ..spec.filter_file import FilterSpec
+from ..spec.values import to_choice, to_number
+
+MODES = ("enforce", "monitor")
+_OF_UNCERTAINTY = ("formulation", "metric", "radius", "risk")
+SETTINGS = (*_OF_UNCERTAINTY, "backend", "mode")
+TOP_SPEED = "max_speed"
+
+
+def is_monitor_mode(mode: object) -> bool:
+    """Raises ConfigError."""
+    try:
+        return to_choice(mode, MODES) == "monitor"
+    except ValueError as error:
+        raise ConfigError(f"mode: {error}") from None
+
+
+def configured(spec: FilterSpec, model: Model, settings: Mapping[str, Any]) -> tuple[Core, bool]:
+    """The program, and whether the mode is `monitor`. Empty text stands for the file's value. Raises ConfigError."""
+    names = [*SETTINGS, *spec.tunable, *[TOP_SPEED] * bool(spec.base)]
+    for name in settings.keys() - set(names):
+        raise ConfigError(f"{name} is not a setting. {suggest(name, names)}")
+    given = {name: value for name, value in settings.items() if value != ""}
+    is_monitoring = is_monitor_mode(given.get("mode", MODES[0]))
+    spec = spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
+    return Core(_with_limits(spec, given), model, given.get("backend")), is_monitoring
+
+
+def in_effect(core: Core, is_monitoring: bool) -> dict[str, Any]:
+    """Every setting, with the file's value where none was given; empty text where the file has none."""
+    spec = core.spec
+    values = {name: getattr(spec.uncertainty, name) for name in _OF_UNCERTAINTY}
+    values |= {"backend": core.requested_backend, "mode": MODES[is_monitoring]} | spec.tunable
+    if spec.base:
+        values[TOP_SPEED] = next(iter(spec.inputs.values())).max
+    return {name: "" if value is None else value for name, value in values.items()}
+
+
+def _with_limits(spec: FilterSpec, given: Mapping[str, Any]) -> FilterSpec:
+    def number(name: str, default: float) -> float:
+        try:
+            value = to_number(given.get(name, default))
+        except ValueError as error:
+            raise ConfigError(f"{name}: {error}") from None
+        if value < 0 or (name == TOP_SPEED and not 0 < value <= default):
+            expected = f"above 0 and at most the file's, {default:g}" if name == TOP_SPEED else "0 or more"
+            raise ConfigError(f"{name}: got {value:g}, but it must be {expected}")
+        return value
+
+    inputs = dict(spec.inputs)
+    if spec.base and TOP_SPEED in given:
+        top = number(TOP_SPEED, spec.base.speed.max)
+        for name in inputs.keys() - {"w"}:
+            limits = {"min": max(inputs[name].min, -top), "max": min(inputs[name].max, top)}
+            inputs[name] = inputs[name].model_copy(update=limits)
+    tunable = {name: number(name, value) for name, value in spec.tunable.items()}
+    return spec.model_copy(update={"inputs": inputs, "tunable": tunable})
