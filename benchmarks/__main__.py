@@ -13,11 +13,11 @@ from pathlib import Path
 
 import rclpy
 
-from drccp_safety_filter.cli.figures import BLUE, RED, figure, line_style
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.cli.terminal import say
+from drccp_safety_filter.cli.render.figures import BLUE, RED, figure, line_style
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.cli.render.terminal import say
 from drccp_safety_filter.ros.processes import isolate
-from drccp_safety_filter.sim.workload import Timing
+from drccp_safety_filter.sim.study.workload import Timing
 
 from . import base_node, node, ticks
 from .files import ACC, cruise_with_samples

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
-from drccp_safety_filter.spec.simulation import Actuator, Change, Simulation
+from drccp_safety_filter.spec.sections.simulation import Actuator, Change, Simulation
 
 from . import courses
 from .barn import Bench

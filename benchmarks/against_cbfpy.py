@@ -14,8 +14,8 @@ import numpy as np
 from cbfpy import CBF, CBFConfig
 
 from drccp_safety_filter import SafetyFilter, Status
-from drccp_safety_filter.core import Core
-from drccp_safety_filter.sim.workload import Timing, durations, find_ticks
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.sim.study.workload import Timing, durations, find_ticks
 
 from .files import ACC
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.cli.render.markdown import markdown_table
 
 from . import courses
 from .bases import DETERMINISTIC, DRCCP, FILTERS, NAV2, NONE, ROBOTS, Outcome, Trial, core_of, drive

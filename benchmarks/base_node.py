@@ -13,12 +13,12 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
 
+from drccp_safety_filter.messages.fields import set_stamp
 from drccp_safety_filter.ros.processes import isolate, node_command, ros_arguments
-from drccp_safety_filter.sensing.fields import set_stamp
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.crowd import Crowd
-from drccp_safety_filter.sim.workload import Timing
-from drccp_safety_filter.spec.tracks import Track
+from drccp_safety_filter.sim.study.workload import Timing
+from drccp_safety_filter.spec.files.track_table import Track
 
 from . import helper_nodes
 from .node import Link, linked

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.shipped import config_folder
 
 _ANGLES = np.linspace(-np.pi, np.pi, 1080, endpoint=False)

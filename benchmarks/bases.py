@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.messages.fields import yaw_of
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sensing.fields import yaw_of
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.world import World
-from drccp_safety_filter.spec.body import Body
-from drccp_safety_filter.spec.document import as_yaml
-from drccp_safety_filter.spec.simulation import Delivery, DriveWheels, Simulation
+from drccp_safety_filter.spec.files.yaml_document import as_yaml
+from drccp_safety_filter.spec.sections.footprint import Body
+from drccp_safety_filter.spec.sections.simulation import Delivery, DriveWheels, Simulation
 
 from .courses import FINISH, START, Course
 from .drivers import FOLLOWERS, driver_for

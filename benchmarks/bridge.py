@@ -14,9 +14,9 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
+from drccp_safety_filter.messages.fields import set_stamp
 from drccp_safety_filter.ros.processes import node_command, running
-from drccp_safety_filter.sensing.fields import set_stamp
-from drccp_safety_filter.spec.document import as_yaml
+from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
 _STEP, _PATIENCE = 0.05, 240.0
 

@@ -15,14 +15,14 @@ from geometry_msgs.msg import Twist
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2, PointField
 
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.logs.bags import open_bag
+from drccp_safety_filter.messages.fields import set_stamp
+from drccp_safety_filter.messages.point_cloud import CloudReader
 from drccp_safety_filter.ros.processes import isolate, node_command, ros_arguments, running
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sensing import frames
-from drccp_safety_filter.sensing.clouds import CloudReader
-from drccp_safety_filter.sensing.fields import set_stamp
-from drccp_safety_filter.spec.document import as_yaml
+from drccp_safety_filter.sources.ranging import tf_buffer
+from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
 from .bases import file_of
 from .node import Link, linked
@@ -45,7 +45,7 @@ def _plain(message: Any, pose: np.ndarray) -> np.ndarray:
 def decoding(message: Any, config: Path) -> None:
     core = Core.load(config)
     (cloud,), senses = core.spec.wiring.clouds, Pipeline(core).senses
-    path, reader = frames.Path(cloud.mount.pose, True, False), CloudReader(cloud)
+    path, reader = tf_buffer.Path(cloud.mount.pose, True, False), CloudReader(cloud)
     for times in (1, 2, 5, 10):
         larger = SimpleNamespace(**vars(message) | {"data": np.tile(message.data, times), "height": 480 * times})
 

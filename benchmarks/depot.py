@@ -8,12 +8,13 @@ from pathlib import Path
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.geometry.occupancy_grid import OccupancyMap
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
-from drccp_safety_filter.sim.occupancy import OccupancyMap
 from drccp_safety_filter.sim.plant import Plant, simulation_of
-from drccp_safety_filter.spec.simulation import Lidar, Simulation
+from drccp_safety_filter.spec.files.map_file import read_map
+from drccp_safety_filter.spec.sections.simulation import Lidar, Simulation
 
 from .files import DIFF_DRIVE
 
@@ -51,7 +52,7 @@ def steer(plant: Plant, target: np.ndarray, backwards: bool = False) -> list[flo
 
 def ram(path: Path, map_file: Path, seed: int, unfiltered: bool = False) -> tuple[float, float]:
     """The smallest gap between body and obstacle, and the distance driven. The target changes every 5 s."""
-    core, world, rng = Core.load(path), OccupancyMap(map_file), np.random.default_rng(seed)
+    core, world, rng = Core.load(path), read_map(map_file), np.random.default_rng(seed)
     obstacles = world.origin + world.resolution * (np.argwhere(world.occupied)[:, ::-1] + 0.5)
     starts = rng.uniform(obstacles.min(axis=0), obstacles.max(axis=0), (1000, 2))
     start = starts[world.clearance(starts) > 0.6][0]
@@ -82,7 +83,7 @@ def doorway(path: Path, seed: int) -> tuple[float, float]:
     run = run_closed_loop(
         core, simulation, rng, driver=lambda plant: steer(plant, np.array([plant.state[0] + 0.8, 3.0]))
     )
-    return gap(OccupancyMap(room), run), float(run.times[run.states[:, 0] > 6.1 + BODY_RADIUS].min(initial=math.inf))
+    return gap(read_map(room), run), float(run.times[run.states[:, 0] > 6.1 + BODY_RADIUS].min(initial=math.inf))
 
 
 def main(map_file: Path) -> None:

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from drccp_safety_filter.sim.plant import Plant
-from drccp_safety_filter.sim.sources import Driver
-from drccp_safety_filter.spec.base import Base
+from drccp_safety_filter.sim.publishers import Driver
+from drccp_safety_filter.spec.sections.base import Base
 
 from .courses import Course, beside
 

@@ -11,7 +11,7 @@ def republisher() -> int:
     from geometry_msgs.msg import Twist
     from std_msgs.msg import Float64
 
-    from drccp_safety_filter.ros import qos
+    from drccp_safety_filter.ros.io import qos
 
     rclpy.init()
     node = rclpy.create_node("republisher")
@@ -27,9 +27,9 @@ def republisher() -> int:
 def giving_up() -> int:
     from typing import Any
 
+    from drccp_safety_filter.drccp.kernel_backend import FastBackend
+    from drccp_safety_filter.drccp.problem import UNSOLVED
     from drccp_safety_filter.ros.executables import safety_filter
-    from drccp_safety_filter.solve.fast import FastBackend
-    from drccp_safety_filter.solve.problem import UNSOLVED
 
     build = FastBackend.__init__
 

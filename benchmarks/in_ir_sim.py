@@ -14,9 +14,9 @@ import numpy as np
 import rclpy
 import yaml
 
-from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.ros.processes import isolate
-from drccp_safety_filter.spec.base import Base
+from drccp_safety_filter.spec.sections.base import Base
 
 from .bases import ROBOTS, core_of, file_of
 from .bridge import node_for

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.messages.plain_messages import ScanFields, plain_message, plain_writer
 from drccp_safety_filter.runtime.events import Idle, Message, Tick
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sensing.plain import ScanFields, plain_message, plain_writer
 
 from .bases import DRCCP, NAV2, NAV2_SETTINGS, NONE, baseline_of, core_from, gaps
 from .courses import Course

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 
 from .bases import DRCCP, NAV2, ROBOTS, Unjudged, baseline_of, conditions, core_of

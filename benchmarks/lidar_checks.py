@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
-from drccp_safety_filter.spec.simulation import Delivery, Simulation, TrueMount
+from drccp_safety_filter.spec.sections.simulation import Delivery, Simulation, TrueMount
 
 from . import bases
 from .rooms import Room

@@ -8,7 +8,7 @@ import numpy as np
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.crowd import Crowd
-from drccp_safety_filter.spec.simulation import Walker
+from drccp_safety_filter.spec.sections.simulation import Walker
 
 from . import courses
 from .bases import Unjudged, conditions, core_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.result import FilterResult, Status
 from drccp_safety_filter.runtime.decision import Bypass, Decision
 from drccp_safety_filter.runtime.events import Event, Idle, Tick

@@ -18,9 +18,9 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
 
 from drccp_safety_filter import Status
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.ros.processes import node_command, ros_arguments, running
-from drccp_safety_filter.sim.workload import Timing, find_ticks
+from drccp_safety_filter.sim.study.workload import Timing, find_ticks
 
 from . import helper_nodes
 from .files import ACC

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.animation import animate
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.animation import animate
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.world import World
-from drccp_safety_filter.spec.tracks import Track, read_tracks
+from drccp_safety_filter.spec.files.track_table import Track, read_tracks
 
 from .bases import (
     DETERMINISTIC,

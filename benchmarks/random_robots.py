@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant, simulation_of
-from drccp_safety_filter.sim.sources import Driver
+from drccp_safety_filter.sim.publishers import Driver
 from drccp_safety_filter.sim.world import World
-from drccp_safety_filter.spec.document import as_yaml
+from drccp_safety_filter.spec.files.yaml_document import as_yaml
 from drccp_safety_filter.spec.loading import load_spec
 
 TOLERANCE = 1e-3  # of h, in metres; a safe set is 0.1 to 2 m across

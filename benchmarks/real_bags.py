@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drccp_safety_filter.cli.main import main as drccp
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sim.watched import Watched
-from drccp_safety_filter.spec.document import read_document
+from drccp_safety_filter.sim.monitor_trace import Watched
+from drccp_safety_filter.spec.files.yaml_document import read_document
 
 from .bases import core_from
 

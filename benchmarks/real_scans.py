@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drccp_safety_filter.cli.figures import RED, figure
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.figures import RED, figure
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
+from drccp_safety_filter.perception.tracker_kernels import VX, VY
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sensing.tracking import VX, VY
-from drccp_safety_filter.spec.document import as_yaml
+from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
 WALKING = "people/demo_stationary_simple_environment.bag"
 NEATOS = ("bags/drive_square_demo.bag", "bags/neato_ros2")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.logs.csv_log import read_csv_log
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drccp_safety_filter.spec.body import Body
+from drccp_safety_filter.spec.sections.footprint import Body
 
 _POST, _PERSON = 0.08, 0.25  # radii
 

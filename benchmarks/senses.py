@@ -7,7 +7,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
+from drccp_safety_filter.cli.render.markdown import markdown_table
 
 from . import courses
 from .barn import Bench, careful_figures, contacts

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.markdown import markdown_table
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.messages.fields import set_stamp, stamp_of
 from drccp_safety_filter.runtime.decision import Decision
 from drccp_safety_filter.runtime.events import Event, Message, Transforms
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sensing.fields import set_stamp, stamp_of
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 from . import bases
 from .rooms import Room

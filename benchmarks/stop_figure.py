@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from drccp_safety_filter.cli.figures import BLUE, ORANGE
+from drccp_safety_filter.cli.render.figures import BLUE, ORANGE
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.snapshot import Command
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 from .bases import core_from, file_of
 

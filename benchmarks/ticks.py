@@ -11,10 +11,10 @@ import cvxpy as cp
 import numpy as np
 
 from drccp_safety_filter import SafetyFilter, Status
-from drccp_safety_filter.core import Core
-from drccp_safety_filter.sim.workload import Tick, Timing, durations, find_ticks
-from drccp_safety_filter.solve.parameterised import Program
-from drccp_safety_filter.solve.programs import is_quadratic
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.reference.formulations import is_quadratic
+from drccp_safety_filter.drccp.reference.parameterised import Program
+from drccp_safety_filter.sim.study.workload import Tick, Timing, durations, find_ticks
 
 from .files import LOOK_AHEAD, cruise_with_samples
 

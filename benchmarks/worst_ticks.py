@@ -20,12 +20,12 @@ import yaml
 from geometry_msgs.msg import Twist
 from sensor_msgs.msg import LaserScan
 
+from drccp_safety_filter.drccp.kernel_backend import FastBackend
+from drccp_safety_filter.drccp.problem import RELAXED, UNSOLVED
+from drccp_safety_filter.messages.fields import set_stamp
 from drccp_safety_filter.ros.processes import isolate, node_command
 from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
-from drccp_safety_filter.sensing.fields import set_stamp
 from drccp_safety_filter.shipped import config_folder
-from drccp_safety_filter.solve.fast import FastBackend
-from drccp_safety_filter.solve.problem import RELAXED, UNSOLVED
 
 from .node import Link, linked
 

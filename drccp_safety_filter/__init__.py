@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api.guard import Guard
     from .api.guard_result import GuardResult
-    from .filter import SafetyFilter
+    from .api.safety_filter import SafetyFilter
     from .result import FilterResult, Status
     from .spec.errors import ConfigError
 
@@ -20,7 +20,7 @@ _HOMES = {
     "FilterResult": "result",
     "Guard": "api.guard",
     "GuardResult": "api.guard_result",
-    "SafetyFilter": "filter",
+    "SafetyFilter": "api.safety_filter",
     "Status": "result",
 }
 

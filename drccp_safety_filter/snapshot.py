@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .core import Core
+from .drccp.program import Core
 from .model.integrator import Flow
-from .model.jit import Matrix, Tensor, Vector
+from .native.jit import Matrix, Tensor, Vector
 from .spec.filter_file import Steered
 
 NO_POINTS, NO_PEOPLE = np.empty((0, 2)), np.empty((0, 5))

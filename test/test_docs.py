@@ -13,7 +13,7 @@ from support.logs import simulated_log, write_log
 
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.spec.filter_file import FilterSpec
-from drccp_safety_filter.spec.samples import read_samples
+from drccp_safety_filter.spec.sections.samples import read_samples
 from drccp_safety_filter.spec.study_file import StudySpec
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

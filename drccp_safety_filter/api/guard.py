@@ -10,18 +10,18 @@ from typing import Any, overload
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from ..checks.wiring import check_sources
-from ..core import Core
+from ..drccp.program import Core
+from ..lint.wiring import check_sources
+from ..messages.fields import Values
+from ..messages.message_types import TF, TF_STATIC
+from ..messages.plain_messages import plain_transforms
 from ..runtime.decision import Decision
 from ..runtime.events import Failure, Idle, Message, Tick, Transforms
 from ..runtime.pipeline import Pipeline
 from ..runtime.settings import is_monitor_mode
-from ..sensing.fields import Values
-from ..sensing.message_types import TF, TF_STATIC
-from ..sensing.odometry import pose_of_odometry
-from ..sensing.plain import plain_transforms
+from ..sources.odometry.source import pose_of_odometry
 from ..spec.errors import Key, suggest
-from ..spec.sensors import Mount
+from ..spec.sections.sensors import Mount
 from ..spec.values import explain
 from . import arguments, measurements
 from .guard_result import GuardResult

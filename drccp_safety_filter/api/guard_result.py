@@ -4,7 +4,7 @@ import numpy as np
 
 from ..result import Status
 from ..runtime.decision import Decision
-from ..runtime.explanation import Explanation, explain
+from ..runtime.report.explanation import Explanation, explain
 from ..spec.filter_file import FilterSpec
 
 

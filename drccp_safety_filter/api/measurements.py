@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
-from ..sensing.fields import Values
-from ..sensing.plain import CloudFields, list_message
-from ..spec.wiring import Objects
+from ..messages.fields import Values
+from ..messages.plain_messages import CloudFields, list_message
+from ..spec.sections.ros import Objects
 from . import arguments
 
 ODOMETRY_FRAME = "odom"

@@ -1,1 +1,1 @@
-"""Private. The drccp command: arguments, tables, progress and plots."""
+"""Private. The `drccp` command, with one module for each subcommand."""

@@ -3,14 +3,14 @@
 import argparse
 import gc
 
-from ..core import Core
-from ..filter import SafetyFilter
+from ..api.safety_filter import SafetyFilter
+from ..drccp.program import Core
 from ..model.model import Model
 from ..result import Status
-from ..sim.workload import Timing, durations, find_ticks
+from ..sim.study.workload import Timing, durations, find_ticks
 from ..spec.loading import load_spec
 from .options import add_filter_file, overrides, positive_integer, positive_number
-from .terminal import progress, say, show_table, warn
+from .render.terminal import progress, say, show_table, warn
 
 _TICKS = 200
 _KINDS = {Status.PASSED: "passed", Status.MODIFIED: "barrier active", Status.RELAXED: "relaxed"}

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..learn.abilities import abilities_of
-from ..learn.cautions import cautions_on
-from ..learn.cleaning import cleaned
-from ..learn.fit import Fit, FitOptions
-from ..learn.following import fit_as_followed
-from ..learn.proposal import Proposal, propose
-from ..learn.saturation import single_levels
-from ..learn.signals import Log, OnProgress
-from ..learn.windows import MOST_BLOCKS
+from ..identify.offline.actuator_lag import fit_as_followed
+from ..identify.offline.actuator_limits import abilities_of
+from ..identify.offline.ambiguity_set import Proposal, propose
+from ..identify.offline.cleaning import cleaned
+from ..identify.offline.fit import Fit, FitOptions
+from ..identify.offline.saturation import single_levels
+from ..identify.offline.warnings import cautions_on
+from ..identify.signals import Log, OnProgress
+from ..identify.windows import MOST_BLOCKS
 from ..logs.bags import BagOptions, is_bag, read_bag_log
 from ..logs.csv_log import ID, TIME, read_csv_log, require_columns
 from ..logs.findings import findings_in_bag
@@ -22,16 +22,16 @@ from ..logs.merging import merged
 from ..model.dynamics import Dynamics
 from ..model.model import Model
 from ..sim.settings import merged_numbers
-from ..spec import limits
+from ..spec import size_limits
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_uncalibrated
 from . import calibrate_people
-from .calibration_plot import plot_calibration
-from .figures import check_plot_path
 from .options import add_bag_options, assignment, bag_options, non_negative_number, positive_integer, positive_number
-from .output import refuse_overwriting, write_samples
-from .terminal import progress, say, show_table, warn
+from .render.calibration_plot import plot_calibration
+from .render.figures import check_plot_path
+from .render.output import refuse_overwriting, write_samples
+from .render.terminal import progress, say, show_table, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise ConfigError(
                 "\n".join([*findings, *fit.warnings, f"The logs {role} have no window that determines the weights."])
             )
-    most = min(arguments.max_samples, limits.SAMPLES)
+    most = min(arguments.max_samples, size_limits.SAMPLES)
     proposal = propose(
         spec.uncertainty, estimates[:count], estimates[count:], fit.precision, most, arguments.coverage or 1.0
     )

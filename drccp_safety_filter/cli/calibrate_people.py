@@ -5,21 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import Core
-from ..learn.paces import HORIZON, changes_of_pace
-from ..learn.proposal import propose
+from ..drccp.program import Core
+from ..identify.offline.ambiguity_set import propose
+from ..identify.offline.pedestrian_errors import HORIZON, changes_of_pace
+from ..logs.bag_tracks import tracks_in_bag
 from ..logs.bags import BagOptions, is_bag
-from ..logs.sightings import tracks_in_bag
 from ..model.model import Model
 from ..spec.errors import ConfigError, quote, suggest
+from ..spec.files.track_table import COLUMNS, Track, read_tracks
 from ..spec.filter_file import FilterSpec
-from ..spec.people import PACES, People
-from ..spec.tracks import COLUMNS, Track, read_tracks
-from ..spec.uncertainty import Uncertainty
-from .figures import BLUE, ORANGE, figure
+from ..spec.sections.people import PACES, People
+from ..spec.sections.uncertainty import Uncertainty
 from .options import bag_options
-from .output import write_samples
-from .terminal import progress, say, show_table
+from .render.figures import BLUE, ORANGE, figure
+from .render.output import write_samples
+from .render.terminal import progress, say, show_table
 
 COVERAGE = 0.95  # some people turn on their heel, and no radius that lets a robot move covers them
 _FEWEST = 30

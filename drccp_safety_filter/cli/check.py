@@ -3,27 +3,27 @@
 import argparse
 from collections.abc import Iterator
 
-from ..checks.advice import advice
-from ..checks.channels import check_channels
-from ..checks.wiring import check_sources
-from ..core import Core
-from ..model.display import display
+from ..drccp.program import Core
+from ..lint.advice import advice
+from ..lint.message_fields import check_channels
+from ..lint.wiring import check_sources
 from ..model.model import Model
-from ..model.positions import held_inputs
+from ..model.position_inputs import held_inputs
+from ..model.printer import display
 from ..ros.availability import has_ros
-from ..ros.messages import installed_members
+from ..ros.io.messages import installed_members
 from ..runtime.pipeline import Pipeline
-from ..sensing.placement import as_mount
 from ..sim.world import World
-from ..spec.document import as_yaml
+from ..sources.ranging.extrinsics import as_mount
+from ..spec.files.yaml_document import as_yaml
 from ..spec.filter_file import FilterSpec
-from ..spec.inputs import RESTS, Rest
 from ..spec.loading import expansion_of, load_spec
-from ..spec.sensors import Mount
-from ..spec.uncertainty import NEEDS
-from ..spec.wiring import Channel, Constant, Wiring
+from ..spec.sections.inputs import RESTS, Rest
+from ..spec.sections.ros import Channel, Constant, Wiring
+from ..spec.sections.sensors import Mount
+from ..spec.sections.uncertainty import NEEDS
 from .options import add_filter_file, overrides
-from .terminal import say, show_table, warn
+from .render.terminal import say, show_table, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

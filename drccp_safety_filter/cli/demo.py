@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import Core
+from ..drccp.program import Core
 from ..ros.availability import MISSING_ROS, has_ros
 from ..shipped import config_folder
 from ..sim.closed_loop import compile_closed_loop
-from .figures import figure, line_style, refuse_foreign_plot, shade_unsafe
 from .options import positive_number
-from .terminal import progress, say, show_table
+from .render.figures import figure, line_style, refuse_foreign_plot, shade_unsafe
+from .render.terminal import progress, say, show_table
 
 _BASELINE, _ROBUST = "deterministic", "drccp_bounded"
 
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 1
-    from ..ros.closed_loop import run_closed_loops
+    from ..ros.demo_pair import run_closed_loops
 
     refuse_foreign_plot(arguments.plot)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped on the way out

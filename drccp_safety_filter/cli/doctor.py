@@ -5,10 +5,10 @@ import os
 import sys
 from pathlib import Path
 
-from ..core import Core
+from ..drccp.program import Core
 from ..ros.availability import MISSING_ROS, has_ros
 from .options import assignment, positive_number
-from .terminal import say, show_table
+from .render.terminal import say, show_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 2
-    from ..ros.examination import examine
+    from ..ros.doctor.doctor import examine
 
     core = Core.load(arguments.file)
     faults, notes, rates, receivers, has_a_filter, unchecked = examine(

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from ..shipped import config_folder
-from ..spec.document import read_document
 from ..spec.errors import ConfigError, quote, suggest
-from .output import replacing
-from .terminal import say, show_table
+from ..spec.files.yaml_document import read_document
+from .render.output import replacing
+from .render.terminal import say, show_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

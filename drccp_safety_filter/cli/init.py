@@ -5,18 +5,18 @@ import math
 import os
 from pathlib import Path
 
-from ..nav2.body import Given, base_lines
-from ..nav2.chain import DISTRIBUTIONS, Chain, chain_of, changes, distribution_of
-from ..nav2.lines import ASSUMED, Line, assumed, section
-from ..nav2.outline import outline_of
+from ..nav2.cmd_vel_chain import DISTRIBUTIONS, Chain, chain_of, changes, distribution_of
+from ..nav2.footprint import outline_of
+from ..nav2.limits import Given, base_lines
 from ..nav2.parameters import Parameters
 from ..nav2.sensors import Sensor, sensor_lines, sensors_of
+from ..nav2.yaml_writer import ASSUMED, Line, assumed, section
 from ..shipped import EXAMPLE_MAP
 from ..spec.errors import ConfigError
 from ..spec.loading import load_spec
 from .options import assignment, non_negative_number, positive_number
-from .output import refuse_overwriting, replacing
-from .terminal import say
+from .render.output import refuse_overwriting, replacing
+from .render.terminal import say
 
 _DELAY = 0.2
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..spec.uncertainty import FORMULATIONS, METRICS
+from ..spec.sections.uncertainty import FORMULATIONS, METRICS
 from ..spec.values import to_number
 
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import Core
+from ..drccp.program import Core
 from ..logs.bags import BagOptions
 from ..logs.replay import replay
 from ..result import Status
 from ..sim.closed_loop import Run
 from ..spec.filter_file import FilterSpec
 from .options import add_bag_options, add_filter_file, bag_options, overrides
-from .run_plots import plot_runs
-from .run_tables import add_outputs, outputs, write_runs
-from .terminal import progress, say, show_table, warn
+from .render.run_plots import plot_runs
+from .render.run_tables import add_outputs, outputs, write_runs
+from .render.terminal import progress, say, show_table, warn
 
 _EPISODES_SHOWN = 20
 _JOINED_WITHIN = 0.5  # seconds

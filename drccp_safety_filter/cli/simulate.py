@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.advice import advice
-from ..checks.wiring import check_sources
-from ..core import Core
+from ..drccp.program import Core
+from ..lint.advice import advice
+from ..lint.wiring import check_sources
 from ..logs.csv_log import read_csv_log
 from ..model.model import Model
 from ..sim.closed_loop import Run, run_closed_loop
@@ -20,13 +20,13 @@ from ..sim.world import World
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
-from ..spec.simulation import Simulation
-from ..spec.uncertainty import split_program
-from .animation import animate, check_animation
+from ..spec.sections.simulation import Simulation
+from ..spec.sections.uncertainty import split_program
 from .options import add_filter_file, assignment, non_negative_number, overrides, positive_number, whole_number
-from .run_plots import plot_runs
-from .run_tables import add_outputs, outputs, write_runs
-from .terminal import progress, say, show_table, warn
+from .render.animation import animate, check_animation
+from .render.run_plots import plot_runs
+from .render.run_tables import add_outputs, outputs, write_runs
+from .render.terminal import progress, say, show_table, warn
 
 UNFILTERED = "unfiltered"
 _ROUNDING = 1e-6

@@ -3,14 +3,14 @@
 import argparse
 from pathlib import Path
 
-from ..sim.study import plan, run_batches
-from ..sim.summary import Summary, summarise
+from ..sim.study.runner import plan, run_batches
+from ..sim.study.summary import Summary, summarise
 from ..spec.study_file import load_study
-from . import study_plots
-from .markdown import as_text, markdown_table
 from .options import positive_integer, whole_number
-from .output import write_csv, write_text
-from .terminal import progress, say, show_table
+from .render import study_plots
+from .render.markdown import as_text, markdown_table
+from .render.output import write_csv, write_text
+from .render.terminal import progress, say, show_table
 
 _HEADER = ("case", "formulation", "radius", "risk", "violations", "95% interval", "by draw", "settled h", "relaxed")
 _CSV_HEADER = (

@@ -1,1 +1,1 @@
-"""Private. Reading logs and bags, and replay."""
+"""Private. Reading bags and CSV logs, and driving a pipeline with them."""

@@ -13,13 +13,13 @@ import numpy as np
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
-from ..checks.channels import check_channel
-from ..learn.signals import Log, OnProgress
-from ..sensing.fields import reader, stamp_of
-from ..sensing.message_types import TF, TF_STATIC, Member, members_in
+from ..identify.signals import Log, OnProgress
+from ..lint.message_fields import check_channel
+from ..messages.fields import reader, stamp_of
+from ..messages.message_types import TF, TF_STATIC, Member, members_in
 from ..spec.errors import ConfigError, Key, config_error, quote, suggest
 from ..spec.filter_file import FilterSpec
-from ..spec.wiring import Channel, Wiring
+from ..spec.sections.ros import Channel, Wiring
 
 _LARGEST_LATENCY = 5.0  # seconds; a stamp further from the time of recording belongs to another clock
 _USUAL_LATENCY = 0.25

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..learn.signals import Log, OnProgress
+from ..identify.signals import Log, OnProgress
 from ..spec.errors import ConfigError, config_error, quote, suggest
-from ..spec.tables import (
+from ..spec.files.csv_table import (
     DELIMITERS,
     ID_COLUMNS,
     NumberReader,
@@ -25,7 +25,7 @@ from ..spec.tables import (
     split,
     with_factor,
 )
-from ..spec.text import encoding_of
+from ..spec.files.text import encoding_of
 
 TIME, ID = "time", "id"
 _TIME_COLUMNS = (TIME, "t", "timestamp", "stamp", "time_s", "time (s)", "time [s]", "seconds", "secs")

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..core import Core
-from ..learn.signals import OnProgress
+from ..drccp.program import Core
+from ..identify.signals import OnProgress
 from ..model.model import Model
 from ..runtime.pipeline import Pipeline
-from ..sim.watched import Watched
+from ..sim.monitor_trace import Watched
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
 from .bags import BagOptions, open_bag

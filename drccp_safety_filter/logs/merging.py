@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from ..learn.signals import Log
+from ..identify.signals import Log
 
 
 def merged(logs: list[Log], inputs: Collection[str]) -> list[Log]:

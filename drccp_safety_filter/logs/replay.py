@@ -7,21 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..checks.channels import check_channel, check_lock
-from ..checks.sight import on_sensor
-from ..checks.wiring import check_sources
-from ..core import Core
-from ..learn.signals import OnProgress
+from ..drccp.program import Core
+from ..identify.signals import OnProgress
+from ..lint.blind_zones import on_sensor
+from ..lint.message_fields import check_channel, check_lock
+from ..lint.wiring import check_sources
+from ..messages.fields import set_stamp
+from ..messages.message_types import TF, TF_STATIC, TF_TYPE
 from ..runtime.decision import Decision
 from ..runtime.events import Idle, Message, Tick, Transforms
 from ..runtime.pipeline import Pipeline
 from ..runtime.topics import Role, Topic
-from ..sensing.fields import set_stamp
-from ..sensing.message_types import TF, TF_STATIC, TF_TYPE
 from ..sim.closed_loop import Run
-from ..sim.watched import Watched
+from ..sim.monitor_trace import Watched
 from ..spec.errors import config_error
-from ..spec.wiring import Lock, Source
+from ..spec.sections.ros import Lock, Source
 from .bags import Bag, BagOptions, open_bag
 
 _MOST_FAULTS = 5

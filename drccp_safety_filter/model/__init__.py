@@ -1,1 +1,1 @@
-"""Private. From a specification to compiled functions of the state."""
+"""Private. The robot's equations, derived with SymPy and compiled."""

@@ -14,8 +14,8 @@ from functools import cache
 
 import numpy as np
 
+from ..native.jit import compiled, embedded, entry_point
 from .integrator import last_at_or_before
-from .jit import compiled, embedded, entry_point
 
 # Columns of `limits`, which has a row an input. A steered input is followed as a curvature, and names its speed.
 # Its command is NaN while nobody knows where the wheels point, and it may then be anywhere within its LIMIT.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..spec.inputs import INSTANT
+from ..spec.sections.inputs import INSTANT
 from .actuator_bounds import (
     ACCELERATION,
     BRAKING,

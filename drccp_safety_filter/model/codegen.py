@@ -5,18 +5,22 @@ from collections.abc import Collection, Sequence
 
 import sympy
 
-from .conditions import Condition
+from ..native.intrinsics import larger
+from ..native.jit import digest
+from .cbf_conditions import Condition
 from .dynamics import Dynamics
-from .kinks import Larger, Magnitude, Nearer, Sign, Smaller, Step, Uppermost
-from .polygon import BodyPart
+from .footprint import body_distance
+from .nonsmooth import BodyPart, Larger, Magnitude, Nearer, Sign, Smaller, Step, Uppermost
 
 ROWS_SIGNATURE = "b1(f8[::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
 
 _OF_ANOTHER_SET = 1e9  # the level of a barrier at a point that it does not apply to
+
 _HEADER = f"""\
 import math
-from {__package__}.footprint import body_distance
-from {__package__}.intrinsics import larger, sign, smaller, step
+from {body_distance.__module__} import body_distance
+from {larger.__module__} import larger, sign, smaller, step
+# {digest(*(getattr(each, "py_func", each) for each in (body_distance, larger)))}
 """
 _FUNCTIONS = {
     Larger: "larger",

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import sympy
 
 from ..spec.errors import Key
-from ..spec.expression import BODY, Expression
+from ..spec.expr.expression import BODY, Expression
 from ..spec.filter_file import FilterSpec
 from .symbolic import is_undefined, to_sympy
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..spec.body import Body
-from .jit import Matrix, Vector, embedded
+from ..native.jit import Matrix, Vector, embedded
+from ..spec.sections.footprint import Body
 
 # The array begins with these. A circle is one corner, with a radius.
 CORNERS, RADIUS, REACH, LEAST_WIDTH, FIRST_CORNER = range(5)

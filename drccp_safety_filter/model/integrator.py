@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from .jit import allocating, call_back, compiled, entry_point
+from ..native.jit import allocating, call_back, compiled, entry_point
 
 Flow = np.ndarray  # a model's dynamics, as these whole numbers:
 RATES, STATES, WIDTH, IS_AFFINE = range(4)

@@ -7,17 +7,17 @@ from typing import Literal
 import numpy as np
 import sympy
 
-from ..spec import limits
-from ..spec.expression import BODY
+from ..native.jit import load_callback, load_generated
+from ..spec import size_limits
+from ..spec.expr.expression import BODY
 from ..spec.filter_file import FilterSpec
 from . import codegen
-from .conditions import derive_conditions
+from .cbf_conditions import derive_conditions
 from .dynamics import Dynamics
 from .footprint import footprint_of
 from .integrator import Flow, new_flow
-from .jit import load_callback, load_generated
-from .polygon import BodyDistance
-from .steepness import steepness
+from .lipschitz import steepness
+from .nonsmooth import BodyDistance
 from .symbolic import constant
 
 # A callback that gives each level of each barrier; how many hold once, which come first; and how many for each point.
@@ -35,7 +35,7 @@ class Model:
         self.fixed_rows = len(self.conditions) - self.rows_per_point
         self.row_shape = (1 + len(spec.inputs), 1 + len(spec.perturbations))
         entries_per_point = max(self.rows_per_point, 1) * self.row_shape[0] * self.row_shape[1]
-        self.most_points = min(limits.POINTS, limits.ROW_ENTRIES // entries_per_point)
+        self.most_points = min(size_limits.POINTS, size_limits.ROW_ENTRIES // entries_per_point)
         # All that the needed states depend on, at any remove.
         self.influential = self.needed
         while more := self._read_by(self.influential) - self.influential:

@@ -5,8 +5,8 @@ A pose is the states, then a frame: where the origin and the unit vectors of the
 
 import numpy as np
 
+from ..native.jit import allocating, call_back, compiled, embedded
 from .integrator import RATES, STATES, Flow
-from .jit import allocating, call_back, compiled, embedded
 
 
 @embedded

@@ -6,9 +6,8 @@ from typing import Any
 
 import sympy
 
-from ..spec.expression import Expression
-from .kinks import KINKS, Larger, Magnitude, Smaller, Step
-from .polygon import BodyDistance, BodyPart, polygon_distance
+from ..spec.expr.expression import Expression
+from .nonsmooth import KINKS, BodyDistance, BodyPart, Larger, Magnitude, Smaller, Step, polygon_distance
 
 _LARGEST_EXACT_POWER = 16
 _SIMPLIFIABLE_TERMS = 150

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..spec.document import parse_document
 from ..spec.errors import ConfigError, config_error, quote
-from ..spec.text import read_text
+from ..spec.files.text import read_text
+from ..spec.files.yaml_document import parse_document
 
 _SUBSTITUTION = re.compile(r"<(\w+)>|\$\((?:var|arg|env) +(\w+)[^()\n]*\)|\$\{(\w+)\}|\{\{ *(\w+) *\}\}")
 _UNSET = re.compile(r"<(\w+)>")

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .lines import Line, assumed
 from .parameters import Found, Parameters, as_list, is_off
+from .yaml_writer import Line, assumed
 
 _SECTIONS = {"laserscan": "scans", "scan": "scans", "pointcloud2": "clouds", "pointcloud": "clouds", "range": "ranges"}
 _FLOOR, _CEILING = 0.1, 2.0  # metres; a cloud's returns below the first may be the floor

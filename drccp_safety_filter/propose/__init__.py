@@ -1,1 +1,1 @@
-"""Commands worth trying. A proposer may keep state, and may be wrong: the gate sends only what a verifier accepts."""
+"""Private. Commands worth trying. A proposer may keep state, and may be wrong: only the gate lets one out."""

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..core import Core
+from ..drccp.problem import RELAXED, UNSOLVED
+from ..drccp.program import Core
 from ..result import FilterResult, Status
 from ..snapshot import Cause, Command, Limit, Snapshot
-from ..solve.problem import RELAXED, UNSOLVED
 from ..verify.hold_verifier import HoldVerifier
-from ..verify.outlook import Cuts
+from ..verify.inter_sample import Cuts
 from .proposer import Attempt
 
 _MOST_ROUNDS, _HALVINGS = 8, 12

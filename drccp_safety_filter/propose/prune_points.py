@@ -6,9 +6,9 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from ..core import Core
-from ..model.jit import call_back, entry_point
+from ..drccp.program import Core
 from ..model.model import ADDRESS, FIXED, PER_POINT
+from ..native.jit import call_back, entry_point
 
 _LEVELS = np.geomspace(1e-3, 1e4, 300)  # at which an alpha is tried
 _CAUTION = 1.1  # for what it does between those

@@ -7,7 +7,6 @@ from itertools import islice, product
 import numpy as np
 
 from ..snapshot import Command, Snapshot
-from ..spec.binding import grid_of
 from ..verify.verdict import Rule, Verifier
 from .proposer import Attempt
 
@@ -34,7 +33,7 @@ class Quantise:
 def _neighbours(snapshot: Snapshot, inputs: np.ndarray) -> np.ndarray:
     choices, spec = [], snapshot.core.spec
     for name, value, is_whole in zip(spec.inputs, inputs.tolist(), snapshot.whole_inputs, strict=True):
-        zero, step = grid_of(spec.wiring.command.fields[name]) or (0.0, 1.0)
+        zero, step = spec.command_grid(name)
         count = round((value - zero) / step, 9)
         counts = dict.fromkeys([round(count), math.floor(count), math.ceil(count)])
         choices.append([zero + step * each for each in counts] if is_whole else [value])

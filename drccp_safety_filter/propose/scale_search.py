@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..model.actuator_bounds import STEERED_BY
-from ..model.jit import Matrix, Vector, typed_entry_point
 from ..model.model import FIXED, PER_POINT
+from ..native.jit import Matrix, Vector, typed_entry_point
 from ..snapshot import ActuatorState, Command, Limit, Snapshot
 from ..verify.moving_obstacles import meeting
 from ..verify.reduced_margin import times_too_fast

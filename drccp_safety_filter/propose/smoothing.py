@@ -6,7 +6,7 @@ from operator import mul
 
 import numpy as np
 
-from ..model.jit import typed_entry_point
+from ..native.jit import typed_entry_point
 from ..snapshot import Cause, Command, Snapshot
 from ..spec.filter_file import FilterSpec
 from .proposer import Attempt, Proposer, with_angle

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..model.jit import Matrix, Vector, compiled
+from ..native.jit import Matrix, Vector, compiled
 
 _LEAST_WAIT, _WAIT, _WAIT_FOR_A_DIP, LONGEST_WAIT = 0.051, 0.5, 0.4, 1.2  # seconds
 _LEAST_RISE, _LEAST_START = 0.04, 0.025  # metres a second; the second is from rest

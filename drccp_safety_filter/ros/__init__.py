@@ -1,1 +1,1 @@
-"""Private. Thin rclpy nodes around the runtime and the plant."""
+"""Private. The nodes, which move messages to and from a pipeline. Only this package imports ROS."""

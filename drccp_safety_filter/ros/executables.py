@@ -106,7 +106,7 @@ def _run(module: str, node_class: str) -> int:
 
 def _should_start_anew() -> bool:
     """LLVM keeps hundreds of megabytes for good. Nothing has been sent yet, and the process keeps its id."""
-    from ..model import jit
+    from ..native import jit
 
     if not jit.newly_cached or _RESTARTED in os.environ or not _MEMORY.exists():
         return False

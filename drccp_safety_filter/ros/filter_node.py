@@ -10,25 +10,25 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..checks.advice import advice
-from ..checks.channels import check_channels
-from ..checks.wiring import check_sources
+from ..lint.advice import advice
+from ..lint.message_fields import check_channels
+from ..lint.wiring import check_sources
+from ..messages.command_writer import CommandWriter
 from ..model.model import Model
 from ..runtime.decision import Decision
 from ..runtime.events import Idle, Shutdown
 from ..runtime.settings import TOP_SPEED
 from ..runtime.topics import Role, Topic
 from ..runtime.watchdog import Watchdog
-from ..sensing.outgoing import CommandWriter
 from ..spec.errors import ConfigError
-from . import qos
-from .inlet import Inlet
-from .messages import installed_members, new_message
+from .io import qos
+from .io.messages import installed_members, new_message
+from .io.stall_detector import StallWatch
+from .io.subscription import Inlet
+from .io.tf_listener import TransformInlet
 from .parameters import clock_of, declare, load_config, warn_of_misspelt
-from .reporting import Reporter
-from .stalls import StallWatch
-from .transforms import TransformInlet
-from .tuning import Tuner
+from .reconfigure import Tuner
+from .report.diagnostics import Reporter
 
 _SETTINGS = {
     "formulation": "drccp_unbounded, drccp_bounded, robust, gaussian or deterministic.",

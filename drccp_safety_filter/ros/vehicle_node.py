@@ -13,22 +13,22 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointField
 from std_msgs.msg import Float64MultiArray
 
-from ..checks.channels import check_channels
-from ..checks.wiring import check_sources
+from ..lint.message_fields import check_channels
+from ..lint.wiring import check_sources
+from ..messages.fields import reader, set_stamp
+from ..messages.message_types import TF, TF_STATIC, TF_TYPE, element_type
+from ..messages.plain_messages import plain_transforms, writable
 from ..model.model import Model
-from ..sensing.fields import reader, set_stamp
-from ..sensing.message_types import TF, TF_STATIC, TF_TYPE, element_type
-from ..sensing.plain import plain_transforms, writable
-from ..sim.devices import CloudFields, Device, ScanFields
 from ..sim.plant import Plant, simulation_of
+from ..sim.publishers import NOMINAL, TRANSFORMS, Sources
+from ..sim.sensors import CloudFields, Device, ScanFields
 from ..sim.settings import with_truth
-from ..sim.sources import NOMINAL, TRANSFORMS, Sources
 from ..sim.world import World
 from ..spec.errors import Key
-from ..spec.sensors import Sensor
-from ..spec.wiring import Channel, Objects
-from . import qos
-from .messages import installed_members, labelled_array, message_class, writer
+from ..spec.sections.ros import Channel, Objects
+from ..spec.sections.sensors import Sensor
+from .io import qos
+from .io.messages import installed_members, labelled_array, message_class, writer
 from .parameters import declare, load_config, warn_of_misspelt
 
 _LONGEST_STEP = 2  # periods; if this process is held up, the world waits with it

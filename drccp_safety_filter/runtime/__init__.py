@@ -1,1 +1,1 @@
-"""Private. What to send when. Time is an argument, and nothing here imports ROS."""
+"""Private. Events in, decisions out. `pipeline.py` has the tick, and `gate.py` lets each command out."""

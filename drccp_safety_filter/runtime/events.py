@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..core import Core
+from ..drccp.program import Core
 from ..spec.errors import Key
 
 

@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..core import Core
-from ..sensing.senses import Senses
+from ..drccp.program import Core
+from ..estimation.actuator_state import Following
+from ..estimation.predictor import Estimator
+from ..identify.online.model_monitor import Watch
 from ..snapshot import Command, Estimate
-from ..spec.stream_checks import misreader
+from ..sources.hub import Senses
+from ..spec.encoding_checks import misreader
 from .decision import Bypass, Decision
-from .estimator import Estimator
-from .following import Following
+from .fallback import Resting
 from .gate import bypass
 from .release import Release
-from .resting import Resting
-from .watch import Watch
 
 
 class Output:

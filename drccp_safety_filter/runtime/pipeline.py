@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Core
+from ..drccp.program import Core
+from ..estimation.actuator_state import Following
+from ..estimation.ego_motion import ByModel
+from ..estimation.predictor import Estimator, Unknown
+from ..identify.online.model_monitor import Watch
+from ..messages.command_writer import whole_inputs_of
 from ..result import FilterResult, Status
-from ..sensing.outgoing import whole_inputs_of
-from ..sensing.senses import Senses
 from ..snapshot import Command, Estimate, Limit, Motion
+from ..sources.hub import Senses
 from ..spec.errors import Key
 from .decision import Bypass, Decision
-from .estimator import Estimator, Unknown
 from .events import Event, Failure, Idle, Message, Reconfigure, Shutdown, Tick, Transforms
-from .following import Following
 from .gate import bypass
-from .health import Health
-from .holding import Holding
-from .model_motion import ByModel
+from .hold_decider import Holding
 from .output import Output
-from .scene import Scene, scene_of
-from .stopping import Stopping
+from .report.health import Health
+from .report.scene import Scene, scene_of
+from .stop_decider import Stopping
 from .topics import topics_of
-from .watch import Watch
 
 _HELD_BACK = 0.03  # of what was asked
 _SLACK = 1e-9  # seconds, so that a command at the filter's own rate comes before the timer

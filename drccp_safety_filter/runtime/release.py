@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core import Core
+from ..drccp.program import Core
 from ..snapshot import Estimate
-from ..verify.outlook import Outlook
-from .resting import Resting
+from ..verify.inter_sample import Outlook
+from .fallback import Resting
 
 _MOMENTS = np.geomspace(0.02, 60.0, 200)
 

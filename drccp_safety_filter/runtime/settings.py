@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..core import Core
+from ..drccp.program import Core
 from ..model.model import Model
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec

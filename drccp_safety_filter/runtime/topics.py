@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ..sensing.feed import Feed
-from ..sensing.senses import Senses
+from ..sources.hub import Senses
+from ..sources.source import Feed
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
-from ..spec.sensors import Sensor
-from ..spec.wiring import Lock, Source
+from ..spec.sections.ros import Lock, Source
+from ..spec.sections.sensors import Sensor
 
 
 class Role(Enum):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..solve.fast import Halted
+from ..drccp.kernel_backend import Halted
 from .decision import Bypass, Decision
 from .events import Tick
 from .pipeline import Pipeline

@@ -1,1 +1,1 @@
-"""Private. The simulated plant, maps, closed loops and studies."""
+"""Private. A simulated robot with its sensors and its world, driving a pipeline."""

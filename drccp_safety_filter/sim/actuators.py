@@ -7,8 +7,8 @@ import numpy as np
 
 from ..model.actuator_bounds import approach
 from ..spec.filter_file import FilterSpec
-from ..spec.inputs import INSTANT
-from ..spec.simulation import Actuator, DriveWheels, Simulation
+from ..spec.sections.inputs import INSTANT
+from ..spec.sections.simulation import Actuator, DriveWheels, Simulation
 
 _WHEEL_STEP, _LEAST_LAG = 0.004, 0.01  # seconds
 

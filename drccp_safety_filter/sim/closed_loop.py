@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import Core
-from ..runtime.activity import WAITING
+from ..drccp.program import Core
+from ..messages.plain_messages import has_header, plain_list, plain_message, plain_transforms, plain_writer, writable
 from ..runtime.events import Idle, Message, Tick, Transforms
 from ..runtime.pipeline import Pipeline
+from ..runtime.report.status import WAITING
 from ..runtime.topics import Role, Topic
-from ..sensing.plain import has_header, plain_list, plain_message, plain_transforms, plain_writer, writable
 from ..spec.filter_file import FilterSpec
-from ..spec.simulation import Simulation
-from ..spec.wiring import Objects, Source
+from ..spec.sections.ros import Objects, Source
+from ..spec.sections.simulation import Simulation
+from .monitor_trace import Watched
 from .plant import Plant
-from .sources import NOMINAL, TRANSFORMS, Driver, Sources
-from .watched import Watched
+from .publishers import NOMINAL, TRANSFORMS, Driver, Sources
 from .world import World
 
 _SECOND = 1_000_000_000

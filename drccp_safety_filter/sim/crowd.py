@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..spec.body import Body
-from ..spec.simulation import TIME, Walker
-from ..spec.tracks import Track, read_tracks
+from ..spec.files.track_table import Track, read_tracks
+from ..spec.sections.footprint import Body
+from ..spec.sections.simulation import TIME, Walker
 
 _MOMENT = 0.2  # seconds back to the place that gives a velocity
 _MOVING, _IN_THE_SCENE = 0.1, 1.0  # of a strike: the robot's speed towards someone, and how long they have been there

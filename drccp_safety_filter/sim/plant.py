@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..estimation.command_history import CommandHistory
 from ..model.integrator import advancer
 from ..model.model import Model
-from ..runtime.history import CommandHistory
 from ..spec.filter_file import FilterSpec
-from ..spec.simulation import TIME, Simulation
+from ..spec.sections.simulation import TIME, Simulation
 from .actuators import Actuators
 
 _ACTUATOR_STEP = 0.0126  # seconds

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
-from ..spec.simulation import Simulation
+from ..spec.sections.simulation import Simulation
 from ..spec.values import to_number
 
 

@@ -11,13 +11,14 @@ import numpy as np
 from ..model.model import Model
 from ..shipped import EXAMPLE_MAP, config_folder
 from ..spec.filter_file import FilterSpec
-from ..spec.sensors import Sensor
-from ..spec.simulation import Simulation
-from ..spec.wiring import OBJECT_FIELDS, Objects
+from ..spec.sections.ros import OBJECT_FIELDS, Objects
+from ..spec.sections.sensors import Sensor
+from ..spec.sections.simulation import Simulation
 from .crowd import Crowd
 
 if TYPE_CHECKING:
-    from .occupancy import OccupancyMap
+    from ..geometry.occupancy_grid import OccupancyMap
+from ..spec.files.map_file import read_map
 
 _ALL_AROUND = np.linspace(-math.pi, math.pi, 720, endpoint=False)
 
@@ -118,6 +119,5 @@ def _modified(path: Path) -> float:
 
 @lru_cache(maxsize=4)
 def _load_map(path: Path, modified: float) -> "OccupancyMap":
-    from .occupancy import OccupancyMap  # its imports are slow, and most files have no map
 
-    return OccupancyMap(path)
+    return read_map(path)

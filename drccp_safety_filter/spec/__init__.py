@@ -1,1 +1,1 @@
-"""Private. From a file to a validated, immutable specification."""
+"""Private. From a file to a validated, frozen `FilterSpec`."""

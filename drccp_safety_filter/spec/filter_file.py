@@ -17,18 +17,20 @@ from pydantic import (
     model_validator,
 )
 
-from .allowed import Couplings, couplings_of, moved_within, within
-from .base import Base
-from .body import Body
 from .errors import config_error
-from .expression import Expression, variable
-from .inputs import Input, Rest, Steering
-from .limits import CONSTRAINTS
-from .linear import Inequality, parse_inequality
-from .people import PeopleOrSwitch
-from .sensors import Sensor
-from .simulation import Simulation
-from .uncertainty import NEEDS, Uncertainty
+from .expr.binding import grid_of
+from .expr.expression import Expression, variable
+from .expr.linear import Inequality, parse_inequality
+from .sections.base import Base
+from .sections.footprint import Body
+from .sections.input_set import Couplings, couplings_of, moved_within, within
+from .sections.inputs import Input, Rest, Steering
+from .sections.people import PeopleOrSwitch
+from .sections.ros import DEFAULT_RATE, Objects, Wiring, plain_wiring
+from .sections.sensors import Sensor
+from .sections.simulation import Simulation
+from .sections.uncertainty import NEEDS, Uncertainty
+from .size_limits import CONSTRAINTS
 from .values import (
     NUMBER_OR_TEXT,
     ONE_OR_MORE,
@@ -47,7 +49,6 @@ from .values import (
     scope_of,
     to_expression,
 )
-from .wiring import DEFAULT_RATE, Objects, Wiring, plain_wiring
 
 FORMAT = 1
 LEVEL = "<level>"  # the argument of alpha; no name in a file can equal it
@@ -304,6 +305,10 @@ class FilterSpec(File):
     @property
     def delay(self) -> float:
         return self.ros.command.delay if self.ros else 0.0
+
+    def command_grid(self, name: str) -> tuple[float, float]:
+        """For an input that goes into an integer field: its value where that is 0, and its step for each 1 more."""
+        return grid_of(self.wiring.command.fields[name]) or (0.0, 1.0)
 
     def setting(self, constraint: Constraint, name: str) -> Any:
         """A constraint's own radius or risk, or else the file's."""

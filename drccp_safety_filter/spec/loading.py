@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
-from .document import Document, read_document
+from . import size_limits
+from .base_template import expanded
 from .errors import Key
-from .expansion import expanded
-from .expression import BODY, Expression
+from .expr.expression import BODY, Expression
+from .files.yaml_document import Document, read_document
 from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
-from .simulation import TIME, Simulation
+from .sections.simulation import TIME, Simulation
 from .values import describe, validate
 from .wiring_checks import check_wiring, require_known
 
@@ -119,8 +119,8 @@ def _check_limits(spec: FilterSpec) -> None:
         for kind, value in (("idle", each.idle), ("fallback", each.fallback)):
             reads = value.variables if isinstance(value, Expression) else frozenset()
             _require_reads(spec, ("inputs", name, kind), reads, spec.states, "it is a function of the states alone")
-    if sum(len(each.rows) for each in spec.limits.values()) > limits.LIMIT_FACES:
-        raise spec.error(("limits",), f"they stand for more than {limits.LIMIT_FACES} linear limits")
+    if sum(len(each.rows) for each in spec.limits.values()) > size_limits.LIMIT_FACES:
+        raise spec.error(("limits",), f"they stand for more than {size_limits.LIMIT_FACES} linear limits")
     try:
         couplings = spec.couplings
     except ValueError as error:
@@ -148,8 +148,8 @@ def _check_stops(spec: FilterSpec) -> None:
             require_known(spec, ("inputs", name, "steering"), [each.steering.speed], others, "a speed")
             if spec.intervention != "slow" or len(spec.inputs) != 2:
                 raise spec.error(("inputs", name, "steering"), "needs `intervention: slow`, and no input but its speed")
-    if sum(each.is_gradual for each in spec.inputs.values()) > limits.GRADUAL_INPUTS:
-        raise spec.error(("inputs",), f"at most {limits.GRADUAL_INPUTS} may have `braking`")
+    if sum(each.is_gradual for each in spec.inputs.values()) > size_limits.GRADUAL_INPUTS:
+        raise spec.error(("inputs",), f"at most {size_limits.GRADUAL_INPUTS} may have `braking`")
     if len(spec.point_sets) > 1:
         raise spec.error(("points",), "with `braking` or `slow` there is one set. `ros.objects` then gives people")
     if spec.goals:

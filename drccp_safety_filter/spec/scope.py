@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, Field
 
-from . import limits
-from .document import Document
+from . import size_limits
 from .errors import Key, quote
-from .expression import Expression, number, variable
+from .expr.expression import Expression, number, variable
+from .files.yaml_document import Document
 from .values import CONSTANTS, Name, to_expression, to_number, validate
 
 _Entries = Annotated[dict[Name, Any], BeforeValidator(lambda value: {} if value is None else value)]
@@ -17,12 +17,12 @@ _Names = Annotated[tuple[Name, ...], BeforeValidator(lambda value: () if value i
 class Declarations(BaseModel):
     """The sections that declare names. The second pass reports any that are missing."""
 
-    parameters: _Entries = Field(default={}, max_length=limits.NAMED_VALUES)
-    tunable: _Entries = Field(default={}, max_length=limits.STATES)
-    definitions: _Entries = Field(default={}, max_length=limits.NAMED_VALUES)
-    inputs: _Entries = Field(default={}, max_length=limits.INPUTS)
-    perturbations: _Names = Field(default=(), max_length=limits.PERTURBATIONS)
-    dynamics: _Entries = Field(default={}, max_length=limits.STATES)
+    parameters: _Entries = Field(default={}, max_length=size_limits.NAMED_VALUES)
+    tunable: _Entries = Field(default={}, max_length=size_limits.STATES)
+    definitions: _Entries = Field(default={}, max_length=size_limits.NAMED_VALUES)
+    inputs: _Entries = Field(default={}, max_length=size_limits.INPUTS)
+    perturbations: _Names = Field(default=(), max_length=size_limits.PERTURBATIONS)
+    dynamics: _Entries = Field(default={}, max_length=size_limits.STATES)
 
 
 def read_scope(document: Document) -> tuple[Declarations, dict[str, Expression]]:

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
-from . import limits
-from .document import read_document
-from .support import Support
-from .uncertainty import split_program
+from . import size_limits
+from .files.yaml_document import read_document
+from .sections.support import Support
+from .sections.uncertainty import split_program
 from .values import (
     ONE_OR_MORE,
     BadKey,
@@ -77,7 +77,7 @@ class StudySpec(File):
     cases: dict[Label, Case] = Field(min_length=1, max_length=1000)
     runs: int = Field(default=50, ge=1, le=100_000)
     draws: int = Field(default=1, ge=1, le=1000)
-    sample_count: int = Field(default=10, ge=1, le=limits.SAMPLES)
+    sample_count: int = Field(default=10, ge=1, le=size_limits.SAMPLES)
     seed: int = Field(default=0, ge=0)
     duration: Positive | None = None
     settled_after: NonNegative | None = None

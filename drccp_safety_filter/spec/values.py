@@ -20,10 +20,10 @@ from pydantic import (
     model_validator,
 )
 
-from .document import Document
 from .errors import ConfigError, Key, quote, suggest
-from .expression import Expression, number
-from .parser import NAME, parse
+from .expr.expression import Expression, number
+from .expr.parser import NAME, parse
+from .files.yaml_document import Document
 
 Scope = Mapping[str, Expression]
 CONSTANTS: Scope = {"pi": number(math.pi)}

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Iterable
 
+from .encoding_checks import check_streams
 from .errors import Key, quote, suggest
-from .field_path import FieldPath
+from .expr.field_path import FieldPath
 from .filter_file import FilterSpec
-from .sensors import Memory
-from .stream_checks import check_streams
-from .wiring import OBJECT_FIELDS, Channel, Objects, Wiring
+from .sections.ros import OBJECT_FIELDS, Channel, Objects, Wiring
+from .sections.sensors import Memory
 
 
 def require_known(spec: FilterSpec, key: Key, names: Iterable[str], valid: Collection[str], kind: str) -> None:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.footprint import CORNERS, FIRST_CORNER, PER_CORNER, RADIUS, X, Y, body_distance
-from ..model.jit import Integers, Vector, allocating, call_back, compiled, embedded
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from ..model.poses import affine, place, position
+from ..native.jit import Integers, Vector, allocating, call_back, compiled, embedded
 from .stop_trajectories import Robot, Trajectories
 
 _BLOCK_SHARE, _SMALLEST_BLOCK = 0.1, 0.06  # a block's radius: of its distance from the robot, or in metres

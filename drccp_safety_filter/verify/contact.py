@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..model.footprint import distances_to_body
-from ..model.jit import typed_entry_point
+from ..native.jit import typed_entry_point
 from ..snapshot import Obstacles, Touch
 from .static_obstacles import ROUNDING
 from .stop_trajectories import Trajectories

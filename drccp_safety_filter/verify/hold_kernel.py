@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.integrator import STATES, Flow, integrate, load, unload, workspace
-from ..model.jit import allocating, call_back, compiled, entry_point
 from ..model.model import ADDRESS, FIXED, PER_POINT
+from ..native.jit import allocating, call_back, compiled, entry_point
 
 CLEAR, NEAR, CROSSES = range(3)
 

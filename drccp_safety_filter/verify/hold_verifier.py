@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Core
+from ..drccp.program import Core
 from ..snapshot import Cause, Command, Limit, Snapshot
-from ..spec.binding import grid_of
-from .outlook import Outlook
+from .inter_sample import Outlook
 from .verdict import BEYOND_THE_LIMITS, Contact, Rule, Verdict, is_within_limits
 
 MOMENTS = np.array([0.25, 0.5, 0.75, 1.0, 1.25])  # in periods; the next command may come early, or late
@@ -80,7 +79,7 @@ def _is_whole(snapshot: Snapshot, inputs: np.ndarray) -> bool:
     """Whether the message's integer fields can carry it without rounding."""
     spec = snapshot.core.spec
     for name, value, is_whole in zip(spec.inputs, inputs.tolist(), snapshot.whole_inputs, strict=False):
-        zero, step = grid_of(spec.wiring.command.fields[name]) or (0.0, 1.0)
+        zero, step = spec.command_grid(name)
         if is_whole and abs(math.remainder((value - zero) / step, 1.0)) > 1e-9:
             return False
     return True

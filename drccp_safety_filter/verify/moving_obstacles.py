@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..model.jit import Matrix, Vector, allocating, call_back, compiled
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from ..model.poses import place
+from ..native.jit import Matrix, Vector, allocating, call_back, compiled
 from ..snapshot import ActuatorState
 from .stop_trajectories import Robot, Trajectories, stop_trajectories
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.footprint import CORNERS, FIRST_CORNER, PER_CORNER, REACH, X, Y
-from ..model.intrinsics import smaller
-from ..model.jit import Matrix, Vector, allocating, call_back, compiled, embedded
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from ..model.poses import affine, place
+from ..native.intrinsics import smaller
+from ..native.jit import Matrix, Vector, allocating, call_back, compiled, embedded
 from ..snapshot import ActuatorState
 from .broad_phase import Blocks, blocks_in_reach, blocks_of, near_points
 from .stop_trajectories import Robot, Trajectories, find_neighbours, stop_trajectories

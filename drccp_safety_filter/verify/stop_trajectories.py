@@ -25,8 +25,8 @@ from ..model.actuator_bounds import (
     travel,
 )
 from ..model.footprint import LEAST_WIDTH, REACH
-from ..model.jit import Integers, Matrix, Tensor4, Vector, allocating, compiled, embedded
 from ..model.poses import follow
+from ..native.jit import Integers, Matrix, Tensor4, Vector, allocating, compiled, embedded
 from ..snapshot import ActuatorState
 
 _STRIDE, _TURN_OF_A_STRIDE = 0.2, 0.25  # the most from one step to the next: metres, and radians

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import Core
+from ..drccp.program import Core
 from ..model.footprint import REACH, footprint_of
-from ..model.jit import typed_entry_point
 from ..model.model import Model
+from ..native.jit import typed_entry_point
 from ..snapshot import ActuatorState, Cause, Command, Limit, Obstacles, Snapshot
 from .broad_phase import padding_of
 from .contact import leaves

@@ -9,7 +9,7 @@ from support.bases import ANGLED, ANGLES, base_file, walls
 from support.files import ACC, CART, CASES, CONFIG, write_variant
 
 from drccp_safety_filter import ConfigError, Guard, SafetyFilter
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 
 LIDAR = {"angle_min": ANGLES[0], "angle_increment": ANGLES[1] - ANGLES[0], "range_min": 0.05, "range_max": 12.0}
 FRONT, ODOMETRY = 0.254, {"odometry": "odom"}

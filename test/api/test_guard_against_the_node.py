@@ -9,9 +9,9 @@ from support.files import CONFIG
 from support.staging import Launched
 
 from drccp_safety_filter import Guard
+from drccp_safety_filter.messages.fields import reader, stamp_of, yaw_of
 from drccp_safety_filter.ros.processes import running
 from drccp_safety_filter.runtime.events import Message, Tick
-from drccp_safety_filter.sensing.fields import reader, stamp_of, yaw_of
 from drccp_safety_filter.spec.loading import load_spec
 
 pytestmark = pytest.mark.ros
@@ -36,7 +36,7 @@ def record(example, spec, folder):
     from support.probe import probing
     from support.scenarios_closed_loop import drive
 
-    from drccp_safety_filter.ros.messages import message_class
+    from drccp_safety_filter.ros.io.messages import message_class
 
     name, settings, path = f"guard_{example}", {"config": spec.path, "use_sim_time": True}, folder / "run.pickle"
     commands = [[*Launched("recording_filter.py", settings).command(name), str(path)]]

@@ -5,7 +5,7 @@ from support.files import ACC, DIFF_DRIVE
 
 from drccp_safety_filter import SafetyFilter, Status
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.sim.workload import find_ticks
+from drccp_safety_filter.sim.study.workload import find_ticks
 
 
 @pytest.mark.parametrize("path", [ACC, DIFF_DRIVE])

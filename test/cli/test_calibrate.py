@@ -8,9 +8,9 @@ from support.files import ACC, BASE, CART, CONFIG, DIFF_DRIVE
 from support.logs import simulated_log, write_log
 
 from drccp_safety_filter import SafetyFilter
-from drccp_safety_filter.cli import output
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.spec.samples import read_samples
+from drccp_safety_filter.cli.render import output
+from drccp_safety_filter.spec.sections.samples import read_samples
 
 DRONE, ROAD = CONFIG / "drone.yaml", CONFIG / "acc_road.yaml"
 ROBOT_TRUTH, ROBOT_NOISE = [-0.1, 0.15, 0.03], [0.005, 0.005, 0.01]

@@ -6,10 +6,10 @@ from support.files import BASE, CONFIG, recording
 from benchmarks.people import halves
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.learn.paces import changes_of_pace
+from drccp_safety_filter.identify.offline.pedestrian_errors import changes_of_pace
+from drccp_safety_filter.spec.files.track_table import Track, read_tracks
 from drccp_safety_filter.spec.loading import load_spec
-from drccp_safety_filter.spec.people import People
-from drccp_safety_filter.spec.tracks import Track, read_tracks
+from drccp_safety_filter.spec.sections.people import People
 
 TABLE = "time,id,x,y\n0,a,0,0\n0,b,5,5\n0.5,a,0.5,0\n0.5,b,5,5.5\n"
 

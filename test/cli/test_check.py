@@ -1,8 +1,8 @@
 import pytest
 from support.files import ACC, CART, CONFIG, LOOK_AHEAD
 
-from drccp_safety_filter.checks.advice import advice
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.lint.advice import advice
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.spec.loading import load_spec
 

@@ -10,13 +10,13 @@ from support.logs import simulated_log, write_log
 
 from benchmarks import road
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.learn.abilities import abilities_of
-from drccp_safety_filter.learn.signals import Signal
+from drccp_safety_filter.identify.offline.actuator_limits import abilities_of
+from drccp_safety_filter.identify.signals import Signal
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.spec.loading import load_spec
-from drccp_safety_filter.spec.samples import read_samples
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.samples import read_samples
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 GAINS = ["speed_error", "turn_error"]
 

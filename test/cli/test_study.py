@@ -5,8 +5,8 @@ import pytest
 from support.files import ACC, CONFIG
 
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.sim.study import plan
-from drccp_safety_filter.sim.summary import interval
+from drccp_safety_filter.sim.study.runner import plan
+from drccp_safety_filter.sim.study.summary import interval
 from drccp_safety_filter.spec.study_file import load_study
 
 PAPER = CONFIG / "paper_study.yaml"

@@ -6,12 +6,12 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.receivers import DEFINITIONS, HASHES, RECEIVERS, ROWS, differences, file_for, nominal_for
 
-from drccp_safety_filter.checks.channels import check_channels
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.lint.message_fields import check_channels
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
+from drccp_safety_filter.messages.command_writer import CommandWriter
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sensing.outgoing import CommandWriter
 
 NOW = 1_800_000_000
 

@@ -18,15 +18,15 @@ from benchmarks import real_bags, road
 from benchmarks.bases import core_from
 from drccp_safety_filter import Guard, SafetyFilter
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.geometry.transforms import Path
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.csv_log import read_csv_log
 from drccp_safety_filter.logs.replay import replay
-from drccp_safety_filter.sensing.clouds import CloudReader
-from drccp_safety_filter.sensing.frames import Path
+from drccp_safety_filter.messages.point_cloud import CloudReader
 from drccp_safety_filter.spec.loading import load_spec
-from drccp_safety_filter.spec.samples import read_samples
-from drccp_safety_filter.spec.sensors import Cloud
+from drccp_safety_filter.spec.sections.samples import read_samples
+from drccp_safety_filter.spec.sections.sensors import Cloud
 
 NEATO = "bags/drive_square_demo.bag"
 REMAP = ["--remap", "cmd_vel_smoothed:=cmd_vel"]

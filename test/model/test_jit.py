@@ -4,8 +4,8 @@ import os
 import subprocess
 import sys
 
-from drccp_safety_filter.model import jit
-from drccp_safety_filter.solve import entry_points, separation
+from drccp_safety_filter.drccp.kernel import entry_points, separation
+from drccp_safety_filter.native import jit
 
 SOURCE = "def main(x):\n    return 2 * x\n"
 

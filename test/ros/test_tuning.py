@@ -5,13 +5,13 @@ import pytest
 from support.files import CART
 
 from drccp_safety_filter import ConfigError
+from drccp_safety_filter.drccp import kernel_backend
+from drccp_safety_filter.drccp.reference.cvxpy_backend import CvxpyBackend
+from drccp_safety_filter.drccp.reference.solution_check import CheckedPrograms
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.propose import prune_points
-from drccp_safety_filter.ros import hand_over, tuning
+from drccp_safety_filter.ros import cvxpy_worker, reconfigure
 from drccp_safety_filter.shipped import config_folder
-from drccp_safety_filter.solve import fast
-from drccp_safety_filter.solve.checked import CheckedPrograms
-from drccp_safety_filter.solve.reference import CvxpyBackend
 from drccp_safety_filter.spec.loading import load_spec
 
 
@@ -21,7 +21,7 @@ def tune():
 
     def start(path=CART, **settings):
         spec = load_spec(path)
-        tuners.append(tuning.Tuner(spec, Model(spec), settings, pytest.fail))
+        tuners.append(reconfigure.Tuner(spec, Model(spec), settings, pytest.fail))
         return tuners[-1]
 
     yield start
@@ -53,7 +53,7 @@ def test_a_change_leaves_nothing_to_prepare_for_the_next_tick(tune):
 
 
 def test_the_old_filter_answers_while_cvxpy_is_built(tune, monkeypatch):
-    monkeypatch.setattr(hand_over, "_DEADLINE", 1000)
+    monkeypatch.setattr(cvxpy_worker, "_DEADLINE", 1000)
     tuner, may_finish, prepare = tune(), threading.Event(), CvxpyBackend.prepare
     monkeypatch.setattr(CvxpyBackend, "prepare", lambda backend: (may_finish.wait(60), prepare(backend)))
     tuner.change({"backend": "cvxpy"})
@@ -80,9 +80,9 @@ def test_cvxpy_is_not_used_by_two_threads_at_once(tune, monkeypatch):
 
 
 def test_a_hand_over_is_answered_or_given_up_at_the_deadline(tune, monkeypatch):
-    monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
+    monkeypatch.setattr(kernel_backend, "_CUTS_PER_UNKNOWN", 1)
     with monkeypatch.context() as patient:
-        patient.setattr(hand_over, "_DEADLINE", 1000)
+        patient.setattr(cvxpy_worker, "_DEADLINE", 1000)
         result = answer(tune())
         assert (result.backend, result.command[0]) == ("cvxpy", pytest.approx(0.5))
     tuners = [tune(), tune(backend="cvxpy")]
@@ -110,7 +110,7 @@ def test_the_kernel_answers_in_place_of_a_late_cvxpy_which_cannot_change_that_af
 
 
 def test_a_large_program_is_not_handed_over(tune, monkeypatch, variant):
-    monkeypatch.setattr(fast, "_CUTS_PER_UNKNOWN", 1)
+    monkeypatch.setattr(kernel_backend, "_CUTS_PER_UNKNOWN", 1)
     tuner = tune(variant(CART, "[[0.1], [0.2]]", str([[0.1]] * 2000)))
     assert (answer(tuner).status, tuner.pipeline.core.cvxpy) == ("fallback", None)
 

@@ -12,7 +12,7 @@ from support.messages import send_scan, send_values, wall_ahead
 from support.runs import simulated
 
 from drccp_safety_filter import Guard
-from drccp_safety_filter.runtime.estimator import Unknown
+from drccp_safety_filter.estimation.predictor import Unknown
 
 LATE_SCAN, STIFF = CASES / "late_scan.yaml", CASES / "stiff.yaml"
 

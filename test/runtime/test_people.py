@@ -12,13 +12,13 @@ from support.messages import send_scan, send_transform, send_values
 
 from benchmarks import people, real_scans
 from drccp_safety_filter import ConfigError, Guard
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.messages.plain_messages import plain_list
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sensing.plain import plain_list
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.spec.loading import load_spec
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 FIELDS = {"x": "place.x", "y": "place.y", "vx": "speed.x", "vy": "speed.y", "radius": "size"}
 TRACKS = {"topic": "tracks", "type": "my_msgs/Tracks", "list": "all.tracks", "fields": FIELDS}

@@ -7,8 +7,8 @@ from support.inside import decide, inside
 from support.messages import send_nominal, send_values
 
 from drccp_safety_filter import Guard
-from drccp_safety_filter.runtime.activity import Activity
-from drccp_safety_filter.runtime.history import CommandHistory
+from drccp_safety_filter.estimation.command_history import CommandHistory
+from drccp_safety_filter.runtime.report.status import Activity
 
 FALLBACK, IDLE = -0.5, 0.25
 

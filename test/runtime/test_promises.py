@@ -10,7 +10,7 @@ from support.inside import decide, inside
 from support.messages import send_nominal, send_scan
 
 from drccp_safety_filter import Guard
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIGHTEST = math.tan(0.4) / 0.33

@@ -9,9 +9,9 @@ from support.messages import send_scan, send_values
 
 from benchmarks import bases, courses, judder
 from drccp_safety_filter import Guard
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 
 @pytest.mark.parametrize("robot", bases.ROBOTS)

@@ -13,12 +13,12 @@ from support.runs import simulated
 
 from benchmarks import bases, courses
 from drccp_safety_filter import Guard, SafetyFilter
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.model.actuator_bounds import approach
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.world import World
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -13,12 +13,12 @@ from support.messages import send_nominal, send_scan, send_values
 from support.runs import simulated
 
 from drccp_safety_filter import ConfigError, Guard, SafetyFilter
-from drccp_safety_filter.checks.advice import advice
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.lint.advice import advice
+from drccp_safety_filter.messages.fields import reader
+from drccp_safety_filter.messages.plain_messages import plain_writer
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.runtime.activity import Activity
-from drccp_safety_filter.sensing.fields import reader
-from drccp_safety_filter.sensing.plain import plain_writer
+from drccp_safety_filter.runtime.report.status import Activity
 from drccp_safety_filter.spec.loading import load_spec
 
 JOINT, CAR, SETPOINT = (CASES / f"{name}.yaml" for name in ("position_command", "steering_angle", "unused_fields"))

@@ -8,15 +8,15 @@ from support.files import ACC, BASE, CONFIG, DIFF_DRIVE, write_variant
 from support.runs import simulated
 
 from benchmarks import adapting
-from drccp_safety_filter.core import Core
-from drccp_safety_filter.learn.signals import Signal
+from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.identify.online.braking_monitor import BrakingWatch
+from drccp_safety_filter.identify.signals import Signal
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.runtime.braking_watch import BrakingWatch
 from drccp_safety_filter.runtime.events import Idle, Tick
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.spec.loading import load_spec
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 ROAD, LEAD = CONFIG / "acc_road.yaml", "lead_acceleration"
 FOLLOWING = {"initial": {"v": 25, "v_lead": 25, "z": 33.5}, "truth": {}, "noise": {"v_lead": 0.02}}

@@ -11,11 +11,11 @@ from support.messages import send_nominal, send_values
 from support.problems import random_case, solve
 
 from drccp_safety_filter import Guard
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.kernel_backend import FastBackend, Halted
+from drccp_safety_filter.drccp.problem import UNSOLVED
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.runtime import watchdog
 from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
-from drccp_safety_filter.solve.fast import FastBackend, Halted
-from drccp_safety_filter.solve.problem import UNSOLVED
 
 FALLBACK = -0.5
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from drccp_safety_filter.sim.occupancy import OccupancyMap
+from drccp_safety_filter.spec.files.map_file import read_map
 
 GREYS = [0, 89, 90, 100, 205, 255]  # 89 is the lightest with an occupancy of 0.65 or more
 
@@ -15,7 +15,7 @@ def occupied(folder, image, name="map.png", keys="", **saving):
     else:
         image.save(folder / name, **saving)
     (folder / "map.yaml").write_text(f"image: {name}\nresolution: 0.05\norigin: [0, 0, 0]\n{keys}")
-    return np.flatnonzero(OccupancyMap(folder / "map.yaml").occupied).tolist()
+    return np.flatnonzero(read_map(folder / "map.yaml").occupied).tolist()
 
 
 def greys(values=GREYS, kind=np.uint8):

@@ -7,9 +7,9 @@ from support.files import ACC, CONFIG, LOOK_AHEAD
 
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.sim.occupancy import OccupancyMap
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.sim.settings import with_truth
+from drccp_safety_filter.spec.files.map_file import read_map
 from drccp_safety_filter.spec.loading import load_spec
 
 
@@ -57,7 +57,7 @@ def test_wrong_true_weights(given, message):
 
 
 def test_rays_and_clearance_in_the_shipped_room():
-    room = OccupancyMap(CONFIG / "room.yaml")
+    room = read_map(CONFIG / "room.yaml")
     headings = np.array([0, math.pi / 2, math.pi, -math.pi / 2, math.pi / 4])
     assert room.cast(3.5, 3.01, headings, 20) == pytest.approx([6.4, 0.89, 3.4, 1.21, 2.5 * math.sqrt(2)])
     assert room.cast(3.5, 3.01, headings[:2], 2).tolist() == [math.inf, pytest.approx(0.89)]

@@ -8,7 +8,7 @@ from support.runs import simulated
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.plant import Plant
-from drccp_safety_filter.sim.sources import NOMINAL, Sources
+from drccp_safety_filter.sim.publishers import NOMINAL, Sources
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.loading import load_spec
 

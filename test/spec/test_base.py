@@ -5,12 +5,12 @@ from support.files import BASE, CART, DIFF_DRIVE
 
 from drccp_safety_filter import ConfigError, SafetyFilter
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.model.lipschitz import steepness
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.model.steepness import steepness
-from drccp_safety_filter.spec.document import as_yaml
-from drccp_safety_filter.spec.expression import variable
+from drccp_safety_filter.spec.expr.expression import variable
+from drccp_safety_filter.spec.expr.parser import parse
+from drccp_safety_filter.spec.files.yaml_document import as_yaml
 from drccp_safety_filter.spec.loading import load_spec
-from drccp_safety_filter.spec.parser import parse
 
 SPEED = {"max": 1, "braking": 1}
 

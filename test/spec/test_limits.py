@@ -11,12 +11,12 @@ from support.files import ACC, CART, CASES, LOOK_AHEAD
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model import codegen
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.spec.binding import FieldFormula, inverse, parse_binding
-from drccp_safety_filter.spec.expression import number, variable
-from drccp_safety_filter.spec.field_path import parse_field_path
-from drccp_safety_filter.spec.linear import parse_inequality
+from drccp_safety_filter.spec.expr.binding import FieldFormula, inverse, parse_binding
+from drccp_safety_filter.spec.expr.expression import number, variable
+from drccp_safety_filter.spec.expr.field_path import parse_field_path
+from drccp_safety_filter.spec.expr.linear import parse_inequality
+from drccp_safety_filter.spec.expr.parser import parse
 from drccp_safety_filter.spec.loading import load_spec
-from drccp_safety_filter.spec.parser import parse
 
 TEXT = CART.read_text()
 

@@ -1,7 +1,7 @@
 import pytest
 
 from drccp_safety_filter import ConfigError
-from drccp_safety_filter.spec.samples import read_samples
+from drccp_safety_filter.spec.sections.samples import read_samples
 
 NAMES = ("drag", "wind")
 

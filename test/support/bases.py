@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drccp_safety_filter.spec.document import as_yaml
+from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
 RECTANGLE = [[0.254, 0.215], [0.254, -0.215], [-0.254, -0.215], [-0.254, 0.215]]
 FORKLIFT = [[0.9, 0.3], [0.9, 0.2], [0.3, 0.2], [0.3, -0.2], [0.9, -0.2], [0.9, -0.3], [-0.2, -0.3], [-0.2, 0.3]]

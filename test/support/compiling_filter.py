@@ -8,7 +8,7 @@ if __name__ == "__main__":
     measured = executables._should_start_anew
 
     def after_compiling():
-        from drccp_safety_filter.model import jit
+        from drccp_safety_filter.native import jit
 
         jit.newly_cached.append("something")
         return measured()

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.kernel_backend import FastBackend
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.ros.executables import safety_filter
-from drccp_safety_filter.solve.fast import FastBackend
 
 working = Core.filter
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from drccp_safety_filter.spec.document import as_yaml, read_document
+from drccp_safety_filter.spec.files.yaml_document import as_yaml, read_document
 
 ROOT = Path(__file__).resolve().parents[2]
 CONFIG = ROOT / "config"

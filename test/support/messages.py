@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from drccp_safety_filter.sensing.plain import ScanFields, plain_message, plain_transforms, plain_writer
-from drccp_safety_filter.spec.sensors import Mount
+from drccp_safety_filter.messages.plain_messages import ScanFields, plain_message, plain_transforms, plain_writer
+from drccp_safety_filter.spec.sections.sensors import Mount
 from support.inside import wiring_of
 
 

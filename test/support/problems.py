@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drccp_safety_filter.solve.problem import Problem
-from drccp_safety_filter.spec.support import box
+from drccp_safety_filter.drccp.problem import Problem
+from drccp_safety_filter.spec.sections.support import box
 
 PROGRAMS = [
     ("drccp_unbounded", "l2"),

@@ -8,12 +8,12 @@ import pickle
 import sys
 from pathlib import Path
 
+from drccp_safety_filter.messages.command_writer import CommandWriter
 from drccp_safety_filter.ros import filter_node
 from drccp_safety_filter.ros.executables import safety_filter
 from drccp_safety_filter.runtime.events import Message, Tick
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.runtime.watchdog import Watchdog
-from drccp_safety_filter.sensing.outgoing import CommandWriter
 
 recording, handle, write = [], Pipeline.handle, CommandWriter.write
 

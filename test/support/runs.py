@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 
 def simulated(path, changes=None, seed=0, overrides=None, **options):

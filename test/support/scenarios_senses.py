@@ -7,7 +7,7 @@ from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import MarkerArray
 
-from drccp_safety_filter.ros.messages import message_class
+from drccp_safety_filter.ros.io.messages import message_class
 from support.files import CONFIG, DATA, DIFF_DRIVE
 from support.messages import wall_ahead
 from support.scenarios_closed_loop import both_nodes, drive

@@ -13,8 +13,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
-from drccp_safety_filter.ros.messages import message_class, new_message
-from drccp_safety_filter.ros.qos import LATCHED
+from drccp_safety_filter.ros.io.messages import message_class, new_message
+from drccp_safety_filter.ros.io.qos import LATCHED
 from support.files import CASES
 from support.messages import wall_ahead
 from support.receivers import RECEIVERS, command_of, differences, file_for, nominal_for

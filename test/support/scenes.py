@@ -6,11 +6,11 @@ import numpy as np
 
 from benchmarks.bases import Unjudged
 from benchmarks.rooms import Room
-from drccp_safety_filter.core import Core
+from drccp_safety_filter.drccp.program import Core
 from drccp_safety_filter.runtime.events import Message, Tick, Transforms
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 
 ODOMETRY = {"odometry": "odom"}
 FAST = ODOMETRY | {"speed": {"min": -0.8, "max": 1.5, "braking": 1.0}}

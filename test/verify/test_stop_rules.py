@@ -13,7 +13,7 @@ from support.messages import send_nominal, send_scan
 from drccp_safety_filter.model.actuator_bounds import BRAKING
 from drccp_safety_filter.model.footprint import footprint_of
 from drccp_safety_filter.snapshot import Limit
-from drccp_safety_filter.spec.body import Body
+from drccp_safety_filter.spec.sections.footprint import Body
 from drccp_safety_filter.verify.reduced_margin import ReducedMargin
 
 FRONT, SIDE, LEFT = 0.254, 0.215, math.pi / 2

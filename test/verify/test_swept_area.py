@@ -10,10 +10,10 @@ from support.gate import Judge
 from support.inside import inside
 
 from drccp_safety_filter.model.footprint import LEAST_WIDTH, REACH
-from drccp_safety_filter.model.jit import typed_entry_point
+from drccp_safety_filter.native.jit import typed_entry_point
 from drccp_safety_filter.sim.actuators import Actuators
 from drccp_safety_filter.snapshot import Command, Obstacles
-from drccp_safety_filter.spec.simulation import Simulation
+from drccp_safety_filter.spec.sections.simulation import Simulation
 from drccp_safety_filter.verify.static_obstacles import lowest_levels
 
 HEAVY = {"speed": {"max": 1.5, "braking": 1.0}, "odometry": "odom"}

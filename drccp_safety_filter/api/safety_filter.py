@@ -1,0 +1,102 @@
+"""The public face of the core."""
+
+import os
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..drccp.program import Core
+from ..result import FilterResult
+
+
+class SafetyFilter:
+    """Changes a command as little as it can while the barriers of a filter file hold.
+
+    Make one with `from_yaml`. A call depends on its arguments alone, and calls may come from several threads.
+    """
+
+    def __init__(self, _core: Core) -> None:
+        self._core = _core
+        self._sets = _core.spec.point_sets
+        self._state_shape, self._command_shape = (len(self.states),), (len(self.inputs),)
+
+    @classmethod
+    def from_yaml(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        formulation: str | None = None,
+        metric: str | None = None,
+        radius: float | None = None,
+        risk: float | None = None,
+        backend: str | None = None,
+    ) -> "SafetyFilter":
+        """Load and compile a filter file. Raises ConfigError.
+
+        The overrides replace entries of the file's `uncertainty`; a barrier or goal that has its own radius or
+        risk keeps it. `backend` is "fast", the default, or "cvxpy".
+        """
+        core = Core.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
+        if any(each.is_gradual for each in core.spec.inputs.values()):
+            cause = "SafetyFilter knows no speeds, so it DOES NOT allow for `braking`. The node, simulate and replay do"
+            warnings.warn(f"{core.spec.path}: {cause}", stacklevel=2)
+        return cls(core)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the entries of `state`."""
+        return self._core.spec.states
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the entries of a command."""
+        return tuple(self._core.spec.inputs)
+
+    @property
+    def backend(self) -> str:
+        """The back end that is asked first: "cvxpy" if chosen, or if the support is no box."""
+        return self._core.backend
+
+    def filter(
+        self, state: ArrayLike, nominal: ArrayLike, points: ArrayLike | Mapping[str, ArrayLike] | None = None
+    ) -> FilterResult:
+        """The safe command nearest the nominal one.
+
+        `state` and `nominal` are in file order, and `points` has one row a point; for a file with several
+        sets, it maps each set's name to its rows. A wrong shape raises ValueError. A needed
+        value that is not finite gives the fallback command.
+        """
+        state, nominal = np.array(state, dtype=np.float64), np.array(nominal, dtype=np.float64)
+        if state.shape != self._state_shape:
+            raise _shape_error("state", state, self.states)
+        if nominal.shape != self._command_shape:
+            raise _shape_error("nominal", nominal, self.inputs)
+        core = self._core
+        cloud = core.no_points if points is None and not core.model.rows_per_point else self._cloud(points)
+        return core.filter(state, nominal, cloud)
+
+    def _cloud(self, points: ArrayLike | Mapping[str, ArrayLike] | None) -> np.ndarray:
+        spec, sets = self._core.spec, self._sets
+        if not isinstance(points, Mapping) and len(sets) <= 1:
+            return _rows("points", points, spec.points)
+        if not isinstance(points, Mapping) or points.keys() != sets.keys():
+            raise ValueError(f"points: expected a mapping with the keys {', '.join(sets)}")
+        parts = [spec.widened(_rows(f"points[{key!r}]", points[key], names), names) for key, names in sets.items()]
+        return np.concatenate([self._core.no_points, *parts])
+
+
+def _rows(argument: str, points: ArrayLike | None, names: tuple[str, ...]) -> np.ndarray:
+    if points is None:
+        raise ValueError(f"{argument}: got None, expected shape (P, {len(names)}); for no points pass an empty list")
+    cloud = np.array(points, dtype=np.float64, order="C")
+    if cloud.shape == (0,):
+        return cloud.reshape(0, len(names))
+    if cloud.ndim != 2 or cloud.shape[1] != len(names):
+        raise ValueError(f"{argument}: got shape {cloud.shape}, expected (P, {len(names)}): {', '.join(names)}")
+    return cloud
+
+
+def _shape_error(argument: str, values: np.ndarray, names: tuple[str, ...]) -> ValueError:
+    return ValueError(f"{argument}: got shape {values.shape}, expected ({len(names)},): {', '.join(names)}")

@@ -1,1 +1,0 @@
-"""Private. What `drccp check` and the node refuse, or warn of, in a file."""

@@ -1,0 +1,1 @@
+"""Private. Tables, plots, animations and result files."""

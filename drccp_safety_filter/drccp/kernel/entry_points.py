@@ -1,0 +1,67 @@
+"""The compiled functions that Python calls. They take plain arrays, which are the cheapest to pass."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...native import jit
+from ..ambiguity import new_ambiguity
+from .cutting_plane import solve_tick
+from .separation import COMMAND, MAGNITUDE, evaluate_row, new_rows
+
+_PROBLEM = "b1[::1], i8, b1, f8[:, ::1], f8[:, ::1], f8[:, ::1], i8"
+
+
+class EntryPoints(NamedTuple):
+    solve: Callable[..., int]
+    evaluate: Callable[..., None]
+
+
+@cache
+def entry_points() -> EntryPoints:
+    solve = f"i8({_PROBLEM}, f8[:, ::1], i8, i8, f8[:, :, ::1], f8[::1], f8[::1], i8[::1])"
+    evaluate = f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1], f8[:, ::1])"
+    return EntryPoints(jit.entry_point(_solve, solve), jit.entry_point(_evaluate, evaluate))
+
+
+def _solve(
+    halt: np.ndarray,
+    kind: int,
+    l1: bool,
+    samples: np.ndarray,
+    geometry: np.ndarray,
+    conditions: np.ndarray,
+    fixed: int,
+    inputs: np.ndarray,
+    goals: int,
+    most_cuts: int,
+    matrices: np.ndarray,
+    nominal: np.ndarray,
+    command: np.ndarray,
+    binding: np.ndarray,
+) -> int:
+    rows, ambiguity = new_rows(matrices, conditions, fixed, halt), new_ambiguity(kind, l1, samples, geometry)
+    return solve_tick(rows, ambiguity, inputs, goals, most_cuts, nominal, command, binding)
+
+
+def _evaluate(
+    halt: np.ndarray,
+    kind: int,
+    l1: bool,
+    samples: np.ndarray,
+    geometry: np.ndarray,
+    conditions: np.ndarray,
+    fixed: int,
+    matrices: np.ndarray,
+    command: np.ndarray,
+    magnitudes: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    rows, ambiguity = new_rows(matrices, conditions, fixed, halt), new_ambiguity(kind, l1, samples, geometry)
+    for i in range(len(command)):
+        rows.vectors[COMMAND, 1 + i] = command[i]
+        rows.vectors[MAGNITUDE, 1 + i] = magnitudes[i]
+    for row in range(matrices.shape[2]):
+        values[0, row], values[1, row] = evaluate_row(rows, ambiguity, row, -np.inf)

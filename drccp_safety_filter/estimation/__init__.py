@@ -1,0 +1,1 @@
+"""Private. From late measurements and the commands sent to what a snapshot holds."""

@@ -1,0 +1,133 @@
+"""For a robot that follows its commands gradually: what it may have done since it was last measured."""
+
+import numpy as np
+
+from ..drccp.program import Core
+from ..model.actuator_bounds import HIGH, LOW, STEERED_BY, STEP, enveloper
+from ..model.actuator_limits import actuator_limits
+from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles
+from ..sources.hub import Senses
+from .predictor import Estimator
+
+_BASIS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_TAKEN_OVER_FOR = 1.0  # seconds, beyond the age of any scan that counts
+
+
+def _taken_back(points: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Where they were before the motion that took _BASIS to this one."""
+    (x, y), (xx, xy), (yx, yy) = basis.tolist()
+    xx, xy, yx, yy = xx - x, xy - y, yx - x, yy - y
+    return (points - basis[0]) @ (np.array([[yy, -xy], [-yx, xx]]) / (xx * yy - xy * yx))
+
+
+class Following:
+    """An `angle` is a car's steering angle, or None where it is not given or not known."""
+
+    def __init__(self, core: Core, senses: Senses, estimator: Estimator) -> None:
+        spec = core.spec
+        self._senses, self._estimator, self.steered = senses, estimator, spec.steered
+        self._delay, self._sends_angle = spec.delay, spec.wiring.command.steering_angle
+        self.drive = actuator_limits(core.model)
+        self.weakened: np.ndarray | None = None  # in place of `drive`
+        self._lookback = senses.timeline.horizon / 2 if senses.states else 0.0
+        self.history = estimator.history
+        self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
+        self._envelope, self._ranges = enveloper(), np.array(spec.ranges)
+        self.angle: float | None = None
+
+    def sent(self, command: np.ndarray, angle: float | None, now: float) -> None:
+        self.angle = self.angle_to_send(command, angle)
+        self.history.add(now + self._delay, self.as_followed(command, self.angle))
+
+    def angle_to_send(self, command: np.ndarray, angle: float | None) -> float | None:
+        angle = self.angle_for(command, angle)
+        return 0.0 if self._sends_angle and angle is None else angle
+
+    def shift(self, seconds: float) -> None:
+        """The clock has jumped by so much, but the robot still moves as it was told to."""
+        self.history.shift(seconds)
+        self._unmeasured[:, 0] += seconds
+
+    def allow_any_speed(self, now: float) -> None:
+        """Something else has been driving, and nothing measures how fast. That holds until the next command acts."""
+        times = np.arange(now + self._delay - 1e-3, now - _TAKEN_OVER_FOR, -STEP / 4)[::-1]
+        ranges = np.where(self.drive[:, STEERED_BY] < 0, self._ranges, np.nan)
+        possibilities = np.tile(np.hstack([np.full_like(ranges, np.nan), ranges]), (len(times), 1))
+        self._unmeasured = np.column_stack([times.repeat(2), possibilities])
+
+    def let_go(self, now: float) -> None:
+        """Something else may steer from now on."""
+        self.angle = None
+        self.history.add(now + self._delay, self.as_followed(np.zeros(len(self.drive)), None))
+
+    def estimate(self, now: float, core: Core) -> tuple[Estimate, Motion]:
+        """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown.
+
+        The motion begins at the oldest measurement, so that all that may have happened since is allowed for.
+        """
+        estimator, end, weights = self._estimator, now + self._delay, core.expected_weights
+        clouds = estimator.clouds(now)
+        start = estimator.oldest_measurement(now, clouds)
+        actuators, means = [], []
+        # Wider bounds give other trajectories, not only more. So the file's own rates are followed too.
+        for limits in (self.drive,) if self.weakened is None else (self.weakened, self.drive):
+            envelope = self._envelope(limits, *self._followed(), start - self._lookback, start, end)
+            edges, areas, middles, bounds, durations = envelope
+            actuators.append(ActuatorState(limits, durations, areas[len(areas) - len(durations) :], bounds))
+            means.append((edges, middles))
+        if len(clouds) > 1 or (clouds and clouds[0][1] != start):
+            state, moved, flow = estimator.estimate_at(end, now, [*clouds, (_BASIS, start)], means[0], weights)
+            points = _taken_back(moved[: -len(_BASIS)], moved[-len(_BASIS) :])
+        else:
+            state, moved, flow = estimator.estimate_at(end, now, clouds, means[0], weights)
+            points = clouds[0][0] if clouds else moved
+        obstacles = self._obstacles(points, start, core.velocity_error_bound)
+        first_state = estimator.state_before(start)[1].copy() if self._senses.states else state
+        return Estimate(state, moved[: len(obstacles.static)], flow), Motion(first_state, obstacles, tuple(actuators))
+
+    def _obstacles(self, points: np.ndarray, time: float, error_bound: float) -> Obstacles:
+        """From the estimator's points at this time: obstacles, the edge of the unseen, and two for each that moves."""
+        if not len(points):
+            return Obstacles()
+        recalled, moving = self._senses.surroundings.recalled, NO_PEOPLE
+        if self._estimator.movers:
+            radii, ages = self._estimator.movers[0], time - self._estimator.movers[1]
+            points, pairs = points[: len(points) - 2 * len(radii)], points[len(points) - 2 * len(radii) :]
+            velocities = pairs[1::2] - pairs[::2]
+            moving = np.column_stack([pairs[::2] + ages[:, None] * velocities, velocities, radii + error_bound * ages])
+        return Obstacles(points, recalled.unseen if recalled else 0, moving, error_bound)
+
+    def inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the inputs from each on: midway between their bounds, then with each in turn at one of them.
+
+        For a speed that is the high one, so its error only grows. The last input is taken for a turn, and is at its
+        quickest: its error undoes itself when the turn ends, or else no turn would leave anything in place.
+        """
+        drive = self.drive if self.weakened is None else self.weakened
+        edges, areas, *_ = self._envelope(drive, *self._followed(), start, end + 1e-6, end + 1e-6)
+        (times, commands), spans = self.history.arrays(), np.diff(edges)
+        means, sent = areas / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
+        middles = means.mean(axis=1)
+        quickest = means[:, HIGH].copy()
+        quickest[:, -1] = np.where(sent[:, -1] >= middles[:, -1], means[:, HIGH, -1], means[:, LOW, -1])
+        inputs = middles + np.eye(len(self.drive) + 1, len(self.drive), -1)[:, None] * (quickest - middles)
+        if self.steered:
+            inputs[..., self.steered.turn] *= inputs[..., self.steered.speed]
+        return edges[:-1], inputs
+
+    def _followed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The commands' times, the commands, and what was measured of them."""
+        feedback = self._senses.feedback
+        return *self.history.arrays(), feedback.rows if feedback else self._unmeasured
+
+    def angle_for(self, command: np.ndarray, angle: float | None) -> float | None:
+        """A stop leaves the wheels as they are, unless the message has a field for their angle."""
+        if self.steered is None:
+            return None
+        speed, turn, steering = self.steered
+        if not command[speed]:
+            return angle if self._sends_angle and angle is not None else self.angle
+        return steering.angle(command[speed], command[turn]) if angle is None else angle
+
+    def as_followed(self, command: np.ndarray, angle: float | None) -> np.ndarray:
+        return Command(command, angle).as_followed(self.steered)

@@ -1,0 +1,1 @@
+"""Private. Shapes, poses and grids, as plain arrays."""

@@ -1,0 +1,35 @@
+"""Rigid transforms, as homogeneous matrices."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+Numbers = tuple[float, ...]  # a translation in metres, then a quaternion as x, y, z and w
+
+
+class Path(NamedTuple):
+    """Of a frame, in the robot's."""
+
+    pose: np.ndarray  # (4, 4)
+    is_static: bool
+    goes_up: bool  # the frame is the robot's or lies above it, so it is no sensor's own
+
+
+def pose_matrix(numbers: Numbers | np.ndarray) -> np.ndarray:
+    *place, x, y, z, w = numbers
+    s = 2 / (x * x + y * y + z * z + w * w)
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), place[0]],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), place[1]],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), place[2]],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def difference(pose: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+    """Their distance in the plane, and the angle between them."""
+    cosine = ((pose[:3, :3] * other[:3, :3]).sum() - 1) / 2
+    return math.hypot(*(pose - other)[:2, 3]), math.acos(min(max(cosine, -1.0), 1.0))

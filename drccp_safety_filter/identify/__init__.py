@@ -1,0 +1,1 @@
+"""Private. System identification: the model's errors and the actuators' limits, from the robot's motion."""

@@ -1,0 +1,1 @@
+"""Private. System identification from whole logs, for `drccp calibrate`."""

@@ -1,0 +1,1 @@
+"""Private. System identification in a running filter, which warns and adapts."""

@@ -1,1 +1,0 @@
-"""Private. Weights from signals."""

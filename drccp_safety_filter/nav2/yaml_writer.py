@@ -1,0 +1,28 @@
+"""The lines of a commented filter file."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from ..spec.files.yaml_document import as_yaml
+
+ASSUMED = "ASSUMED"
+
+
+class Line(NamedTuple):
+    """The key carries its own indent, and a dash if it begins an entry of a list. A value of None opens a section."""
+
+    key: str
+    value: Any
+    note: str = ""
+
+
+def assumed(why: str) -> str:
+    return f"{ASSUMED}: {why}"
+
+
+def section(name: str, lines: Iterable[Line], note: str = "") -> str:
+    def text(line: Line) -> str:
+        value = "" if line.value is None else " " + " ".join(as_yaml([line.value], is_inline=True).split())[1:-1]
+        return f"{line.key}:{value}" + f"  # {' '.join(line.note.split())}" * bool(line.note)
+
+    return "\n  ".join(map(text, [Line(name, None, note), *lines])) + "\n"

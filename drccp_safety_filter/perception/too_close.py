@@ -1,0 +1,37 @@
+"""Where to put something that a lidar reports as too close to measure."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..drccp.program import MARGIN
+from ..messages.observation import X, Y
+from ..model.footprint import footprint_of
+from ..model.model import ADDRESS, FIXED, PER_POINT, Model
+from ..native.jit import Integers, Matrix, Vector, call_back, typed_entry_point
+
+_STEP, _MOST_STEPS = 0.005, 400  # metres along a beam
+
+
+def mover_to_the_robot(model: Model) -> Callable[[np.ndarray, np.ndarray], None] | None:
+    """`move(origin, returns)` brings them along their beams to the body; or with none, to where a barrier is 0."""
+    spec = model.dynamics.spec
+    if not (spec.wiring.scans and model.rows_per_point and spec.point_width == 2):
+        return None
+    tunables = spec.tunable | {MARGIN: 0.0} if spec.body and MARGIN in spec.tunable else spec.tunable
+    tuned = np.concatenate([list(tunables.values()), footprint_of(spec.body)])
+    return partial(typed_entry_point(_move), model.level_layout, tuned, np.zeros(len(spec.states)))
+
+
+def _move(levels: Integers, tuned: Vector, state: Vector, origin: Vector, returns: Matrix) -> None:
+    values, point = np.empty(levels[FIXED] + levels[PER_POINT]), np.empty(2)
+    for row in returns:
+        dx, dy = row[X] - origin[X], row[Y] - origin[Y]
+        steps = min(int(np.sqrt(dx * dx + dy * dy) / _STEP), _MOST_STEPS)
+        for step in range(steps, 0, -1):
+            point[X], point[Y] = origin[X] + dx * step / steps, origin[Y] + dy * step / steps
+            row[X], row[Y] = point[X], point[Y]
+            call_back(levels[ADDRESS], state, point, 1, values, tuned, values)
+            if values[levels[FIXED] :].min() < 0:
+                break

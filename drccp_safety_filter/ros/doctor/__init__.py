@@ -1,0 +1,1 @@
+"""Private. Inspecting a running ROS graph."""

@@ -1,0 +1,1 @@
+"""Private. Subscriptions, their quality of service, tf, and the installed message types."""

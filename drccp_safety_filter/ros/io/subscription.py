@@ -1,0 +1,65 @@
+"""A subscription that loses nothing in a burst, and yet never lags behind one."""
+
+import time
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from ...runtime.events import Message
+from ...runtime.pipeline import Pipeline
+from ...runtime.topics import Role, Topic
+from ...spec.sections.sensors import Cloud
+from ..parameters import clock_of
+from . import qos
+from .messages import message_class
+from .stall_detector import StallWatch
+
+
+class Inlet:
+    """Hands a topic's messages to a pipeline. `on_error` is called inside an exception; `tick` gets nanoseconds."""
+
+    def __init__(
+        self,
+        node: Node,
+        pipeline: Pipeline,
+        topics: Sequence[Topic],
+        stalls: StallWatch,
+        on_error: Callable[[], None],
+        tick: Callable[[int], None],
+        profile: QoSProfile | None = None,
+    ) -> None:
+        self._node, self._pipeline, self._topics, self._stalls = node, pipeline, topics, stalls
+        topic = topics[0]
+        self._on_error, self._tick = on_error, tick
+        self._now, self._type = clock_of(node), message_class(topic.type)
+        self._topic = node.resolve_topic_name(topic.name)
+        self._profile = profile or (qos.LARGE if topic.type == Cloud.type else qos.BURSTS)
+        self._handle = node.create_subscription(self._type, topic.name, self._receive, self._profile).handle
+
+    def _receive(self, first: Any) -> None:
+        """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
+        self._hand_over([first])  # before looking for more, which takes as long as a tick
+        if self._profile is qos.LARGE:  # several clouds in one turn would hold up the timer
+            return
+        waiting: list[Any] = []
+        with self._handle:
+            while len(waiting) < self._profile.depth and (taken := self._handle.take_message(self._type, False)):
+                waiting.append(taken[0])
+        if waiting:
+            self._hand_over(waiting)
+
+    def _hand_over(self, messages: list[Any]) -> None:
+        topics, nanoseconds = self._topics, self._now()
+        now, role = nanoseconds * 1e-9, topics[0].role
+        sent_by = self._stalls.earliest_arrival(time.perf_counter(), now)
+        publishers = 1 if role is Role.NOMINAL else self._node.count_publishers(self._topic)
+        for message, topic in product(messages, topics):
+            try:
+                self._pipeline.handle(Message(now, topic.key, message, publishers, sent_by))
+            except Exception:
+                self._on_error()
+        if role in (Role.NOMINAL, Role.LOCK) and self._pipeline.next_tick == now:  # any other tick is the timer's
+            self._tick(nanoseconds)

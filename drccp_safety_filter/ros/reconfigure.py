@@ -1,0 +1,81 @@
+"""Changing a running filter's settings without holding up its commands."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from importlib import import_module
+from typing import Any
+
+from ..drccp.program import Core
+from ..model.model import Model
+from ..runtime.events import Reconfigure
+from ..runtime.pipeline import Pipeline
+from ..runtime.settings import SETTINGS, TOP_SPEED, configured, in_effect
+from ..spec.filter_file import FilterSpec
+from .cvxpy_worker import HandOver, suits_cvxpy
+
+
+class Tuner:
+    """Makes the pipeline, and each program that it runs under. cvxpy is slow, so it is built on a thread of its own."""
+
+    def __init__(
+        self,
+        spec: FilterSpec,
+        model: Model,
+        settings: Mapping[str, Any],
+        report: Callable[[str], None],
+        whole_inputs: Sequence[bool] | None = None,
+    ) -> None:
+        self._spec, self._model, self._report = spec, model, report
+        self._builder, self.hand_over = ThreadPoolExecutor(max_workers=1), HandOver()
+        self._swapping = threading.Lock()
+        self._preparation: Future[None] | None = None
+        self._settings = dict(settings)
+        for name in spec.tunable.keys() & {*SETTINGS, TOP_SPEED, "config", "use_sim_time"}:
+            raise spec.error(("tunable", name), "is a parameter of the node already")
+        self._newest, monitor = self._build(self._settings)
+        import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
+        if suits_cvxpy(self._newest):
+            self._newest.prepare_cvxpy()
+        self.pipeline = Pipeline(self._newest, monitor, whole_inputs=whole_inputs)
+
+    def in_effect(self) -> dict[str, Any]:
+        return in_effect(self._newest, self.pipeline.is_monitoring)
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Apply all the changes, or raise ConfigError and apply none. Empty text restores the file's value."""
+        settings = self._settings | dict(changes)
+        core, monitor = self._build(settings)
+        if changes.keys() - {"mode"}:
+            self.pipeline.prepare(core)
+            self._swap(core)
+        self._settings = settings
+        self.pipeline.handle(Reconfigure(is_monitoring=monitor))
+
+    def _swap(self, core: Core) -> None:
+        with self._swapping:
+            self._newest = core
+            if core.is_fast or not suits_cvxpy(core):
+                self.pipeline.handle(Reconfigure(core))
+        if self._preparation is not None:
+            self._preparation.cancel()
+        self._preparation = self._builder.submit(self._prepare, core) if suits_cvxpy(core) else None
+
+    def close(self) -> None:
+        self._builder.shutdown(wait=False, cancel_futures=True)
+        self.hand_over.close()
+
+    def _build(self, settings: Mapping[str, Any]) -> tuple[Core, bool]:
+        core, is_monitoring = configured(self._spec, self._model, settings)
+        self.hand_over.serve(core)
+        return core, is_monitoring
+
+    def _prepare(self, core: Core) -> None:
+        try:
+            core.prepare_cvxpy()
+        except Exception as error:
+            self._report(f"the cvxpy back end could not be built for the new settings: {error!r}")
+            return
+        with self._swapping:
+            if core is self._newest:
+                self.pipeline.handle(Reconfigure(core))

@@ -1,0 +1,1 @@
+"""Private. The node's status, diagnostics, estimates and markers."""

@@ -1,0 +1,53 @@
+"""The idle and the fallback command, where they depend on the last good state."""
+
+import numpy as np
+
+from ..drccp.program import Core
+from ..model.position_inputs import held_inputs
+from ..spec.sections.inputs import RESTS, Rest
+
+
+class Resting:
+    """An input that holds a position keeps its first value while it rests, or it would creep with the joint."""
+
+    def __init__(self, core: Core) -> None:
+        self._spec, self.varies = core.spec, bool(core.spec.states_of_rest)
+        self._is_held = {kind: held_inputs(core.model.dynamics, kind) for kind in RESTS}
+        unknown = np.full(len(core.spec.states), np.nan)
+        self._unknown = {kind: core.spec.rest_at(kind, unknown) for kind in RESTS}
+        self.forget()
+
+    def forget(self) -> None:
+        """Something else may move the robot from now on."""
+        self._current = dict(self._unknown)
+        self.idle: list[float] = self._current["idle"].tolist()  # at the last good state
+        self._kept: dict[str, np.ndarray] = {}
+
+    def observe(self, state: np.ndarray) -> None:
+        for kind in RESTS if self.varies else ():
+            if np.isfinite(command := self._spec.rest_at(kind, state)).all():
+                self._current[kind] = command
+                self.idle = self._current["idle"].tolist()
+
+    def current(self, kind: Rest) -> np.ndarray:
+        """At the last good state; NaN where that is needed, and there is none."""
+        return self._current[kind]
+
+    def take(self, kind: Rest) -> np.ndarray:
+        """The command to use now."""
+        command = self.current(kind)
+        if self.varies and np.isfinite(command).all():
+            held = np.where(self._is_held[kind], self._kept.get(kind, command), command)
+            held = self._spec.as_a_fallback(held) if kind == "fallback" else held
+            command = self._kept[kind] = held if np.isfinite(held).all() else command
+        return command.copy()
+
+    def pass_by(self, command: np.ndarray, is_observed: bool) -> None:
+        """This was sent unfiltered. If the state is unknown, the joint is now where this says."""
+        self._kept.clear()
+        for kind in () if is_observed else RESTS:
+            self._current[kind] = np.where(self._is_held[kind], command, self._current[kind])
+        self._current["fallback"] = self._spec.as_a_fallback(self._current["fallback"])
+
+    def leave(self, kind: Rest) -> None:
+        self._kept.pop(kind, None)

@@ -1,0 +1,37 @@
+"""What there is to draw of a decision."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sources.hub import Senses
+from ...sources.ranging.extrinsics import robot_frame
+from ...spec.filter_file import FilterSpec
+from ..decision import Decision
+
+
+class Scene(NamedTuple):
+    """Points are (N, 2), in metres in the robot's frame. None is what the file does not ask for."""
+
+    frame: str  # one that tf is sure to know, such as a sensor's; empty until there is one
+    pose: np.ndarray  # (4, 4), of that frame in the robot's
+    limiting: np.ndarray
+    stops: np.ndarray | None  # [trajectory, step, x or y or heading]: the outermost ways in which it may stop
+    remembered: np.ndarray | None
+    unobserved: np.ndarray | None  # along the edge of what was seen
+    moving: np.ndarray | None  # (N, 5): x, y, where it will be a second on, and its radius
+
+
+def scene_of(spec: FilterSpec, senses: Senses, decision: Decision, stops: np.ndarray | None, now: float) -> Scene:
+    """`stops` is as in `Scene`."""
+    frame, pose, names = robot_frame(spec.wiring.frame, senses.frames), np.eye(4), spec.points
+    for source in senses.point_sources[:1]:
+        frame, pose, names = source.placement.frame, source.placement.latest, spec.names_given_by(source.sensor)
+    limiting = spec.narrowed(decision.result.limiting_points.reshape(-1, spec.point_width), names)
+    remembered = unobserved = moving = None
+    if recalled := senses.surroundings.recalled:
+        remembered, unobserved = np.split(recalled.points, [len(recalled.points) - recalled.unseen])
+    if spec.people:
+        discs = [np.column_stack([each.points.reshape(-1, 4), each.radii]) for each in senses.movers(now)]
+        moving = np.concatenate([np.empty((0, 5)), *discs])
+    return Scene(frame, pose, limiting, stops, remembered, unobserved, moving)

@@ -1,1 +1,0 @@
-"""Private. From messages to timed measurements and points. Nothing here imports ROS."""

@@ -1,1 +1,0 @@
-"""Private. The two back ends that turn constraint rows into a command."""

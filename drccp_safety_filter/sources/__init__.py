@@ -1,0 +1,1 @@
+"""Private. One object for each topic that is read: its newest value, and why that cannot be used."""

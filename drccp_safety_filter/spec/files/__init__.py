@@ -1,0 +1,1 @@
+"""Private. Reading YAML, CSV and maps, as people really save them."""

@@ -1,0 +1,1 @@
+"""Private. One module for each section of a filter file."""
