@@ -1,1 +1,1 @@
-"""The comparisons behind docs/performance.md. Run them with `make bench`."""
+"""The comparisons behind docs/results/performance.md. Run them with `make bench`."""

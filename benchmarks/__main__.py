@@ -1,4 +1,4 @@
-"""Runs every comparison, and rewrites the measured part of docs/performance.md and its plot."""
+"""Runs every comparison, and rewrites the measured part of docs/results/performance.md and its plot."""
 
 import gc
 import json
@@ -170,7 +170,7 @@ def main() -> int:
         rclpy.shutdown()
     report.table("Targets", ["Quantity", "Measured", "Target", "Met"], [list(row) for row in report.targets])
     _plot(cruise, lidar)
-    page = DOCS / "performance.md"
+    page = DOCS / "results" / "performance.md"
     measured = "\n".join([_machine(), report.sections[-1], *report.sections[:-1]])
     page.write_text(_MEASURED.sub(lambda _: measured, page.read_text()))
     return 0 if all(row[-1] == "yes" for row in report.targets) else 1

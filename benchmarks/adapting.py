@@ -11,14 +11,14 @@ import joblib
 import numpy as np
 
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.spec.sections.simulation import Actuator, Change, Simulation
 
 from . import courses
 from .barn import Bench
-from .bases import DRCCP, ROBOTS, Trial, Unjudged, conditions, core_of, gaps, with_noisy_odometry
+from .bases import DRCCP, ROBOTS, Trial, Unjudged, conditions, gaps, program_of, with_noisy_odometry
 from .drivers import rampaging
 
 HALVES_AT, _DURATION, _HOUR = 10.0, 130.0, 3600.0
@@ -32,15 +32,15 @@ class Loaded(NamedTuple):
     missed_stops: int  # hard ones that passed without it
 
 
-def _rampage(core: Core, simulation: Simulation, seed: int) -> tuple[Run, list[float], np.ndarray]:
+def _rampage(program: Program, simulation: Simulation, seed: int) -> tuple[Run, list[float], np.ndarray]:
     """The run, the times of its contacts, and the true speeds. An obstacle stops the robot dead."""
     course, (whims, noise) = courses.hall(seed), (np.random.default_rng([seed, stream]) for stream in (1, 2))
-    steer, contacts, speeds = rampaging(core.spec.base, course, whims), [], []
+    steer, contacts, speeds = rampaging(program.spec.base, course, whims), [], []
     last, is_touching = np.zeros(3), False
 
     def driver(plant: Plant) -> list[float]:
         nonlocal is_touching
-        gap = gaps(core.spec.body, course, plant.state[None])[0]
+        gap = gaps(program.spec.body, course, plant.state[None])[0]
         if gap <= 0:
             contacts.extend([plant.time] * (not is_touching))
             plant.state[:], is_touching = last, True
@@ -49,15 +49,15 @@ def _rampage(core: Core, simulation: Simulation, seed: int) -> tuple[Run, list[f
         speeds.append(plant.inputs)
         return steer(plant)
 
-    world = Unjudged(core.spec, core.model, simulation, course)
-    return run_closed_loop(core, simulation, noise, driver=driver, world=world), contacts, np.array(speeds)
+    world = Unjudged(program.spec, program.model, simulation, course)
+    return run_closed_loop(program, simulation, noise, driver=driver, world=world), contacts, np.array(speeds)
 
 
 def loaded(robot: str, seed: int, adapts: bool, duration: float = _DURATION) -> Loaded:
     """It brakes just as its file says, and from `HALVES_AT` on half as hard, on every axis."""
-    core = core_of(robot, adapts=adapts)
-    simulation = with_noisy_odometry(core, conditions(core, 0.1, "lidar", duration, np.random.default_rng(seed)))
-    braking = {name: each.braking for name, each in core.spec.inputs.items() if each.braking}
+    program = program_of(robot, adapts=adapts)
+    simulation = with_noisy_odometry(program, conditions(program, 0.1, "lidar", duration, np.random.default_rng(seed)))
+    braking = {name: each.braking for name, each in program.spec.inputs.items() if each.braking}
     before, after = (
         {
             name: Actuator(braking=share * rate, acceleration=rate, lag=simulation.actuators[name].lag)
@@ -66,19 +66,19 @@ def loaded(robot: str, seed: int, adapts: bool, duration: float = _DURATION) -> 
         for share in (1, 0.5)
     )
     changes = {"actuators": simulation.actuators | before, "changes": [Change(at=HALVES_AT, actuators=after)]}
-    run, contacts, speeds = _rampage(core, simulation.model_copy(update=changes), seed)
-    warned = min([times[0] for text, times in run.watched.warnings.items() if "brakes less" in text], default=np.inf)
-    stops = [end for column, name in enumerate(braking) for end in _hard_stops(core, run, speeds, column, name)]
+    run, contacts, speeds = _rampage(program, simulation.model_copy(update=changes), seed)
+    warned = min([times[0] for text, times in run.trace.warnings.items() if "brakes less" in text], default=np.inf)
+    stops = [end for column, name in enumerate(braking) for end in _hard_stops(program, run, speeds, column, name)]
     return Loaded(
         len(contacts), sum(time < warned + _LONGEST_STOP for time in contacts), sum(end + 0.2 < warned for end in stops)
     )
 
 
-def _hard_stops(core: Core, run: Run, speeds: np.ndarray, column: int, name: str) -> list[float]:
+def _hard_stops(program: Program, run: Run, speeds: np.ndarray, column: int, name: str) -> list[float]:
     """The ends of those after the change: told to stop or reverse, from over half the top speed down to a tenth."""
-    top, count = core.spec.inputs[name].max, min(len(speeds), len(run.times))
+    top, count = program.spec.inputs[name].max, min(len(speeds), len(run.times))
     acting, speeds = (
-        np.roll(run.commands[:, column], round(core.spec.delay / core.spec.period))[:count],
+        np.roll(run.commands[:, column], round(program.spec.delay / program.spec.period))[:count],
         speeds[:count, column],
     )
     is_stopping = (acting * speeds <= 0) & (np.abs(speeds) > top / 10) & (run.times[:count] > HALVES_AT)
@@ -109,15 +109,15 @@ def halved(runs: int, parallel: joblib.Parallel) -> str:
 
 def calm_drive(robot: str, seed: int, duration: float) -> tuple[dict[str, list[float]], int]:
     """Each minute has other gains, anywhere within the samples' box."""
-    core, rng = core_of(robot), np.random.default_rng(seed)
-    simulation = with_noisy_odometry(core, conditions(core, 0.1, "lidar", duration, rng))
-    names = core.spec.perturbations
+    program, rng = program_of(robot), np.random.default_rng(seed)
+    simulation = with_noisy_odometry(program, conditions(program, 0.1, "lidar", duration, rng))
+    names = program.spec.perturbations
     changes = [
         Change(at=at, truth=dict(zip(names, rng.uniform(-0.08, 0.08, len(names)), strict=True)))
         for at in np.arange(0, duration, 60)
     ]
-    run, contacts, _ = _rampage(core, simulation.model_copy(update={"changes": changes}), seed)
-    return run.watched.warnings, len(contacts)
+    run, contacts, _ = _rampage(program, simulation.model_copy(update={"changes": changes}), seed)
+    return run.trace.warnings, len(contacts)
 
 
 def calm(bench: Bench, parallel: joblib.Parallel) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from cbfpy import CBF, CBFConfig
 
 from drccp_safety_filter import SafetyFilter, Status
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.sim.study.workload import Timing, durations, find_ticks
 
 from .files import ACC
@@ -43,11 +43,11 @@ class Vehicle(CBFConfig):
 
 
 def main() -> None:
-    core = Core.load(ACC, formulation="deterministic")
-    plain = SafetyFilter(core)
+    program = Program.load(ACC, formulation="deterministic")
+    plain = SafetyFilter(program)
     # With full throttle as the nominal command, the goal makes no difference and both solve one problem.
     ticks = [
-        (tick.state, np.array([BRAKING])) for tick in find_ticks(core, Status.MODIFIED, 200, 0) if tick.state[1] < 30
+        (tick.state, np.array([BRAKING])) for tick in find_ticks(program, Status.MODIFIED, 200, 0) if tick.state[1] < 30
     ]
     contenders = {}
     for backend in ("qpax", "elastiqp"):
@@ -56,10 +56,10 @@ def main() -> None:
         assert np.median(errors) < 0.01, "CBFpy is solving another problem"
         contenders[f"CBFpy, {backend}"] = (lambda state, u, solve=solve: solve(state, u).block_until_ready(), ticks)
     for metric in ("l2", "l1"):
-        core = Core.load(ACC, formulation="drccp_unbounded", metric=metric)
+        program = Program.load(ACC, formulation="drccp_unbounded", metric=metric)
         contenders[f"drccp_unbounded, {metric}"] = (
-            SafetyFilter(core).filter,
-            find_ticks(core, Status.MODIFIED, 200, 0),
+            SafetyFilter(program).filter,
+            find_ticks(program, Status.MODIFIED, 200, 0),
         )
     measured: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(5):

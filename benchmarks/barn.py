@@ -14,7 +14,7 @@ import numpy as np
 from drccp_safety_filter.cli.render.markdown import markdown_table
 
 from . import courses
-from .bases import DETERMINISTIC, DRCCP, FILTERS, NAV2, NONE, ROBOTS, Outcome, Trial, core_of, drive
+from .bases import DETERMINISTIC, DRCCP, FILTERS, NAV2, NONE, ROBOTS, Outcome, Trial, drive, program_of
 
 CLEAR_BY = 0.08
 _DRAWS = 3  # of the plant and the driver, for each course
@@ -71,7 +71,7 @@ def _comparison(bench: Bench) -> str:
     rows, careful, lost = [], {kind: [] for kind in FILTERS}, {kind: [] for kind in FILTERS}
     reckless_runs = {kind: [] for kind in FILTERS}
     for robot, kind in product(ROBOTS, FILTERS):
-        width, trial = np.ptp(core_of(robot).spec.body.outline[:, 1]), Trial(robot, kind, "careful")
+        width, trial = np.ptp(program_of(robot).spec.body.outline[:, 1]), Trial(robot, kind, "careful")
         narrows = [courses.aisle(width + 0.5), courses.door(width + 0.3)]
         worst = [bench.slowdowns(trial, [(seed, course) for seed in range(6)]).max() for course in narrows]
         careful[kind].append(bench.slowdowns(trial, list(enumerate(bench.courses[robot]))))

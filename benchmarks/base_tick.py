@@ -1,22 +1,32 @@
-"""A base's whole tick without ROS, beside that of another checkout: `python -m benchmarks.base_tick [CHECKOUT]`.
+"""A base's whole tick without ROS, and what `Guard` adds: `python -m benchmarks.base_tick [CHECKOUT]`.
 
-Both run in this process and take turns, so that the machine's drift falls on both alike.
+The messages of a simulated run go to a pipeline, to a guard as plain numbers, and to the filter of another checkout.
+All are in this process and take turns, so that the machine's drift falls on all alike.
 """
 
+import copy
 import sys
-import time
+from collections.abc import Callable
 from importlib import import_module, util
-from itertools import product
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.cli.render.markdown import markdown_table
+from drccp_safety_filter.drccp.program import Program
+from drccp_safety_filter.messages.fields import stamp_of, yaw_of
+from drccp_safety_filter.runtime.events import Message, Tick
+from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.shipped import config_folder
+from drccp_safety_filter.sim.closed_loop import run_closed_loop
+from drccp_safety_filter.sim.world import World
 
-_ANGLES = np.linspace(-np.pi, np.pi, 1080, endpoint=False)
-_ROUNDS = 5
+_BEAMS, _ROUNDS = 1080, 5
+# From a tick's messages and its time to the seconds of the tick, or NaN, and those of all the work.
+Step = Callable[[list[Message], float], tuple[float, float]]
 
 
 class _Corridor:
@@ -31,61 +41,123 @@ class _Corridor:
         return 1 / nearness.max(axis=1)
 
 
-def _imported(checkout: Path) -> str:
-    """The name under which its package now goes."""
+def _weaving(plant: Any) -> list[float]:
+    return [1.2, float(np.clip(-plant.state[1] - 2 * plant.state[2], -1, 1)) + 0.1 * np.sin(5 * plant.time)]
+
+
+def recorded(path: Path, scene: str, seed: int) -> list[tuple[list[Message], float, bool]]:
+    """For each tick: the messages before it, its time, and whether it passed."""
+    program, ticks, messages = Program.load(path), [], []
+    simulation, options = program.spec.simulation, {}
+    simulation = simulation.model_copy(update={"lidar": simulation.lidar.model_copy(update={"beams": _BEAMS})})
+    if scene == "corridor":
+        simulation = simulation.model_copy(update={"initial": {}})
+        options = {"world": World(program.spec, program.model, simulation, _Corridor()), "driver": _weaving}
+
+    class Recording(Pipeline):
+        def handle(self, event: Any) -> Any:
+            decision = super().handle(event)
+            if isinstance(event, Message):
+                messages.append(copy.deepcopy(event))
+            elif isinstance(event, Tick):
+                ticks.append((messages.copy(), event.time, decision.result.status == "passed"))
+                messages.clear()
+            return decision
+
+    run_closed_loop(program, simulation, np.random.default_rng(seed), pipeline=Recording(program), **options)
+    return ticks
+
+
+def of_a_pipeline(path: Path, package: str = "drccp_safety_filter") -> Step:
+    program, pipeline, events = (
+        import_module(f"{package}.{name}") for name in ("drccp.program", "runtime.pipeline", "runtime.events")
+    )
+    handle = pipeline.Pipeline(program.Program.load(path)).handle
+
+    def step(messages: list[Message], now: float) -> tuple[float, float]:
+        began = perf_counter()
+        for each in messages:
+            handle(events.Message(*each))
+        before = perf_counter()
+        handle(events.Tick(now))
+        after = perf_counter()
+        handle(events.Idle(now))
+        return after - before, perf_counter() - began
+
+    return step
+
+
+def of_a_supervisor(path: Path, package: str) -> Step:
+    """For a release that has no pipeline. It is driven as its node drove it."""
+    core, supervisor = (import_module(f"{package}.{name}") for name in ("core", "runtime.supervisor"))
+    supervisor = supervisor.Supervisor(core.Core.load(path))
+    senses = supervisor.senses
+
+    def step(messages: list[Message], now: float) -> tuple[float, float]:
+        began = perf_counter()
+        for each in messages:
+            for feed in (*senses.sensors, *senses.records, senses.nominal):
+                if feed.key == each.key:
+                    senses.receive(feed, each.message, each.time)
+        supervisor.estimator.gather(now)
+        before = perf_counter()
+        supervisor.tick(now)
+        after = perf_counter()
+        supervisor.learn(now)
+        return after - before, perf_counter() - began
+
+    return step
+
+
+def of_a_guard(path: Path) -> Step:
+    guard = Guard.from_yaml(path)
+
+    def step(messages: list[Message], now: float) -> tuple[float, float]:
+        calls, nominal = [], None
+        for time, key, message, *_ in messages:
+            if key[1] == "nominal":
+                nominal = [message.linear.x, message.angular.z]
+            elif key[1] == "scans":
+                layout = message.angle_min, message.angle_increment, message.range_min, message.range_max
+                calls.append((guard.add_scan, stamp_of(message), message.ranges, *layout))
+            else:
+                pose, twist = message.pose.pose, message.twist.twist
+                place = pose.position.x, pose.position.y, yaw_of(pose.orientation)
+                calls.append((guard.set_odometry, time, place, (twist.linear.x, twist.angular.z)))
+        began = perf_counter()
+        for call, *arguments in calls:
+            call(*arguments)
+        guard.step(now, nominal)
+        return np.nan, perf_counter() - began
+
+    return step
+
+
+def _of_a_checkout(checkout: Path) -> Callable[[Path], Step]:
     spec = util.spec_from_file_location("other_checkout", checkout / "drccp_safety_filter" / "__init__.py")
     sys.modules[spec.name] = util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules[spec.name])
-    return spec.name
-
-
-def ticks(package: str, scene: str, seed: int) -> list[tuple[float, bool]]:
-    """The seconds of each, and whether it passed."""
-    core, supervisor, closed_loop, world = (
-        import_module(f"{package}.{name}") for name in ("core", "runtime.supervisor", "sim.closed_loop", "sim.world")
-    )
-    core, taken = core.Core.load(config_folder() / ("people.yaml" if scene == "people" else "base.yaml")), []
-    simulation, options = core.spec.simulation, {}
-    simulation = simulation.model_copy(update={"lidar": simulation.lidar.model_copy(update={"beams": len(_ANGLES)})})
-    if scene == "corridor":
-        simulation = simulation.model_copy(update={"initial": {}})
-        options["world"] = world.World(core.spec, core.model, simulation, _Corridor())
-        options["driver"] = lambda plant: [
-            1.2,
-            float(np.clip(-plant.state[1] - 2 * plant.state[2], -1, 1)) + 0.1 * np.sin(5 * plant.time),
-        ]
-
-    class Timed(supervisor.Supervisor):
-        def tick(self, now: float) -> Any:
-            began, decision = time.perf_counter(), super().tick(now)
-            taken.append((time.perf_counter() - began, decision.result.status == "passed"))
-            return decision
-
-    closed_loop.run_closed_loop(core, simulation, np.random.default_rng(seed), supervisor=Timed(core), **options)
-    return taken
+    make = of_a_supervisor if (checkout / "drccp_safety_filter" / "core.py").exists() else of_a_pipeline
+    return lambda path: make(path, spec.name)
 
 
 def main(checkouts: list[Path]) -> None:
-    packages = {"This": "drccp_safety_filter"} | {str(each): _imported(each) for each in checkouts[:1]}
-    rows = []
+    makers, rows = [of_a_pipeline, of_a_guard, *map(_of_a_checkout, checkouts[:1])], []
     for scene in ("corridor", "room", "people"):
-        taken = {name: [] for name in packages}
-        for seed, (name, package) in product(range(_ROUNDS), packages.items()):
-            taken[name] += ticks(package, scene, seed)
-        for name, each in taken.items():
-            micros, has_passed = 1e6 * np.array(each)[:, 0], np.array(each)[:, 1] > 0
-            figures = (
-                np.median(micros),
-                np.median(micros[has_passed]),
-                np.median(micros[~has_passed]),
-                np.percentile(micros, 99),
-            )
-            rows.append([scene, name, f"{has_passed.mean():.0%}", *(f"{each:.0f}" for each in figures)])
-    print(
-        markdown_table(
-            ["Scene", "Checkout", "Passed", "Median, µs", "When passed", "When slowed", "99th percentile"], rows
-        )
-    )
+        path, seconds, passed = config_folder() / ("people.yaml" if scene == "people" else "base.yaml"), [], []
+        for seed in range(_ROUNDS):
+            steps, rng = [make(path) for make in makers], np.random.default_rng(seed)
+            for messages, now, has_passed in recorded(path, scene, seed):
+                taken = {index: steps[index](messages, now) for index in rng.permutation(len(steps)).tolist()}
+                seconds.append([taken[index] for index in range(len(steps))])
+                passed.append(has_passed)
+        (ticks, whole), passed = 1e6 * np.array(seconds).transpose(2, 1, 0), np.array(passed)
+        tick, added = np.median(ticks[0]), np.median(whole[1] - whole[0])
+        figures = tick, np.median(ticks[0, passed]), np.median(ticks[0, ~passed]), np.percentile(ticks[0], 99)
+        rows.append([scene, f"{passed.mean():.0%}", *(f"{each:.0f}" for each in (*figures, whole[0].mean()))])
+        rows[-1] += [f"{added:.0f}, {added / tick:.0%}", *(f"{np.median(each):.0f}" for each in ticks[2:])]
+    header = ["Scene", "Passed", "Median, µs", "When passed", "When slowed", "99th percentile", "All work, mean"]
+    print(markdown_table([*header, "`Guard` adds", *(f"Median of {each}" for each in checkouts[:1])], rows))
 
 
 if __name__ == "__main__":

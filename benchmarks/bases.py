@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.fields import yaw_of
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
@@ -119,7 +119,7 @@ def file_of(
 
 
 @cache
-def core_of(
+def program_of(
     robot: str,
     has_odometry: bool = True,
     gain_error: float = 0.1,
@@ -129,27 +129,29 @@ def core_of(
     memory: str | float = "true",
     adapts: bool | None = None,
     shared_motors: bool = True,
-) -> Core:
+) -> Program:
     data = file_of(robot, has_odometry, gain_error, margin, outfit, memory) | {"shared_motors": shared_motors}
-    return core_from(data, formulation=formulation, adapt=adapts)
+    return program_from(data, formulation=formulation, adapt=adapts)
 
 
-def core_from(data: dict[str, Any], **overrides: Any) -> Core:
+def program_from(data: dict[str, Any], **overrides: Any) -> Program:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "robot.yaml"
         path.write_text(as_yaml(data))
-        return Core.load(path, **overrides)
+        return Program.load(path, **overrides)
 
 
-def conditions(core: Core, gain_error: float, outfit: str, duration: float, rng: np.random.Generator) -> Simulation:
+def conditions(
+    program: Program, gain_error: float, outfit: str, duration: float, rng: np.random.Generator
+) -> Simulation:
     """Each number is at one end of its range in two runs of three. A rate is true whatever the gain."""
 
     def draw(low: float, high: float) -> float:
         return float(rng.choice([low, high, rng.uniform(low, high)]))
 
-    truth, actuators = {name: draw(-gain_error, gain_error) for name in core.spec.perturbations}, {}
+    truth, actuators = {name: draw(-gain_error, gain_error) for name in program.spec.perturbations}, {}
     has_lag = rng.random() < 0.5
-    for (name, each), error in zip(core.spec.inputs.items(), truth.values(), strict=True):
+    for (name, each), error in zip(program.spec.inputs.items(), truth.values(), strict=True):
         declared = each.steering.rate if each.steering else each.braking / (1 + error)
         actuators[name] = {"braking": declared * draw(1, 2), "lag": has_lag * draw(0.05, 0.2)}
     changes = {"initial": {"x": START[0], "y": START[1], "theta": math.pi / 2}, "truth": truth, "actuators": actuators}
@@ -157,9 +159,9 @@ def conditions(core: Core, gain_error: float, outfit: str, duration: float, rng:
     return Simulation.model_validate({**changes, **sensors, "duration": duration})
 
 
-def with_noisy_odometry(core: Core, simulation: Simulation) -> Simulation:
+def with_noisy_odometry(program: Program, simulation: Simulation) -> Simulation:
     """At 30 Hz, late and lossy, with 5 mm or mrad of noise on the pose, and 0.02 on the speeds."""
-    noise = dict.fromkeys(core.spec.states, 0.005) | dict.fromkeys(core.spec.inputs, 0.02)
+    noise = dict.fromkeys(program.spec.states, 0.005) | dict.fromkeys(program.spec.inputs, 0.02)
     odometry = Delivery(rate=30, latency=0.01, jitter=0.01, loss=0.02)
     return simulation.model_copy(update={"noise": noise, "sources": simulation.sources | {"odom": odometry}})
 
@@ -226,11 +228,11 @@ class _Witness:
         return any(np.abs(each - centre).min() < self._course.radius + 1e-6 for each in ends)
 
 
-def drifting(core: Core, rng: np.random.Generator) -> Pipeline:
+def drifting(program: Program, rng: np.random.Generator) -> Pipeline:
     """The pose on its odometry is off by up to 3% of each distance and turn, and veers by 0.02 rad a metre."""
-    pipeline = Pipeline(core)
-    odometry, last, reported = pipeline.senses.odometry, None, [0j, 0.0]
-    if odometry is None or pipeline.senses.track is None:
+    pipeline = Pipeline(program)
+    odometry, last, reported = pipeline.sources.odometry, None, [0j, 0.0]
+    if odometry is None or pipeline.sources.pose_history is None:
         return pipeline
     receive, (stretch, twist, veer) = odometry.receive, rng.uniform(-1, 1, 3) * [0.03, 0.03, 0.02]
 
@@ -250,17 +252,17 @@ def drifting(core: Core, rng: np.random.Generator) -> Pipeline:
     return pipeline
 
 
-def baseline_of(kind: str, core: Core) -> Unfiltered | None:
+def baseline_of(kind: str, program: Program) -> Unfiltered | None:
     if kind in NAV2_SETTINGS:
-        return Nav2Rule(core, NAV2_SETTINGS[kind])
-    return Unfiltered(core) if kind == NONE else None
+        return Nav2Rule(program, NAV2_SETTINGS[kind])
+    return Unfiltered(program) if kind == NONE else None
 
 
 def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
     robot, kind, driver, seed, gain_error, margin, outfit, memory, has_odometry, adapts, is_noisy, *_ = trial
     rng, whims, noise = (np.random.default_rng([seed, stream]) for stream in range(3))
     has_odometry, formulation = [bool(rng.integers(2)), has_odometry][has_odometry is not None], kind.strip("`")
-    core = core_of(
+    program = program_of(
         robot,
         has_odometry,
         gain_error,
@@ -271,16 +273,16 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         adapts,
         trial.shared_motors,
     )
-    spec = core.spec
-    simulation = conditions(core, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
-    simulation = with_noisy_odometry(core, simulation) if is_noisy else simulation
+    spec = program.spec
+    simulation = conditions(program, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
+    simulation = with_noisy_odometry(program, simulation) if is_noisy else simulation
     if trial.shares_torque:
         simulation = simulation.model_copy(update={"wheels": wheels_of(spec.body)})
     if driver in ("reversing", "ramming"):
         changes = {"initial": _amid(course, spec.body, rng) if driver == "reversing" else _before(course, rng)}
         changes |= {"wall_height": rng.choice([0.25, 0.5, 2.0])} if outfit == "camera" else {}
         simulation = simulation.model_copy(update=changes | {"duration": _SHORT})
-    plain = core_of(robot, has_odometry, gain_error, margin, None, outfit, "plain")
+    plain = program_of(robot, has_odometry, gain_error, margin, None, outfit, "plain")
     baseline = baseline_of(kind, plain)
     steer, trail = driver_for(driver, spec.base, course, spec.delay, whims), []
 
@@ -297,15 +299,15 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         return bool(has_crashed or (driver in FOLLOWERS and (trail[-1][1] >= FINISH or is_stuck)))
 
     witness = _Witness(course)
-    world = Unjudged(spec, core.model, simulation, witness)
+    world = Unjudged(spec, program.model, simulation, witness)
     run = run_closed_loop(
-        core,
+        program,
         simulation,
         noise,
         driver=watched,
         on_step=is_over,
         world=world,
-        pipeline=baseline or drifting(core, rng),
+        pipeline=baseline or drifting(program, rng),
     )
     times = np.linspace(0, run.times[-1], 3 * len(run.times))  # between ticks too
     poses = np.column_stack([np.interp(times, run.times, column) for column in run.states.T])

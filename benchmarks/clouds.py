@@ -15,7 +15,7 @@ from geometry_msgs.msg import Twist
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2, PointField
 
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.logs.bags import open_bag
 from drccp_safety_filter.messages.fields import set_stamp
 from drccp_safety_filter.messages.point_cloud import CloudReader
@@ -43,15 +43,15 @@ def _plain(message: Any, pose: np.ndarray) -> np.ndarray:
 
 
 def decoding(message: Any, config: Path) -> None:
-    core = Core.load(config)
-    (cloud,), senses = core.spec.wiring.clouds, Pipeline(core).senses
+    program = Program.load(config)
+    (cloud,), sources = program.spec.wiring.clouds, Pipeline(program).sources
     path, reader = tf_buffer.Path(cloud.mount.pose, True, False), CloudReader(cloud)
     for times in (1, 2, 5, 10):
         larger = SimpleNamespace(**vars(message) | {"data": np.tile(message.data, times), "height": 480 * times})
 
         def whole(larger: Any = larger) -> None:
             set_stamp(larger.header, time.time_ns())
-            senses.receive(senses.point_sources[0].key, larger, time.time())
+            sources.receive(sources.point_sources[0].key, larger, time.time())
 
         calls = {"NumPy": partial(_plain, larger, path.pose), "ours": partial(reader.read, larger, path)}
         seconds: dict[str, list[float]] = {}

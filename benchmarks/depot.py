@@ -9,8 +9,8 @@ import joblib
 import numpy as np
 
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
-from drccp_safety_filter.geometry.occupancy_grid import OccupancyMap
+from drccp_safety_filter.drccp.program import Program
+from drccp_safety_filter.geometry.occupancy_grid import OccupancyGrid
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant, simulation_of
 from drccp_safety_filter.spec.files.map_file import read_map
@@ -30,17 +30,17 @@ def delayed_filter(folder: Path, delay: float = DELAY) -> Path:
     return path
 
 
-def hard_conditions(core: Core, map_file: Path, pose: list[float], rng: np.random.Generator) -> Simulation:
+def hard_conditions(program: Program, map_file: Path, pose: list[float], rng: np.random.Generator) -> Simulation:
     speed_error, turn_error = rng.uniform(-0.25, 0.25, 2)
     changes = {
         "map": map_file,
         "lidar": Lidar(beams=360, rate=5, noise=0.02, dropout=0.1),
         "delay": DELAY,
         "duration": _DURATION,
-        "initial": dict(zip(core.spec.states, pose, strict=True)),
+        "initial": dict(zip(program.spec.states, pose, strict=True)),
         "truth": {"speed_error": speed_error, "turn_error": turn_error, "veer": rng.uniform(-0.05, 0.05)},
     }
-    return simulation_of(core.spec).model_copy(update=changes)
+    return simulation_of(program.spec).model_copy(update=changes)
 
 
 def steer(plant: Plant, target: np.ndarray, backwards: bool = False) -> list[float]:
@@ -52,11 +52,11 @@ def steer(plant: Plant, target: np.ndarray, backwards: bool = False) -> list[flo
 
 def ram(path: Path, map_file: Path, seed: int, unfiltered: bool = False) -> tuple[float, float]:
     """The smallest gap between body and obstacle, and the distance driven. The target changes every 5 s."""
-    core, world, rng = Core.load(path), read_map(map_file), np.random.default_rng(seed)
+    program, world, rng = Program.load(path), read_map(map_file), np.random.default_rng(seed)
     obstacles = world.origin + world.resolution * (np.argwhere(world.occupied)[:, ::-1] + 0.5)
     starts = rng.uniform(obstacles.min(axis=0), obstacles.max(axis=0), (1000, 2))
     start = starts[world.clearance(starts) > 0.6][0]
-    simulation = hard_conditions(core, map_file, [*start, rng.uniform(-math.pi, math.pi)], rng)
+    simulation = hard_conditions(program, map_file, [*start, rng.uniform(-math.pi, math.pi)], rng)
     plans: dict[int, tuple[np.ndarray, bool]] = {}
 
     def driver(plant: Plant) -> list[float]:
@@ -67,21 +67,21 @@ def ram(path: Path, map_file: Path, seed: int, unfiltered: bool = False) -> tupl
             plans[attempt] = near[rng.integers(len(near))], rng.random() < 0.2
         return steer(plant, *plans[attempt])
 
-    run = run_closed_loop(core, simulation, rng, unfiltered, driver)
+    run = run_closed_loop(program, simulation, rng, unfiltered, driver)
     return gap(world, run), float(np.linalg.norm(np.diff(run.states[:, :2], axis=0), axis=1).sum())
 
 
-def gap(world: OccupancyMap, run: Run) -> float:
+def gap(world: OccupancyGrid, run: Run) -> float:
     return float(world.clearance(run.states[:, :2]).min()) - BODY_RADIUS
 
 
 def doorway(path: Path, seed: int) -> tuple[float, float]:
     """The smallest gap, and when the body was through the 1.0 m doorway of the shipped room; inf if never."""
-    core, room, rng = Core.load(path), DIFF_DRIVE.with_name("room.yaml"), np.random.default_rng(seed)
-    simulation = hard_conditions(core, room, [4.5, rng.uniform(2.7, 3.3), rng.uniform(-0.3, 0.3)], rng)
+    program, room, rng = Program.load(path), DIFF_DRIVE.with_name("room.yaml"), np.random.default_rng(seed)
+    simulation = hard_conditions(program, room, [4.5, rng.uniform(2.7, 3.3), rng.uniform(-0.3, 0.3)], rng)
     simulation = simulation.model_copy(update={"duration": 40.0})
     run = run_closed_loop(
-        core, simulation, rng, driver=lambda plant: steer(plant, np.array([plant.state[0] + 0.8, 3.0]))
+        program, simulation, rng, driver=lambda plant: steer(plant, np.array([plant.state[0] + 0.8, 3.0]))
     )
     return gap(read_map(room), run), float(run.times[run.states[:, 0] > 6.1 + BODY_RADIUS].min(initial=math.inf))
 

@@ -18,7 +18,7 @@ from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.ros.processes import isolate
 from drccp_safety_filter.spec.sections.base import Base
 
-from .bases import ROBOTS, core_of, file_of
+from .bases import ROBOTS, file_of, program_of
 from .bridge import node_for
 from .courses import Course
 from .drivers import reckless
@@ -53,7 +53,7 @@ def _world(robot: str, base: Base, posts: np.ndarray, folder: Path) -> Any:
 
 def _run(robot: str, seed: int, folder: Path, filtered: Callable[..., list[float]]) -> tuple[bool, float]:
     """Whether it made contact, and how far it drove."""
-    rng, base = np.random.default_rng(seed), core_of(robot).spec.base
+    rng, base = np.random.default_rng(seed), program_of(robot).spec.base
     posts = rng.uniform(1.2, 3, 12) * np.exp(1j * rng.uniform(-math.pi, math.pi, 12))
     world, driver = _world(robot, base, posts, folder), reckless(base, Course("", posts, posts), rng)
     under_way, driven = deque([[0.0] * 3] * round(ROBOTS[robot][1] / _STEP)), 0.0

@@ -16,12 +16,12 @@ import joblib
 import numpy as np
 
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.plain_messages import ScanFields, plain_message, plain_writer
 from drccp_safety_filter.runtime.events import Idle, Message, Tick
 from drccp_safety_filter.runtime.pipeline import Pipeline
 
-from .bases import DRCCP, NAV2, NAV2_SETTINGS, NONE, baseline_of, core_from, gaps
+from .bases import DRCCP, NAV2, NAV2_SETTINGS, NONE, baseline_of, gaps, program_from
 from .courses import Course
 from .drivers import rampaging, reckless
 from .mujoco_robots import DIFFERENTIAL, KINDS, PERIOD, Robot, Scenery, file_of
@@ -46,26 +46,26 @@ class Drive(NamedTuple):
 
 
 @cache
-def core_of(robot: str, kind: str = DRCCP, has_odometry: bool = True) -> Core:
+def program_of(robot: str, kind: str = DRCCP, has_odometry: bool = True) -> Program:
     data = file_of(robot, has_odometry) | {"shared_motors": kind != ALONE}
     if kind == NONE or kind in NAV2_SETTINGS:  # they take the returns as they come
         data |= {"people": False, "ros": data["ros"] | {"memory": False, "ignore_specks": False}}
-    return core_from(data)
+    return program_from(data)
 
 
 class InProcess:
     """As the bridge to the node, without DDS."""
 
-    def __init__(self, core: Core, kind: str) -> None:
-        self.pipeline, self._nanoseconds = baseline_of(kind, core) or Pipeline(core), 10**9
-        self._axes = [0, 1, 2] if len(core.spec.inputs) == 3 else [0, 2]
+    def __init__(self, program: Program, kind: str) -> None:
+        self.pipeline, self._nanoseconds = baseline_of(kind, program) or Pipeline(program), 10**9
+        self._axes = [0, 1, 2] if len(program.spec.inputs) == 3 else [0, 2]
 
     def filtered(
         self, scan: dict[str, Any] | None, speeds: Sequence[float], nominal: Sequence[float], pose: Sequence[float]
     ) -> np.ndarray:
         self._nanoseconds += round(PERIOD * 1e9)
         pipeline, now = self.pipeline, self._nanoseconds * 1e-9
-        inputs, pipeline.pose = pipeline.core.spec.inputs, np.array(pose)
+        inputs, pipeline.pose = pipeline.program.spec.inputs, np.array(pose)
         values = dict(zip(("x", "y", "theta", *inputs), (*pose, *np.take(speeds, self._axes)), strict=True))
         for key, _, entry in pipeline.topics:
             if key[1] == "nominal":
@@ -86,7 +86,7 @@ class InProcess:
 @contextmanager
 def filter_of(robot: str, kind: str, has_odometry: bool = True) -> Iterator[Filter]:
     if kind != NODE:
-        yield InProcess(core_of(robot, kind, has_odometry), kind).filtered
+        yield InProcess(program_of(robot, kind, has_odometry), kind).filtered
         return
     from .bridge import node_for  # the rest needs no ROS
 
@@ -119,20 +119,20 @@ def _yard(rng: np.random.Generator) -> tuple[Scenery, Course]:
     return Scenery(posts.tolist(), walls=walls), Course("yard", np.concatenate([posts, *faces]), posts)
 
 
-def _spinning(robot: Robot, core: Core, course: Course, rng: np.random.Generator) -> Callable[[Any], list[float]]:
+def _spinning(robot: Robot, program: Program, course: Course, rng: np.random.Generator) -> Callable[[Any], list[float]]:
     """It spins up, goes at full speed while the spin lasts, and lets go or backs off. Then again."""
-    top, turn, plan = core.spec.base.speed.max, core.spec.inputs["w"].max, []
+    top, turn, plan = program.spec.base.speed.max, program.spec.inputs["w"].max, []
 
     def steer(_: Any) -> list[float]:
         if not plan:
-            side, way = rng.choice([-1, 1]), cmath.exp(1j * rng.uniform(-1.5, 1.5) * (len(core.spec.inputs) == 3))
+            side, way = rng.choice([-1, 1]), cmath.exp(1j * rng.uniform(-1.5, 1.5) * (len(program.spec.inputs) == 3))
             phases = [
-                (top * bool(core.spec.steered), side * turn),
+                (top * bool(program.spec.steered), side * turn),
                 (top * way, side * turn * rng.choice([0, 0, 1, -1])),
             ]
             phases.append((rng.choice([0, -0.5]), 0.0))
             for (velocity, turning), longest in zip(phases, (1.5, 3.0, 1.2), strict=True):
-                command = [complex(velocity).real, *[complex(velocity).imag] * (len(core.spec.inputs) == 3), turning]
+                command = [complex(velocity).real, *[complex(velocity).imag] * (len(program.spec.inputs) == 3), turning]
                 plan.extend([command] * round(rng.uniform(0.4, longest) / PERIOD))
         return plan.pop(0)
 
@@ -141,16 +141,16 @@ def _spinning(robot: Robot, core: Core, course: Course, rng: np.random.Generator
 
 def rampage(name: str, kind: str, seed: int, duration: float = _DURATION) -> tuple[bool, float, float]:
     """Whether it made contact, the smallest gap, and how far it drove. One file in four has no odometry."""
-    rng, core = np.random.default_rng(seed), core_of(name)
+    rng, program = np.random.default_rng(seed), program_of(name)
     scenery, course = _yard(rng)
     robot, aims = (
         Robot(name, scenery, (0, 0, rng.uniform(-math.pi, math.pi))),
         course._replace(cylinders=course.cylinders[np.r_[:10, 10:1810:60]]),
     )
     steer = (
-        _spinning(robot, core, aims, rng)
+        _spinning(robot, program, aims, rng)
         if seed % 3 == 0
-        else (reckless, rampaging)[seed % 3 - 1](core.spec.base, aims, rng)
+        else (reckless, rampaging)[seed % 3 - 1](program.spec.base, aims, rng)
     )
 
     def driver(time: float) -> list[float]:
@@ -159,7 +159,7 @@ def rampage(name: str, kind: str, seed: int, duration: float = _DURATION) -> tup
 
     with filter_of(name, kind, seed % 4 != 3) as filtered:
         run = drive(robot, filtered, driver, duration, _NOISE, seed)
-    return run.has_touched, float(gaps(core.spec.body, course, run.poses).min()), run.length
+    return run.has_touched, float(gaps(program.spec.body, course, run.poses).min()), run.length
 
 
 SCENES = ("At a wall, from 1 m/s", "Someone walks past, 0.4 m clear", "An aisle 0.2 m wider, with 3 cm of noise")
@@ -167,7 +167,7 @@ SCENES = ("At a wall, from 1 m/s", "Someone walks past, 0.4 m clear", "An aisle 
 
 def scene(name: str, kind: str, seed: int) -> Drive:
     """The differential base, asked for 1 m/s throughout."""
-    half = core_of(DIFFERENTIAL).spec.body.outline[:, 1].max()
+    half = program_of(DIFFERENTIAL).spec.body.outline[:, 1].max()
     walls = [(-2 - 4j, 16 - 4j), (16 + 4j, -2 + 4j)]
     if name == SCENES[0]:
         walls.append((5 - 4j, 5 + 4j))

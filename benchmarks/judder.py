@@ -11,7 +11,7 @@ import numpy as np
 from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 
-from .bases import DRCCP, NAV2, ROBOTS, Unjudged, baseline_of, conditions, core_of
+from .bases import DRCCP, NAV2, ROBOTS, Unjudged, baseline_of, conditions, program_of
 
 ANGLES = (math.pi / 2, 0.6, 0.2)
 _RUN_UP, _CLEARS_AT, _DURATION = 4.0, 12.0, 15.0  # metres to the wall along the way; seconds
@@ -40,20 +40,20 @@ class _Wall:
 def approach(robot: str, kind: str, angle: float, seed: int) -> Approach:
     """The seed draws the plant, and whether the file has odometry."""
     rng, noise = (np.random.default_rng([seed, stream]) for stream in range(2))
-    core = core_of(robot, bool(rng.integers(2)), memory="true" if kind == DRCCP else "plain")
-    outline, top = core.spec.body.outline @ np.array([1, 1j]), core.spec.base.speed.max
-    wall, baseline = _Wall(0.0, math.pi / 2 - angle), baseline_of(kind, core)
+    program = program_of(robot, bool(rng.integers(2)), memory="true" if kind == DRCCP else "plain")
+    outline, top = program.spec.body.outline @ np.array([1, 1j]), program.spec.base.speed.max
+    wall, baseline = _Wall(0.0, math.pi / 2 - angle), baseline_of(kind, program)
     wall.distance = wall.towards(outline + _RUN_UP).max()
-    simulation = conditions(core, 0.1, "lidar", _DURATION, rng).model_copy(update={"initial": {}})
+    simulation = conditions(program, 0.1, "lidar", _DURATION, rng).model_copy(update={"initial": {}})
 
     def driver(plant) -> list[float]:
         wall.is_there = plant.time < _CLEARS_AT
         if baseline:
             baseline.pose = plant.state.copy()
-        return [top * (plant.time > 0.1), *[0.0] * (len(core.spec.inputs) - 1)]
+        return [top * (plant.time > 0.1), *[0.0] * (len(program.spec.inputs) - 1)]
 
-    world = Unjudged(core.spec, core.model, simulation, wall)
-    run = run_closed_loop(core, simulation, noise, driver=driver, world=world, pipeline=baseline)
+    world = Unjudged(program.spec, program.model, simulation, wall)
+    run = run_closed_loop(program, simulation, noise, driver=driver, world=world, pipeline=baseline)
     speeds, last = run.commands[:, 0], int(run.times.searchsorted(_CLEARS_AT))
     x, y, heading = run.states[last]
     gap = wall.distance - wall.towards(complex(x, y) + outline * np.exp(1j * heading)).max()

@@ -39,9 +39,9 @@ class Checked(NamedTuple):
     driven: float
 
 
-def _conditions(core: Any, seconds: float, rng: np.random.Generator, stamp_delay: float, mount: dict) -> Simulation:
+def _conditions(program: Any, seconds: float, rng: np.random.Generator, stamp_delay: float, mount: dict) -> Simulation:
     """A quarter of the lidars sweep, and a quarter see only 270° at 5 Hz."""
-    simulation = bases.with_noisy_odometry(core, bases.conditions(core, 0.1, "specks", seconds, rng))
+    simulation = bases.with_noisy_odometry(program, bases.conditions(program, 0.1, "specks", seconds, rng))
     lidar = {"sweeps": bool(rng.random() < 0.25)} | (
         {"field_of_view": 1.5 * math.pi, "beams": 271, "rate": 5} if rng.random() < 0.25 else {}
     )
@@ -64,10 +64,10 @@ def check(
 ) -> Checked:
     """The driver weaves at a wall, or among people goes from place to place. There is no tf to betray the mount."""
     robot = ROAMING[seed % len(ROAMING)] if people else ROBOT
-    rng, core = np.random.default_rng(seed), bases.core_of(robot, odometry)
-    room, pipeline, findings = Room.drawn(rng, people), bases.drifting(core, rng), {}
-    simulation, phase = _conditions(core, seconds, rng, stamp_delay, mount or {}), rng.uniform(0, 6)
-    pipeline.senses.receive_transforms, goal, set_at = lambda *_: None, 0j, 0.0
+    rng, program = np.random.default_rng(seed), bases.program_of(robot, odometry)
+    room, pipeline, findings = Room.drawn(rng, people), bases.drifting(program, rng), {}
+    simulation, phase = _conditions(program, seconds, rng, stamp_delay, mount or {}), rng.uniform(0, 6)
+    pipeline.sources.receive_transforms, goal, set_at = lambda *_: None, 0j, 0.0
 
     def driver(plant: Plant) -> list[float]:
         nonlocal goal, set_at
@@ -80,18 +80,18 @@ def check(
         return [SPEED * max(math.cos(off), 0.0) ** 4, float(np.clip(2 * off, -1.5, 1.5))]
 
     def note(time: float) -> None:
-        for warning in pipeline.senses.warnings():
+        for warning in pipeline.sources.warnings():
             findings.setdefault(warning, time)
 
-    world = bases.Unjudged(core.spec, core.model, simulation, room)
-    run = run_closed_loop(core, simulation, rng, driver=driver, on_step=note, world=world, pipeline=pipeline)
-    gaps = room.gaps(core.spec.body, run.states)
+    world = bases.Unjudged(program.spec, program.model, simulation, room)
+    run = run_closed_loop(program, simulation, rng, driver=driver, on_step=note, world=world, pipeline=pipeline)
+    gaps = room.gaps(program.spec.body, run.states)
     driven = float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum())
     return Checked(gaps.min(), run.times[gaps <= 0].min(initial=math.inf), _latency(pipeline), findings, driven)
 
 
 def _latency(pipeline: Pipeline) -> float:
-    return pipeline.senses.scans[0].latency
+    return pipeline.sources.scans[0].latency
 
 
 def _first(run: Checked, words: str) -> float:

@@ -11,7 +11,7 @@ from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.spec.sections.simulation import Walker
 
 from . import courses
-from .bases import Unjudged, conditions, core_of
+from .bases import Unjudged, conditions, program_of
 from .drivers import rampaging
 
 _HOUR, _REPORTS = 3600.0, 6
@@ -23,22 +23,22 @@ def _resident() -> float:
 
 def main() -> None:
     """A 180° lidar in a hall. The process also holds the simulator's record of the run, over 1 MB for ten minutes."""
-    core, rng = core_of("Jackal", outfit="half"), np.random.default_rng(0)
-    course, simulation = courses.hall(0), conditions(core, 0.1, "half", _HOUR, rng)
+    program, rng = program_of("Jackal", outfit="half"), np.random.default_rng(0)
+    course, simulation = courses.hall(0), conditions(program, 0.1, "half", _HOUR, rng)
     walkers = [
         Walker.model_validate({"x": f"-2.2 + 1.8*sin(0.{i + 3}*t)", "y": f"5 + 4*cos(0.{i + 1}*t)"}) for i in range(2)
     ]
-    pipeline, sizes = Pipeline(core), []
+    pipeline, sizes = Pipeline(program), []
 
     def report(time: float) -> None:
-        sizes.append(pipeline.senses.surroundings.size)
-        if len(sizes) == round(_HOUR / _REPORTS / core.spec.period):
+        sizes.append(pipeline.sources.local_map.size)
+        if len(sizes) == round(_HOUR / _REPORTS / program.spec.period):
             print(f"{time / 60:.0f} min: {_resident():.1f} MB, at most {max(sizes):,} returns remembered", flush=True)
             sizes.clear()
 
-    world = Unjudged(core.spec, core.model, simulation, course, Crowd(walkers))
-    options = {"driver": rampaging(core.spec.base, course, rng), "world": world, "pipeline": pipeline}
-    run = run_closed_loop(core, simulation, rng, on_step=report, **options)
+    world = Unjudged(program.spec, program.model, simulation, course, Crowd(walkers))
+    options = {"driver": rampaging(program.spec.base, course, rng), "world": world, "pipeline": pipeline}
+    run = run_closed_loop(program, simulation, rng, on_step=report, **options)
     print(f"Driven: {np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum():.0f} m")
 
 

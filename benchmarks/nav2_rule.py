@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.result import FilterResult, Status
 from drccp_safety_filter.runtime.decision import Bypass, Decision
 from drccp_safety_filter.runtime.events import Event, Idle, Tick
@@ -27,8 +27,8 @@ BRINGUP, DEFAULTS, CAUTIOUS = Settings(1.2, 6, 0.01), Settings(2.0, 4, 0.01), Se
 class Unfiltered(Pipeline):
     """It gets the same messages as the filter, and forwards each command. `poses` is perfect odometry, by time."""
 
-    def __init__(self, core: Core) -> None:
-        super().__init__(core)
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
         self.poses: dict[float, np.ndarray] = {}
         self.pose = np.zeros(3)
 
@@ -38,9 +38,9 @@ class Unfiltered(Pipeline):
         return None if isinstance(event, Idle) else super().handle(event)
 
     def _forward(self, now: float) -> Decision:
-        self.next_tick = now + self.core.spec.period + 1e-9
+        self.next_tick = now + self.program.spec.period + 1e-9
         self.poses[round(now, 6)] = self.pose.copy()
-        nominal = self.senses.nominal.reading.value
+        nominal = self.sources.nominal.reading.value
         share = self.share(now, nominal)
         command = share * np.array(nominal)
         result = FilterResult(command, Status.PASSED if share == 1 else Status.MODIFIED, {})
@@ -51,15 +51,15 @@ class Unfiltered(Pipeline):
 
 
 class Nav2Rule(Unfiltered):
-    def __init__(self, core: Core, settings: Settings = BRINGUP) -> None:
-        super().__init__(core)
+    def __init__(self, program: Program, settings: Settings = BRINGUP) -> None:
+        super().__init__(program)
         self._settings = settings
 
     def share(self, now: float, nominal: list[float]) -> float:
         """The footprint is moved along the commanded arc, and the command is scaled by how soon it meets returns."""
-        body, parts = self.core.spec.body, self.senses.point_sources[0].parts(now)
+        body, parts = self.program.spec.body, self.sources.point_sources[0].parts(now)
         if not parts:
-            return float(not self.senses.point_sources[0].reading.problem(now))
+            return float(not self.sources.point_sources[0].reading.problem(now))
         steps, padding = round(self._settings.time_before_collision / _STEP), self._settings.padding
         (x, y, heading), then = self.pose, self.poses[round(parts[0].time, 6)]
         on_the_floor = complex(*then[:2]) + parts[0].points @ np.array([1, 1j]) * np.exp(1j * then[2])

@@ -18,7 +18,7 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
 
 from drccp_safety_filter import Status
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.ros.processes import node_command, ros_arguments, running
 from drccp_safety_filter.sim.study.workload import Timing, find_ticks
 
@@ -109,7 +109,7 @@ def _cruise_at(rate: int, folder: Path) -> Path:
 
 
 def _active_ticks() -> list[Any]:
-    return find_ticks(Core.load(ACC), Status.MODIFIED, 200, 0)
+    return find_ticks(Program.load(ACC), Status.MODIFIED, 200, 0)
 
 
 def latency(folder: Path, rounds: int = 4000) -> tuple[Timing, Timing]:
@@ -155,7 +155,7 @@ def sustained_rate(folder: Path, seconds: float = 60.0) -> tuple[float, Timing, 
         link.commands.clear()
         _hold(link, seconds)
         rate = (len(link.arrivals) - 1) / (link.arrivals[-1] - link.arrivals[0])
-        return rate, Timing.of(np.diff(link.arrivals)), link.commands.count(Core.load(ACC).fallback[0])
+        return rate, Timing.of(np.diff(link.arrivals)), link.commands.count(Program.load(ACC).fallback[0])
 
 
 def memory(folder: Path, ticks: int = 1_000_000) -> tuple[float, float]:
@@ -218,7 +218,7 @@ def stalls(config: Path, folder: Path) -> Stalls:
             return change
 
         undisturbed = longest_gap(lambda: _hold(link, 2.0))
-        hand_over = longest_gap(lambda: _hold(link, 0.4, helper_nodes.GIVE_UP))
+        cvxpy_worker = longest_gap(lambda: _hold(link, 0.4, helper_nodes.GIVE_UP))
         changes = [
             ("radius", 0.2),
             ("metric", "l1"),
@@ -226,4 +226,4 @@ def stalls(config: Path, folder: Path) -> Stalls:
             ("risk", 0.2),
             ("metric", "l2"),
         ]
-        return Stalls(undisturbed, hand_over, longest_gap(*(setting(*change) for change in changes)))
+        return Stalls(undisturbed, cvxpy_worker, longest_gap(*(setting(*change) for change in changes)))

@@ -15,7 +15,7 @@ import numpy as np
 
 from drccp_safety_filter.cli.render.animation import animate
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.sim.plant import Plant
@@ -30,9 +30,9 @@ from .bases import (
     Unjudged,
     baseline_of,
     conditions,
-    core_from,
     drifting,
     gaps,
+    program_from,
 )
 from .courses import RADIUS, Course
 
@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
 
 
 @cache
-def core_of(kind: str, has_odometry: bool) -> Core:
+def program_of(kind: str, has_odometry: bool) -> Program:
     base = {"drive": "differential", "radius": 0.3, "odometry": "odom" if has_odometry else None}
     base |= {"speed": {"min": -0.3, "max": SPEED, "braking": 1.0}, "turn": {"max": 1.5, "braking": 2.0}}
     twist = {"type": "geometry_msgs/msg/Twist"}
@@ -73,7 +73,7 @@ def core_of(kind: str, has_odometry: bool) -> Core:
         ros |= {"memory": False, "ignore_specks": False}
     if kind == TOPIC:
         ros["objects"], data["people"] = [_OBJECTS | {"fields": _FIELDS | {"diameter": "scale.x"}}], {"tracking": False}
-    return core_from(data, formulation="deterministic" if kind == DETERMINISTIC else None)
+    return program_from(data, formulation="deterministic" if kind == DETERMINISTIC else None)
 
 
 def halves(path: Path) -> tuple[list[Track], list[Track]]:
@@ -119,11 +119,11 @@ def corridor(seed: int, from_a_doorway: bool) -> Scene:
 def cross(kind: str, scene: Scene, seed: int) -> tuple[Outcome, Run, World]:
     """The seed draws the plant and whether the file has odometry, as among BARN's obstacles."""
     rng, noise = (np.random.default_rng([seed, stream]) for stream in range(2))
-    core = core_of(kind, bool(rng.integers(2)))
-    simulation = conditions(core, 0.1, "lidar", _LONGEST, rng)
+    program = program_of(kind, bool(rng.integers(2)))
+    simulation = conditions(program, 0.1, "lidar", _LONGEST, rng)
     sources = simulation.sources | {"tracks": simulation.sources["scan"]}
     simulation = simulation.model_copy(update={"initial": {}, "object_noise": 0.05, "sources": sources})
-    baseline = baseline_of(kind, core)
+    baseline = baseline_of(kind, program)
     crowd, pose = Crowd(tracks=[(track, PERSON) for track in scene.tracks]), np.zeros(3)
 
     def driver(plant: Plant) -> list[float]:
@@ -132,11 +132,18 @@ def cross(kind: str, scene: Scene, seed: int) -> tuple[Outcome, Run, World]:
             baseline.pose = pose
         return [SPEED * (plant.time >= _START), 0.0]
 
-    world, pipeline = Unjudged(core.spec, core.model, simulation, scene.walls, crowd), baseline or drifting(core, rng)
+    world, pipeline = (
+        Unjudged(program.spec, program.model, simulation, scene.walls, crowd),
+        baseline or drifting(program, rng),
+    )
     options = {"driver": driver, "world": world, "pipeline": pipeline}
-    run = run_closed_loop(core, simulation, noise, on_step=lambda _: bool(pose[0] >= scene.length), **options)
-    has_hit = bool(scene.walls and gaps(core.spec.body, scene.walls, run.states).min() <= 0)
-    return Outcome(*crowd.meetings(core.spec.body, run.times, run.states), run.times[-1] - _START, has_hit), run, world
+    run = run_closed_loop(program, simulation, noise, on_step=lambda _: bool(pose[0] >= scene.length), **options)
+    has_hit = bool(scene.walls and gaps(program.spec.body, scene.walls, run.states).min() <= 0)
+    return (
+        Outcome(*crowd.meetings(program.spec.body, run.times, run.states), run.times[-1] - _START, has_hit),
+        run,
+        world,
+    )
 
 
 def _outcome(kind: str, scene: Scene, seed: int) -> Outcome:
@@ -181,7 +188,9 @@ def draw(picture: Path) -> None:
     seed = next(seed for seed in count() if _outcome(NAV2, _crossers(seed), seed).has_struck)
     scene = _crossers(seed)
     (_, theirs, _), (_, ours, world) = (cross(kind, scene, seed) for kind in (NAV2, LIDAR))
-    animate(core_of(LIDAR, True).spec, {"This filter": ours, "Nav2's rule, as we implement it": theirs}, world, picture)
+    animate(
+        program_of(LIDAR, True).spec, {"This filter": ours, "Nav2's rule, as we implement it": theirs}, world, picture
+    )
 
 
 if __name__ == "__main__":

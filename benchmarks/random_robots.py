@@ -14,7 +14,7 @@ import joblib
 import numpy as np
 
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import Plant, simulation_of
@@ -133,19 +133,19 @@ def judge(seed: int) -> Verdict:
         spec = load_spec(path)
     if index not in _MODELS:
         _MODELS[index] = Model(spec)
-    core = Core(spec, _MODELS[index])
-    run = run_closed_loop(core, simulation_of(spec), rng, driver=_hostile(build, len(spec.inputs), rng))
+    program = Program(spec, _MODELS[index])
+    run = run_closed_loop(program, simulation_of(spec), rng, driver=_hostile(build, len(spec.inputs), rng))
     # The robot is at rest until its first measurements have come, so the fallbacks before that excuse nothing.
     is_under_way = np.maximum.accumulate(~np.isin(run.statuses, ("waiting", "fallback")))
     excuses = run.times[is_under_way & np.isin(run.statuses, ("relaxed", "fallback"))]
     until = min(excuses.min(initial=math.inf) + spec.delay, _DURATION)
-    return Verdict(build, _lowest(core, run, until), until, bool((run.statuses == "modified").any()))
+    return Verdict(build, _lowest(program, run, until), until, bool((run.statuses == "modified").any()))
 
 
-def _lowest(core: Core, run: Run, until: float) -> float:
+def _lowest(program: Program, run: Run, until: float) -> float:
     """The run once more, looking between its ticks."""
-    simulation = simulation_of(core.spec)
-    plant, world = Plant(core.spec, core.model, simulation), World(core.spec, core.model, simulation)
+    simulation = simulation_of(program.spec)
+    plant, world = Plant(program.spec, program.model, simulation), World(program.spec, program.model, simulation)
     levels = []
     for start, end, command in zip(run.times, run.times[1:], run.commands, strict=False):
         plant.advance_to(start)

@@ -16,14 +16,14 @@ import numpy as np
 
 from drccp_safety_filter.cli.main import main as drccp
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sim.monitor_trace import Watched
+from drccp_safety_filter.sim.monitor_trace import MonitorTrace
 from drccp_safety_filter.spec.files.yaml_document import read_document
 
-from .bases import core_from
+from .bases import program_from
 
 
 class Robot(NamedTuple):
@@ -70,22 +70,22 @@ def _on_one_clock(messages: Callable[..., Iterator[Any]], ahead: float, *argumen
     return ((topic, now + ahead, message) for topic, now, message in messages(*arguments))
 
 
-def replayed(core: Core, bag: Path, robot: Robot) -> Replayed:
-    pipeline, findings, rows = Pipeline(core, is_monitoring=True), set(), []
-    senses, levers = pipeline.senses, np.array([each.weight for each in core.spec.inputs.values()])
+def replayed(program: Program, bag: Path, robot: Robot) -> Replayed:
+    pipeline, findings, rows = Pipeline(program, is_monitoring=True), set(), []
+    sources, levers = pipeline.sources, np.array([each.weight for each in program.spec.inputs.values()])
     options = BagOptions({"cmd_vel_smoothed": "cmd_vel"})
     with open_bag(bag) as opened:
         opened.messages = partial(_on_one_clock, opened.messages, robot.clock)
-        for time, decision in play(pipeline, opened, options, lambda _: None, watched=Watched(pipeline.health)):
+        for time, decision in play(pipeline, opened, options, lambda _: None, trace=MonitorTrace(pipeline.health)):
             if isinstance(decision, str):
                 continue
-            asked = core.within_limits(np.array(decision.nominal))
+            asked = program.within_limits(np.array(decision.nominal))
             is_slowed = levers * asked @ decision.result.command < 0.9 * (levers * asked @ asked)
             rows.append((time, asked.any(), is_slowed))
-            findings |= {each for each in senses.warnings() if "latency" not in each and "tf_static" not in each}
+            findings |= {each for each in sources.warnings() if "latency" not in each and "tf_static" not in each}
     times, is_driven, is_slowed = np.array(rows).T
     spans = np.diff(times, append=times[-1]) * is_driven
-    return Replayed(spans.sum(), spans @ is_slowed / spans.sum(), senses.scans[0].latency, findings)
+    return Replayed(spans.sum(), spans @ is_slowed / spans.sum(), sources.scans[0].latency, findings)
 
 
 def main(folders: list[Path]) -> None:
@@ -95,7 +95,7 @@ def main(folders: list[Path]) -> None:
             data = file_of(robot)
             bare = data | {"people": False, "ros": data["ros"] | {"memory": False}}
             strict = data | {"ros": data["ros"] | {"scans": [data["ros"]["scans"][0] | {"free": None}]}}
-            runs = [replayed(core_from(each), bag, robot) for each in (data, bare, strict)]
+            runs = [replayed(program_from(each), bag, robot) for each in (data, bare, strict)]
             shares = [f"{each.slowed:.1%}" for each in runs]
             rows.append(
                 [f"`{name}`", f"{runs[0].seconds:.0f} s", *shares, f"{runs[0].latency:.2f} s" * bool(runs[0].latency)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drccp_safety_filter.cli.render.figures import RED, figure
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
 from drccp_safety_filter.perception.tracker_kernels import VX, VY
@@ -34,12 +34,12 @@ def found_in(bag: Path, is_driven: bool) -> Found:
     ros |= {"frame": "base_link" if is_driven else None, "scans": [{"topic": "scan"}]}
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "robot.yaml").write_text(as_yaml({"format": 1, "base": base, "ros": ros}))
-        pipeline, seen = Pipeline(Core.load(Path(folder) / "robot.yaml"), is_monitoring=True), []
+        pipeline, seen = Pipeline(Program.load(Path(folder) / "robot.yaml"), is_monitoring=True), []
 
     def note(_: float, tracks: np.ndarray, pose: np.ndarray, returns: np.ndarray, moves: np.ndarray) -> None:
         seen.append(((returns @ pose[:2, :2].T + pose[:2, 2]) @ [1, 1j], moves, np.hypot(tracks[:, VX], tracks[:, VY])))
 
-    pipeline.senses.surroundings.tracker.on_update = note
+    pipeline.sources.local_map.tracker.on_update = note
     with open_bag(bag) as opened:
         list(play(pipeline, opened, BagOptions(), lambda _: None, needs_commands=False))
     return Found(*(np.concatenate(each) for each in zip(*seen, strict=True)), len(seen))

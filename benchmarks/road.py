@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.logs.csv_log import read_csv_log
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
@@ -25,18 +25,18 @@ def leaders_in(log: Path) -> list[str]:
 
 def follow(log: Path, cars: list[str] | None = None, **overrides: Any) -> list[Run]:
     """The follower starts at the leader's speed, 30 m behind, or further if that would be unsafe."""
-    core, runs = Core.load(ROAD, **overrides), []
+    program, runs = Program.load(ROAD, **overrides), []
     for speed in read_csv_log(log, cars or leaders_in(log), {}).signals.values():
         initial = {"v": speed.values[0], "z": max(30.0, 5 + 1.2 * speed.values[0])}
         changes = {"initial": initial, "duration": np.ptp(speed.times), "noise": {"v_lead": _NOISE}}
-        simulation = simulation_of(core.spec).model_copy(update=changes)
+        simulation = simulation_of(program.spec).model_copy(update=changes)
         recorded = {"v_lead": speed.from_time(speed.times[0])}
-        runs.append(run_closed_loop(core, simulation, np.random.default_rng(0), recorded=recorded))
+        runs.append(run_closed_loop(program, simulation, np.random.default_rng(0), recorded=recorded))
     return runs
 
 
 def assumed_braking(runs: list[Run]) -> float:
-    return float(np.mean([-run.watched.of_weight("lead_acceleration")[2].mean() for run in runs])) + 0.0
+    return float(np.mean([-run.trace.of_parameter("lead_acceleration")[2].mean() for run in runs])) + 0.0
 
 
 def main(log: Path, radii: list[float]) -> None:

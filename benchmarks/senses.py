@@ -34,9 +34,9 @@ def _runs(bench: Bench, case: str, count: int, **changes: object) -> np.ndarray:
 def safety(bench: Bench, count: int) -> Iterator[list[str]]:
     for case in _CASES:
         ours, forgetful = _runs(bench, case, count), _runs(bench, case, count // 20, memory="false")
-        unseen = ours[(ours[:, 0] <= 0) & (ours[:, 4] == 0)]
-        row = [case, f"{contacts(ours) - len(unseen)} of {len(ours):,}"]
-        row += [f"{len(unseen)}, at up to {unseen[:, 3].max():.2f} m/s" if len(unseen) else "0"]
+        unobserved = ours[(ours[:, 0] <= 0) & (ours[:, 4] == 0)]
+        row = [case, f"{contacts(ours) - len(unobserved)} of {len(ours):,}"]
+        row += [f"{len(unobserved)}, at up to {unobserved[:, 3].max():.2f} m/s" if len(unobserved) else "0"]
         row += [f"{contacts(forgetful)} of {len(forgetful)}", ""]
         if _CASES[case][0] != "camera":  # our Nav2 rule reads scans alone
             theirs = _runs(bench, case, count // 20, kind=NAV2)

@@ -14,7 +14,7 @@ import joblib
 import numpy as np
 
 from drccp_safety_filter.cli.render.markdown import markdown_table
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.fields import set_stamp, stamp_of
 from drccp_safety_filter.runtime.decision import Decision
 from drccp_safety_filter.runtime.events import Event, Message, Transforms
@@ -77,13 +77,13 @@ class Outcome(NamedTuple):
 
 
 @cache
-def _core(outfit: str) -> Core:
+def _program(outfit: str) -> Program:
     # A rectangle would have to creep round, through space that it has not seen.
     data = bases.file_of("Round" if OUTFITS[outfit][2] else "Heavy Jackal", "without odometry" not in outfit)
     data["base"]["speed"] = {"max": 1.0, "braking": 1.0}
     data["ros"] |= OUTFITS[outfit][0]
     data["ros"]["command"]["delay"] = 0.1
-    return bases.core_from(data)
+    return bases.program_from(data)
 
 
 def _fields(message: Any, path: str = "") -> Iterator[tuple[str, Any, str]]:
@@ -153,8 +153,8 @@ def spoil(message: Any, rng: np.random.Generator) -> tuple[Any, str]:
 class Spoiling(Pipeline):
     """It spoils the first message of a source from some time of the run on, or steps the clock then."""
 
-    def __init__(self, core: Core, source: str, start: float, rng: np.random.Generator) -> None:
-        super().__init__(core)
+    def __init__(self, program: Program, source: str, start: float, rng: np.random.Generator) -> None:
+        super().__init__(program)
         self.fault, self._source, self._start, self._rng = "", source, start + 1.0, rng  # a run's clock starts at 1
         self._step = float(rng.choice(_STEPS) * rng.choice([-1, 1])) * (source == CLOCK)
         self.fault = f"{self._step:+g} s" * (source == CLOCK)
@@ -162,7 +162,7 @@ class Spoiling(Pipeline):
     def handle(self, event: Event) -> Decision | None:
         now, due = event.time, self.next_tick
         if isinstance(event, Message):
-            topic = self.core.spec.wiring.entry_at(event.key).topic
+            topic = self.program.spec.wiring.entry_at(event.key).topic
             event = event._replace(message=self._passed_on(topic, event.message, now))
         elif isinstance(event, Transforms) and not event.is_static:
             event = event._replace(message=self._passed_on(TF, event.message, now))
@@ -193,12 +193,12 @@ class Spoiling(Pipeline):
 
 def run(seed: int) -> Outcome:
     rng, outfit = np.random.default_rng(seed), list(OUTFITS)[seed % len(OUTFITS)]
-    core, (_, sensors, backs) = _core(outfit), OUTFITS[outfit]
-    topics = [feed.topic for feed in core.spec.wiring.feeds]
+    program, (_, sensors, backs) = _program(outfit), OUTFITS[outfit]
+    topics = [each.topic for each in program.spec.wiring.topics_read]
     source = str(rng.choice([CLOCK, *topics, *topics[:-1], *[TF, TF] * ("mounts" in sensors)]))
     start, turn = rng.uniform(0, _LATEST), math.pi / 1.5 * backs
     leaves_at = max(start + RECOVERY, _LATEST)
-    simulation = bases.conditions(core, 0.1, "lidar", leaves_at + _LEAVING, rng)
+    simulation = bases.conditions(program, 0.1, "lidar", leaves_at + _LEAVING, rng)
     given = Simulation.model_validate(sensors | {"sources": {each: {"latency": 0.03} for each in topics[:-1]}})
     simulation = simulation.model_copy(
         update={name: getattr(given, name) for name in given.model_fields_set} | {"initial": {}}
@@ -211,12 +211,15 @@ def run(seed: int) -> Outcome:
             return [0.0, 1.5 * (plant.time > 0.3)]
         return [(-1.0 if backs else 1.0) * (1 if plant.time < leaves_at else -1), 0.0]
 
-    pipeline, world = Spoiling(core, source, start, rng), bases.Unjudged(core.spec, core.model, simulation, room)
-    result = run_closed_loop(core, simulation, rng, driver=driver, world=world, pipeline=pipeline)
+    pipeline, world = (
+        Spoiling(program, source, start, rng),
+        bases.Unjudged(program.spec, program.model, simulation, room),
+    )
+    result = run_closed_loop(program, simulation, rng, driver=driver, world=world, pipeline=pipeline)
     is_stopped = np.isin(result.statuses, ("fallback", "waiting"))
     recovery = max(result.times[is_stopped].max(initial=0.0) - start, 0.0)
-    way = math.dist(result.states[-1, :2], result.states[-round(1 / core.spec.period), :2])
-    return Outcome(outfit, source, pipeline.fault, room.gaps(core.spec.body, result.states).min(), recovery, way)
+    way = math.dist(result.states[-1, :2], result.states[-round(1 / program.spec.period), :2])
+    return Outcome(outfit, source, pipeline.fault, room.gaps(program.spec.body, result.states).min(), recovery, way)
 
 
 def main(cases: int = 5000) -> None:

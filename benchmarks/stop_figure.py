@@ -12,7 +12,7 @@ from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.snapshot import Command
 from drccp_safety_filter.spec.sections.simulation import Simulation
 
-from .bases import core_from, file_of
+from .bases import file_of, program_from
 
 _SPEEDS = {"v": 1.5, "w": 0.8}
 
@@ -29,15 +29,15 @@ class _Keeping(Pipeline):
 def _poses(shared_motors: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """In a steady bend: places and headings by step and row, the outline, and the steps until it brakes."""
     data = file_of("Heavy Jackal") | {"shared_motors": shared_motors}
-    pipeline = _Keeping(core := core_from(data))
+    pipeline = _Keeping(program := program_from(data))
     simulation = Simulation.model_validate({"nominal": _SPEEDS, "duration": 4})
-    run_closed_loop(core, simulation, np.random.default_rng(0), pipeline=pipeline)
+    run_closed_loop(program, simulation, np.random.default_rng(0), pipeline=pipeline)
     verifier, snapshot = pipeline.decider.verifier, pipeline.last.snapshot
     command, robot = Command(pipeline.last.command), verifier.robot(snapshot)
     frames = verifier.trajectories(snapshot, 0, command, robot).poses[:, :, 0, -6:-2].copy().view(complex)
     turns = frames[..., 1] - frames[..., 0]
     braking = len(snapshot.motion.actuators[0].durations) + 1
-    return -frames[..., 0] / turns, 1 / turns, core.spec.body.outline @ [1, 1j], braking
+    return -frames[..., 0] / turns, 1 / turns, program.spec.body.outline @ [1, 1j], braking
 
 
 def main(picture: Path) -> None:

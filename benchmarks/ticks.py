@@ -11,10 +11,10 @@ import cvxpy as cp
 import numpy as np
 
 from drccp_safety_filter import SafetyFilter, Status
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.drccp.reference.formulations import is_quadratic
-from drccp_safety_filter.drccp.reference.parameterised import Program
-from drccp_safety_filter.sim.study.workload import Tick, Timing, durations, find_ticks
+from drccp_safety_filter.drccp.reference.parameterised import ParameterisedProgram
+from drccp_safety_filter.sim.study.workload import BusyTick, Timing, durations, find_ticks
 
 from .files import LOOK_AHEAD, cruise_with_samples
 
@@ -35,37 +35,37 @@ class CruiseRow(NamedTuple):
     cvxpy: Timing | None
 
 
-def timed(workloads: dict[Key, tuple[Core, list[Tick]]]) -> dict[Key, Timing]:
+def timed(workloads: dict[Key, tuple[Program, list[BusyTick]]]) -> dict[Key, Timing]:
     """The workloads take turns, so that a machine whose speed drifts affects them all alike."""
     measured: dict[Key, list[float]] = {key: [] for key in workloads}
-    for core, ticks in workloads.values():
-        assert {core.filter(*tick).backend for tick in ticks} == {"fast"}
+    for program, ticks in workloads.values():
+        assert {program.filter(*tick).backend for tick in ticks} == {"fast"}
     for turn in range(_TURNS):
-        for key, (core, ticks) in workloads.items():
+        for key, (program, ticks) in workloads.items():
             start = turn * len(ticks) // _TURNS
-            measured[key] += durations(SafetyFilter(core).filter, ticks[start:] + ticks[:start], _SECONDS / _TURNS)
+            measured[key] += durations(SafetyFilter(program).filter, ticks[start:] + ticks[:start], _SECONDS / _TURNS)
     return {key: Timing.of(seconds) for key, seconds in measured.items()}
 
 
-def paper_program(core: Core, ticks: Sequence[Tick]) -> tuple[str, Timing]:
+def paper_program(program: Program, ticks: Sequence[BusyTick]) -> tuple[str, Timing]:
     """The fastest solver's time for cvxpy's `solve` alone, at default accuracy and with a warm start.
 
     Evaluating the model, setting the parameters and checking the answer are left out, in cvxpy's favour.
     """
-    problem, model = core.problem, core.model
+    problem, model = program.problem, program.model
     timings = {}
     for solver in ("CLARABEL", "ECOS", *(["OSQP"] if is_quadratic(problem) else [])):
-        program = Program(problem, model.fixed_rows)
+        built = ParameterisedProgram(problem, model.fixed_rows)
         measured: list[float] = []
         for tick in ticks:
             rows = model.empty_rows(0)
             model.fill_rows(tick.state, np.empty((0, 0)), rows, np.empty(1))
             reach = np.concatenate([[1.0], problem.upper])
-            program.load(rows, problem.owners(rows.shape[2]), np.einsum("i,ijr->r", reach, np.abs(rows)), tick.nominal)
+            built.load(rows, problem.owners(rows.shape[2]), np.einsum("i,ijr->r", reach, np.abs(rows)), tick.nominal)
             started = time.perf_counter()
             with warnings.catch_warnings(), suppress(cp.SolverError):
                 warnings.simplefilter("ignore")
-                program.by_solver["CLARABEL"].solve(solver=solver)
+                built.by_solver["CLARABEL"].solve(solver=solver)
             measured.append(time.perf_counter() - started)
             if len(measured) > 7 and sum(measured[1:]) > _SECONDS:
                 break
@@ -78,8 +78,8 @@ def against_samples(folder: Path) -> dict[tuple[str, str, int], CruiseRow]:
     for formulation, metric in PROGRAMS:
         workloads = {}
         for count in SAMPLE_COUNTS:
-            core = Core.load(cruise_with_samples(count, folder), formulation=formulation, metric=metric)
-            workloads |= {(count, status): (core, find_ticks(core, status, 200, 0)) for status in _STATUSES}
+            program = Program.load(cruise_with_samples(count, folder), formulation=formulation, metric=metric)
+            workloads |= {(count, status): (program, find_ticks(program, status, 200, 0)) for status in _STATUSES}
         timings = timed(workloads)
         for count in SAMPLE_COUNTS:
             baseline = (
@@ -93,12 +93,12 @@ def against_points(folder: Path) -> dict[int, tuple[Timing, Timing]]:
     """Modified and relaxed ticks. This robot can always stand still, so for the second it must back out."""
     insisting = folder / "insisting.yaml"
     insisting.write_text(LOOK_AHEAD.read_text().replace("alpha: 0.7*max(h, 0)", "rate: 0.7"))
-    filters = dict(zip(_STATUSES, map(Core.load, (LOOK_AHEAD, insisting)), strict=True))
+    filters = dict(zip(_STATUSES, map(Program.load, (LOOK_AHEAD, insisting)), strict=True))
     timings = timed(
         {
-            (count, status): (core, find_ticks(core, status, 200, count))
+            (count, status): (program, find_ticks(program, status, 200, count))
             for count in POINT_COUNTS
-            for status, core in filters.items()
+            for status, program in filters.items()
         }
     )
     return {count: (timings[count, Status.MODIFIED], timings[count, Status.RELAXED]) for count in POINT_COUNTS}

@@ -81,15 +81,15 @@ def watched(ticks: int = 1_000_000) -> None:
         is_commanding=True,
         owes_a_command=lambda _now: True,
         can_carry=lambda _decision: True,
-        stand_in=lambda reason, _source: reason,
+        fallback_decision=lambda reason, _source: reason,
         fail=lambda _now, reason, _source=None: reason,
         record=record,
     )
-    pipeline: Any = SimpleNamespace(core=SimpleNamespace(spec=SimpleNamespace(period=_PERIOD)), output=output)
+    pipeline: Any = SimpleNamespace(program=SimpleNamespace(spec=SimpleNamespace(period=_PERIOD)), output=output)
     sys.setswitchinterval(2e-4)  # these two as in the node
     gc.freeze()
     watchdog = Watchdog(pipeline, lambda *_: sent.append(time.perf_counter()), time.time_ns, traceback.print_exc)
-    for pipeline.core.fast, solve in _random_ticks(ticks):
+    for pipeline.program.fast, solve in _random_ticks(ticks):
         pipeline.handle = lambda tick, solve=solve: record(solve(), tick.time)
         halted += watchdog.tick(time.time_ns())[-1] is OVERRUN
     watchdog.close()

@@ -49,6 +49,7 @@ class FilterResult:
         _layout: RowNames | None = None,
         _points: np.ndarray | None = None,
     ) -> None:
+        """Only the package makes one. `command` is (inputs,)."""
         self.command = command
         self.status = status
         self.barriers = barriers

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .drccp.program import Core
-from .model.integrator import Flow
+from .drccp.program import Program
+from .model.integrator import VectorField
 from .native.jit import Matrix, Tensor, Vector
 from .spec.filter_file import Steered
 
@@ -51,7 +51,7 @@ class Command(NamedTuple):
 class Estimate(NamedTuple):
     state: np.ndarray
     points: np.ndarray
-    flow: Flow  # the dynamics of all that is known
+    vector_field: VectorField  # the dynamics of all that is known
 
 
 class ActuatorState(NamedTuple):
@@ -98,7 +98,7 @@ class Snapshot:
     """All that a verifier may read. Nothing changes it, or the arrays in it."""
 
     time: float
-    core: Core  # the program in force: the model, the input limits and the ambiguity set
+    program: Program  # the program in force: the model, the input limits and the ambiguity set
     estimate: Estimate  # for when the next command acts
     backup: Command  # sent if nothing else is accepted
     footprint: np.ndarray  # as `model/footprint.py` has it

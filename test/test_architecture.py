@@ -1,82 +1,88 @@
 import ast
+import dataclasses
 from pathlib import Path
 
 import pytest
 from support.files import ROOT
+from support.source_code import MODULES, PACKAGE, imports, place_of, tree, undescribed_arrays
 
 import drccp_safety_filter
+from drccp_safety_filter.runtime.decision import Decision
+from drccp_safety_filter.snapshot import Snapshot
 
-PACKAGE = ROOT / "drccp_safety_filter"
 LAYERS = [
-    {"spec", "shipped", "interpreter"},
-    {"nav2"},
-    {"model"},
-    {"solve"},
-    {"core", "filter", "result", "slowing"},
-    {"snapshot"},
-    {"verify"},
-    {"propose"},
-    {"sensing"},
-    {"learn"},
-    {"runtime"},
-    {"checks"},
-    {"api"},
-    {"sim"},
-    {"logs"},
-    {"ros"},
-    {"cli"},
+    *("shipped", "interpreter", "native", "geometry", "spec", "result", "model", "drccp", "snapshot"),
+    *("verify", "propose", "messages", "perception", "sources", "estimation", "identify", "runtime"),
+    *("lint", "api", "nav2", "sim", "logs", "ros", "cli"),
 ]
-MODULES = [path for path in PACKAGE.rglob("*.py") if path.name != "__init__.py"]
+DRIVERS = ("sim", "logs", "ros", "cli")
+# What a driver may use. All else of a pipeline is for runtime/, and for tests and benchmarks.
+OF_A_PIPELINE = {"handle", "next_tick", "topics", "reads_tf", "program", "is_monitoring", "health", "scene"}
+OF_A_PIPELINE |= {"prepare", "ignore_lock", "expect_no_tf", "is_fit_due", "origin_of"}
 
 
-def layer(place):
-    (index,) = [index for index, places in enumerate(LAYERS) if place in places]
-    return index
+def modules_in(*places):
+    return [path for path in MODULES if place_of(path) in places]
 
 
-def imports(path):
-    """Absolute names, split at the dots."""
-    package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = [
-                *(package[: len(package) - node.level + 1] if node.level else ()),
-                *filter(None, (node.module or "").split(".")),
-            ]
-            yield from ([*base, alias.name] for alias in node.names)
-
-
-@pytest.mark.parametrize("places", LAYERS, ids=min)
-def test_imports_point_only_to_lower_layers_and_only_ros_imports_ros(places):
-    modules = [path for path in MODULES if path.relative_to(PACKAGE).parts[0].removesuffix(".py") in places]
-    assert modules
-    for path in modules:
+@pytest.mark.parametrize("place", LAYERS)
+def test_imports_point_only_to_lower_layers_and_only_ros_imports_ros(place):
+    assert modules_in(place)
+    for path in modules_in(place):
         for name in imports(path):
             if name[0] == PACKAGE.name:
-                assert layer(name[1]) <= LAYERS.index(places), f"{path} imports {'.'.join(name)}"
+                assert LAYERS.index(name[1]) <= LAYERS.index(place), f"{path} imports {'.'.join(name)}"
             is_ros = name[0].startswith(("rcl", "launch", "ament")) or name[0].endswith("_msgs")
-            assert not is_ros or places == {"ros"}, f"{path} imports {name[0]}"
+            assert not is_ros or place == "ros", f"{path} imports {name[0]}"
 
 
 def test_a_verifier_reads_only_the_model_the_program_and_the_snapshot():
-    for path in (PACKAGE / "verify").glob("*.py"):
+    ours = {"verify", "native", "geometry", "snapshot", "model", "drccp"}
+    others = {"collections", "enum", "functools", "math", "numpy", "typing"}
+    for path in modules_in("verify"):
         for name in imports(path):
-            if name[0] == PACKAGE.name:
-                assert name[1] in ("verify", "snapshot", "core", "model", "spec"), f"{path} imports {'.'.join(name)}"
-            else:
-                assert name[0] in ("collections", "enum", "functools", "math", "numpy", "typing"), (
-                    f"{path} imports {name[0]}"
-                )
+            assert name[1] in ours if name[0] == PACKAGE.name else name[0] in others, f"{path} imports {name}"
 
 
-def test_only_the_gate_makes_a_decision():
-    calls = ((path, node) for path in MODULES for node in ast.walk(ast.parse(path.read_text("utf-8"))))
-    makers = {
-        path.name for path, node in calls if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Decision"
-    }
-    assert makers == {"gate.py"}
+def test_only_the_gate_makes_a_decision_and_it_and_the_snapshot_are_frozen():
+    calls = ((path, node) for path in MODULES for node in ast.walk(tree(path)) if isinstance(node, ast.Call))
+    assert {path.name for path, node in calls if getattr(node.func, "id", "") == "Decision"} == {"gate.py"}
+    assert issubclass(Decision, tuple) and dataclasses.is_dataclass(Snapshot) and Snapshot.__dataclass_params__.frozen
+
+
+def test_nothing_replaces_a_decisions_command():
+    calls = (node for path in modules_in("runtime", "api", *DRIVERS) for node in ast.walk(tree(path)))
+    replacing = [node for node in calls if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "_replace"]
+    assert replacing and not {each.arg for node in replacing for each in node.keywords} & {"command", "angle"}
+
+
+def test_drivers_use_the_pipeline_and_not_what_lies_behind_it():
+    behind = [["verify"], ["propose"], ["perception"], ["sources"], ["estimation"], ["identify", "online"]]
+    behind += [["runtime", name] for name in ("gate", "output", "stop_decider", "hold_decider", "release", "fallback")]
+    used = set()
+    for path in modules_in(*DRIVERS):
+        for name in imports(path):
+            assert not any(name[1 : 1 + len(each)] == each for each in behind), f"{path} imports {'.'.join(name)}"
+        attributes = (node for node in ast.walk(tree(path)) if isinstance(node, ast.Attribute))
+        used |= {node.attr for node in attributes if ast.unparse(node.value).endswith("pipeline")}
+    assert used == OF_A_PIPELINE
+
+
+def test_up_to_the_runtime_only_the_watchdog_reads_a_clock():
+    modules = modules_in(*LAYERS[: LAYERS.index("api") + 1])
+    readers = {path.name for path in modules for name in imports(path) if name[0] in ("time", "datetime")}
+    assert readers == {"watchdog.py"}
+
+
+def test_each_folder_says_its_job_and_is_small():
+    for folder in {path.parent for path in MODULES}:
+        assert len(ast.get_docstring(tree(folder / "__init__.py")).split()) > 4, folder
+        assert sum(path.parent == folder for path in MODULES) <= 14, folder
+
+
+def test_what_other_modules_call_describes_its_arrays():
+    found = [(path.name, function.name, names) for path in MODULES for function, names in undescribed_arrays(path)]
+    assert not found
 
 
 def is_underscored(name):
@@ -116,7 +122,7 @@ def test_no_module_reaches_for_the_underscored_names_of_another():
 
 
 def test_every_module_has_a_layer():
-    assert {path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in MODULES} == set().union(*LAYERS)
+    assert set(map(place_of, MODULES)) == set(LAYERS)
 
 
 def test_the_public_names():

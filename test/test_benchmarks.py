@@ -3,6 +3,7 @@
 from importlib.util import find_spec
 
 import pytest
+from support.files import CONFIG
 
 from benchmarks import base_tick, bases
 
@@ -10,7 +11,10 @@ needs_mujoco = pytest.mark.skipif(not find_spec("mujoco"), reason="MuJoCo comes 
 
 
 def test_the_tick_is_timed_while_it_passes_and_while_it_slows():
-    assert {has_passed for _, has_passed in base_tick.ticks("drccp_safety_filter", "people", 0)} == {False, True}
+    path = CONFIG / "people.yaml"
+    ticks, steps = base_tick.recorded(path, "people", 0), [base_tick.of_a_pipeline(path), base_tick.of_a_guard(path)]
+    assert {has_passed for *_, has_passed in ticks} == {False, True}
+    assert all(step(messages, now)[1] > 0 for messages, now, _ in ticks[:20] for step in steps)
 
 
 @needs_mujoco

@@ -10,7 +10,7 @@ from typing import Any, overload
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..lint.wiring import check_sources
 from ..messages.fields import Values
 from ..messages.message_types import TF, TF_STATIC
@@ -39,10 +39,10 @@ class Guard:
     raises ValueError, and changes nothing. Use a guard from one thread at a time.
     """
 
-    def __init__(self, _core: Core, _is_monitoring: bool = False) -> None:
-        self._core, self._spec, self._is_monitoring = _core, _core.spec, _is_monitoring
-        wiring = self._wiring = _core.spec.wiring
-        self._inputs, self._period = tuple(_core.spec.inputs), _core.spec.period
+    def __init__(self, _program: Program, _is_monitoring: bool = False) -> None:
+        self._program, self._spec, self._is_monitoring = _program, _program.spec, _is_monitoring
+        wiring = self._wiring = _program.spec.wiring
+        self._inputs, self._period = tuple(_program.spec.inputs), _program.spec.period
         states: dict[Key, Any] = {("ros", "state", index): each for index, each in enumerate(wiring.state)}
         self._entries: dict[str, dict[Key, Any]] = {
             "state": states,
@@ -74,10 +74,10 @@ class Guard:
         In the `mode` "monitor", commands go out unfiltered, and the rest of a result says what would have been done.
         """
         is_monitoring = is_monitor_mode(mode)
-        core = Core.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
-        if core.spec.ros:
-            check_sources(core.spec, core.model)
-        return cls(core, is_monitoring)
+        program = Program.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
+        if program.spec.ros:
+            check_sources(program.spec, program.model)
+        return cls(program, is_monitoring)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -101,7 +101,7 @@ class Guard:
 
     def reset(self) -> None:
         """Begin a new run, at any time: forget all but the mounts, and take the robot to be at rest."""
-        self._pipeline = Pipeline(self._core, self._is_monitoring)
+        self._pipeline = Pipeline(self._program, self._is_monitoring)
         self._pipeline.expect_no_tf("Give the sensor a `mount` in the file, or call set_mount")
         self._keys = {topic.key for topic in self._pipeline.topics}
         self._waiting: list[tuple[Key | None, Any]] = [(None, each) for each in self._mounts.values()]
@@ -203,7 +203,7 @@ class Guard:
         It may come from rclpy or rosbags, or be any object with the same fields. Leave it unchanged afterwards.
         """
         now, topics = arguments.seconds(t), self._pipeline.topics
-        names = [each.topic for each in (*self._wiring.feeds, *self._wiring.locks)] + [TF, TF_STATIC]
+        names = [each.topic for each in (*self._wiring.topics_read, *self._wiring.locks)] + [TF, TF_STATIC]
         if topic not in names:
             raise ValueError(f"topic: the file has no {topic!r}. {suggest(str(topic), names)}")
         if not (isinstance(publishers, int) and publishers > 0):
@@ -235,7 +235,7 @@ class Guard:
         decision = self._tick(now)
         self._handle(Idle(now))
         if decision is None and (reason := pipeline.health.silent_because):
-            return GuardResult(self._spec, pipeline.output.stand_in(reason), False)
+            return GuardResult(self._spec, pipeline.output.fallback_decision(reason), False)
         return decision and GuardResult(self._spec, decision)
 
     def _tick(self, now: float) -> Decision | None:

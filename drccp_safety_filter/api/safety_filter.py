@@ -1,4 +1,4 @@
-"""The public face of the core."""
+"""The public face of the paper's program."""
 
 import os
 import warnings
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..result import FilterResult
 
 
@@ -17,9 +17,9 @@ class SafetyFilter:
     Make one with `from_yaml`. A call depends on its arguments alone, and calls may come from several threads.
     """
 
-    def __init__(self, _core: Core) -> None:
-        self._core = _core
-        self._sets = _core.spec.point_sets
+    def __init__(self, _program: Program) -> None:
+        self._program = _program
+        self._sets = _program.spec.point_sets
         self._state_shape, self._command_shape = (len(self.states),), (len(self.inputs),)
 
     @classmethod
@@ -38,26 +38,26 @@ class SafetyFilter:
         The overrides replace entries of the file's `uncertainty`; a barrier or goal that has its own radius or
         risk keeps it. `backend` is "fast", the default, or "cvxpy".
         """
-        core = Core.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
-        if any(each.is_gradual for each in core.spec.inputs.values()):
+        program = Program.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
+        if any(each.is_gradual for each in program.spec.inputs.values()):
             cause = "SafetyFilter knows no speeds, so it DOES NOT allow for `braking`. The node, simulate and replay do"
-            warnings.warn(f"{core.spec.path}: {cause}", stacklevel=2)
-        return cls(core)
+            warnings.warn(f"{program.spec.path}: {cause}", stacklevel=2)
+        return cls(program)
 
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the entries of `state`."""
-        return self._core.spec.states
+        return self._program.spec.states
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The names of the entries of a command."""
-        return tuple(self._core.spec.inputs)
+        return tuple(self._program.spec.inputs)
 
     @property
     def backend(self) -> str:
         """The back end that is asked first: "cvxpy" if chosen, or if the support is no box."""
-        return self._core.backend
+        return self._program.backend
 
     def filter(
         self, state: ArrayLike, nominal: ArrayLike, points: ArrayLike | Mapping[str, ArrayLike] | None = None
@@ -73,18 +73,18 @@ class SafetyFilter:
             raise _shape_error("state", state, self.states)
         if nominal.shape != self._command_shape:
             raise _shape_error("nominal", nominal, self.inputs)
-        core = self._core
-        cloud = core.no_points if points is None and not core.model.rows_per_point else self._cloud(points)
-        return core.filter(state, nominal, cloud)
+        program = self._program
+        cloud = program.no_points if points is None and not program.model.rows_per_point else self._cloud(points)
+        return program.filter(state, nominal, cloud)
 
     def _cloud(self, points: ArrayLike | Mapping[str, ArrayLike] | None) -> np.ndarray:
-        spec, sets = self._core.spec, self._sets
+        spec, sets = self._program.spec, self._sets
         if not isinstance(points, Mapping) and len(sets) <= 1:
             return _rows("points", points, spec.points)
         if not isinstance(points, Mapping) or points.keys() != sets.keys():
             raise ValueError(f"points: expected a mapping with the keys {', '.join(sets)}")
-        parts = [spec.widened(_rows(f"points[{key!r}]", points[key], names), names) for key, names in sets.items()]
-        return np.concatenate([self._core.no_points, *parts])
+        parts = [spec.padded(_rows(f"points[{key!r}]", points[key], names), names) for key, names in sets.items()]
+        return np.concatenate([self._program.no_points, *parts])
 
 
 def _rows(argument: str, points: ArrayLike | None, names: tuple[str, ...]) -> np.ndarray:

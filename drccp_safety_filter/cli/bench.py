@@ -4,7 +4,7 @@ import argparse
 import gc
 
 from ..api.safety_filter import SafetyFilter
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..model.model import Model
 from ..result import Status
 from ..sim.study.workload import Timing, durations, find_ticks
@@ -30,15 +30,15 @@ def run(arguments: argparse.Namespace) -> int:
     rows, timings = [], {}
     with progress() as bars:
         task = bars.add_task("timing", total=len(_KINDS))
-        default, reference = Core(spec, model), Core(spec, model, "cvxpy")
+        default, reference = Program(spec, model), Program(spec, model, "cvxpy")
         reference.prepare_cvxpy()
         gc.freeze()  # as in the node
         for status, kind in _KINDS.items():
             ticks = find_ticks(default, status, _TICKS, arguments.points)
-            for core in {default.backend: default, "cvxpy": reference}.values() if ticks else ():
-                call = SafetyFilter(core).filter
-                timing = timings[status, core.backend] = Timing.of(durations(call, ticks, arguments.seconds))
-                rows.append((kind, core.backend, *(f"{value:,.1f}" for value in timing[:3]), f"{timing.calls:,}"))
+            for program in {default.backend: default, "cvxpy": reference}.values() if ticks else ():
+                call = SafetyFilter(program).filter
+                timing = timings[status, program.backend] = Timing.of(durations(call, ticks, arguments.seconds))
+                rows.append((kind, program.backend, *(f"{value:,.1f}" for value in timing[:3]), f"{timing.calls:,}"))
             bars.advance(task)
     size = f"{len(default.problem.samples):,} samples" + (f", {arguments.points:,} points" * bool(model.rows_per_point))
     title = f"{spec.path}: {spec.uncertainty.formulation}, {size}; microseconds a tick"

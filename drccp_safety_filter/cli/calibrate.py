@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..identify.offline.actuator_lag import fit_as_followed
-from ..identify.offline.actuator_limits import abilities_of
-from ..identify.offline.ambiguity_set import Proposal, propose
+from ..identify.offline.actuator_limits import measured_limits_of
+from ..identify.offline.ambiguity_set import AmbiguitySet, ambiguity_set_of
 from ..identify.offline.cleaning import cleaned
 from ..identify.offline.fit import Fit, FitOptions
 from ..identify.offline.saturation import single_levels
-from ..identify.offline.warnings import cautions_on
+from ..identify.offline.warnings import warnings_on
 from ..identify.signals import Log, OnProgress
 from ..identify.windows import MOST_BLOCKS
 from ..logs.bags import BagOptions, is_bag, read_bag_log
@@ -46,10 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mapping = "the CSV column of a state, an input, time or id, as in v=Speed2, v=kmh/3.6 or v=3"
     add("--column", type=assignment, action="append", default=[], metavar="NAME=COLUMN", help=mapping)
     add("--coverage", type=positive_number, help="the share of held-out windows to cover (default: 1; for people 0.95)")
-    tracks = "learn people's changes of pace, from tables of tracks (columns time, id, x and y) or bags of scans"
+    tracks = "learn people's velocity errors, from tables of tracks (columns time, id, x and y) or bags of scans"
     add("--people", action="store_true", help=tracks)
     add("--window", type=positive_number, help="the shortest window in s (default: 1, or eight values of a state)")
-    precise = "the standard error up to which a weight counts as determined (default: 5%% of its support, or 0.1)"
+    precise = "the standard error up to which a perturbation counts as determined (default: 5%% of its support, or 0.1)"
     add("--precision", action="append", metavar="NAME=VALUE,...", help=precise)
     add("--delay", type=non_negative_number, help="the actuation delay in s (default: estimate it)")
     add("--max-delay", type=positive_number, default=1.0, help="the longest delay to try (default: 1 s)")
@@ -91,15 +91,17 @@ def run(arguments: argparse.Namespace) -> int:
     for group, role in ((estimates[:count], "for the samples"), (estimates[count:], "to validate on")):
         if group and not sum(map(len, group)):
             raise ConfigError(
-                "\n".join([*findings, *fit.warnings, f"The logs {role} have no window that determines the weights."])
+                "\n".join(
+                    [*findings, *fit.warnings, f"The logs {role} have no window that determines the perturbations."]
+                )
             )
     most = min(arguments.max_samples, size_limits.SAMPLES)
-    proposal = propose(
+    proposal = ambiguity_set_of(
         spec.uncertainty, estimates[:count], estimates[count:], fit.precision, most, arguments.coverage or 1.0
     )
 
     _show_fit(fit, proposal)
-    abilities = abilities_of(Model(spec), logs, fit.delay) if spec.base else []
+    abilities = measured_limits_of(Model(spec), logs, fit.delay) if spec.base else []
     if abilities:
         rows = [
             (each.name, each.kind, each.claimed, f"{each.measured:.3g}".replace("nan", ""), each.note)
@@ -115,7 +117,7 @@ def run(arguments: argparse.Namespace) -> int:
         *findings,
         *fit.warnings,
         *single_levels(dynamics, logs),
-        *cautions_on(dynamics, fit, proposal),
+        *warnings_on(dynamics, fit, proposal),
         *filter(None, (each.warning for each in abilities)),
     ):
         warn(warning)
@@ -149,11 +151,11 @@ def _read(spec: FilterSpec, path: Path, arguments: argparse.Namespace, on_progre
     )
 
 
-def _show_fit(fit: Fit, proposal: Proposal) -> None:
+def _show_fit(fit: Fit, proposal: AmbiguitySet) -> None:
     rows = [(each.log.path, each.blocks, each.with_gaps, each.unexcited, len(each.times)) for each in fit.logs]
     header = ("log", "windows", "left out: gaps", "left out: too little excitation", "estimates")
     show_table(
-        f"Windows of {fit.window:g} s, joined up to {MOST_BLOCKS} at a time until the weights are determined",
+        f"Windows of {fit.window:g} s, joined up to {MOST_BLOCKS} at a time until the perturbations are determined",
         header,
         rows,
     )
@@ -166,8 +168,10 @@ def _show_fit(fit: Fit, proposal: Proposal) -> None:
     header = ("log", "state", "RMS error without", "RMS error with", "explained")
     show_table("The model's error within a window, noise included, and the perturbations", header, errors)
     figures = np.vstack([np.percentile(fit.estimates, [0, 50, 100], axis=0), fit.noise]).T
-    weights = [(name, *(f"{value:.4g}" for value in row)) for name, row in zip(fit.names, figures, strict=True)]
-    show_table("Weights, over all windows", ("weight", "lowest", "median", "highest", "standard error"), weights)
+    parameters = [(name, *(f"{value:.4g}" for value in row)) for name, row in zip(fit.names, figures, strict=True)]
+    show_table(
+        "Perturbations, over all windows", ("perturbation", "lowest", "median", "highest", "standard error"), parameters
+    )
     say(f"\nDelay: {fit.delay:g} s ({fit.delay_origin}).")
     if proposal.radius is not None:
         say(
@@ -183,7 +187,7 @@ def _show_fit(fit: Fit, proposal: Proposal) -> None:
         say("\n".join(["The filter will then guard against", *ranges]))
 
 
-def _settings(fit: Fit, proposal: Proposal, samples: str) -> list[str]:
+def _settings(fit: Fit, proposal: AmbiguitySet, samples: str) -> list[str]:
     support = proposal.support
     return [
         "uncertainty:",

@@ -1,13 +1,13 @@
-"""`drccp calibrate --people`: a site's own changes of pace, from tables of tracks or from bags of scans."""
+"""`drccp calibrate --people`: a site's own velocity errors, from tables of tracks or from bags of scans."""
 
 import argparse
 from pathlib import Path
 
 import numpy as np
 
-from ..drccp.program import Core
-from ..identify.offline.ambiguity_set import propose
-from ..identify.offline.pedestrian_errors import HORIZON, changes_of_pace
+from ..drccp.program import Program
+from ..identify.offline.ambiguity_set import ambiguity_set_of
+from ..identify.offline.pedestrian_errors import HORIZON, velocity_errors_of
 from ..logs.bag_tracks import tracks_in_bag
 from ..logs.bags import BagOptions, is_bag
 from ..model.model import Model
@@ -31,7 +31,7 @@ def run(spec: FilterSpec, arguments: argparse.Namespace, plot: Path) -> int:
             raise ConfigError(f"--column: {quote(name)} is not a column of tracks. {suggest(name, COLUMNS)}")
     paths, count = [*arguments.logs, *arguments.validate], len(arguments.logs)
     tracks = [_read(spec, path, arguments) for path in paths]
-    changes = [changes_of_pace(each) for each in tracks]
+    changes = [velocity_errors_of(each) for each in tracks]
     for group in filter(None, (changes[:count], changes[count:])):
         if (found := sum(map(len, group))) < _FEWEST:
             raise ConfigError(
@@ -39,7 +39,9 @@ def run(spec: FilterSpec, arguments: argparse.Namespace, plot: Path) -> int:
             )
     setting = Uncertainty(formulation="drccp_unbounded", risk=(spec.people or People()).risk)
     coverage = arguments.coverage or COVERAGE
-    proposal = propose(setting, changes[:count], changes[count:], np.full(2, 0.01), arguments.max_samples, coverage)
+    proposal = ambiguity_set_of(
+        setting, changes[:count], changes[count:], np.full(2, 0.01), arguments.max_samples, coverage
+    )
     rows = [
         (
             path,
@@ -52,7 +54,7 @@ def run(spec: FilterSpec, arguments: argparse.Namespace, plot: Path) -> int:
         if len(moments)
     ]
     header = ("log", "tracks", "median speed", "samples", "std along", "std across")
-    show_table(f"Changes of pace over {HORIZON:g} s, in m/s", header, rows)
+    show_table(f"Velocity errors over {HORIZON:g} s, in m/s", header, rows)
     say(f"\nRadius {proposal.radius:g} covers {proposal.coverage:.1%} of {proposal.held_out} held-out samples.")
     settings = [
         "people:",
@@ -69,7 +71,7 @@ def run(spec: FilterSpec, arguments: argparse.Namespace, plot: Path) -> int:
         where.set(aspect="equal", title="Tracks", xlabel="x (m)", ylabel="y (m)")
         how.plot(*np.concatenate(changes).T, ".", color=BLUE, markersize=2, label="all")
         how.plot(*proposal.samples.T, ".", color=ORANGE, markersize=4, label="samples")
-        how.set(aspect="equal", title="Changes of pace", xlabel="along (m/s)", ylabel="across (m/s)")
+        how.set(aspect="equal", title="Velocity errors", xlabel="along (m/s)", ylabel="across (m/s)")
         how.legend()
     write_samples(arguments.out, paths, settings, PACES, proposal.samples.round(3) + 0.0)
     say(f"\nSaved {arguments.out} and {plot}")
@@ -87,4 +89,6 @@ def _read(spec: FilterSpec, path: Path, arguments: argparse.Namespace) -> list[T
     with progress() as bars:
         task = bars.add_task(f"reading {path.name}", total=1)
         options = BagOptions(**bag_options(arguments))
-        return tracks_in_bag(Core(spec, Model(spec)), path, options, lambda share: bars.update(task, completed=share))
+        return tracks_in_bag(
+            Program(spec, Model(spec)), path, options, lambda share: bars.update(task, completed=share)
+        )

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterator
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..lint.advice import advice
 from ..lint.message_fields import check_channels
 from ..lint.wiring import check_sources
@@ -47,12 +47,12 @@ def run(arguments: argparse.Namespace) -> int:
             warnings.append("Message types and fields were not checked, because ROS 2 is not available here.")
     if spec.simulation:
         World(spec, model, spec.simulation)
-    core = Core(spec, model, arguments.backend)
-    warnings += Pipeline(core).health.adaptation_warnings()  # now the node finds all that it needs in the cache
+    program = Program(spec, model, arguments.backend)
+    warnings += Pipeline(program).health.adaptation_warnings()  # now the node finds all that it needs in the cache
 
     _show_model(spec, model)
     _show_conditions(model)
-    _show_uncertainty(spec, core)
+    _show_uncertainty(spec, program)
     if spec.ros:
         _show_topics(spec.ros, model)
     say("")
@@ -121,7 +121,7 @@ def _show_conditions(model: Model) -> None:
     show_table("Barriers and goals", ("name", "kind", "relative degree", "inputs", "function"), rows)
 
 
-def _show_uncertainty(spec: FilterSpec, core: Core) -> None:
+def _show_uncertainty(spec: FilterSpec, program: Program) -> None:
     uncertainty, needs = spec.uncertainty, NEEDS[spec.uncertainty.formulation]
     rows: list[tuple[str, object]] = [("formulation", uncertainty.formulation)]
     if "radius" in needs:
@@ -149,10 +149,10 @@ def _show_uncertainty(spec: FilterSpec, core: Core) -> None:
     if spec.people:
         origin = "the file's" if spec.people.samples else "the shipped"
         rows.append(
-            ("people", f"stray from their course by up to {core.velocity_error_bound:.2f} m/s, by {origin} samples")
+            ("people", f"stray from their course by up to {program.velocity_error_bound:.2f} m/s, by {origin} samples")
         )
-    forced = core.backend != core.requested_backend
-    rows.append(("back end", f"{core.backend}, because the support is no box" if forced else core.backend))
+    forced = program.backend != program.requested_backend
+    rows.append(("back end", f"{program.backend}, because the support is no box" if forced else program.backend))
     show_table("Uncertainty", ("setting", "value"), rows)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..ros.availability import MISSING_ROS, has_ros
 from ..shipped import config_folder
 from ..sim.closed_loop import compile_closed_loop
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     config = config_folder() / "acc.yaml"
     with progress() as bars:
         compiling = bars.add_task("compiling (slow the first time)", total=1)
-        compile_closed_loop(Core.load(config))  # once here, not in each node
+        compile_closed_loop(Program.load(config))  # once here, not in each node
         bars.advance(compiling)
         duration = arguments.duration
         tasks = {name: bars.add_task(name, total=duration) for name in (_BASELINE, _ROBUST)}

@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..ros.availability import MISSING_ROS, has_ros
 from .options import assignment, positive_number
 from .render.terminal import say, show_table
@@ -33,9 +33,9 @@ def run(arguments: argparse.Namespace) -> int:
         return 2
     from ..ros.doctor.doctor import examine
 
-    core = Core.load(arguments.file)
+    program = Program.load(arguments.file)
     faults, notes, rates, receivers, has_a_filter, unchecked = examine(
-        core, arguments.seconds, arguments.namespace, arguments.remap, arguments.use_sim_time, arguments.ignore
+        program, arguments.seconds, arguments.namespace, arguments.remap, arguments.use_sim_time, arguments.ignore
     )
     show_table(f"Heard in domain {os.environ.get('ROS_DOMAIN_ID') or 0}", ("topic", "rate", "age"), rates)
     say(f"\nThe command's topic leads to: {', '.join(receivers) or 'no node'}. The robot's drive must be among them.\n")

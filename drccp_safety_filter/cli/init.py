@@ -9,7 +9,7 @@ from ..nav2.cmd_vel_chain import DISTRIBUTIONS, Chain, chain_of, changes, distri
 from ..nav2.footprint import outline_of
 from ..nav2.limits import Given, base_lines
 from ..nav2.parameters import Parameters
-from ..nav2.sensors import Sensor, sensor_lines, sensors_of
+from ..nav2.sensors import Nav2Sensor, sensor_lines, sensors_of
 from ..nav2.yaml_writer import ASSUMED, Line, assumed, section
 from ..shipped import EXAMPLE_MAP
 from ..spec.errors import ConfigError
@@ -122,10 +122,10 @@ def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, d
     base = base_lines(parameters, outline, Given(*(getattr(arguments, name) for name in Given._fields)))
     readers = ("controller_server", "bt_navigator", "velocity_smoother")
     base.append(_named(parameters, "odometry", arguments.odometry, "odom", *(f"{node}.odom_topic" for node in readers)))
-    sensors = [Sensor("scans", topic) for topic in arguments.scan] + [
-        Sensor("clouds", topic) for topic in arguments.cloud
+    sensors = [Nav2Sensor("scans", topic) for topic in arguments.scan] + [
+        Nav2Sensor("clouds", topic) for topic in arguments.cloud
     ]
-    sensors = sensors or sensors_of(parameters) or [Sensor("scans", "scan", assumed("nothing names a sensor"))]
+    sensors = sensors or sensors_of(parameters) or [Nav2Sensor("scans", "scan", assumed("nothing names a sensor"))]
     frames = (f"{node}.robot_base_frame" for node in ("local_costmap", "global_costmap"))
     kind = "geometry_msgs/msg/Twist" + "Stamped" * chain.is_stamped
     by_distribution = f"as on {distribution.capitalize()}"
@@ -171,7 +171,7 @@ def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, d
     )
 
 
-def _simulation(base: list[Line], sensors: list[Sensor], reach: float) -> list[Line]:
+def _simulation(base: list[Line], sensors: list[Nav2Sensor], reach: float) -> list[Line]:
     speed = next(line.value for line in base if line.key == "  max")
     nominal = {"vx" if base[0].value == "omnidirectional" else "v": speed, "w": f"{round(0.4 * speed, 3):g}*sin(0.5*t)"}
     cameras = {

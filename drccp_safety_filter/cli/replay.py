@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..logs.bags import BagOptions
 from ..logs.replay import replay
 from ..result import Status
@@ -28,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    core = Core.load(arguments.file, **overrides(arguments))
-    spec = core.spec
+    program = Program.load(arguments.file, **overrides(arguments))
+    spec = program.spec
     plot, table = outputs(arguments, [*spec.files, arguments.bag])
     with progress() as bars:
         task = bars.add_task("replaying", total=1)
         options = BagOptions(**bag_options(arguments))
-        ticks, warnings = replay(core, arguments.bag, options, lambda share: bars.update(task, completed=share))
+        ticks, warnings = replay(program, arguments.bag, options, lambda share: bars.update(task, completed=share))
 
     shares = [
         (status, f"{np.sum(ticks.statuses == status.value):,}", f"{ticks.share(status.value):.1%}") for status in Status

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..lint.advice import advice
 from ..lint.wiring import check_sources
 from ..logs.csv_log import read_csv_log
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--truth",
         action="append",
         metavar="NAME=VALUE,...",
-        help="true weights; or one number for each, as in --truth=-1,0,2",
+        help="true perturbations; or one number for each, as in --truth=-1,0,2",
     )
     add("--initial", action="append", metavar="NAME=VALUE,...", help="initial states")
     add(
@@ -90,9 +90,9 @@ def run(arguments: argparse.Namespace) -> int:
             on_step = partial(
                 lambda task, time: bars.update(task, completed=time), bars.add_task(label, total=simulation.duration)
             )
-            rng, core = np.random.default_rng(arguments.seed), Core(variant, model)
+            rng, program = np.random.default_rng(arguments.seed), Program(variant, model)
             runs[label] = run_closed_loop(
-                core, simulation, rng, label == UNFILTERED, recorded=recorded, on_step=on_step
+                program, simulation, rng, label == UNFILTERED, recorded=recorded, on_step=on_step
             )
 
     _show(spec, simulation, world, runs)
@@ -104,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in dict.fromkeys(warning for each in runs.values() for warning in each.warnings):
         warn(warning)
     for label, each in runs.items():
-        for finding in each.watched.report() if each.watched else ():
+        for finding in each.trace.report() if each.trace else ():
             warn(f"{label}: {finding}")
     plot_runs(spec, runs, plot, world.map, simulation.pose)
     write_runs(spec, runs, table)

@@ -54,6 +54,7 @@ def reaches(problem: Problem) -> np.ndarray:
 
 @allocating
 def new_ambiguity(kind: int, l1: bool, samples: np.ndarray, geometry: np.ndarray) -> Ambiguity:
+    """`samples` is (parameters, N), and `geometry` (3 + parameters, parameters), as `pack_ambiguity` gives them."""
     width, count = samples.shape
     order = np.empty(count, np.uint32)
     for i in range(count):

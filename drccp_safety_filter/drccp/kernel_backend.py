@@ -21,6 +21,9 @@ class FastBackend:
     """`solve(rows, nominal, command, binding)` fills the last two and returns the outcome.
 
     While `halt[0]` is set, from any thread, solving gives up and checking raises Halted. Widened copies share it.
+
+    `rows` is (1 + inputs, 1 + parameters, R), where [:, :, r] is a row's M. `nominal` and `command` are (inputs,), in
+    the file's units. `owners` is (R,), with the condition of each row.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -35,16 +38,16 @@ class FastBackend:
         self._add_envelopes(width)
 
         self.units = np.minimum(np.maximum(np.abs(problem.lower), np.abs(problem.upper)), 1.0)
-        inputs = np.array([problem.lower, problem.upper, np.sqrt(problem.weights), 1e-3 * self.units])
+        inputs = np.array([problem.lower, problem.upper, np.sqrt(problem.input_costs), 1e-3 * self.units])
         if problem.couplings:
             inputs = np.vstack([inputs, problem.couplings.centre, problem.couplings.about_centre])
-        self._unknowns, self._program = unknowns, (inputs, goals, _CUTS_PER_UNKNOWN * unknowns)
+        self._unknowns, self._inputs_and_limits = unknowns, (inputs, goals, _CUTS_PER_UNKNOWN * unknowns)
         self._bind(conditions)
 
     def _bind(self, conditions: np.ndarray) -> None:
         self._conditions = conditions
         self.solve = partial(
-            entry_points().solve, self.halt, *self._ambiguity, conditions, self._fixed_rows, *self._program
+            entry_points().solve, self.halt, *self._ambiguity, conditions, self._fixed_rows, *self._inputs_and_limits
         )
         parts = conditions[:, ENVELOPE:].reshape(len(conditions), 4, self._ambiguity[2].shape[0])
         centres, halves, self.widenings = parts[:, 0], parts[:, 1], parts[:, 2:]
@@ -52,7 +55,7 @@ class FastBackend:
         self.extremes = np.array([(centres - halves).min(axis=0), (centres + halves).max(axis=0)])
         self._middle, self._halves = middle, halves = self.extremes.mean(axis=0), np.ptp(self.extremes, axis=0) / 2
         steps = np.diag(halves)[halves > 0]
-        # The middle of that box, then each weight at its top and at its bottom.
+        # The middle of that box, then each parameter at its top and at its bottom.
         self.trials = np.array([middle, *(middle + side * step for step in steps for side in (1, -1))])
 
     def widened(self, widening: np.ndarray) -> "FastBackend":
@@ -63,7 +66,7 @@ class FastBackend:
         return wider
 
     def reaches_along(self, directions: np.ndarray) -> np.ndarray:
-        """ρ of each row, for the barrier that allows least."""
+        """ρ of each row of `directions` (N, parameters), for the barrier that allows least."""
         settings = self._conditions[self._goals :, [REACH, TAIL]]
         rows = np.vstack([np.zeros(len(directions)), directions.T])[None].copy()
         owners = self._goals + np.unique(settings, axis=0, return_index=True)[1]
@@ -72,7 +75,7 @@ class FastBackend:
     def solve_with(
         self, rows: np.ndarray, extra: np.ndarray, owners: np.ndarray, nominal: np.ndarray
     ) -> tuple[int, np.ndarray, np.ndarray]:
-        """The outcome, command and binding under more rows, each as uncertain as the condition that owns it.
+        """The outcome, command and binding under `extra` rows, each as uncertain as the condition that owns it.
 
         In the binding, the extra rows follow the others.
         """
@@ -80,7 +83,7 @@ class FastBackend:
         conditions = np.concatenate([self._conditions[:fixed], self._conditions[owners], self._conditions[fixed:]])
         joined = np.ascontiguousarray(np.concatenate([rows[:, :, :fixed], extra, rows[:, :, fixed:]], axis=2))
         command, binding = np.empty(len(nominal)), np.full(self._unknowns, -1)
-        arguments = (self.halt, *self._ambiguity, conditions, fixed + count, *self._program)
+        arguments = (self.halt, *self._ambiguity, conditions, fixed + count, *self._inputs_and_limits)
         outcome = entry_points().solve(*arguments, joined, nominal, command, binding)
         shifts = np.where(binding < fixed + count, rows.shape[2] - fixed, -count)
         return outcome, command, binding + shifts * (binding >= fixed)

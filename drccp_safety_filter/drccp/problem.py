@@ -27,7 +27,7 @@ class Problem:
 
     lower: np.ndarray
     upper: np.ndarray
-    weights: np.ndarray
+    input_costs: np.ndarray
     formulation: str
     metric: str
     samples: np.ndarray
@@ -40,6 +40,7 @@ class Problem:
     couplings: Couplings | None = None
 
     def allowed(self, command: np.ndarray) -> np.ndarray:
+        """A `command` (inputs,), brought within all limits."""
         return within(command, self.lower, self.upper, self.couplings)
 
     @property
@@ -48,7 +49,7 @@ class Problem:
         return uses_support and self.support is not None and not self.support.is_box
 
     @property
-    def expected_weights(self) -> np.ndarray:
+    def expected_parameters(self) -> np.ndarray:
         """The perturbations under which the robot's motion is predicted."""
         if "samples" in NEEDS[self.formulation]:
             return self.samples.mean(axis=0)
@@ -76,7 +77,7 @@ def problem_of(spec: FilterSpec, conditions: Sequence[Condition]) -> Problem:
     return Problem(
         lower=np.array([each.min for each in inputs]),
         upper=np.array([each.max for each in inputs]),
-        weights=np.array([each.weight for each in inputs]),
+        input_costs=np.array([each.weight for each in inputs]),
         formulation=uncertainty.formulation,
         metric=uncertainty.metric,
         samples=uncertainty.samples.values if uncertainty.samples else np.zeros((1, len(spec.perturbations))),
@@ -86,7 +87,7 @@ def problem_of(spec: FilterSpec, conditions: Sequence[Condition]) -> Problem:
         risks=np.array([spec.setting(each, "risk") or 1.0 for each in constraints]),
         penalties=np.array([each.penalty for each in constraints if isinstance(each, Goal)]),
         fixed_rows=sum(not condition.per_point for condition in conditions),
-        may_be_widened=spec.adapts_weights,
+        may_be_widened=spec.adapts_parameters,
         couplings=None
         if spec.intervention == "slow"
         else spec.couplings,  # that solves for shares, and keeps them itself

@@ -30,12 +30,16 @@ MARGIN = "margin"  # the tunable value that a base keeps clear
 _STATUSES = (Status.PASSED, Status.MODIFIED, Status.RELAXED)  # by outcome
 
 
-class Core:
-    """Takes float arrays of the right shapes, and checks only their values."""
+class Program:
+    """It takes float arrays of the right shapes, in the file's units, and checks only their values.
+
+    `state` is (states,); `nominal` and `command` are (inputs,); `points` is (N, point width), in the frame of the
+    points.
+    """
 
     def __init__(self, spec: FilterSpec, model: Model, backend: str | None = None) -> None:
         self.spec, self.model = spec, model
-        self._plain: Core | None = None
+        self._unadapted: Program | None = None
         try:
             self.requested_backend = "fast" if backend is None else to_choice(backend, BACKENDS)
         except ValueError as error:
@@ -43,43 +47,45 @@ class Core:
         self.problem = problem_of(spec, model.conditions)
         self.fast = FastBackend(self.problem)
         self.cvxpy: CvxpyBackend | None = None
-        self.hand_over: Callable[..., int] = self._solve_with_cvxpy  # a node gives it a deadline
+        self.cvxpy_solver: Callable[..., int] = self._solve_with_cvxpy  # a node gives it a deadline
         self.is_fast = self.requested_backend == "fast" and not self.problem.on_general_polytope
         self.backend = "fast" if self.is_fast else "cvxpy"
-        self.expected_weights = self.problem.expected_weights
+        self.expected_parameters = self.problem.expected_parameters
         self.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
         self.fallback = spec.rest_at("fallback", np.full(len(spec.states), np.nan))  # NaN where it reads the state
         self.no_points = np.empty((0, spec.point_width))
         self.footprint = footprint_of(spec.body)
-        self.tuned = self.tuned_for(self.footprint)
-        self._fill_rows = model.row_filler(self.tuned)
+        self.tunables = self.tunables_for(self.footprint)
+        self._fill_rows = model.row_filler(self.tunables)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
         self._barriers = tuple(spec.barriers)
         self._unknowns = len(spec.inputs) + len(spec.goals)
         self._row_names = RowNames(tuple(each.name for each in model.conditions), len(spec.goals), model.fixed_rows)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], backend: str | None = None, **overrides: Any) -> "Core":
+    def load(cls, path: str | os.PathLike[str], backend: str | None = None, **overrides: Any) -> "Program":
         spec = load_spec(path, **overrides)
-        core = cls(spec, Model(spec), backend)
-        if not core.is_fast:
-            core.prepare_cvxpy()
-        return core
+        program = cls(spec, Model(spec), backend)
+        if not program.is_fast:
+            program.prepare_cvxpy()
+        return program
 
     @property
-    def plain(self) -> "Core":
+    def unadapted(self) -> "Program":
         """The filter as its file gives it, before any widening."""
-        return self._plain or self
+        return self._unadapted or self
 
-    def tuned_for(self, footprint: np.ndarray, margin: float | None = None) -> np.ndarray:
-        """What the barriers read as data: the tunable values, with another margin if one is given; the footprint."""
+    def tunables_for(self, footprint: np.ndarray, margin: float | None = None) -> np.ndarray:
+        """What the barriers read as data: the tunable values, with another margin in metres if one is given; and then
+        the `footprint`, as `model/footprint.py` has it.
+        """
         values = self.spec.tunable if margin is None else self.spec.tunable | {MARGIN: margin}
         return np.concatenate([list(values.values()), footprint])
 
-    def widened(self, widening: np.ndarray) -> "Core":
-        """A copy whose barriers allow for each weight to be further below, and above, by so much."""
+    def widened(self, widening: np.ndarray) -> "Program":
+        """A copy whose barriers allow for more. `widening` is (2, parameters): how far below, ≤ 0, and above."""
         wider = copy(self)
-        wider._plain, wider.fast = self, self.fast.widened(widening)
+        wider._unadapted, wider.fast = self, self.fast.widened(widening)
         return wider
 
     def filter(
@@ -87,10 +93,10 @@ class Core:
         state: np.ndarray,
         nominal: np.ndarray,
         points: np.ndarray,
-        tuned: np.ndarray | None = None,
+        tunables: np.ndarray | None = None,
         least_share: float = LEAST_SHARE,
     ) -> FilterResult:
-        """`tuned` takes the place of the file's tunable values and footprint. `least_share` is as in `Slowing`."""
+        """`tunables` takes the place of the file's tunable values and footprint. `least_share` is as in `Slowing`."""
         model = self.model
         if len(points) > model.most_points:
             return self.fall_back(
@@ -98,9 +104,11 @@ class Core:
             )
 
         rows = model.empty_rows(len(points))
-        levels = np.empty(len(self._barriers))
-        finite = (self._fill_rows if tuned is None else model.row_filler(tuned))(state, points, rows, levels)
-        barriers = dict(zip(self._barriers, levels.tolist()))  # noqa: B905 (the lengths are equal, and this is hot)
+        barrier_values = np.empty(len(self._barriers))
+        finite = (self._fill_rows if tunables is None else model.row_filler(tunables))(
+            state, points, rows, barrier_values
+        )
+        barriers = dict(zip(self._barriers, barrier_values.tolist()))  # noqa: B905 (the lengths are equal, and this is hot)
         if not finite:
             return self.fall_back(self._what_is_not_finite(state, points), barriers, state)
 
@@ -110,8 +118,10 @@ class Core:
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():
                 return self.fall_back("the nominal command is not finite", barriers, state)
-            hand_over = self._as_the_file_allows(lambda *arguments: self.hand_over(*arguments, self.fast), least_share)
-            backend, outcome = "cvxpy", hand_over(rows, nominal, command, binding)
+            cvxpy_worker = self._as_the_file_allows(
+                lambda *arguments: self.cvxpy_solver(*arguments, self.fast), least_share
+            )
+            backend, outcome = "cvxpy", cvxpy_worker(rows, nominal, command, binding)
         if outcome == UNSOLVED:
             return self.fall_back("no back end gave a checked answer", barriers, state)
         if (couplings := self.problem.couplings) and not couplings.hold_at(command):  # by rounding
@@ -123,6 +133,7 @@ class Core:
         return self._slowing.within_limits(nominal)[0] if self._slowing else self.problem.allowed(nominal)
 
     def rows_at(self, state: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(1 + inputs, 1 + parameters, rows): each row's matrix M."""
         rows = self.model.empty_rows(len(points))
         self._fill_rows(state, points, rows, np.empty(len(self._barriers)))
         return rows
@@ -136,6 +147,7 @@ class Core:
     def fall_back(
         self, reason: str, barriers: dict[str, float] | None = None, state: np.ndarray | None = None
     ) -> FilterResult:
+        """The file's `fallback`, as a result. Where that reads the state and none is given, it is NaN."""
         barriers = barriers or dict.fromkeys(self._barriers, math.nan)
         command = self.fallback.copy() if state is None else self.fallback_at(state)
         return FilterResult(command, Status.FALLBACK, barriers, None, reason, None, None, self.no_points)

@@ -21,6 +21,8 @@ _ROUNDING = 1e-6  # of ḣ, or else the side of a body would seem to near a wall
 
 
 class Slowing:
+    """Its `rows`, `nominal`, `command` and `binding` are as `FastBackend` takes them."""
+
     def __init__(self, spec: FilterSpec, problem: Problem) -> None:
         self._lower, self._upper, self._limits = problem.lower, problem.upper, list(spec.inputs.values())
         self._steered, self._couplings = spec.steered, spec.couplings

@@ -17,7 +17,7 @@ def velocity_error_bound(problem: Problem, people: People | None) -> float:
     """In metres a second: the largest ρ(a) over unit vectors a. The support is the smallest box around the samples."""
     if people is None:
         return 0.0
-    samples = people.paces().values
+    samples = people.velocity_errors().values
     samples = np.repeat(samples, 2, axis=0) if len(samples) == 1 else samples  # for a covariance
     settings = {"radii": np.array([people.radius]), "risks": np.array([people.risk]), "penalties": np.empty(0)}
     support = box(samples.min(axis=0), samples.max(axis=0))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..drccp.program import Core
-from ..model.actuator_bounds import HIGH, LOW, STEERED_BY, STEP, enveloper
+from ..drccp.program import Program
+from ..model.actuator_bounds import HIGH, LOW, STEERED_BY, STEP, bounds_kernel
 from ..model.actuator_limits import actuator_limits
 from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles
-from ..sources.hub import Senses
-from .predictor import Estimator
+from ..sources.hub import SourceHub
+from .predictor import Predictor
 
 _BASIS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 _TAKEN_OVER_FOR = 1.0  # seconds, beyond the age of any scan that counts
@@ -20,19 +20,22 @@ def _taken_back(points: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return (points - basis[0]) @ (np.array([[yy, -xy], [-yx, xx]]) / (xx * yy - xy * yx))
 
 
-class Following:
-    """An `angle` is a car's steering angle, or None where it is not given or not known."""
+class ActuatorEstimator:
+    """A `command` is (inputs,), in the file's units, and times are in seconds.
 
-    def __init__(self, core: Core, senses: Senses, estimator: Estimator) -> None:
-        spec = core.spec
-        self._senses, self._estimator, self.steered = senses, estimator, spec.steered
+    An `angle` is a car's steering angle in radians, or None where it is not given or not known.
+    """
+
+    def __init__(self, program: Program, sources: SourceHub, predictor: Predictor) -> None:
+        spec = program.spec
+        self._sources, self._predictor, self.steered = sources, predictor, spec.steered
         self._delay, self._sends_angle = spec.delay, spec.wiring.command.steering_angle
-        self.drive = actuator_limits(core.model)
-        self.weakened: np.ndarray | None = None  # in place of `drive`
-        self._lookback = senses.timeline.horizon / 2 if senses.states else 0.0
-        self.history = estimator.history
+        self.limits = actuator_limits(program.model)
+        self.weakened: np.ndarray | None = None  # in place of `limits`
+        self._lookback = sources.measurements.horizon / 2 if sources.states else 0.0
+        self.history = predictor.history
         self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
-        self._envelope, self._ranges = enveloper(), np.array(spec.ranges)
+        self._bounds, self._ranges = bounds_kernel(), np.array(spec.ranges)
         self.angle: float | None = None
 
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> None:
@@ -51,51 +54,59 @@ class Following:
     def allow_any_speed(self, now: float) -> None:
         """Something else has been driving, and nothing measures how fast. That holds until the next command acts."""
         times = np.arange(now + self._delay - 1e-3, now - _TAKEN_OVER_FOR, -STEP / 4)[::-1]
-        ranges = np.where(self.drive[:, STEERED_BY] < 0, self._ranges, np.nan)
+        ranges = np.where(self.limits[:, STEERED_BY] < 0, self._ranges, np.nan)
         possibilities = np.tile(np.hstack([np.full_like(ranges, np.nan), ranges]), (len(times), 1))
         self._unmeasured = np.column_stack([times.repeat(2), possibilities])
 
     def let_go(self, now: float) -> None:
         """Something else may steer from now on."""
         self.angle = None
-        self.history.add(now + self._delay, self.as_followed(np.zeros(len(self.drive)), None))
+        self.history.add(now + self._delay, self.as_followed(np.zeros(len(self.limits)), None))
 
-    def estimate(self, now: float, core: Core) -> tuple[Estimate, Motion]:
+    def estimate(self, now: float, program: Program) -> tuple[Estimate, Motion]:
         """The estimate is for when the next command acts, midway between the inputs' bounds. Raises Unknown.
 
         The motion begins at the oldest measurement, so that all that may have happened since is allowed for.
         """
-        estimator, end, weights = self._estimator, now + self._delay, core.expected_weights
-        clouds = estimator.clouds(now)
-        start = estimator.oldest_measurement(now, clouds)
+        predictor, end, parameters = self._predictor, now + self._delay, program.expected_parameters
+        clouds = predictor.clouds(now)
+        start = predictor.oldest_measurement(now, clouds)
         actuators, means = [], []
         # Wider bounds give other trajectories, not only more. So the file's own rates are followed too.
-        for limits in (self.drive,) if self.weakened is None else (self.weakened, self.drive):
-            envelope = self._envelope(limits, *self._followed(), start - self._lookback, start, end)
-            edges, areas, middles, bounds, durations = envelope
-            actuators.append(ActuatorState(limits, durations, areas[len(areas) - len(durations) :], bounds))
+        for limits in (self.limits,) if self.weakened is None else (self.weakened, self.limits):
+            computed = self._bounds(limits, *self._followed(), start - self._lookback, start, end)
+            edges, displacements, middles, bounds, durations = computed
+            actuators.append(
+                ActuatorState(limits, durations, displacements[len(displacements) - len(durations) :], bounds)
+            )
             means.append((edges, middles))
         if len(clouds) > 1 or (clouds and clouds[0][1] != start):
-            state, moved, flow = estimator.estimate_at(end, now, [*clouds, (_BASIS, start)], means[0], weights)
+            state, moved, vector_field = predictor.estimate_at(
+                end, now, [*clouds, (_BASIS, start)], means[0], parameters
+            )
             points = _taken_back(moved[: -len(_BASIS)], moved[-len(_BASIS) :])
         else:
-            state, moved, flow = estimator.estimate_at(end, now, clouds, means[0], weights)
+            state, moved, vector_field = predictor.estimate_at(end, now, clouds, means[0], parameters)
             points = clouds[0][0] if clouds else moved
-        obstacles = self._obstacles(points, start, core.velocity_error_bound)
-        first_state = estimator.state_before(start)[1].copy() if self._senses.states else state
-        return Estimate(state, moved[: len(obstacles.static)], flow), Motion(first_state, obstacles, tuple(actuators))
+        obstacles = self._obstacles(points, start, program.velocity_error_bound)
+        first_state = predictor.state_before(start)[1].copy() if self._sources.states else state
+        return Estimate(state, moved[: len(obstacles.static)], vector_field), Motion(
+            first_state, obstacles, tuple(actuators)
+        )
 
     def _obstacles(self, points: np.ndarray, time: float, error_bound: float) -> Obstacles:
-        """From the estimator's points at this time: obstacles, the edge of the unseen, and two for each that moves."""
+        """From the predictor's points at this time: obstacles, the edge of unobserved space, and two for each that
+        moves.
+        """
         if not len(points):
             return Obstacles()
-        recalled, moving = self._senses.surroundings.recalled, NO_PEOPLE
-        if self._estimator.movers:
-            radii, ages = self._estimator.movers[0], time - self._estimator.movers[1]
+        remembered, moving = self._sources.local_map.remembered, NO_PEOPLE
+        if self._predictor.moving_obstacles:
+            radii, ages = self._predictor.moving_obstacles[0], time - self._predictor.moving_obstacles[1]
             points, pairs = points[: len(points) - 2 * len(radii)], points[len(points) - 2 * len(radii) :]
             velocities = pairs[1::2] - pairs[::2]
             moving = np.column_stack([pairs[::2] + ages[:, None] * velocities, velocities, radii + error_bound * ages])
-        return Obstacles(points, recalled.unseen if recalled else 0, moving, error_bound)
+        return Obstacles(points, remembered.unobserved if remembered else 0, moving, error_bound)
 
     def inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the inputs from each on: midway between their bounds, then with each in turn at one of them.
@@ -103,21 +114,21 @@ class Following:
         For a speed that is the high one, so its error only grows. The last input is taken for a turn, and is at its
         quickest: its error undoes itself when the turn ends, or else no turn would leave anything in place.
         """
-        drive = self.drive if self.weakened is None else self.weakened
-        edges, areas, *_ = self._envelope(drive, *self._followed(), start, end + 1e-6, end + 1e-6)
+        limits = self.limits if self.weakened is None else self.weakened
+        edges, displacements, *_ = self._bounds(limits, *self._followed(), start, end + 1e-6, end + 1e-6)
         (times, commands), spans = self.history.arrays(), np.diff(edges)
-        means, sent = areas / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
+        means, sent = displacements / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
         middles = means.mean(axis=1)
         quickest = means[:, HIGH].copy()
         quickest[:, -1] = np.where(sent[:, -1] >= middles[:, -1], means[:, HIGH, -1], means[:, LOW, -1])
-        inputs = middles + np.eye(len(self.drive) + 1, len(self.drive), -1)[:, None] * (quickest - middles)
+        inputs = middles + np.eye(len(self.limits) + 1, len(self.limits), -1)[:, None] * (quickest - middles)
         if self.steered:
             inputs[..., self.steered.turn] *= inputs[..., self.steered.speed]
         return edges[:-1], inputs
 
     def _followed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The commands' times, the commands, and what was measured of them."""
-        feedback = self._senses.feedback
+        feedback = self._sources.feedback
         return *self.history.arrays(), feedback.rows if feedback else self._unmeasured
 
     def angle_for(self, command: np.ndarray, angle: float | None) -> float | None:

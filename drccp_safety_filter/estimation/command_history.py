@@ -14,6 +14,8 @@ IDENTIFIED_OVER = 6.0  # seconds, at the most
 
 
 class CommandHistory:
+    """A `command`, and the `initial` one, are (inputs,). Times are in seconds."""
+
     def __init__(self, initial: np.ndarray, horizon: float) -> None:
         """`initial` is taken to act before anything is sent. Commands older than `horizon` are dropped."""
         self._initial, self._horizon = initial, horizon

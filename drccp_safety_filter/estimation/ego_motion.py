@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from ..drccp.program import Core
-from ..model.integrator import STATES, Flow, integrate, workspace
+from ..drccp.program import Program
+from ..model.integrator import STATES, VectorField, integrate, workspace
 from ..model.model import Model
 from ..model.poses import start_pose
 from ..native.jit import entry_point
@@ -14,8 +14,8 @@ from ..spec.filter_file import FilterSpec
 from .predictor import Inputs, Unknown
 
 
-class ByModel:
-    """Its errors are each weight at the edge of its worst cases, and each gradual input at one of its bounds.
+class ModelEgoMotion:
+    """Its errors are each parameter at the edge of its worst cases, and each gradual input at one of its bounds.
 
     The sources need it before the predictor exists, so it gets that as two functions: `state_before(time, now)`, and
     `inputs_between(start, end)`.
@@ -25,30 +25,35 @@ class ByModel:
         self,
         spec: FilterSpec,
         model: Model,
-        core: Callable[[], Core],
+        program: Callable[[], Program],
         state_before: Callable[[float, float], tuple[float, np.ndarray]],
         inputs_between: Callable[[float, float], Inputs],
     ) -> None:
-        self._core, self._state_before, self._inputs_between = core, state_before, inputs_between
+        self._program, self._state_before, self._inputs_between = program, state_before, inputs_between
         self.errors = len(spec.perturbations) + len(spec.inputs) * spec.plans_stops
         sensors = list(spec.wiring.sensors.values())
         if sensors and model.rows_per_point and model.points_are_affine:  # or else nothing asks
-            self._follow, self._flow = _follower(), model.flow(model.predicted, spec.names_given_by(sensors[0]))
+            self._follow, self._vector_field = (
+                _follower(),
+                model.vector_field(model.predicted, spec.names_given_by(sensors[0])),
+            )
 
     def is_resuming(self, now: float) -> bool:
         return False
 
     def between(self, start: float, end: float, now: float) -> np.ndarray | None:
-        core, earlier = self._core(), min(start, end)
-        since, state = earlier, np.zeros(len(core.spec.states))
-        if core.model.points_read_states:
+        program, earlier = self._program(), min(start, end)
+        since, state = earlier, np.zeros(len(program.spec.states))
+        if program.model.points_read_states:
             try:
                 since, state = self._state_before(earlier, now)
             except Unknown:
                 return None
         times, commands = self._inputs_between(since, max(start, end))
         maps = np.empty((1 + self.errors, 2, 3))
-        is_known = self._follow(self._flow, state, since, start, end, times, commands, core.fast.extremes, maps)
+        is_known = self._follow(
+            self._vector_field, state, since, start, end, times, commands, program.fast.extremes, maps
+        )
         return maps if is_known else None
 
 
@@ -59,7 +64,7 @@ def _follower() -> Callable[..., bool]:
 
 
 def _follow(
-    flow: Flow,
+    vector_field: VectorField,
     state: np.ndarray,
     since: float,
     start: float,
@@ -69,18 +74,20 @@ def _follow(
     extremes: np.ndarray,
     maps: np.ndarray,
 ) -> bool:
-    """Fill the maps: under the first commands, with each weight's error in turn; then under each of the others."""
-    first, count, earlier = flow[STATES], extremes.shape[1], min(start, end)
-    values, weights = np.empty(first + 6), np.empty(count)
+    """Fill the maps: under the first commands, with each parameter's error in turn; then under each of the others."""
+    first, count, earlier = vector_field[STATES], extremes.shape[1], min(start, end)
+    values, parameters = np.empty(first + 6), np.empty(count)
     work = workspace(values)
     for trial in range(len(maps)):
         for i in range(count):
-            weights[i] = extremes[1, i] if i == trial - 1 else (extremes[0, i] + extremes[1, i]) / 2
+            parameters[i] = extremes[1, i] if i == trial - 1 else (extremes[0, i] + extremes[1, i]) / 2
         inputs = commands[max(trial - count, 0)]
         start_pose(state, values)
-        is_known = integrate(flow, values, since, earlier, times, inputs, weights, work)
+        is_known = integrate(vector_field, values, since, earlier, times, inputs, parameters, work)
         start_pose(values[:first], values)
-        if not (is_known and integrate(flow, values, earlier, max(start, end), times, inputs, weights, work)):
+        if not (
+            is_known and integrate(vector_field, values, earlier, max(start, end), times, inputs, parameters, work)
+        ):
             return False
         x, y = values[first], values[first + 1]
         xx, xy, yx, yy = values[first + 2] - x, values[first + 3] - y, values[first + 4] - x, values[first + 5] - y

@@ -1,4 +1,4 @@
-"""Compiled: from a settled row of the timeline, through every later measurement, to a given time."""
+"""Compiled: from a settled row of the measurement buffer, through every later measurement, to a given time."""
 
 import math
 from collections.abc import Callable
@@ -6,19 +6,19 @@ from functools import cache
 
 import numpy as np
 
-from ..model.integrator import STATES, Flow, integrate, last_at_or_before, load, unload, workspace
+from ..model.integrator import STATES, VectorField, integrate, last_at_or_before, load, unload, workspace
 from ..native.jit import entry_point
 
 
 @cache
-def catcher_up() -> Callable[..., bool]:
+def predictor_kernel() -> Callable[..., bool]:
     history, results = "f8[::1], f8[:, ::1]", "f8[::1], f8[:, ::1]"
     signature = f"b1(i8[::1], f8[:, ::1], i8, f8[:, ::1], f8, f8, {history}, f8[::1], {results})"
-    return entry_point(_catch_up, signature)
+    return entry_point(_predict, signature)
 
 
-def _catch_up(
-    flow: Flow,
+def _predict(
+    vector_field: VectorField,
     rows: np.ndarray,
     settled: int,
     points: np.ndarray,
@@ -26,22 +26,22 @@ def _catch_up(
     end: float,
     times: np.ndarray,
     commands: np.ndarray,
-    weights: np.ndarray,
+    parameters: np.ndarray,
     state: np.ndarray,
     moved: np.ndarray,
 ) -> bool:
     """Fill the last two, and the rows' estimates. The points join at the time when they were `seen`."""
-    count = flow[STATES]
+    count = vector_field[STATES]
     first = last_at_or_before(rows[:settled, 0], seen)
-    values = load(flow, rows[first, 1 + count :], points)
+    values = load(vector_field, rows[first, 1 + count :], points)
     states = values[:count]
     work, work_on_states = workspace(values), workspace(states)
     for row in range(first + 1, len(rows) + 1):
         start, until = rows[row - 1, 0], rows[row, 0] if row < len(rows) else end
         joining = min(max(seen, start), until)
-        if not integrate(flow, states, start, joining, times, commands, weights, work_on_states):
+        if not integrate(vector_field, states, start, joining, times, commands, parameters, work_on_states):
             return False
-        if not integrate(flow, values, joining, until, times, commands, weights, work):
+        if not integrate(vector_field, values, joining, until, times, commands, parameters, work):
             return False
         for i in range(count if row < len(rows) else 0):
             if not math.isnan(rows[row, 1 + i]):
@@ -49,5 +49,5 @@ def _catch_up(
             rows[row, 1 + count + i] = values[i]
     for i in range(count):
         state[i] = values[i]
-    unload(flow, values, points, moved)
+    unload(vector_field, values, points, moved)
     return True

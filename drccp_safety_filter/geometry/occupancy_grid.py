@@ -20,11 +20,15 @@ class Shape(Protocol):
     @property
     def outline(self) -> np.ndarray: ...
 
-    def distances(self, points: np.ndarray) -> np.ndarray: ...
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """From `points` (..., 2), in metres in the robot's frame, to the outline."""
 
 
-class OccupancyMap:
-    """`occupied[row, column]`, with row 0 at the lowest y. Unknown cells, and all beyond the edge, are free."""
+class OccupancyGrid:
+    """`occupied[row, column]`, with row 0 at the lowest y. Unknown cells, and all beyond the edge, are free.
+
+    Places are in metres in the map's frame, and angles in radians.
+    """
 
     def __init__(self, occupied: np.ndarray, resolution: float, origin: np.ndarray) -> None:
         """`resolution` is a cell's side, and `origin` (2,) the map's lowest x and y, in metres."""
@@ -37,14 +41,14 @@ class OccupancyMap:
         return self.origin[0], right, self.origin[1], top
 
     def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
-        """The distance to the first occupied cell along each heading; inf beyond `furthest`."""
+        """The distance to the first occupied cell along each of the `headings` (N,); inf beyond `furthest`."""
         distances = np.empty(len(headings))
         column, row = (np.array([x, y]) - self.origin) / self.resolution
         _compiled_cast()(self.occupied, column, row, headings, furthest / self.resolution, distances)
         return distances * self.resolution
 
     def clearance(self, positions: np.ndarray) -> np.ndarray:
-        """The distance from each (x, y) to the nearest edge of an occupied cell."""
+        """The distance from each of the `positions` (N, 2) to the nearest edge of an occupied cell."""
         if not self._cells.n:
             return np.full(len(positions), math.inf)
         # The nearest edge belongs to one of the nearest centres, though not always to the very nearest.
@@ -53,7 +57,10 @@ class OccupancyMap:
         return np.linalg.norm(np.maximum(gaps, 0.0), axis=2).min(axis=1)
 
     def gaps(self, body: Shape, poses: np.ndarray) -> np.ndarray:
-        """Between the body and the nearest occupied cell, at each x, y and heading. At 0 or less they touch."""
+        """Between the body and the nearest occupied cell, at `poses` (N, 3): x, y and heading.
+
+        At 0 or less they touch.
+        """
         gaps = self.clearance(poses[:, :2]) - (body.radius or 0)
         if body.radius or not self._cells.n:
             return gaps

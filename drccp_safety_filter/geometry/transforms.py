@@ -8,7 +8,7 @@ import numpy as np
 Numbers = tuple[float, ...]  # a translation in metres, then a quaternion as x, y, z and w
 
 
-class Path(NamedTuple):
+class FramePose(NamedTuple):
     """Of a frame, in the robot's."""
 
     pose: np.ndarray  # (4, 4)
@@ -17,6 +17,7 @@ class Path(NamedTuple):
 
 
 def pose_matrix(numbers: Numbers | np.ndarray) -> np.ndarray:
+    """(4, 4), from seven `numbers`: a translation, and a quaternion as x, y, z and w."""
     *place, x, y, z, w = numbers
     s = 2 / (x * x + y * y + z * z + w * w)
     return np.array(
@@ -30,6 +31,6 @@ def pose_matrix(numbers: Numbers | np.ndarray) -> np.ndarray:
 
 
 def difference(pose: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-    """Their distance in the plane, and the angle between them."""
+    """Between `pose` and `other`, each (4, 4): their distance in the plane in metres, and the angle in radians."""
     cosine = ((pose[:3, :3] * other[:3, :3]).sum() - 1) / 2
     return math.hypot(*(pose - other)[:2, 3]), math.acos(min(max(cosine, -1.0), 1.0))

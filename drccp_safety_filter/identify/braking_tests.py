@@ -62,7 +62,7 @@ def _longest_run(flags: np.ndarray, offset: int) -> slice:
 
 
 def slowing(times: np.ndarray, sizes: np.ndarray, noise: float) -> tuple[float, float]:
-    """How fast they fall, by least squares, and the margin of that."""
+    """How fast the speeds `sizes` (N,) fall over `times` (N,) in seconds, by least squares; and the margin of that."""
     centred, rest = times - times.mean(), sizes - sizes.mean()
     slope = float(centred @ rest / (centred @ centred))
     rest = rest - slope * centred

@@ -25,14 +25,14 @@ class Equation:
 
     state: str
     reads: tuple[str, ...]
-    weights: frozenset[str]
+    parameters: frozenset[str]
     terms: Callable[..., list[np.ndarray]]
 
 
 def equations_of(dynamics: Dynamics, available: Collection[str]) -> tuple[list[Equation], dict[str, list[str]]]:
     """Those that hold a perturbation and have their signals; and for each of the others, what it lacks."""
     spec = dynamics.spec
-    weights = [dynamics.symbols[name] for name in spec.perturbations]
+    parameters = [dynamics.symbols[name] for name in spec.perturbations]
     equations, lacking = [], {}
     for state in spec.states:
         rate = dynamics.rates[state]
@@ -43,7 +43,10 @@ def equations_of(dynamics: Dynamics, available: Collection[str]) -> tuple[list[E
         if missing := [name for name in dict.fromkeys((state, *reads)) if name not in available]:
             lacking[state] = missing
             continue
-        terms = [rate.xreplace(dict.fromkeys(weights, sympy.S.Zero)), *(rate.diff(weight) for weight in weights)]
+        terms = [
+            rate.xreplace(dict.fromkeys(parameters, sympy.S.Zero)),
+            *(rate.diff(parameter) for parameter in parameters),
+        ]
         function = sympy.lambdify([dynamics.symbols[name] for name in reads], terms, [_KINKS, "numpy"], cse=True)
         equations.append(Equation(state, reads, names.intersection(spec.perturbations), function))
     return equations, lacking

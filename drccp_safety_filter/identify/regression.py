@@ -1,8 +1,11 @@
 """Least squares on the integrated dynamics, over blocks of time.
 
-Within a block, each state obeys  s(t) - ∫f = c + Σ ξⱼ∫Wⱼ  with a constant c of its own. Taking the block's mean
-from both sides removes c, and nothing noisy is ever differentiated. The normal equations of blocks add up,
-so a longer window is a sum.
+Within a block, each state obeys s(t) - ∫f = c + Σ ξⱼ∫Wⱼ with a constant c of its own. Taking the block's mean from both
+sides removes c, and nothing noisy is ever differentiated. The normal equations of blocks add up, so a longer window is
+a sum.
+
+`precision` (parameters,) is the standard error up to which each counts as determined. `noise` (equations,) is a
+standard deviation, in the unit of each state.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -15,7 +18,7 @@ from .signals import Signal
 
 FEWEST_VALUES = 3  # of a state in a block
 _GAP = 5  # spacings
-_PRIOR = 1e-6  # of 1/precision²: it keeps singular blocks solvable, and biases a determined weight by as little
+_PRIOR = 1e-6  # of 1/precision²: it keeps singular blocks solvable, and biases a determined parameter by as little
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +27,21 @@ class Blocks:
 
     starts: np.ndarray
     whole: np.ndarray
-    grams: np.ndarray  # XᵀX, with the left side as column 0 of X and the weights after it
+    grams: np.ndarray  # XᵀX, with the left side as column 0 of X and the parameters after it
     freedoms: np.ndarray
 
     def normal_equations(self, noise: np.ndarray) -> np.ndarray:
         """All equations together, each weighted by its noise."""
         return np.einsum("beij,e->bij", self.grams, noise**-2.0)
 
-    def squares(self, weights: np.ndarray) -> np.ndarray:
-        """Each equation's sum of squared residuals, under one row of weights a block."""
-        coefficients = np.column_stack([np.ones(len(weights)), -weights])
+    def squares(self, parameters: np.ndarray) -> np.ndarray:
+        """Each equation's sum of squared residuals, under `parameters` (blocks, parameters)."""
+        coefficients = np.column_stack([np.ones(len(parameters)), -parameters])
         return np.maximum(np.einsum("bi,beij,bj->be", coefficients, self.grams, coefficients), 0.0)
 
 
 def solve(normal: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weights and their covariance, for a stack of normal equations."""
+    """The parameters and their covariance, for `normal` equations (..., 1 + parameters, 1 + parameters)."""
     scale = np.outer(precision, precision)
     values, vectors = np.linalg.eigh(normal[..., 1:, 1:] * scale)
     # What is below rounding in the largest direction is no information.
@@ -51,14 +54,14 @@ def solve(normal: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def estimate_noise(blocks: Blocks, precision: np.ndarray) -> np.ndarray:
-    """Each equation's residual, as a root mean square, when every block has its own weights."""
+    """Each equation's residual, as a root mean square, when every block has its own parameters."""
     freedoms = np.maximum(blocks.freedoms.sum(axis=0), 1)
     # A log without noise still has the error of integrating it.
     floor = np.sqrt(np.einsum("beii,i->e", blocks.grams[:, :, 1:, 1:], precision**2) / freedoms) * 1e-3 + 1e-12
     noise = np.maximum(np.sqrt(blocks.grams[:, :, 0, 0].sum(axis=0) / freedoms), floor)
     for _ in range(3):
-        weights, _ = solve(blocks.normal_equations(noise), precision)
-        noise = np.maximum(np.sqrt(blocks.squares(weights).sum(axis=0) / freedoms), floor)
+        parameters, _ = solve(blocks.normal_equations(noise), precision)
+        noise = np.maximum(np.sqrt(blocks.squares(parameters).sum(axis=0) / freedoms), floor)
     return noise
 
 
@@ -70,7 +73,10 @@ def cut_into_blocks(
     delay: float,
     lead: float = 0.0,
 ) -> Blocks:
-    """Inputs are held, and act `delay` late. They must also be free of gaps for `lead` before each block."""
+    """Inputs are held, and act `delay` late. They must also be free of gaps for `lead` before each block.
+
+    `edges` (blocks + 1,) are the times between the blocks. All times are in seconds.
+    """
     whole = np.ones(len(edges) - 1, dtype=bool)
     for name in {name for equation in equations for name in (equation.state, *equation.reads)}:
         before = max(lead, delay) if name in inputs else 0.0
@@ -113,12 +119,14 @@ def integrated(
     ]
     with np.errstate(all="ignore"):
         terms = equation.terms(*arguments)
-        areas = np.zeros((len(terms), *np.broadcast_shapes(*map(np.shape, arguments), steps.shape)[:-1], len(grid)))
-        for area, term in zip(areas, terms, strict=True):
+        displacements = np.zeros(
+            (len(terms), *np.broadcast_shapes(*map(np.shape, arguments), steps.shape)[:-1], len(grid))
+        )
+        for area, term in zip(displacements, terms, strict=True):
             area[..., 1:] = term * steps
-    undefined = ~np.isfinite(areas.reshape(-1, len(grid)).sum(axis=0))
-    areas[..., undefined] = 0.0
-    columns = np.cumsum(areas, axis=-1, out=areas)[..., grid.searchsorted(state.times)]
+    undefined = ~np.isfinite(displacements.reshape(-1, len(grid)).sum(axis=0))
+    displacements[..., undefined] = 0.0
+    columns = np.cumsum(displacements, axis=-1, out=displacements)[..., grid.searchsorted(state.times)]
     columns[0] = state.values - columns[0]
     return columns, middles[undefined[1:]]
 

@@ -30,7 +30,7 @@ class Signal:
         return 1.21 * float(np.sort(bends)[len(bends) // 2]) if len(bends) else 0.0
 
     def held(self, times: np.ndarray) -> np.ndarray:
-        """The last value at or before each time, as a command acts."""
+        """The last value at or before each of the `times` (N,), in seconds, as a command acts."""
         return self.values[..., np.maximum(self.times.searchsorted(times, side="right") - 1, 0)]
 
     def between(self, start: float, end: float) -> "Signal":
@@ -64,7 +64,10 @@ class Log:
     columns: list[str] = field(default_factory=list)
 
     def add(self, name: str, times: np.ndarray, values: np.ndarray) -> None:
-        """Keeps what is usable, and notes what is not. Fewer than two values make no signal."""
+        """Keeps what is usable, and notes what is not. Fewer than two values make no signal.
+
+        `times` are in seconds, and they and the `values` are (N,).
+        """
         known = np.isfinite(times) & np.isfinite(values)
         times, values = times[known], values[known]
         if len(times) > 1 and np.mean(np.diff(times) < 0) > 0.5:  # newest first

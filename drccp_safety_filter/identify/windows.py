@@ -1,4 +1,4 @@
-"""Joining blocks into windows in which every weight is determined, and naming the weights that never are."""
+"""Joining blocks into windows in which every parameter is determined, and naming the parameters that never are."""
 
 from collections.abc import Sequence
 
@@ -24,18 +24,25 @@ def _spans(normal: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 class Windows:
-    """Every possible window of one log, with its weights and their standard errors."""
+    """Every possible window of one log, with its parameters and their standard errors.
+
+    `normal` is (blocks, 1 + parameters, 1 + parameters), and `whole` (blocks,) says which have no gap. `precision` is
+    as in `regression.py`.
+    """
 
     def __init__(self, normal: np.ndarray, whole: np.ndarray, precision: np.ndarray) -> None:
         spans = _spans(normal, whole)
-        self.weights, self._covariance = solve(spans, precision)
+        self.parameters, self._covariance = solve(spans, precision)
         self.errors = np.sqrt(np.einsum("...ii->...i", self._covariance))
         self.determined = self.errors <= precision
         self.excited = (np.einsum("...ii->...i", spans)[..., 1:] * precision**2 >= 1).any(axis=(0, 1))
         self._information = np.einsum("...ii->...i", spans[-1])[..., 1:]
 
     def chosen(self, wanted: np.ndarray) -> list[tuple[int, int]]:
-        """The first block and length of windows that do not overlap, each as short as determines the wanted."""
+        """The first block and length of windows that do not overlap, each as short as determines the `wanted`.
+
+        That picks among the parameters.
+        """
         enough = self.determined[..., wanted].all(axis=-1)
         lengths = np.where(enough.any(axis=0), enough.argmax(axis=0) + 1, 0)
         chosen, first = [], 0
@@ -45,16 +52,16 @@ class Windows:
             first += max(lengths[first], 1)
         return chosen
 
-    def confused_with(self, weight: int) -> list[int]:
-        """The weights whose errors move with this one's, in the window that excites it most."""
-        covariance = self._covariance[-1, self._information[:, weight].argmax()]
-        correlation = np.abs(covariance[weight]) / np.sqrt(covariance[weight, weight] * np.diag(covariance))
-        correlation[weight] = 0.0
+    def confused_with(self, parameter: int) -> list[int]:
+        """The parameters whose errors move with this one's, in the window that excites it most."""
+        covariance = self._covariance[-1, self._information[:, parameter].argmax()]
+        correlation = np.abs(covariance[parameter]) / np.sqrt(covariance[parameter, parameter] * np.diag(covariance))
+        correlation[parameter] = 0.0
         return np.flatnonzero(correlation >= min(_CORRELATED, max(correlation.max(), 1e-3))).tolist()
 
 
 def undetermined(logs: Sequence[Windows], names: Sequence[str], fitted: frozenset[str]) -> dict[str, str]:
-    """Each weight that no window of any log determines, with the reason."""
+    """Each parameter that no window of any log determines, with the reason."""
     reasons = {}
     for index, name in enumerate(names):
         if any(windows.determined[..., index].any() for windows in logs):

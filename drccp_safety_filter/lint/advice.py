@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..messages.observation import LONGEST_AGE
 from ..model.cbf_conditions import Condition
 from ..model.model import Model
 from ..model.nonsmooth import KINKS, Larger, Smaller
 from ..model.position_inputs import positions_of
-from ..sources.source import LONGEST_AGE
 from ..spec.filter_file import FilterSpec
 from ..spec.sections.inputs import RESTS
 from ..spec.sections.sensors import Cloud, Mount, Scan
@@ -44,9 +44,9 @@ def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
         yield "Without `odometry`, a base that sees only ahead cannot place what it remembers, and soon gets stuck."
     if spec.perturbations and spec.uncertainty.formulation == "deterministic":
         yield "The deterministic formulation takes every perturbation to be zero."
-    for feed in spec.ros.feeds if spec.ros else ():
-        if feed.timeout > LONGEST_AGE:
-            yield f"A message on {feed.topic} counts as fresh for {feed.timeout:g} seconds. Was that meant in ms?"
+    for source in spec.ros.topics_read if spec.ros else ():
+        if source.timeout > LONGEST_AGE:
+            yield f"A message on {source.topic} counts as fresh for {source.timeout:g} seconds. Was that meant in ms?"
     if spec.ros and spec.ros.nominal.topic.lstrip("/") == spec.ros.command.topic.lstrip("/"):
         yield "Without a namespace the nominal and the command topic are one, and the node will refuse to start."
     known = model.needed.union(*(source.fields for source in spec.wiring.state))

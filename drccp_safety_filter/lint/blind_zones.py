@@ -1,4 +1,7 @@
-"""Places that a lidar cannot see, though the barriers would let an obstacle come there."""
+"""Places that a lidar cannot see, though the barriers would let an obstacle come there.
+
+A `pose` is (4, 4): the sensor's frame in the robot's. Ranges are in metres.
+"""
 
 import numpy as np
 

@@ -21,7 +21,7 @@ class ViewCheck:
         self._spec, self._health = spec, health
         self._sources = [each.entry for each in health.sensors]
         self._is_covered, self._is_read = np.zeros((2, _SECTORS), dtype=bool)
-        self._looks: Counter[str] = Counter()
+        self._samples: Counter[str] = Counter()
         self._returns: Counter[str] = Counter()
         self._within: dict[str, list[np.ndarray]] = {}
 
@@ -37,12 +37,12 @@ class ViewCheck:
             self._is_covered[sectors] = True
             self._is_read[sectors[is_a_return | means_free(sensor.entry.free, ranges, message.range_max)]] = True
 
-    def look(self, now: float) -> None:
+    def sample(self, now: float) -> None:
         for key, source, *_ in self._health.sensors:
             if self._health.topic(key, now).problems:
                 continue
             points = self._health.returns_of(key, now)
-            self._looks[source.topic] += 1
+            self._samples[source.topic] += 1
             self._returns[source.topic] += len(points)
             if self._spec.body and len(points) and len(inside := points[self._spec.body.distances(points) < 0]):
                 self._within.setdefault(source.topic, []).append(inside)
@@ -50,7 +50,7 @@ class ViewCheck:
     def findings(self, are_faults: bool) -> Iterator[str]:
         """A blind side is no fault where memory makes up for it."""
         blind = 360 * np.mean(~self._is_covered)
-        has_only_scans = all(isinstance(source, Scan) and self._looks[source.topic] for source in self._sources)
+        has_only_scans = all(isinstance(source, Scan) and self._samples[source.topic] for source in self._sources)
         if self._sources and has_only_scans and blind >= _BLIND and are_faults != bool(self._spec.wiring.memory):
             effect = (
                 "Without `ros.memory`, that side counts as free" if are_faults else "What leaves the view is remembered"
@@ -61,9 +61,9 @@ class ViewCheck:
             yield f"no beam has a reading over {unread:.0f} degrees. If that means open space, set the scan's `free`"
         for source in self._sources if are_faults else ():
             topic, inside = source.topic, self._within.get(source.topic, [])
-            if isinstance(source, Scan) and self._looks[topic] and not self._returns[topic]:
+            if isinstance(source, Scan) and self._samples[topic] and not self._returns[topic]:
                 yield f"{topic} has had no return at all. Unless the robot stands in the open, the lidar is dead"
-            if len(inside) > self._looks[topic] / 2:
+            if len(inside) > self._samples[topic] / 2:
                 places = np.concatenate(inside)
                 x, y = (f"[{each.min() - 0.02:.2f}, {each.max() + 0.02:.2f}]" for each in places.T)
                 cause = f"{topic} sees the robot's own body, or the footprint is too large"

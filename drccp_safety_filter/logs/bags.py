@@ -40,7 +40,9 @@ class BagOptions:
 
     def check(self, ros: Wiring) -> None:
         topics = (
-            [feed.topic for feed in ros.feeds] + [lock.topic for lock in ros.locks] + [ros.command.topic, TF, TF_STATIC]
+            [source.topic for source in ros.topics_read]
+            + [lock.topic for lock in ros.locks]
+            + [ros.command.topic, TF, TF_STATIC]
         )
         for old in self.remap:
             if self.absolute(old) not in map(self.absolute, topics):

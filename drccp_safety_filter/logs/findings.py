@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..identify.signals import OnProgress
 from ..model.model import Model
 from ..runtime.pipeline import Pipeline
-from ..sim.monitor_trace import Watched
+from ..sim.monitor_trace import MonitorTrace
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
 from .bags import BagOptions, open_bag
@@ -23,11 +23,11 @@ def findings_in_bag(spec: FilterSpec, path: Path, options: BagOptions, on_progre
         if ros.nominal.type == ros.command.type:
             options = replace(options, remap={**options.remap, ros.nominal.topic: options.in_bag(ros.command.topic)})
         spec = spec.overridden(formulation="deterministic", adapt=False).model_copy(update={"people": None})
-        pipeline = Pipeline(Core(spec, Model(spec)), is_monitoring=True, identifies=False)
-        watched = Watched(pipeline.health)
+        pipeline = Pipeline(Program(spec, Model(spec)), is_monitoring=True, identifies=False)
+        trace = MonitorTrace(pipeline.health)
         try:
-            for _ in play(pipeline, bag, options, on_progress, needs_commands=False, watched=watched):
+            for _ in play(pipeline, bag, options, on_progress, needs_commands=False, trace=trace):
                 pass
         except ConfigError as error:
             return [f"The lidar was not held against the robot's motion: {error}"]
-    return watched.findings()
+    return trace.findings()

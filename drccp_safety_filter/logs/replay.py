@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..identify.signals import OnProgress
 from ..lint.blind_zones import on_sensor
 from ..lint.message_fields import check_channel, check_lock
@@ -19,9 +19,9 @@ from ..runtime.events import Idle, Message, Tick, Transforms
 from ..runtime.pipeline import Pipeline
 from ..runtime.topics import Role, Topic
 from ..sim.closed_loop import Run
-from ..sim.monitor_trace import Watched
+from ..sim.monitor_trace import MonitorTrace
 from ..spec.errors import config_error
-from ..spec.sections.ros import Lock, Source
+from ..spec.sections.ros import InputTopic, Lock
 from .bags import Bag, BagOptions, open_bag
 
 _MOST_FAULTS = 5
@@ -34,7 +34,7 @@ def play(
     options: BagOptions,
     on_progress: OnProgress,
     needs_commands: bool = True,
-    watched: Watched | None = None,
+    trace: MonitorTrace | None = None,
 ) -> Iterator[tuple[float, Decision | str]]:
     """Each decision, and why each discarded command was; with times from the first message."""
     topics = _topics_in_bag(pipeline, bag, options, needs_commands)
@@ -48,9 +48,9 @@ def play(
     def tick(now: float) -> Iterator[tuple[float, Decision]]:
         if decision := pipeline.handle(Tick(now)):
             yield now - start, decision
-        if watched:
+        if trace:
             pipeline.handle(Idle(now))
-            watched.note(now - start)
+            trace.note(now - start)
 
     for name, now, message in bag.messages({*topics, *trees}, on_progress):
         start = min(start, now) if name in leading else start
@@ -76,20 +76,20 @@ def _with_headers(message: Any) -> list[Any]:
     return [each for each in (message, *listed) if hasattr(each, "header")]
 
 
-def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, list[str]]:
+def replay(program: Program, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, list[str]]:
     """What the filter would have sent, with times from the first message; and what the node would have warned of.
 
     The robot obeyed the recorded nominal commands, so measurements are advanced through those.
     """
-    spec = core.spec
-    check_sources(spec, core.model)
-    pipeline = Pipeline(core, is_monitoring=True)
-    health, watched = pipeline.health, Watched(pipeline.health)
+    spec = program.spec
+    check_sources(spec, program.model)
+    pipeline = Pipeline(program, is_monitoring=True)
+    health, trace = pipeline.health, MonitorTrace(pipeline.health)
     rows: list[list[float]] = []
     statuses: list[str] = []
     faults: Counter[str] = Counter()
     with open_bag(path) as bag:
-        for time, event in play(pipeline, bag, options, on_progress, watched=watched):
+        for time, event in play(pipeline, bag, options, on_progress, trace=trace):
             if isinstance(event, str):
                 faults[f"commands discarded: {event}"] += 1
                 continue
@@ -111,11 +111,11 @@ def replay(core: Core, path: Path, options: BagOptions, on_progress: OnProgress)
         for lock in spec.wiring.locks
         if lock.topic not in heard
     ]
-    warnings += [warning for sensor in health.sensors for warning in on_sensor(spec, core.model, sensor)]
-    findings = watched.findings()
+    warnings += [warning for sensor in health.sensors for warning in on_sensor(spec, program.model, sensor)]
+    findings = trace.findings()
     warnings += [each for each in health.sensor_warnings() if not any(each in finding for finding in findings)]
-    warnings += [*findings, *watched.report()]
-    return replace(Run.of_rows(rows, statuses, 0, len(spec.inputs)), watched=watched), warnings
+    warnings += [*findings, *trace.report()]
+    return replace(Run.of_rows(rows, statuses, 0, len(spec.inputs)), trace=trace), warnings
 
 
 def _transform_topics(bag: Bag, options: BagOptions) -> dict[str, tuple[bool, bool]]:
@@ -130,8 +130,8 @@ def _transform_topics(bag: Bag, options: BagOptions) -> dict[str, tuple[bool, bo
 
 def _topics_in_bag(pipeline: Pipeline, bag: Bag, options: BagOptions, needs_commands: bool) -> dict[str, list[Topic]]:
     """By their names there. A lock that the bag lacks is taken to be open. Raises ConfigError."""
-    spec, found = pipeline.core.spec, dict[str, list[Topic]]()
-    check_sources(spec, pipeline.core.model)
+    spec, found = pipeline.program.spec, dict[str, list[Topic]]()
+    check_sources(spec, pipeline.program.model)
     options.check(spec.wiring)
     for topic in list(pipeline.topics):
         (key, role, entry), name = topic, options.in_bag(topic.name)
@@ -144,7 +144,7 @@ def _topics_in_bag(pipeline: Pipeline, bag: Bag, options: BagOptions, needs_comm
         bag.require(name, topic.type)
         if isinstance(entry, Lock):
             check_lock(spec, key, entry, bag.members)
-        elif isinstance(entry, Source):
+        elif isinstance(entry, InputTopic):
             check_channel(spec, key, entry, bag.members)
         found.setdefault(name, []).append(topic)
     return found

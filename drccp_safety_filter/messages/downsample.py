@@ -21,13 +21,13 @@ _SQUARE, _CELL = range(5, 7)  # columns while a cell fills
 
 
 @cache
-def thinner(kind: str) -> Callable[..., tuple[np.ndarray, ...]]:
+def downsampler(kind: str) -> Callable[..., tuple[np.ndarray, ...]]:
     """For coordinates of the type f4 or f8."""
     given = ", ".join([f"Array({kind}, 2, 'A', True)"] * 3) + ", f8[:, ::1], f8[:, ::1], f8, f8, f8, i4[::1]"
-    return entry_point(_thin, f"Tuple((f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1]))({given})")
+    return entry_point(_downsample, f"Tuple((f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1]))({given})")
 
 
-def _thin(
+def _downsample(
     xs: np.ndarray,
     ys: np.ndarray,
     zs: np.ndarray,

@@ -1,4 +1,4 @@
-"""From a LaserScan to a look, and the sweep that it makes."""
+"""From a LaserScan to an observation, and the sweep that it makes."""
 
 import math
 from collections import deque
@@ -10,7 +10,7 @@ import numpy as np
 from ..native.jit import typed_entry_point
 from ..spec import size_limits
 from ..spec.sections.sensors import Scan, Sensor
-from .observation import NEAR, PLANE, SHARE, SUPPORT, TOO_CLOSE, Blind, Look, Unread, Z
+from .observation import NEAR, PLANE, SHARE, SUPPORT, TOO_CLOSE, Blind, Observation, Unread, Z
 from .self_filter import crosses_a_mask, mask_table, masker
 from .sensor_coverage import LeastRange, OpenDirections
 
@@ -21,7 +21,7 @@ _ERROR_CODES = 0.02  # metres; shorter ranges are no measurement
 _LEAST_RANGE_MIN, _LONGEST_RANGE_MIN = 0.005, 1.0  # of real lidars
 
 
-class Sweep(NamedTuple):
+class PlanarScan(NamedTuple):
     """One message. Angles are as the lidar reports them."""
 
     angles: np.ndarray  # of every beam; the very same array while the layout stays
@@ -38,14 +38,18 @@ class Sweep(NamedTuple):
         return self.last - self.first
 
     def covers(self, angles: np.ndarray) -> np.ndarray:
+        """Whether each of the `angles` (N,), in radians in the lidar's frame, lies in its sector."""
         return (angles - self.first) % math.tau <= self.width
 
-    def overlaps(self, other: "Sweep") -> bool:
+    def overlaps(self, other: "PlanarScan") -> bool:
         ahead = (other.first - self.first) % math.tau
         return ahead <= self.width or ahead + other.width >= math.tau
 
     def count_returns(self, beams: np.ndarray, share: float = 0.98) -> int:
-        """Those within this share of the range. Beyond the default, they may be misses in disguise."""
+        """Of the `beams` with these indices, those within this share of the range.
+
+        Beyond the default, they may be misses in disguise.
+        """
         return int(np.count_nonzero(self.ranges[beams] < max(share * self.furthest, _NEAR)))
 
 
@@ -63,8 +67,8 @@ class ScanReader:
         self._stated: deque[tuple[float, float]] = deque(maxlen=3)
         self.unread_share, self.lacks_range_min = 0.0, False
 
-    def read(self, message: Any, pose: np.ndarray) -> tuple[Sweep, Look]:
-        """Raises Blind."""
+    def read(self, message: Any, pose: np.ndarray) -> tuple[PlanarScan, Observation]:
+        """`pose` (4, 4) is the lidar's frame in the robot's. Raises Blind."""
         with np.errstate(invalid="ignore"):  # some drivers send signalling NaNs
             ranges = np.array(message.ranges, dtype=np.float64)
         self._lay_out(message.angle_min, message.angle_increment, len(ranges))
@@ -96,8 +100,12 @@ class ScanReader:
         beams, duration = np.flatnonzero(hits), getattr(message, "time_increment", 0.0) * (len(ranges) - 1)
         returns, spacing = rows.take(beams, axis=0), abs(message.angle_increment)
         duration = duration if abs(duration) <= _LONGEST_SWEEP else 0.0
-        look = Look(pose[:3, 3].copy(), rays, returns, spacing, PLANE, band, nearest, duration, unread=misses)
-        return Sweep(self._angles, *self._sector, beams, ranges, returns[:, :2], furthest, has_reading), look
+        observation = Observation(
+            pose[:3, 3].copy(), rays, returns, spacing, PLANE, band, nearest, duration, unread=misses
+        )
+        return PlanarScan(
+            self._angles, *self._sector, beams, ranges, returns[:, :2], furthest, has_reading
+        ), observation
 
     def _range_limits(self, least: float, most: float) -> tuple[float, float, float]:
         """The shortest reading that counts; the range within which the lidar is taken to be blind; and the longest.
@@ -147,6 +155,7 @@ class ScanReader:
 
 
 def means_free(free: Sequence[str | float], ranges: np.ndarray, furthest: float) -> np.ndarray:
+    """Which of the `ranges` (N,) stand for nothing in range. They and `furthest` are in metres."""
     found = np.zeros(len(ranges), dtype=bool)
     for meaning in free:
         found |= _means(meaning, ranges, furthest)
@@ -166,7 +175,10 @@ def _means(meaning: str | float, ranges: np.ndarray, furthest: float) -> np.ndar
 
 
 def places_around(sensor: Sensor, pose: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The points of a polar grid in the sensor's plane, and whether a mask hides each."""
+    """The points of a polar grid in the sensor's plane, as (N, 2) in the robot's frame; and whether a mask hides each.
+
+    `pose` (4, 4) is the sensor's in that frame, and `ranges` are the grid's radii, in metres.
+    """
     ranges, angles = (values.ravel() for values in np.meshgrid(ranges, np.linspace(-math.pi, math.pi, 73)[1:]))
     places = pose[:3, 3] + np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles)]) @ pose[:3, :2].T
     hidden = masker()(mask_table(sensor.mask), places, angles, ranges) if sensor.mask else np.zeros(len(places), bool)

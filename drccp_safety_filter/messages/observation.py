@@ -13,6 +13,7 @@ NEAR = 4  # of a ray: nearer than this it says nothing, since a miss may be some
 SUPPORT = 4  # of a return: how many readings it stands for, or one of these, which are not remembered:
 VAGUE, TOO_CLOSE = 0, -1
 
+LONGEST_AGE = 5.0  # seconds over which a measurement is advanced at once, whatever its timeout; it bounds the work
 PLANE = 0.05  # metres above and below a planar sensor, in which it is taken to see
 IN_DEPTH, AT_ANY_HEIGHT = 0.0, math.inf  # thicknesses: rays that fan out upwards too; rays whose origin is unknown
 
@@ -29,7 +30,7 @@ class Unread(NamedTuple):
     shows_floor: np.ndarray = np.empty(0, bool)  # the file takes it for a miss
 
 
-class Look(NamedTuple):
+class Observation(NamedTuple):
     origin: np.ndarray
     rays: np.ndarray  # a row for each that has a reading, with its far end
     returns: np.ndarray  # a row for each obstacle
@@ -50,10 +51,10 @@ class Look(NamedTuple):
         return stamp if stamp + self.duration / 2 > now else stamp + self.duration / 2
 
 
-class Sifted(NamedTuple):
-    """A look's returns at its message's time, and what is made of each."""
+class Despeckled(NamedTuple):
+    """An observation's returns at its message's time, and what is made of each."""
 
-    look: Look
+    observation: Observation
     arrival: float
     number: int  # 0 if it cannot be remembered
     points: np.ndarray
@@ -62,10 +63,15 @@ class Sifted(NamedTuple):
 
 
 class Observer(Protocol):
-    """Who gets the looks. A sensor that has died may show free space, so one is absorbed only once it is believed."""
+    """Who gets the observations.
 
-    def sift(self, look: Look, stamp: float, is_stamped: bool, now: float, latency: float) -> Sifted: ...
+    A sensor that has died may show free space, so one is integrated only once it is believed.
+    """
 
-    def absorb(self, sensor: Key, sifted: Sifted) -> None: ...
+    def despeckle(
+        self, observation: Observation, stamp: float, is_stamped: bool, now: float, latency: float
+    ) -> Despeckled: ...
+
+    def integrate_observation(self, sensor: Key, despeckled: Despeckled) -> None: ...
 
     def explains_blindness(self, sensor: Key) -> bool: ...

@@ -45,7 +45,7 @@ class CloudFields(NamedTuple):
 
     @classmethod
     def of(cls, points: np.ndarray, size: int = 4) -> "CloudFields":
-        """From (rows, columns, 3): x, y and z in metres in the sensor's frame. Each takes `size` bytes, 4 or 8."""
+        """From `points` (rows, columns, 3), in metres in the sensor's frame. A number takes `size` bytes, 4 or 8."""
         kind, (height, width, _) = _FLOAT32 if size == 4 else _FLOAT64, points.shape
         fields = [SimpleNamespace(name=name, offset=size * i, datatype=kind, count=1) for i, name in enumerate("xyz")]
         return cls(height, width, fields, 3 * size, 3 * size * width, points.astype(f"<f{size}").tobytes())
@@ -119,15 +119,15 @@ def plain_message(fields: NamedTuple, nanoseconds: int, frame: str = "") -> Any:
     return SimpleNamespace(header=_header(nanoseconds, frame), **fields._asdict())
 
 
-def plain_list(source: Objects, frame: str, rows: list[list[float]], nanoseconds: int) -> Any:
+def plain_list(entry: Objects, frame: str, rows: list[list[float]], nanoseconds: int) -> Any:
     """Each row has an object's values, in the order of the fields."""
-    elements = [plain_writer(source, source.fields, False).write(row) for row in rows]
-    return list_message(source, elements, _header(nanoseconds, frame))
+    elements = [plain_writer(entry, entry.fields, False).write(row) for row in rows]
+    return list_message(entry, elements, _header(nanoseconds, frame))
 
 
-def list_message(source: Objects, elements: list[Any], header: Any) -> Any:
+def list_message(entry: Objects, elements: list[Any], header: Any) -> Any:
     holder: Any = elements
-    for step in source.list.steps[::-1]:
+    for step in entry.list.steps[::-1]:
         holder = SimpleNamespace(**{step.attribute: holder})
     holder.header = header
     return holder

@@ -1,15 +1,15 @@
-"""From a PointCloud2 to a look."""
+"""From a PointCloud2 to an observation."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ..geometry.transforms import Path
+from ..geometry.transforms import FramePose
 from ..spec import size_limits
 from ..spec.sections.sensors import Cloud
-from .downsample import CELLS, thinner
-from .observation import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Look, Unread, X, Y, Z
+from .downsample import CELLS, downsampler
+from .observation import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Observation, Unread, X, Y, Z
 from .self_filter import mask_table
 from .sensor_coverage import LeastRange
 
@@ -66,12 +66,12 @@ def _spacing(rays: np.ndarray, origin: np.ndarray) -> float:
 class CloudReader:
     def __init__(self, cloud: Cloud) -> None:
         self._cloud, self._masks = cloud, mask_table(cloud.mask)
-        self._thinners = {np.dtype(kind): thinner(kind) for kind in ("f4", "f8")}
+        self._downsamplers = {np.dtype(kind): downsampler(kind) for kind in ("f4", "f8")}
         self._slots = np.zeros(CELLS, np.int32)
         self._least = LeastRange()  # a cloud does not state it
         self.lacks_viewpoint = False
 
-    def read(self, message: Any, path: Path) -> Look:
+    def read(self, message: Any, path: FramePose) -> Observation:
         """Raises Blind."""
         cloud, views = self._cloud, coordinates(message)
         kind = np.dtype("f4" if all(view.dtype == "f4" for view in views) else "f8")
@@ -80,7 +80,7 @@ class CloudReader:
             if _is_garbled(views):
                 raise Blind("its coordinates make no sense. Are its byte order, offsets and steps right?")
         size = cloud.resolution / math.sqrt(2)
-        thin = self._thinners[kind]
+        thin = self._downsamplers[kind]
         returns, rays, ranges, masked = thin(*views, path.pose, self._masks, *cloud.band, size, self._slots)
         origin, thickness, nearest = path.pose[:3, 3].copy(), IN_DEPTH, cloud.range_min or 0.0
         is_flat = not len(rays) or np.ptp(rays[:, Z]) < PLANE / 10
@@ -91,6 +91,8 @@ class CloudReader:
             nearest = min(self._least.update(ranges), _LONGEST_RANGE_MIN)
         if len(rays) and is_flat and (path.goes_up or abs(rays[0, Z] - origin[Z]) < PLANE):
             origin[Z], thickness = rays[0, Z], PLANE
-        look = Look(origin, rays, returns, _spacing(rays, origin), thickness, cloud.band, _CORNERS * nearest)
+        observation = Observation(
+            origin, rays, returns, _spacing(rays, origin), thickness, cloud.band, _CORNERS * nearest
+        )
         unread = Unread(masked) if thickness == IN_DEPTH else Unread()
-        return look._replace(is_fixed=path.is_static, may_be_empty=cloud.may_be_empty, unread=unread)
+        return observation._replace(is_fixed=path.is_static, may_be_empty=cloud.may_be_empty, unread=unread)

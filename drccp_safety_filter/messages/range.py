@@ -1,15 +1,15 @@
-"""From a Range to a look: an arc across its cone, read by REP 117."""
+"""From a Range to an observation: an arc across its cone, read by REP 117."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ..geometry.transforms import Path
+from ..geometry.transforms import FramePose
 from ..spec import size_limits
 from ..spec.sections.sensors import Range
 from .laser_scan import means_free
-from .observation import NEAR, PLANE, SUPPORT, TOO_CLOSE, VAGUE, Blind, Look, Z
+from .observation import NEAR, PLANE, SUPPORT, TOO_CLOSE, VAGUE, Blind, Observation, Z
 from .self_filter import mask_table, masker
 
 _SPACING, _MOST_POINTS = 0.02, 200  # metres between the points of an arc
@@ -24,7 +24,7 @@ class RangeReader:
         self._sensor, self._masks = sensor, mask_table(sensor.mask)
         self._masked = masker() if sensor.mask else None
 
-    def read(self, message: Any, path: Path) -> Look:
+    def read(self, message: Any, path: FramePose) -> Observation:
         """One with no reading has no rays. Raises Blind."""
         sensor, reading, given = self._sensor, float(message.range), self._sensor.range_min
         nearest, furthest, cone = float(message.min_range), float(message.max_range), float(message.field_of_view)
@@ -48,7 +48,7 @@ class RangeReader:
             kept &= ~self._masked(self._masks, returns, angles, np.full(len(angles), distance))
         origin = path.pose[:3, 3].copy()
         origin[Z] = rays[:, Z] = returns[:, Z] = _OWN_PLANE
-        return Look(
+        return Observation(
             origin, rays, returns[kept], _RAY_SPACING, PLANE, (-math.inf, math.inf), nearest, shows_shapes=False
         )
 

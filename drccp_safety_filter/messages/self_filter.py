@@ -1,4 +1,7 @@
-"""Compiled: which returns are the robot's own body."""
+"""Compiled: which returns are the robot's own body.
+
+A `table` is (masks, 10), from `mask_table`. Lengths are in metres, and angles in radians.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -42,7 +45,10 @@ def masker() -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.nd
 
 
 def crosses_a_mask(table: Matrix, pose: Matrix, angles: Vector) -> np.ndarray:
-    """Whether each beam of a planar sensor passes through one."""
+    """Whether each beam of a planar sensor passes through one.
+
+    `pose` (4, 4) is its frame in the robot's, and `angles` (N,) are in its own.
+    """
     found = np.zeros(len(angles), np.bool_)
     for beam in range(len(angles)):
         ahead, left = math.cos(angles[beam]), math.sin(angles[beam])

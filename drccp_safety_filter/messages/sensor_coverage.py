@@ -17,7 +17,7 @@ class LeastRange:
         self._least = math.inf
 
     def update(self, ranges: np.ndarray) -> float:
-        """With those of one message. Its very nearest may be specks."""
+        """With the `ranges` (N,) of one message, in metres. Its very nearest may be specks."""
         rank = 2 + len(ranges) // 500
         self._recent.append(float(np.partition(ranges, rank)[rank]) if len(ranges) > rank else math.inf)
         least = min(self._least, max(self._recent))
@@ -34,11 +34,14 @@ class OpenDirections:
 
     @staticmethod
     def of(angles: np.ndarray) -> np.ndarray:
-        """The direction of each beam, as the other methods take it."""
+        """The direction of each beam, as `update` takes it, from `angles` (N,) in radians in the lidar's frame."""
         return np.round(angles % math.tau * (_DIRECTIONS / math.tau)).astype(np.int64) % _DIRECTIONS
 
     def update(self, directions: np.ndarray, hits: np.ndarray, own_body: np.ndarray) -> np.ndarray:
-        """With what each beam of a scan has hit. Returns whether each is open."""
+        """Whether the direction of each beam of a scan is open.
+
+        `directions` and `hits` are (N,). `own_body` has the indices of the beams that end on the robot.
+        """
         are_paired = np.flatnonzero(hits[1:] & hits[:-1])
         self._scans[directions[np.concatenate([are_paired, are_paired + 1])]] += 1  # once, however many of its beams
         self._scans[directions[own_body]] = 0

@@ -1,11 +1,14 @@
 """Compiled: the least and the most that each input can really be, for a robot that follows it only gradually.
 
-The robot is at least as quick as its file says, and may be quicker without limit. So each bound jumps to a command
-that lies beyond it, and follows one that lies within as slowly as is allowed.
+The robot is at least as quick as its file says, and may be quicker without limit. So each bound jumps to a command that
+lies beyond it, and follows one that lies within as slowly as is allowed.
 
 Inputs may share their motors, and the file's rates are those of each alone. While a motor is at its limit, the inputs
 together still settle as fast as one would. So an input may wait for the others, but for no longer than they need; and
 one that only shifts the robot does not wait while it asks more of the wheels than they all do.
+
+`limits` is (inputs, COLUMNS), `bounds` is (ROWS, inputs), and a `command` is (inputs,), as it is followed. Times are in
+seconds.
 """
 
 import math
@@ -111,8 +114,10 @@ def _widest_gap(limits: np.ndarray, bounds: np.ndarray, command: np.ndarray, tim
 
 
 @compiled
-def advance_bounds(limits: np.ndarray, bounds: np.ndarray, command: np.ndarray, time: float, areas: np.ndarray) -> None:
-    """Move `bounds[side, input]` on under a command, and add their integrals to `areas`."""
+def advance_bounds(
+    limits: np.ndarray, bounds: np.ndarray, command: np.ndarray, time: float, displacements: np.ndarray
+) -> None:
+    """Move `bounds[side, input]` on under a command, and add their integrals to `displacements`."""
     backlog, all_times, all_speeds = _shared_demand(limits, bounds, command)
     widest, lag = _widest_gap(limits, bounds, command, time), 0.0
     for i in range(len(limits)):
@@ -130,7 +135,7 @@ def advance_bounds(limits: np.ndarray, bounds: np.ndarray, command: np.ndarray, 
                 wait = min(others_time, backlog - _settling(limits[i], bounds[side, i], target), time)
                 gap, area = _slowest(limits[i], bounds[side, i], target, wait, others_speed, widest, time)
             bounds[side, i] = target + sign * gap if gap >= 1e-6 else target
-            areas[side, i] += target * time + sign * area
+            displacements[side, i] += target * time + sign * area
         bounds[TARGET, i] = command[i]
     bounds[BACKLOG, 0] = _approach(backlog, 0.0, 1.0, 1.0, lag, time)[0]
 
@@ -167,23 +172,28 @@ def _slowest(
 
 
 @embedded
-def travel(limits: np.ndarray, areas: np.ndarray, time: float, shares: np.ndarray, distances: np.ndarray) -> None:
-    """Each input's integral over a step, at these shares of the way from its low bound to its high one."""
+def travel(
+    limits: np.ndarray, displacements: np.ndarray, time: float, shares: np.ndarray, distances: np.ndarray
+) -> None:
+    """Fill `distances` (inputs,) with each input's integral over a step, in metres or radians.
+
+    It lies at these `shares` (inputs,) of the way from the low one of `displacements` (2, inputs) to the high one.
+    """
     for i in range(len(limits)):
-        distances[i] = areas[LOW, i] + shares[i] * (areas[HIGH, i] - areas[LOW, i])
+        distances[i] = displacements[LOW, i] + shares[i] * (displacements[HIGH, i] - displacements[LOW, i])
     for i in range(len(limits)):
         if limits[i, STEERED_BY] >= 0:
             distances[i] *= distances[int(limits[i, STEERED_BY])] / time if time > 0 else 0.0
 
 
 @cache
-def enveloper() -> Callable[..., tuple[np.ndarray, ...]]:
+def bounds_kernel() -> Callable[..., tuple[np.ndarray, ...]]:
     given = "f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8"
     results = "Tuple((f8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[::1]))"
-    return entry_point(_envelope, f"{results}({given})")
+    return entry_point(_bounds_over_time, f"{results}({given})")
 
 
-def _envelope(
+def _bounds_over_time(
     limits: np.ndarray,
     times: np.ndarray,
     commands: np.ndarray,
@@ -203,7 +213,7 @@ def _envelope(
     for edge in range(len(edges)):
         step = (newest - oldest) / max(behind, 1) if edge < behind else (end - newest) / max(ahead, 1)
         edges[edge] = newest + (edge - behind) * step
-    areas, middles = np.empty((len(edges) - 1, 2, inputs)), np.zeros((len(edges), inputs))
+    displacements, middles = np.empty((len(edges) - 1, 2, inputs)), np.zeros((len(edges), inputs))
     bounds, measured_at, measured = np.zeros((ROWS, inputs)), feedback[:, 0], feedback[:, 1 : 1 + inputs]
     time, anchor = edges[0] - limits[:, MEMORY].max(), last_at_or_before(measured_at, edges[0])
     if len(measured_at) and measured_at[anchor] <= edges[0] and not math.isnan(measured[anchor].sum()):
@@ -214,7 +224,7 @@ def _envelope(
     for i in range(len(limits)):
         bounds[LOW, i] = bounds[HIGH, i] = bounds[TARGET, i] = commands[index, i]
     for edge in range(len(edges)):
-        into = areas[edge - 1] if edge else spare
+        into = displacements[edge - 1] if edge else spare
         into.fill(0.0)
         while time < edges[edge]:
             next_command = times[index + 1] if index + 1 < len(times) else math.inf
@@ -235,4 +245,4 @@ def _envelope(
             travel(limits, into, span, halves, middles[edge - 1])
             for i in range(len(limits)):
                 middles[edge - 1, i] = middles[edge - 1, i] / span if span > 0 else 0.0
-    return edges, areas, middles, bounds, np.full(ahead, (end - newest) / max(ahead, 1))
+    return edges, displacements, middles, bounds, np.full(ahead, (end - newest) / max(ahead, 1))

@@ -19,7 +19,7 @@ class Condition:
     name: str
     constraint: Constraint
     function: sympy.Expr
-    levels: tuple[sympy.Expr, ...]  # ψ₀ to ψ_{d-1}
+    psis: tuple[sympy.Expr, ...]  # ψ₀ to ψ_{d-1}
     terms: Terms
     inputs: tuple[str, ...]  # those that appear in it
     reads: frozenset[str]
@@ -27,7 +27,7 @@ class Condition:
 
     @property
     def degree(self) -> int:
-        return len(self.levels)
+        return len(self.psis)
 
     @property
     def is_goal(self) -> bool:
@@ -50,9 +50,9 @@ class _Deriver:
     def condition(self, key: tuple[str, str], constraint: Constraint) -> Condition:
         spec, function_key = self._spec, (*key, constraint.function_key)
         function = level = self._dynamics.convert(function_key, constraint.function)
-        levels = []
+        psis = []
         for degree in range(1, min(len(spec.dynamics), size_limits.RELATIVE_DEGREE) + 1):
-            levels.append(level)
+            psis.append(level)
             terms = self._time_derivative(function_key, level)
             terms[0][0] += self._alpha(constraint, degree, level)
             if any(not vanishes(term) for row in terms[1:] for term in row):
@@ -75,13 +75,13 @@ class _Deriver:
                 cause = f"must be negative for h < 0 at relative degree {degree}, or a fast robot coasts through h = 0"
                 raise spec.error((*key, "alpha"), cause)
             terms = [[-term for term in row] for row in terms]
-        entries = [*levels, *(term for row in terms for term in row)]
+        entries = [*psis, *(term for row in terms for term in row)]
         if any(map(is_undefined, entries)):
             raise spec.error(function_key, "has a time derivative that is undefined at every state")
         reads = self._dynamics.names_in(entries).intersection(spec.dynamics)
         inputs = tuple(name for name, row in zip(spec.inputs, terms[1:], strict=True) if any(t != 0 for t in row))
         per_point = not reads.isdisjoint(spec.points)
-        return Condition(key[1], constraint, function, tuple(levels), terms, inputs, reads, per_point)
+        return Condition(key[1], constraint, function, tuple(psis), terms, inputs, reads, per_point)
 
     @staticmethod
     def _alpha(constraint: Constraint, degree: int, level: sympy.Expr) -> sympy.Expr:

@@ -10,7 +10,7 @@ from ..native.jit import digest
 from .cbf_conditions import Condition
 from .dynamics import Dynamics
 from .footprint import body_distance
-from .nonsmooth import BodyPart, Larger, Magnitude, Nearer, Sign, Smaller, Step, Uppermost
+from .nonsmooth import BodyPart, Larger, Magnitude, Nearer, Sign, Smaller, UnitStep, Uppermost
 
 ROWS_SIGNATURE = "b1(f8[::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
 
@@ -28,7 +28,7 @@ _FUNCTIONS = {
     Uppermost: "larger",
     Nearer: "smaller",
     Magnitude: "abs",
-    Step: "step",
+    UnitStep: "step",
     Sign: "sign",
     **{
         getattr(sympy, name): f"math.{name}"
@@ -38,7 +38,7 @@ _FUNCTIONS = {
 
 
 def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
-    """`main(tuned, state, points, rows, barriers)` fills the last two and says whether all it used is finite.
+    """`main(tunables, state, points, rows, barriers)` fills the last two and says whether all it used is finite.
 
     `rows` arrives as zeros. `rows[:, :, r]` is the matrix M of row r: first the conditions that hold once,
     then for each of the others one row a point.
@@ -52,7 +52,7 @@ def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
 
     body = ["size = 0.0", "count = points.shape[0]", *(f"h{slot} = math.inf" for slot in slots.values())]
     body += _read([(f"x{i}", f"state[{i}]") for i, name in enumerate(spec.states) if name in reads])
-    body += _tuned(dynamics, "tuned")
+    body += _tunables(dynamics, "tunables")
     body += _fill(fixed, slots, "s")
     loop = []
     for number, names in enumerate(spec.point_sets.values()):
@@ -65,7 +65,7 @@ def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
     body += ["for point in range(count):", *_indent(loop)] if loop else []
     body += [f"barriers[{slot}] = h{slot}" for slot in slots.values()]
     body += ["return size < 1e100"]  # leaves the solver room to square its entries
-    return "\n".join([_HEADER, "def main(tuned, state, points, rows, barriers):", *_indent(body), ""])
+    return "\n".join([_HEADER, "def main(tunables, state, points, rows, barriers):", *_indent(body), ""])
 
 
 def rates_source(dynamics: Dynamics, moving: Collection[str], is_affine: bool, alone: Sequence[str] = ()) -> str:
@@ -77,7 +77,7 @@ def rates_source(dynamics: Dynamics, moving: Collection[str], is_affine: bool, a
     rates = {name: rate if name in moving else sympy.S.Zero for name, rate in dynamics.rates.items()}
     first, width, columns = len(spec.states), len(alone) or spec.point_width, alone or spec.points
     body = [f"u{i} = command[{i}]" for i in range(len(spec.inputs))]
-    body += [f"w{i} = weights[{i}]" for i in range(len(spec.perturbations))]
+    body += [f"w{i} = parameters[{i}]" for i in range(len(spec.perturbations))]
     body += _assign({f"out[{i}]": rates[name] for i, name in enumerate(spec.states)}, "s")
     slots = {name: f"out[{first} + {width} * point + {i}]" for i, name in enumerate(columns)}
     if is_affine or width == len(columns):  # a basis, which belongs to no set, needs the rates of all
@@ -91,13 +91,13 @@ def rates_source(dynamics: Dynamics, moving: Collection[str], is_affine: bool, a
     return _callback(dynamics, body, loop, columns, width)
 
 
-def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Sequence[sympy.Expr]) -> str:
+def barriers_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Sequence[sympy.Expr]) -> str:
     """A callback that gives the fixed expressions, then each of the others for every point.
 
-    In place of the weights, it takes the tunable values, followed by the footprint.
+    In place of the parameters, it takes the tunable values, followed by the footprint.
     """
     spec = dynamics.spec
-    body = _tuned(dynamics, "weights")
+    body = _tunables(dynamics, "parameters")
     body += _assign({f"out[{i}]": level for i, level in enumerate(fixed)}, "s")
     each = {f"out[{len(fixed)} + {block} * count + point]": level for block, level in enumerate(repeated)}
     loop = [f"{slot} = {_OF_ANOTHER_SET}" for slot in each if len(spec.point_sets) > 1]
@@ -108,7 +108,7 @@ def levels_source(dynamics: Dynamics, fixed: Sequence[sympy.Expr], repeated: Seq
     return _callback(dynamics, body, loop, spec.points, spec.point_width)
 
 
-def _tuned(dynamics: Dynamics, array: str) -> list[str]:
+def _tunables(dynamics: Dynamics, array: str) -> list[str]:
     count = len(dynamics.spec.tunable)
     return [*(f"k{i} = {array}[{i}]" for i in range(count)), f"numbers, body = {array}, {count}"]
 
@@ -125,7 +125,7 @@ def _callback(dynamics: Dynamics, once: list[str], each: list[str], columns: Seq
     if each:
         values = [f"{dynamics.symbols[name]} = points[{width} * point + {i}]" for i, name in enumerate(columns)]
         body += ["for point in range(count):", *_indent(values + each)]
-    return "\n".join([_HEADER, "def main(state, points, count, command, weights, out):", *_indent(body), ""])
+    return "\n".join([_HEADER, "def main(state, points, count, command, parameters, out):", *_indent(body), ""])
 
 
 def _indent(lines: list[str]) -> list[str]:

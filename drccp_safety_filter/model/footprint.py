@@ -30,7 +30,10 @@ def footprint_of(body: Body | None) -> np.ndarray:
 
 
 def distances_to_body(footprint: Vector, points: Matrix) -> Matrix:
-    """For each point, the distance and its gradient."""
+    """(N, 3): from each of the `points` (N, 2) to the `footprint`, the distance and its gradient.
+
+    All is in metres, in the robot's frame.
+    """
     distances = np.empty((len(points), 3))
     for i in range(len(points)):
         distances[i, 0], distances[i, 1], distances[i, 2], _ = body_distance(footprint, 0, points[i, 0], points[i, 1])

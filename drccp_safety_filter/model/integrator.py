@@ -3,6 +3,9 @@
 Steps end where the command changes, and shrink until their error is small, so fast dynamics cost time and not accuracy.
 The values that it advances are the states, then the carried points. Where the points' dynamics are affine in the
 points, as under any rigid motion, it carries only the origin and the unit vectors, and those place all the rest.
+
+A `state` is (states,), `points` are (N, width), and `parameters` are (parameters,), all in the file's units. `values`
+is the flat array that `load` makes. Times are in seconds.
 """
 
 import math
@@ -13,7 +16,7 @@ import numpy as np
 
 from ..native.jit import allocating, call_back, compiled, entry_point
 
-Flow = np.ndarray  # a model's dynamics, as these whole numbers:
+VectorField = np.ndarray  # a model's dynamics, as these whole numbers:
 RATES, STATES, WIDTH, IS_AFFINE = range(4)
 
 _STAGES = np.array(
@@ -32,26 +35,26 @@ _ABSOLUTE_ERROR, _RELATIVE_ERROR = 1e-9, 1e-12  # of a step; a coordinate may be
 _MOST_WORK = 400_000  # short steps in one call, times values; it bounds a tick
 
 
-def new_flow(address: int, states: int, width: int, is_affine: bool) -> Flow:
+def new_vector_field(address: int, states: int, width: int, is_affine: bool) -> VectorField:
     return np.array([address, states, width, is_affine], dtype=np.int64)
 
 
 @cache
-def advancer() -> Callable[[Flow, np.ndarray, float, float, np.ndarray, np.ndarray, np.ndarray], bool]:
-    """`advance(flow, state, start, end, times, commands, weights)`: as `integrate`, for Python."""
+def advancer() -> Callable[[VectorField, np.ndarray, float, float, np.ndarray, np.ndarray, np.ndarray], bool]:
+    """`advance(vector_field, state, start, end, times, commands, parameters)`: as `integrate`, for Python."""
     return entry_point(_advance, "b1(i8[::1], f8[::1], f8, f8, f8[::1], f8[:, ::1], f8[::1])")
 
 
 def _advance(
-    flow: Flow,
+    vector_field: VectorField,
     state: np.ndarray,
     start: float,
     end: float,
     times: np.ndarray,
     commands: np.ndarray,
-    weights: np.ndarray,
+    parameters: np.ndarray,
 ) -> bool:
-    return integrate(flow, state, start, end, times, commands, weights, workspace(state))
+    return integrate(vector_field, state, start, end, times, commands, parameters, workspace(state))
 
 
 @allocating
@@ -60,14 +63,14 @@ def workspace(values: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _carries_a_basis(flow: Flow, points: np.ndarray) -> bool:
-    return flow[IS_AFFINE] != 0 and len(points) > flow[WIDTH] + 1
+def _carries_a_basis(vector_field: VectorField, points: np.ndarray) -> bool:
+    return vector_field[IS_AFFINE] != 0 and len(points) > vector_field[WIDTH] + 1
 
 
 @allocating
-def load(flow: Flow, state: np.ndarray, points: np.ndarray) -> np.ndarray:
+def load(vector_field: VectorField, state: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The values that stand for a state and its points."""
-    first, width, basis = flow[STATES], flow[WIDTH], _carries_a_basis(flow, points)
+    first, width, basis = vector_field[STATES], vector_field[WIDTH], _carries_a_basis(vector_field, points)
     carried = width + 1 if basis else len(points)
     values = np.empty(first + width * carried)
     for i in range(first):
@@ -79,10 +82,10 @@ def load(flow: Flow, state: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def unload(flow: Flow, values: np.ndarray, points: np.ndarray, moved: np.ndarray) -> None:
-    """Where the points that were loaded are now."""
-    first, width = flow[STATES], flow[WIDTH]
-    if not _carries_a_basis(flow, points):
+def unload(vector_field: VectorField, values: np.ndarray, points: np.ndarray, moved: np.ndarray) -> None:
+    """Fill `moved` (N, width) with where the points that were loaded are now."""
+    first, width = vector_field[STATES], vector_field[WIDTH]
+    if not _carries_a_basis(vector_field, points):
         for point in range(len(points)):
             for i in range(width):
                 moved[point, i] = values[first + width * point + i]
@@ -97,7 +100,7 @@ def unload(flow: Flow, values: np.ndarray, points: np.ndarray, moved: np.ndarray
 
 @compiled
 def last_at_or_before(times: np.ndarray, time: float) -> int:
-    """Among rising times; the first if there is none."""
+    """Its index among rising `times` (N,); the first if there is none."""
     index, beyond = 0, len(times)
     while beyond - index > 1:
         middle = (index + beyond) // 2
@@ -110,27 +113,28 @@ def last_at_or_before(times: np.ndarray, time: float) -> int:
 
 @compiled
 def integrate(
-    flow: Flow,
+    vector_field: VectorField,
     values: np.ndarray,
     start: float,
     end: float,
     times: np.ndarray,
     commands: np.ndarray,
-    weights: np.ndarray,
+    parameters: np.ndarray,
     work: np.ndarray,
 ) -> bool:
-    """Advance the values in place. Each command holds from its time to the next; the first has always held.
+    """Advance the values in place. Returns False if the dynamics are undefined on the way, or too fast to follow.
 
-    Returns False if the dynamics are undefined on the way, or too fast to follow.
+    Each row of `commands` (N, inputs) holds from its entry in `times` (N,) to the next; the first has always held.
+    `work` comes from `workspace`.
     """
     index, step, work_left = last_at_or_before(times, start), math.inf, _MOST_WORK
     while start < end:
         until = min(times[index + 1], end) if index + 1 < len(times) else end
         left, command = until - start, commands[index]
-        _slope(flow, values, command, weights, work[0])
+        _slope(vector_field, values, command, parameters, work[0])
         while left > 0:
             size = min(step, left)
-            error = _try_step(flow, values, size, command, weights, work)
+            error = _try_step(vector_field, values, size, command, parameters, work)
             if error <= 1:
                 left -= size
                 for i in range(len(values)):
@@ -145,16 +149,29 @@ def integrate(
 
 
 @compiled
-def _slope(flow: Flow, values: np.ndarray, command: np.ndarray, weights: np.ndarray, slope: np.ndarray) -> None:
-    first = flow[STATES]
+def _slope(
+    vector_field: VectorField, values: np.ndarray, command: np.ndarray, parameters: np.ndarray, slope: np.ndarray
+) -> None:
+    first = vector_field[STATES]
     call_back(
-        flow[RATES], values, values[first:], (len(values) - first) // max(flow[WIDTH], 1), command, weights, slope
+        vector_field[RATES],
+        values,
+        values[first:],
+        (len(values) - first) // max(vector_field[WIDTH], 1),
+        command,
+        parameters,
+        slope,
     )
 
 
 @compiled
 def _try_step(
-    flow: Flow, values: np.ndarray, size: float, command: np.ndarray, weights: np.ndarray, work: np.ndarray
+    vector_field: VectorField,
+    values: np.ndarray,
+    size: float,
+    command: np.ndarray,
+    parameters: np.ndarray,
+    work: np.ndarray,
 ) -> float:
     """Leaves the step's end in the trial row, and its slope before it. Returns the error, of which 1 is allowed."""
     for stage in range(6):
@@ -163,7 +180,7 @@ def _try_step(
             for earlier in range(stage + 1):
                 slope += _STAGES[stage, earlier] * work[earlier, i]
             work[_TRIAL, i] = values[i] + size * slope
-        _slope(flow, work[_TRIAL], command, weights, work[stage + 1])
+        _slope(vector_field, work[_TRIAL], command, parameters, work[stage + 1])
     worst = 0.0
     for i in range(len(values)):
         error = 0.0

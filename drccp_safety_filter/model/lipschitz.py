@@ -6,13 +6,13 @@ from collections.abc import Collection
 from ..spec.expr.expression import BODY, Expression
 
 
-def steepness(expression: Expression, points: Collection[str], constants: Collection[str]) -> float:
+def lipschitz_constant(expression: Expression, points: Collection[str], constants: Collection[str]) -> float:
     """Infinite where the form does not tell, or where it reads anything but these names."""
     moving = expression.variables.difference(constants, [BODY])
     if not moving or expression.operation == "variable":
         return 0.0 if not moving else 1.0 if moving <= set(points) else math.inf
     operation, arguments = expression.operation, expression.arguments
-    slopes = [steepness(each, points, constants) for each in arguments]
+    slopes = [lipschitz_constant(each, points, constants) for each in arguments]
     varying = [each for each in arguments if each.variables]
     if operation == "+":
         return sum(slopes)

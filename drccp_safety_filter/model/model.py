@@ -15,8 +15,8 @@ from . import codegen
 from .cbf_conditions import derive_conditions
 from .dynamics import Dynamics
 from .footprint import footprint_of
-from .integrator import Flow, new_flow
-from .lipschitz import steepness
+from .integrator import VectorField, new_vector_field
+from .lipschitz import lipschitz_constant
 from .nonsmooth import BodyDistance
 from .symbolic import constant
 
@@ -41,8 +41,8 @@ class Model:
         while more := self._read_by(self.influential) - self.influential:
             self.influential |= more
         # The condition behind each level ψ of each barrier, in the order in which their callback gives them.
-        self.level_owners = [i for i, each in enumerate(self.conditions) if not each.is_goal for _ in each.levels]
-        self.fixed_levels = sum(owner < self.fixed_rows for owner in self.level_owners)
+        self.psi_owners = [i for i, each in enumerate(self.conditions) if not each.is_goal for _ in each.psis]
+        self.fixed_psis = sum(owner < self.fixed_rows for owner in self.psi_owners)
         if spec.plans_stops and not (self.rests_under(np.zeros(len(spec.inputs))) and self.points_are_affine):
             cause = "must stand still under a zero command, and be affine in the points, for `braking` or `slow`"
             raise spec.error(("dynamics",), cause)
@@ -52,9 +52,9 @@ class Model:
     def empty_rows(self, points: int) -> np.ndarray:
         return np.zeros((*self.row_shape, self.fixed_rows + self.rows_per_point * points))
 
-    def row_filler(self, tuned: np.ndarray) -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]:
-        """`fill(state, points, rows, barriers)`, under these tunable values, which the footprint follows."""
-        return partial(self._rows, tuned)
+    def row_filler(self, tunables: np.ndarray) -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]:
+        """`fill(state, points, rows, barriers)`, under these `tunables`: the tunable values, then the footprint."""
+        return partial(self._rows, tunables)
 
     @cached_property
     def fill_rows(self) -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]:
@@ -67,12 +67,12 @@ class Model:
         return load_generated(codegen.rows_source(self.dynamics, self.conditions), codegen.ROWS_SIGNATURE)
 
     @cached_property
-    def level_layout(self) -> np.ndarray:
+    def barrier_layout(self) -> np.ndarray:
         """For compiled code, the whole numbers that ADDRESS, FIXED and PER_POINT name."""
-        levels = [level for each in self.conditions if not each.is_goal for level in each.levels]
-        split = self.fixed_levels
-        address = load_callback(codegen.levels_source(self.dynamics, levels[:split], levels[split:]))
-        return np.array([address, split, len(levels) - split])
+        psis = [level for each in self.conditions if not each.is_goal for level in each.psis]
+        split = self.fixed_psis
+        address = load_callback(codegen.barriers_source(self.dynamics, psis[:split], psis[split:]))
+        return np.array([address, split, len(psis) - split])
 
     def predictable(self, known: frozenset[str]) -> frozenset[str]:
         """Those of the known states and points whose derivatives read no others."""
@@ -100,7 +100,7 @@ class Model:
     def lipschitz(self) -> list[float]:
         """The Lipschitz constant of each barrier that holds for each point."""
         spec, barriers = self.dynamics.spec, (each.constraint for each in self.conditions if each.per_point)
-        return [steepness(each.function, spec.points, spec.tunable) for each in barriers]
+        return [lipschitz_constant(each.function, spec.points, spec.tunable) for each in barriers]
 
     @cached_property
     def distance_to(self) -> Literal["body", "origin"] | None:
@@ -121,7 +121,7 @@ class Model:
 
     @cached_property
     def point_speeds(self) -> np.ndarray | None:
-        """[0 or 1, 1 + input, 1 + weight]: how fast a point at the origin moves, and how much faster for each metre.
+        """[0 or 1, 1 + input, 1 + parameter]: how fast a point at the origin moves, and how much faster for each metre.
 
         None unless the points are planar, and move by the inputs alone.
         """
@@ -136,15 +136,15 @@ class Model:
         parts = np.array(terms, dtype=np.float64).transpose(1, 2, 0, 3)
         return np.array([np.linalg.norm(part, 2, axis=(2, 3)) for part in (parts[..., :1], parts[..., 1:])])
 
-    def flow(self, moving: Iterable[str], alone: Sequence[str] = ()) -> Flow:
+    def vector_field(self, moving: Iterable[str], alone: Sequence[str] = ()) -> VectorField:
         """The dynamics, for the integrator, with all other states and points held; or for one set of points `alone`."""
         dynamics, names = self.dynamics, set(moving)
         spec = dynamics.spec
         address = load_callback(codegen.rates_source(dynamics, names, self.points_are_affine, alone))
-        return new_flow(address, len(spec.states), len(alone) or spec.point_width, self.points_are_affine)
+        return new_vector_field(address, len(spec.states), len(alone) or spec.point_width, self.points_are_affine)
 
     def rests_under(self, command: np.ndarray) -> bool:
-        """Whether all that the conditions read stands still, whatever the state and the weights."""
+        """Whether all that the conditions read stands still under a `command` (inputs,), whatever the rest."""
         dynamics = self.dynamics
         inputs = zip(dynamics.spec.inputs, command.tolist(), strict=True)
         values = {dynamics.symbols[name]: constant(value) for name, value in inputs}

@@ -4,14 +4,14 @@ import sympy
 
 
 # SymPy's Max and Abs are slow to build, and their second derivatives cannot be evaluated.
-class Step(sympy.Function):
+class UnitStep(sympy.Function):
     """1 from zero up, else 0."""
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return sympy.S.Zero
 
 
-class Sign(Step):
+class Sign(UnitStep):
     """-1, 0 or 1."""
 
 
@@ -22,13 +22,13 @@ class Magnitude(sympy.Function):
 
 class Larger(sympy.Function):
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        first_counts = Step(self.args[0] - self.args[1])
+        first_counts = UnitStep(self.args[0] - self.args[1])
         return first_counts if argindex == 1 else 1 - first_counts
 
 
 class Smaller(sympy.Function):
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        first_counts = Step(self.args[1] - self.args[0])
+        first_counts = UnitStep(self.args[1] - self.args[0])
         return first_counts if argindex == 1 else 1 - first_counts
 
 
@@ -81,7 +81,9 @@ def polygon_distance(x: sympy.Expr, y: sympy.Expr, *coordinates: sympy.Expr) -> 
         along, across = cosine * (x - x0) + sine * (y - y0), cosine * (y - y0) - sine * (x - x0)
         squares.append(Uppermost(Uppermost(-along, along - length), 0) ** 2 + across**2)
         if y0 != y1:
-            sign *= 1 - 2 * (Step(y - min(y0, y1)) - Step(y - max(y0, y1))) * Step(across if y1 > y0 else -across)
+            sign *= 1 - 2 * (UnitStep(y - min(y0, y1)) - UnitStep(y - max(y0, y1))) * UnitStep(
+                across if y1 > y0 else -across
+            )
     while len(squares) > 1:  # in pairs, which keeps the derivative small
         squares = [
             Nearer(*squares[i : i + 2]) if i + 1 < len(squares) else squares[i] for i in range(0, len(squares), 2)

@@ -1,12 +1,13 @@
 """Compiled: moving a pose by the integrals of the inputs, for a robot that stands still under a zero command.
 
-A pose is the states, then a frame: where the origin and the unit vectors of the start, taken as points, have gone.
+A `pose` is (states + 6,): the `state`, then a frame. That says where the origin and the unit vectors of the start,
+taken as points, have gone, in metres in the robot's frame.
 """
 
 import numpy as np
 
 from ..native.jit import allocating, call_back, compiled, embedded
-from .integrator import RATES, STATES, Flow
+from .integrator import RATES, STATES, VectorField
 
 
 @embedded
@@ -37,22 +38,27 @@ def position(pose: np.ndarray) -> tuple[float, float]:
 
 
 @allocating
-def follow(flow: Flow, state: np.ndarray, distances: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+def follow(vector_field: VectorField, state: np.ndarray, distances: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     """`poses[step, row, trial]` from the start on, for `distances[step, row, input]` and `parameters[trial]`.
 
     Each step is one of fourth-order Runge-Kutta.
     """
     steps, rows, inputs = distances.shape
-    poses, work = np.empty((steps + 1, rows, len(parameters), flow[STATES] + 6)), np.empty((3, flow[STATES] + 6))
-    slopes, unit = np.empty((inputs, flow[STATES] + 6)), np.zeros(inputs)
+    poses, work = (
+        np.empty((steps + 1, rows, len(parameters), vector_field[STATES] + 6)),
+        np.empty((3, vector_field[STATES] + 6)),
+    )
+    slopes, unit = np.empty((inputs, vector_field[STATES] + 6)), np.zeros(inputs)
     for trial in range(len(parameters)):
         start_pose(state, work[0])
         is_constant = True  # as the slopes at the unit frame are, if no state moves
         for i in range(inputs):
             unit[i] = 1.0
-            call_back(flow[RATES], work[0], work[0, flow[STATES] :], 3, unit, parameters[trial], slopes[i])
+            call_back(
+                vector_field[RATES], work[0], work[0, vector_field[STATES] :], 3, unit, parameters[trial], slopes[i]
+            )
             unit[i] = 0.0
-            for index in range(flow[STATES]):
+            for index in range(vector_field[STATES]):
                 is_constant &= slopes[i, index] == 0
         for row in range(rows):
             start_pose(state, poses[0, row, trial])
@@ -62,7 +68,7 @@ def follow(flow: Flow, state: np.ndarray, distances: np.ndarray, parameters: np.
         for step in range(steps):
             for row in range(rows):
                 before, after = poses[step, row, trial], poses[step + 1, row, trial]
-                _step_in_stages(flow, before, distances[step, row], parameters[trial], work, after)
+                _step_in_stages(vector_field, before, distances[step, row], parameters[trial], work, after)
     return poses
 
 
@@ -91,13 +97,18 @@ def _follow_constant_slopes(slopes: np.ndarray, distances: np.ndarray, poses: np
 
 @compiled
 def _step_in_stages(
-    flow: Flow, pose: np.ndarray, distances: np.ndarray, parameters: np.ndarray, work: np.ndarray, moved: np.ndarray
+    vector_field: VectorField,
+    pose: np.ndarray,
+    distances: np.ndarray,
+    parameters: np.ndarray,
+    work: np.ndarray,
+    moved: np.ndarray,
 ) -> None:
     trial, slope, total = work[0], work[1], work[2]
     for i in range(len(pose)):
         trial[i], total[i] = pose[i], 0.0
     for weight, reach in ((1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)):
-        call_back(flow[RATES], trial, trial[flow[STATES] :], 3, distances, parameters, slope)
+        call_back(vector_field[RATES], trial, trial[vector_field[STATES] :], 3, distances, parameters, slope)
         for i in range(len(pose)):
             total[i] += weight * slope[i]
             trial[i] = pose[i] + reach * slope[i]

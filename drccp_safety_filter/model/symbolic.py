@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from ..spec.expr.expression import Expression
-from .nonsmooth import KINKS, BodyDistance, BodyPart, Larger, Magnitude, Smaller, Step, polygon_distance
+from .nonsmooth import KINKS, BodyDistance, BodyPart, Larger, Magnitude, Smaller, UnitStep, polygon_distance
 
 _LARGEST_EXACT_POWER = 16
 _SIMPLIFIABLE_TERMS = 150
@@ -83,7 +83,7 @@ def vanishes(expression: sympy.Expr) -> bool:
     """Whether the expression is zero everywhere, as sin² + cos² - 1 is. In doubt it is not."""
     if expression.is_number:
         return bool(expression.is_zero)
-    if measure(expression)[0] > _SIMPLIFIABLE_TERMS or expression.has(*KINKS, Step, BodyPart, sympy.exp):
+    if measure(expression)[0] > _SIMPLIFIABLE_TERMS or expression.has(*KINKS, UnitStep, BodyPart, sympy.exp):
         return False
     if any(not power.exp.is_Rational or abs(power.exp) > 4 for power in expression.atoms(sympy.Pow)):
         return False

@@ -27,6 +27,9 @@ Vector = Annotated[np.ndarray, numba.float64[::1]]
 Matrix = Annotated[np.ndarray, numba.float64[:, ::1]]
 Tensor = Annotated[np.ndarray, numba.float64[:, :, ::1]]
 Tensor4 = Annotated[np.ndarray, numba.float64[:, :, :, ::1]]
+Booleans = Annotated[np.ndarray, numba.boolean[::1]]
+ByteMatrix = Annotated[np.ndarray, numba.uint8[:, ::1]]
+Float32Matrix = Annotated[np.ndarray, numba.float32[:, ::1]]
 Integers = Annotated[np.ndarray, numba.int64[::1]]
 
 # NumPy's error model gives inf and NaN where Python's raises, and callers check for those.
@@ -82,7 +85,7 @@ def typed_entry_point(function: Function) -> Function:
 
 
 def _numba_type(hint: Any) -> Any:
-    if hint in (int, float):
+    if hint in (bool, int, float):
         return numba.typeof(hint())
     if get_args(hint):
         return get_args(hint)[1]
@@ -162,7 +165,7 @@ def load_generated(source: str, signature: str, compiler: Callable[..., Any] = _
 
 
 def load_callback(source: str) -> int:
-    """The address of a generated `main(state, points, count, command, weights, out)`, for `call_back`.
+    """The address of a generated `main(state, points, count, command, parameters, out)`, for `call_back`.
 
     Code that takes an address is compiled once for all models, not once for each.
     """
@@ -171,7 +174,9 @@ def load_callback(source: str) -> int:
 
 
 @intrinsic
-def call_back(_: Any, address: Any, state: Any, points: Any, count: Any, command: Any, weights: Any, out: Any) -> Any:
+def call_back(
+    _: Any, address: Any, state: Any, points: Any, count: Any, command: Any, parameters: Any, out: Any
+) -> Any:
     """For compiled code. All but the address and the count are contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -183,7 +188,7 @@ def call_back(_: Any, address: Any, state: Any, points: Any, count: Any, command
         builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
         return context.get_dummy_value()
 
-    return numba.void(numba.int64, state, points, numba.int64, command, weights, out), generate
+    return numba.void(numba.int64, state, points, numba.int64, command, parameters, out), generate
 
 
 @intrinsic

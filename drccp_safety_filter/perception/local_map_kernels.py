@@ -1,4 +1,4 @@
-"""The compiled steps of remembering, for Python to call."""
+"""The local map's compiled steps, for Python to call. Places are in metres in the robot's frame."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.spatial_hash import enter, new_buckets
+from ..geometry.spatial_hash import enter, new_spatial_hash
 from ..messages.observation import IN_DEPTH, SHARE, SUPPORT, X, Y
-from ..native.jit import entry_point
+from ..native.jit import Booleans, ByteMatrix, Float32Matrix, Integers, Matrix, Tensor, Vector, typed_entry_point
 from .observed_grid import frontier, mark, paint, recentre
 from .obstacle_memory import (
     SENSOR,
     TRAVEL,
-    carry,
+    compensate_motion,
     confirmed,
     drop_unreturned,
     expire,
@@ -22,38 +22,72 @@ from .obstacle_memory import (
     outlasting,
     outlines,
 )
-from .range_image import new_survey, unlight, with_misses
-
-_ROWS, _GRID, _MAPS = "f8[:, ::1]", "f4[:, ::1]", "f8[:, :, ::1]"
+from .range_image import clear_fov_mask, new_range_image, with_misses
 
 
-class Recall(NamedTuple):
-    carry: Callable[..., None]
-    sift: Callable[..., tuple[np.ndarray, np.ndarray]]
-    absorb: Callable[..., tuple[np.ndarray, np.ndarray]]
-    draw: Callable[..., tuple[np.ndarray, int]]
+class Store(NamedTuple):
+    rows: Matrix  # as `obstacle_memory.py` has them
+    grid: Float32Matrix  # as `observed_grid.py` has these two
+    frame: Matrix
+
+
+class Rays(NamedTuple):
+    """What the range image needs of an `Observation`."""
+
+    origin: Vector
+    rays: Matrix
+    returns: Matrix
+    thickness: float
+    low: float  # the heights at which a return is an obstacle
+    high: float
+    nearest: float
+    fov_mask: ByteMatrix
+
+
+class Misses(NamedTuple):
+    """The fields of an observation's `unread`."""
+
+    rays: Matrix
+    is_open: Booleans
+    shows_floor: Booleans
+
+
+class Integration(NamedTuple):
+    spacing: float  # radians between two rays
+    shows_shapes: bool
+    cell_age: float
+    travel: float  # these three as in the file's `memory`
+    within: float
+    patience: float
+    most_misses: float  # observations, after which a return that fails to come back is gone
+
+
+class Extraction(NamedTuple):
+    most: int  # points for the outlines of where remembered returns may be
+    body: Matrix  # (N, 2): places under the robot, which count as observed
+    cell_age: float
+    reach: float  # metres
+
+
+class LocalMapKernels(NamedTuple):
+    compensate_motion: Callable[..., None]
+    despeckle: Callable[..., tuple[np.ndarray, np.ndarray]]
+    integrate_observation: Callable[..., tuple[np.ndarray, np.ndarray]]
+    extract_obstacles: Callable[..., tuple[np.ndarray, int]]
 
 
 @cache
-def recall() -> Recall:
-    store, view = f"{_ROWS}, {_GRID}, {_ROWS}", f"f8[::1], {_ROWS}, {_ROWS}, f8, f8, f8, f8, u1[:, ::1], f8, b1"
-    view += f", {_ROWS}, b1[::1], b1[::1]"
-    limits = "f8, f8, f8, f8, f8"
-    return Recall(
-        entry_point(_carry, f"void({store}, {_MAPS})"),
-        entry_point(_sift, f"UniTuple(b1[::1], 2)({_ROWS}, {_ROWS}, f8[::1], f8, f8)"),
-        entry_point(_absorb, f"UniTuple({_ROWS}, 2)({store}, {view}, i8[::1], f8[::1], {limits})"),
-        entry_point(_draw, f"Tuple(({_ROWS}, i8))({store}, i8[::1], i8, {_ROWS}, f8, f8, {_ROWS}, f8[::1])"),
+def local_map_kernels() -> LocalMapKernels:
+    return LocalMapKernels(
+        typed_entry_point(_compensate_motion),
+        typed_entry_point(_despeckle),
+        typed_entry_point(_integrate_observation),
+        typed_entry_point(_extract_obstacles),
     )
 
 
-@cache
-def mover() -> Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-    return entry_point(_moved, f"{_ROWS}({_ROWS}, {_ROWS}, {_ROWS})")
-
-
-def _moved(rows: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Each row by its share of the way from one affine map to another."""
+def deskewed(rows: Matrix, first: Matrix, last: Matrix) -> Matrix:
+    """An observation's `rows` (N, 5), each moved by its share of the way from the (2, 3) map `first` to `last`."""
     moved = rows.copy()
     for row in range(len(rows)):
         x, y, share = rows[row, X], rows[row, Y], rows[row, SHARE]
@@ -63,8 +97,9 @@ def _moved(rows: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     return moved
 
 
-def _carry(rows: np.ndarray, grid: np.ndarray, frame: np.ndarray, maps: np.ndarray) -> None:
-    carry(rows, maps)
+def _compensate_motion(store: Store, maps: Tensor) -> None:
+    rows, grid, frame = store
+    compensate_motion(rows, maps)
     for column in range(3):
         x, y = frame[0, column], frame[1, column]
         for axis in range(2):
@@ -73,49 +108,30 @@ def _carry(rows: np.ndarray, grid: np.ndarray, frame: np.ndarray, maps: np.ndarr
         recentre(grid, frame)
 
 
-def _sift(
-    rows: np.ndarray, returns: np.ndarray, origin: np.ndarray, spacing: float, within: float
+def _despeckle(
+    rows: Matrix, returns: Matrix, origin: Vector, spacing: float, within: float
 ) -> tuple[np.ndarray, np.ndarray]:
     is_lone = lone_returns(returns, origin, spacing)
     return is_lone, confirmed(rows, returns, is_lone, within, spacing)
 
 
-def _absorb(
-    rows: np.ndarray,
-    grid: np.ndarray,
-    frame: np.ndarray,
-    origin: np.ndarray,
-    rays: np.ndarray,
-    returns: np.ndarray,
-    thickness: float,
-    low: float,
-    high: float,
-    nearest: float,
-    lit: np.ndarray,
-    spacing: float,
-    is_sharp: bool,
-    unread: np.ndarray,
-    is_open: np.ndarray,
-    shows_floor: np.ndarray,
-    kinds: np.ndarray,
-    blank: np.ndarray,
-    wear: float,
-    travel: float,
-    within: float,
-    patience: float,
-    most_misses: float,
+def _integrate_observation(
+    store: Store, seen: Rays, misses: Misses, kinds: Integers, blank: Vector, settings: Integration
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The new rows; and how far the look sees in each column, and from where.
+    """The new rows; and how far the observation sees in each column, and from where.
 
     That comes twice: by its readings, and with the misses that the file and the open directions both allow.
     """
-    view = floor = clear = new_survey(origin, rays, returns, thickness, low, high, nearest, lit)
-    fresh = new_buckets(returns)
+    (rows, grid, frame), (unread, is_open, shows_floor) = store, misses
+    origin, rays, returns, thickness, low, high, nearest, fov_mask = seen
+    spacing, is_sharp, cell_age, travel, within, patience, most_misses = settings
+    view = floor = clear = new_range_image(origin, rays, returns, thickness, low, high, nearest, fov_mask)
+    fresh = new_spatial_hash(returns)
     for index in range(len(returns)):
         if returns[index, SUPPORT] > 0:
             enter(fresh, index)
     if thickness == IN_DEPTH:
-        unlight(lit, origin, unread)
+        clear_fov_mask(fov_mask, origin, unread)
     stays = outlasting(rows, view, fresh, max(spacing, 1e-6), blank, is_sharp)
     if len(is_open):
         everywhere, floor = with_misses(view, unread, np.ones_like(is_open)), with_misses(view, unread, shows_floor)
@@ -123,7 +139,7 @@ def _absorb(
         drop_unreturned(rows, stays, everywhere, with_misses(view, unread, is_open), fresh, blank[SENSOR], most_misses)
     expire(rows, stays, blank[TRAVEL], travel, within, patience)
     if len(grid):
-        mark(grid, frame, floor, wear)
+        mark(grid, frame, floor, cell_age)
     sight = np.empty((4, len(view.far)))
     for column in range(len(view.far)):
         sight[0, column], sight[1, column] = view.far[column], view.near[column]
@@ -131,31 +147,23 @@ def _absorb(
     return joined(rows, stays, returns, kinds, blank, within), sight
 
 
-def _draw(
-    rows: np.ndarray,
-    grid: np.ndarray,
-    frame: np.ndarray,
-    live: np.ndarray,
-    most: int,
-    body: np.ndarray,
-    wear: float,
-    reach: float,
-    sight: np.ndarray,
-    origin: np.ndarray,
+def _extract_obstacles(
+    store: Store, live: Integers, sight: Matrix, origin: Vector, settings: Extraction
 ) -> tuple[np.ndarray, int]:
-    """The remembered points, then those on the edge of the unseen; and how many the last are."""
+    """The remembered points, then those on the edge of unobserved space; and how many the last are."""
+    (rows, grid, frame), (most, body, cell_age, reach) = store, settings
     points = outlines(rows, live, most, reach + 0.5, False, sight, origin)
     if not len(grid):
         return points, 0
-    paint(grid, frame, body, 0, wear)
-    edge = frontier(grid, frame, rows, wear - 1, reach)
-    doubted = outlines(rows, live, most, reach + 0.5, True, sight, origin)
-    both = np.empty((len(points) + len(edge) + len(doubted), 2))
+    paint(grid, frame, body, 0, cell_age)
+    edge = frontier(grid, frame, rows, cell_age - 1, reach)
+    decayed = outlines(rows, live, most, reach + 0.5, True, sight, origin)
+    both = np.empty((len(points) + len(edge) + len(decayed), 2))
     for axis in range(2):
         for row in range(len(points)):
             both[row, axis] = points[row, axis]
         for row in range(len(edge)):
             both[len(points) + row, axis] = edge[row, axis]
-        for row in range(len(doubted)):
-            both[len(points) + len(edge) + row, axis] = doubted[row, axis]
-    return both, len(edge) + len(doubted)
+        for row in range(len(decayed)):
+            both[len(points) + len(edge) + row, axis] = decayed[row, axis]
+    return both, len(edge) + len(decayed)

@@ -2,6 +2,10 @@
 
 A row's place is only as good as the robot's idea of its own motion. So it also holds how far each kind of error, at its
 largest, would have moved it by now. Errors that undo themselves, as in turning back, do so here too.
+
+`rows` has the columns below, and `stays` (rows,) marks those that are kept. `returns` (N, 5) and `origin` (3,) are an
+observation's, and `is_lone` and `kinds` are (N,). `blank` is the row that a new return starts from. Places are in
+metres in the robot's frame, and `spacing` is in radians.
 """
 
 import cmath
@@ -9,18 +13,21 @@ import math
 
 import numpy as np
 
-from ..geometry.spatial_hash import Buckets, enter, has_near, new_buckets
+from ..geometry.spatial_hash import SpatialHash, enter, has_near, new_spatial_hash
 from ..messages.observation import PLANE, SUPPORT, X, Y, Z
 from ..native.jit import allocating, compiled, embedded
-from .range_image import BLIND, SHOWN, SURFACE, Survey, is_in_plain_view, view_of
+from .range_image import BLIND, SHOWN, SURFACE, RangeImage, is_in_plain_view, view_of
 
-# After x, y and z: where it was first; the sensor, look, time and travel of then; how long it has held the robot
-# back; its kind, and the looks that have missed it. Then, for each error, an x, a y and the angle that goes with them.
+# After x, y and z: where it was first; the sensor, observation, time and travel of then; how long it has held the robot
+# back; its kind, and the observations that have missed it. Then, for each error, an x, a y and an angle.
 X0, Y0, SENSOR, NUMBER, TIME, TRAVEL, HELD, KIND, MISSES, ERRORS = range(3, 13)
 # A lone return that is not confirmed; one that is; any other; and one that now only marks a place as unseen.
-CANDIDATE, THIN, SOLID, DOUBTED = range(4)
+CANDIDATE, THIN, SOLID, DECAYED = range(4)
 
-_THINNEST, _MOST_MISSES = 0.015, 3  # a pole that fits between two rays is gone only when so many looks have missed it
+_THINNEST, _MOST_MISSES = (
+    0.015,
+    3,
+)  # a pole that fits between two rays is gone only when so many observations have missed it
 _SAME, _STILL, _BLUR, _BLURRED = 0.01, 0.003, 0.02, 0.03  # metres
 _SAME_BEARING = 0.03  # radians
 _CANDIDATE_TIME, _YOUNG = 1.0, 0.5  # seconds; and metres of travel
@@ -39,7 +46,7 @@ def _spread(rows: np.ndarray, row: int) -> float:
 
 
 @compiled
-def carry(rows: np.ndarray, maps: np.ndarray) -> None:
+def compensate_motion(rows: np.ndarray, maps: np.ndarray) -> None:
     """`maps` are affine: the expected one, then one under each error."""
     for row in range(len(rows)):
         x, y = rows[row, X], rows[row, Y]
@@ -57,7 +64,7 @@ def carry(rows: np.ndarray, maps: np.ndarray) -> None:
 @allocating
 def lone_returns(returns: np.ndarray, origin: np.ndarray, spacing: float) -> np.ndarray:
     """Those with no other about as near as the rays' spacing would put it on a slanted wall."""
-    is_lone, buckets, is_filled = np.zeros(len(returns), np.bool_), new_buckets(returns), False
+    is_lone, spatial_hash, is_filled = np.zeros(len(returns), np.bool_), new_spatial_hash(returns), False
     for index in range(len(returns)):
         x, y = returns[index, X], returns[index, Y]
         radius = 0.03 + 6 * min(spacing, 0.04) * math.sqrt((x - origin[X]) ** 2 + (y - origin[Y]) ** 2)
@@ -66,8 +73,8 @@ def lone_returns(returns: np.ndarray, origin: np.ndarray, spacing: float) -> np.
             is_lone[index] &= other == index or (returns[other, X] - x) ** 2 + (returns[other, Y] - y) ** 2 > radius**2
         if is_lone[index]:
             for other in range(0 if is_filled else len(returns)):
-                enter(buckets, other)
-            is_filled, is_lone[index] = True, not has_near(buckets, x, y, min(radius, 0.3), index)
+                enter(spatial_hash, other)
+            is_filled, is_lone[index] = True, not has_near(spatial_hash, x, y, min(radius, 0.3), index)
     return is_lone
 
 
@@ -95,9 +102,9 @@ def confirmed(rows: np.ndarray, returns: np.ndarray, is_lone: np.ndarray, within
 
 @allocating
 def outlasting(
-    rows: np.ndarray, survey: Survey, fresh: Buckets, spacing: float, blank: np.ndarray, is_sharp: bool
+    rows: np.ndarray, image: RangeImage, fresh: SpatialHash, spacing: float, blank: np.ndarray, is_sharp: bool
 ) -> np.ndarray:
-    """Which rows a look leaves: it takes those whose place it shows, or that it has seen anew, in plain view."""
+    """Which rows stay. An observation clears those whose place it sees through, or that it has seen anew."""
     stays = np.ones(len(rows), np.bool_)
     for row in range(len(rows)):
         x, y, z, spread = rows[row, X], rows[row, Y], rows[row, Z], _spread(rows, row) * is_sharp
@@ -105,20 +112,20 @@ def outlasting(
         stays[row] = kind != CANDIDATE or blank[TIME] - rows[row, TIME] <= _CANDIDATE_TIME
         if not stays[row] or (kind < SOLID and rows[row, SENSOR] != blank[SENSOR]):  # too thin, maybe, for this one
             continue
-        view = view_of(survey, x, y, z, _BLUR * is_sharp + spread)
-        gap = spacing * math.sqrt((x - survey.origin[X]) ** 2 + (y - survey.origin[Y]) ** 2)
+        view = view_of(image, x, y, z, _BLUR * is_sharp + spread)
+        gap = spacing * math.sqrt((x - image.origin[X]) ** 2 + (y - image.origin[Y]) ** 2)
         could_hide = kind < SOLID and gap > _THINNEST
-        if (view == SHOWN and not could_hide) or (view != BLIND and spread > _VAGUE and survey.thickness == PLANE):
+        if (view == SHOWN and not could_hide) or (view != BLIND and spread > _VAGUE and image.thickness == PLANE):
             stays[row] = False
         elif has_near(fresh, x, y, SURFACE + min(spread, 0.1), -1):
             # Out of view, a sharp row stays: were each replaced by the next, a wall would wear away as it left.
             is_outdone = spread > _BLURRED and has_near(fresh, x, y, max(_BLURRED, 0.6 * spread), -1)
-            is_out_of_view = view == BLIND and view_of(survey, x, y, z, _BLUR + min(spread, _BLURRED)) == BLIND
+            is_out_of_view = view == BLIND and view_of(image, x, y, z, _BLUR + min(spread, _BLURRED)) == BLIND
             stays[row], rows[row, MISSES] = is_out_of_view and not is_outdone and kind != CANDIDATE, 0
         else:
             # At the edge of the view, only a robot that has stood still can tell that something has gone.
             is_still = abs(x - rows[row, X0]) + abs(y - rows[row, Y0]) + spread < _STILL * (1 + gap / spacing)
-            if view == SHOWN or (is_still and view_of(survey, x, y, z, 0.0) == SHOWN):
+            if view == SHOWN or (is_still and view_of(image, x, y, z, 0.0) == SHOWN):
                 rows[row, MISSES] += 1
                 stays[row] = could_hide and rows[row, MISSES] < _MOST_MISSES
     return stays
@@ -126,9 +133,15 @@ def outlasting(
 
 @compiled
 def drop_unreturned(
-    rows: np.ndarray, stays: np.ndarray, unread: Survey, is_open: Survey, returns: Buckets, sensor: float, looks: float
+    rows: np.ndarray,
+    stays: np.ndarray,
+    unread: RangeImage,
+    is_open: RangeImage,
+    returns: SpatialHash,
+    sensor: float,
+    observations: float,
 ) -> None:
-    """Drop the sensor's own rows that have failed to come back in so many looks, from where they could be seen.
+    """Drop the sensor's own rows that have failed to come back in so many observations, from where they could be seen.
 
     In `unread`, all its beams without a reading count as misses; in `is_open`, those in the open directions. Any other
     may be blocked, unless the row was first seen in that very direction.
@@ -151,17 +164,17 @@ def drop_unreturned(
             continue
         if is_as_first_seen or view_of(is_open, x, y, z, 0.0) == SHOWN:
             rows[row, MISSES] += 1
-            stays[row] = rows[row, MISSES] < looks
+            stays[row] = rows[row, MISSES] < observations
 
 
 @compiled
 def expire(rows: np.ndarray, stays: np.ndarray, now: float, travel: float, within: float, patience: float) -> None:
-    """Doubt what can no longer be placed, or has outlasted the patience. `now` is the robot's travel."""
+    """Let decay what can no longer be placed, or has outlasted the patience. `now` is the robot's travel."""
     for row in range(len(rows)):
-        wear = max((now - rows[row, TRAVEL]) / travel, _spread(rows, row) / _LOST_AT)
-        stays[row] &= rows[row, X] ** 2 + rows[row, Y] ** 2 <= within**2 and wear <= 2
-        if rows[row, KIND] != CANDIDATE and (wear > 1 or rows[row, HELD] > patience):
-            rows[row, KIND], rows[row, HELD] = DOUBTED, 0.0
+        cell_age = max((now - rows[row, TRAVEL]) / travel, _spread(rows, row) / _LOST_AT)
+        stays[row] &= rows[row, X] ** 2 + rows[row, Y] ** 2 <= within**2 and cell_age <= 2
+        if rows[row, KIND] != CANDIDATE and (cell_age > 1 or rows[row, HELD] > patience):
+            rows[row, KIND], rows[row, HELD] = DECAYED, 0.0
 
 
 @allocating
@@ -170,7 +183,7 @@ def joined(
 ) -> np.ndarray:
     """The rows that stay, and one like `blank` for each return that no recent one stands for."""
     result, count = np.empty((len(rows) + len(returns), len(blank))), 0
-    recent = new_buckets(result)
+    recent = new_spatial_hash(result)
     for row in range(len(rows)):
         if stays[row]:
             for column in range(len(blank)):
@@ -207,16 +220,16 @@ def _is_ruled_out(sight: np.ndarray, origin: np.ndarray, x: float, y: float, row
 
 @allocating
 def outlines(
-    rows: np.ndarray, live: np.ndarray, most: int, reach: float, doubted: bool, sight: np.ndarray, origin: np.ndarray
+    rows: np.ndarray, live: np.ndarray, most: int, reach: float, decayed: bool, sight: np.ndarray, origin: np.ndarray
 ) -> np.ndarray:
     """Points for the rows that are not in the `live` looks: each one's place, and the near side of where it may be.
 
-    It cannot be where a level look from `origin`, with this `sight`, sees through.
+    It cannot be where a level observation from `origin`, with this `sight`, sees through.
     """
     points, count = np.empty((len(rows) + most, 2)), 0
-    blurred, blurred_count, drawn = np.empty(len(rows), np.int64), 0, new_buckets(points)
+    blurred, blurred_count, drawn = np.empty(len(rows), np.int64), 0, new_spatial_hash(points)
     for row in range(len(rows)):
-        is_wanted = rows[row, KIND] != CANDIDATE and (rows[row, KIND] == DOUBTED) == doubted
+        is_wanted = rows[row, KIND] != CANDIDATE and (rows[row, KIND] == DECAYED) == decayed
         is_wanted &= rows[row, X] ** 2 + rows[row, Y] ** 2 <= reach * reach
         for number in live:
             is_wanted &= rows[row, NUMBER] != number

@@ -1,6 +1,9 @@
-"""Compiled: how far a look sees in each direction.
+"""Compiled: how far an observation sees in each direction.
 
 Its rays are sorted into columns by their bearing and, where they fan out upwards too, into rows by their elevation.
+
+`origin` (3,), `rays` (N, 5) and `returns` (N, 5) are an observation's, in metres in the robot's frame. `fov_mask` is
+(columns, rows), from `empty_fov_mask`.
 """
 
 import math
@@ -20,24 +23,24 @@ _PROVEN = 3  # looks
 BLIND, HIDDEN, SHOWN = range(3)
 
 
-def nothing_lit(spacing: float) -> np.ndarray:
+def empty_fov_mask(spacing: float) -> np.ndarray:
     """No column falls between two rays."""
     return np.zeros((int(math.tau / min(max(1.1 * spacing, _FINEST), _COARSEST)), _ROWS), dtype=np.uint8)
 
 
-class Survey(NamedTuple):
+class RangeImage(NamedTuple):
     """Distances are level ones from the origin, and -1 where there is no ray."""
 
     origin: np.ndarray
     thickness: float
     nearest: float
-    lit: (
+    fov_mask: (
         np.ndarray
-    )  # the looks that have had a ray in each column and row, up to _PROVEN; none there now is then a miss
+    )  # the observations that have had a ray in each column and row, up to _PROVEN; none there now is then a miss
     reaches: np.ndarray  # of the shortest ray, by column and row
     far: np.ndarray  # by column: to where it is clear of obstacles
     near: np.ndarray  # from where
-    slopes: np.ndarray  # of a planar look
+    slopes: np.ndarray  # of a planar observation
 
 
 @embedded
@@ -61,7 +64,7 @@ def _row_of(rise: float, distance: float) -> int:
 
 
 @allocating
-def new_survey(
+def new_range_image(
     origin: np.ndarray,
     rays: np.ndarray,
     returns: np.ndarray,
@@ -69,16 +72,16 @@ def new_survey(
     low: float,
     high: float,
     blind_within: float,
-    lit: np.ndarray,
-) -> Survey:
-    columns, in_depth = len(lit), thickness == IN_DEPTH
+    fov_mask: np.ndarray,
+) -> RangeImage:
+    columns, in_depth = len(fov_mask), thickness == IN_DEPTH
     reaches, far = np.full((columns, _ROWS if in_depth else 1), -1.0), np.full(columns, -1.0)
     near, slopes, nearest = np.full(columns, math.inf if in_depth else 0.0), np.zeros(columns), np.full(columns, np.inf)
     for ray in range(len(rays)):
         x, y, z = rays[ray, X] - origin[X], rays[ray, Y] - origin[Y], rays[ray, Z]
         distance, rise, column = math.sqrt(x * x + y * y), z - origin[Z], column_of(columns, x, y)
         row, reach = _row_of(rise, distance) if in_depth else 0, math.inf if in_depth and z < low else distance
-        lit[column, row] += reaches[column, row] < 0 and lit[column, row] < _PROVEN
+        fov_mask[column, row] += reaches[column, row] < 0 and fov_mask[column, row] < _PROVEN
         reaches[column, row] = reach if reaches[column, row] < 0 else min(reaches[column, row], reach)
         far[column], slopes[column] = max(far[column], distance), rise / max(distance, 1e-9)
         if low <= z <= high:
@@ -96,66 +99,66 @@ def new_survey(
         far[column] = min(far[column], nearest[column])
         if not in_depth:
             reaches[column, 0] = far[column]
-    return Survey(origin, thickness, blind_within, lit, reaches, far, near, slopes)
+    return RangeImage(origin, thickness, blind_within, fov_mask, reaches, far, near, slopes)
 
 
 @compiled
-def unlight(lit: np.ndarray, origin: np.ndarray, blocked: np.ndarray) -> None:
-    """That these rays of a look in depth end on the robot's own body makes no miss."""
+def clear_fov_mask(fov_mask: np.ndarray, origin: np.ndarray, blocked: np.ndarray) -> None:
+    """That the `blocked` rays (N, 5) of an observation in depth end on the robot's own body makes no miss."""
     for ray in blocked:
         x, y = ray[X] - origin[X], ray[Y] - origin[Y]
-        lit[column_of(len(lit), x, y), _row_of(ray[Z] - origin[Z], math.sqrt(x * x + y * y))] = 0
+        fov_mask[column_of(len(fov_mask), x, y), _row_of(ray[Z] - origin[Z], math.sqrt(x * x + y * y))] = 0
 
 
 @allocating
-def with_misses(survey: Survey, rays: np.ndarray, chosen: np.ndarray) -> Survey:
-    """A planar survey, in whose columns without a reading the chosen rays count as misses."""
-    far, near, slopes = survey.far.copy(), survey.near.copy(), survey.slopes.copy()
+def with_misses(image: RangeImage, rays: np.ndarray, chosen: np.ndarray) -> RangeImage:
+    """A planar range image, in whose columns without a reading the `chosen` (N,) rays count as misses."""
+    far, near, slopes = image.far.copy(), image.near.copy(), image.slopes.copy()
     for ray in range(len(chosen)):
-        x, y = rays[ray, X] - survey.origin[X], rays[ray, Y] - survey.origin[Y]
+        x, y = rays[ray, X] - image.origin[X], rays[ray, Y] - image.origin[Y]
         distance, column = math.sqrt(x * x + y * y), column_of(len(far), x, y)
         if chosen[ray] and far[column] < 0:
             far[column], near[column] = distance, rays[ray, NEAR]
-            slopes[column] = (rays[ray, Z] - survey.origin[Z]) / max(distance, 1e-9)
+            slopes[column] = (rays[ray, Z] - image.origin[Z]) / max(distance, 1e-9)
     reaches = far.reshape(len(far), 1)
-    return Survey(survey.origin, survey.thickness, survey.nearest, survey.lit, reaches, far, near, slopes)
+    return RangeImage(image.origin, image.thickness, image.nearest, image.fov_mask, reaches, far, near, slopes)
 
 
 @embedded
-def _ray(survey: Survey, column: int, row: int, distance: float) -> float:
+def _ray(image: RangeImage, column: int, row: int, distance: float) -> float:
     if not 0 <= row < _ROWS:
         return -1.0
-    is_miss = survey.reaches[column, row] < 0 and survey.lit[column, row] == _PROVEN and distance >= survey.nearest
-    return math.inf if is_miss else survey.reaches[column, row]
+    is_miss = image.reaches[column, row] < 0 and image.fov_mask[column, row] == _PROVEN and distance >= image.nearest
+    return math.inf if is_miss else image.reaches[column, row]
 
 
 @embedded
-def _reach(survey: Survey, column: int, row: int, distance: float, rise: float, is_exact: bool) -> float:
+def _reach(image: RangeImage, column: int, row: int, distance: float, rise: float, is_exact: bool) -> float:
     """Of the rays that pass a place, or -1."""
-    if survey.thickness != IN_DEPTH:
-        is_in_plane = abs(survey.slopes[column] * distance - rise) <= survey.thickness
-        return survey.reaches[column, 0] if is_in_plane and distance >= survey.near[column] else -1.0
-    own, below, above = _ray(survey, column, row, distance), -1.0, -1.0
+    if image.thickness != IN_DEPTH:
+        is_in_plane = abs(image.slopes[column] * distance - rise) <= image.thickness
+        return image.reaches[column, 0] if is_in_plane and distance >= image.near[column] else -1.0
+    own, below, above = _ray(image, column, row, distance), -1.0, -1.0
     for apart in range(1, _ROWS_APART + 1):
-        below = _ray(survey, column, row - apart, distance) if below < 0 else below
-        above = _ray(survey, column, row + apart, distance) if above < 0 else above
+        below = _ray(image, column, row - apart, distance) if below < 0 else below
+        above = _ray(image, column, row + apart, distance) if above < 0 else above
     if is_exact:
         return own if own >= 0 else max(below, above)
     return min(below, above, own if own >= 0 else math.inf)
 
 
 @embedded
-def view_of(survey: Survey, x: float, y: float, z: float, blur: float) -> int:
+def view_of(image: RangeImage, x: float, y: float, z: float, blur: float) -> int:
     """BLIND if rays do not pass on every side of all within `blur` of a place; else HIDDEN if one ends before it.
 
     With no blur, a ray at the place itself is enough.
     """
-    x, y, rise, columns = x - survey.origin[X], y - survey.origin[Y], z - survey.origin[Z], len(survey.far)
-    distance, middle = math.sqrt(x * x + y * y), column_of(len(survey.far), x, y)
+    x, y, rise, columns = x - image.origin[X], y - image.origin[Y], z - image.origin[Z], len(image.far)
+    distance, middle = math.sqrt(x * x + y * y), column_of(len(image.far), x, y)
     half = 1 + int(min(blur / max(distance, 1e-9), 1.0) * columns / math.tau) if blur else 0
-    row, view = _row_of(rise, distance) if survey.thickness == IN_DEPTH else 0, SHOWN
+    row, view = _row_of(rise, distance) if image.thickness == IN_DEPTH else 0, SHOWN
     for column in range(middle - half, middle + half + 1):
-        reach = _reach(survey, column - columns * (column >= columns), row, distance, rise, not blur)
+        reach = _reach(image, column - columns * (column >= columns), row, distance, rise, not blur)
         if reach < 0:
             return BLIND
         view = HIDDEN if reach < distance - SURFACE + blur / 2 else view
@@ -164,7 +167,7 @@ def view_of(survey: Survey, x: float, y: float, z: float, blur: float) -> int:
 
 @embedded
 def is_in_plain_view(sight: np.ndarray, x: float, y: float, came_from: float) -> bool:
-    """Whether rays pass all around a place, given from their origin. `sight` has a survey's `far` and `near`.
+    """Whether rays pass all around a place, given from their origin. `sight` has a range image's `far` and `near`.
 
     A thing that `came_from` well beyond the least range would have been seen on its way into that.
     """

@@ -1,7 +1,8 @@
 """Compiled: the motion between two scans, by iterative closest points.
 
-A scan is first reduced to features: short pieces of line, and small things that stand alone. A motion is the later
-pose as seen from the earlier: x, y and the turn.
+A scan is first reduced to features: short pieces of line, and small things that stand alone. `earlier` and `later` have
+a row for each, in the robot's frame of their time. A `motion`, or a `guess` at it, is (3,): the later pose as seen from
+the earlier, as x and y in metres, and the turn in radians.
 """
 
 import math
@@ -24,7 +25,7 @@ _REACH, _FACING = 0.3, 0.7  # of a partner: metres beyond the scale, and the cos
 
 
 def features_of(returns: Matrix, origin: Vector, spacing: float) -> Matrix:
-    """`returns` are in the order of their beams."""
+    """From an observation's `returns` (N, 5), in the order of their beams, its `origin` (3,) and its `spacing`."""
     joins = np.zeros(_MOST_FEATURES, np.bool_)  # whether each goes on from the one before, without a gap
     features, count, first, follows_a_gap = np.zeros((_MOST_FEATURES, _COLUMNS)), 0, 0, True
     for index in range(1, len(returns) + 1):

@@ -19,19 +19,19 @@ def mover_to_the_robot(model: Model) -> Callable[[np.ndarray, np.ndarray], None]
     spec = model.dynamics.spec
     if not (spec.wiring.scans and model.rows_per_point and spec.point_width == 2):
         return None
-    tunables = spec.tunable | {MARGIN: 0.0} if spec.body and MARGIN in spec.tunable else spec.tunable
-    tuned = np.concatenate([list(tunables.values()), footprint_of(spec.body)])
-    return partial(typed_entry_point(_move), model.level_layout, tuned, np.zeros(len(spec.states)))
+    values = spec.tunable | {MARGIN: 0.0} if spec.body and MARGIN in spec.tunable else spec.tunable
+    tunables = np.concatenate([list(values.values()), footprint_of(spec.body)])
+    return partial(typed_entry_point(_move), model.barrier_layout, tunables, np.zeros(len(spec.states)))
 
 
-def _move(levels: Integers, tuned: Vector, state: Vector, origin: Vector, returns: Matrix) -> None:
-    values, point = np.empty(levels[FIXED] + levels[PER_POINT]), np.empty(2)
+def _move(layout: Integers, tunables: Vector, state: Vector, origin: Vector, returns: Matrix) -> None:
+    values, point = np.empty(layout[FIXED] + layout[PER_POINT]), np.empty(2)
     for row in returns:
         dx, dy = row[X] - origin[X], row[Y] - origin[Y]
         steps = min(int(np.sqrt(dx * dx + dy * dy) / _STEP), _MOST_STEPS)
         for step in range(steps, 0, -1):
             point[X], point[Y] = origin[X] + dx * step / steps, origin[Y] + dy * step / steps
             row[X], row[Y] = point[X], point[Y]
-            call_back(levels[ADDRESS], state, point, 1, values, tuned, values)
-            if values[levels[FIXED] :].min() < 0:
+            call_back(layout[ADDRESS], state, point, 1, values, tunables, values)
+            if values[layout[FIXED] :].min() < 0:
                 break

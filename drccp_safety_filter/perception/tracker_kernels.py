@@ -1,7 +1,7 @@
 """Compiled: what moves among the returns.
 
-A return is taken to move only where earlier looks saw free space, since the centre of a standing thing drifts as the
-view changes. Such returns are gathered into tracks, each with a Kalman filter for a constant velocity.
+A return is taken to move only where earlier observations saw free space, since the centre of a standing thing drifts as
+the view changes. Such returns are gathered into tracks, each with a Kalman filter for a constant velocity.
 """
 
 import math
@@ -19,12 +19,12 @@ from .range_image import column_of
 VX, VY, RADIUS, NUMBER, UPDATES, UNSEEN_FOR, UNPROVEN_FOR, PLACE_VARIANCE, COVARIANCE, SPEED_VARIANCE, WIDTH = range(
     2, 13
 )
-# Columns of an earlier look, after its origin's x and y. SHIFT and TWIST add up how wrong the motion since may be.
+# Columns of an earlier observation, after its origin's x and y. SHIFT and TWIST bound the error of the motion since.
 SENSOR, AGE, COLUMNS, SHIFT, TWIST, SPEED_X, SPEED_Y, TURN_RATE = range(2, 10)
 STANDS, UNKNOWN, MOVES = range(3)
 
 FURTHEST, HISTORY = 10.0, 1.25  # metres; seconds
-_YOUNGEST = 0.15  # seconds, of a look that is evidence
+_YOUNGEST = 0.15  # seconds, of an observation that is evidence
 _CLEAR_BY, _BLUR = 0.08, 0.03  # metres, along a ray and across it; each grows by 1% of the distance
 _GATE, _TWINS, _LEAST_RADIUS = 0.45, 0.25, 0.15  # metres
 _FEWEST_RETURNS, _FEWEST_UPDATES, _SLOWEST, _FASTEST = 3, 3, 0.3, 5.0
@@ -36,26 +36,26 @@ _MOST_TRACKS = 1000
 
 
 class Past(NamedTuple):
-    """A row for each earlier look; `maps` take its places to the present."""
+    """A row for each earlier observation; `maps` take its places to the present."""
 
-    looks: np.ndarray
+    observations: np.ndarray
     maps: np.ndarray
     far: np.ndarray
     near: np.ndarray
 
 
-class Tracking(NamedTuple):
-    carry: Callable[..., None]
+class TrackerKernels(NamedTuple):
+    compensate_motion: Callable[..., None]
     update: Callable[..., tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
 @cache
-def tracking() -> Tracking:
+def tracker_kernels() -> TrackerKernels:
     rows = "f8[:, ::1]"
     past = f"{rows}, f8[:, :, ::1]"
     update = f"Tuple(({rows}, b1[::1], i1[::1]))({rows}, {past}, {rows}, {rows}, f8, {rows}, f8)"
-    return Tracking(
-        entry_point(_carry, f"void({rows}, {past}, f8[:, :, ::1], f8)"),
+    return TrackerKernels(
+        entry_point(_compensate_motion, f"void({rows}, {past}, f8[:, :, ::1], f8)"),
         entry_point(_update, update),
     )
 
@@ -71,16 +71,18 @@ def _back(step: np.ndarray, x: float, y: float) -> tuple[float, float]:
     return (step[1, 1] * x - step[0, 1] * y) * scale, (step[0, 0] * y - step[1, 0] * x) * scale
 
 
-def _carry(tracks: np.ndarray, looks: np.ndarray, maps: np.ndarray, steps: np.ndarray, time: float) -> None:
+def _compensate_motion(
+    tracks: np.ndarray, observations: np.ndarray, maps: np.ndarray, steps: np.ndarray, time: float
+) -> None:
     """Move everything on by one step of the robot, which took this time."""
     shift, twist = 0.0, _MISTIMED * abs(steps[0, 1, 0])
     for error in range(1, len(steps)):
         shift += math.hypot(steps[error, 0, 2] - steps[0, 0, 2], steps[error, 1, 2] - steps[0, 1, 2])
         twist += abs(steps[error, 1, 0] - steps[0, 1, 0])
-    for row in range(len(looks)):
-        looks[row, AGE] += time
-        looks[row, SHIFT] += shift
-        looks[row, TWIST] += twist
+    for row in range(len(observations)):
+        observations[row, AGE] += time
+        observations[row, SHIFT] += shift
+        observations[row, TWIST] += twist
         for column in range(3):
             x, y = _turned(steps[0], maps[row, 0, column], maps[row, 1, column])
             maps[row, 0, column] = x + steps[0, 0, 2] * (column == 2)
@@ -99,14 +101,20 @@ def _carry(tracks: np.ndarray, looks: np.ndarray, maps: np.ndarray, steps: np.nd
 
 @embedded
 def _vote(past: Past, row: int, x: float, y: float) -> int:
-    """1 if that look saw through this place, wherever the robot's errors may have put it; -1 if it hit something."""
+    """1 if that observation saw through this place, wherever the robot's errors may have put it; -1 if it hit
+    something.
+    """
     then_x, then_y = _back(past.maps[row], x, y)
-    dx, dy, columns = then_x - past.looks[row, X], then_y - past.looks[row, Y], int(past.looks[row, COLUMNS])
+    dx, dy, columns = (
+        then_x - past.observations[row, X],
+        then_y - past.observations[row, Y],
+        int(past.observations[row, COLUMNS]),
+    )
     distance, middle = math.sqrt(dx * dx + dy * dy), column_of(columns, dx, dy)
     clear_by = _CLEAR_BY + 0.01 * distance
     if past.far[row, middle] < distance + clear_by or past.near[row, middle] > distance:
         return -1 if past.far[row, middle] > distance - clear_by and past.near[row, middle] <= distance else 0
-    spread = past.looks[row, SHIFT] + past.looks[row, TWIST] * distance
+    spread = past.observations[row, SHIFT] + past.observations[row, TWIST] * distance
     half = 1 + int(min((_BLUR + spread) / max(distance, 1e-9) + 0.01, 1.0) * columns / math.tau)
     for column in range(middle - half, middle + half + 1):
         if past.far[row, column % columns] < distance + clear_by + spread:
@@ -117,8 +125,8 @@ def _vote(past: Past, row: int, x: float, y: float) -> int:
 @allocating
 def _verdicts(past: Past, sensor: float, returns: np.ndarray) -> np.ndarray:
     votes, verdicts = np.zeros(len(returns), np.int64), np.empty(len(returns), np.int8)
-    for row in range(len(past.looks)):
-        if past.looks[row, SENSOR] == sensor and _YOUNGEST <= past.looks[row, AGE] <= HISTORY:
+    for row in range(len(past.observations)):
+        if past.observations[row, SENSOR] == sensor and _YOUNGEST <= past.observations[row, AGE] <= HISTORY:
             for index in range(len(returns)):
                 if votes[index] > -3:  # it stands, whatever the others say
                     votes[index] += _vote(past, row, returns[index, X], returns[index, Y])
@@ -186,7 +194,7 @@ def _assign(
 
 def _update(
     old: np.ndarray,
-    looks: np.ndarray,
+    observations: np.ndarray,
     maps: np.ndarray,
     far: np.ndarray,
     near: np.ndarray,
@@ -194,8 +202,8 @@ def _update(
     returns: np.ndarray,
     first_number: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The tracks after a look; which of them are taken to move; and for each return, whether it is part of one."""
-    verdicts, owners = _verdicts(Past(looks, maps, far, near), sensor, returns), np.full(len(returns), -1)
+    """The tracks after an observation; which of them move; and for each return, whether it is part of one."""
+    verdicts, owners = _verdicts(Past(observations, maps, far, near), sensor, returns), np.full(len(returns), -1)
     room = max(min(len(old) + (verdicts == MOVES).sum(), _MOST_TRACKS), len(old))
     tracks, sums, extents = np.zeros((room, WIDTH)), np.zeros((room, 4)), np.zeros(room)
     for track in range(len(old)):

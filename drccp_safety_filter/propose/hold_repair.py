@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..drccp.problem import RELAXED, UNSOLVED
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..result import FilterResult, Status
 from ..snapshot import Cause, Command, Limit, Snapshot
 from ..verify.hold_verifier import HoldVerifier
@@ -27,46 +27,49 @@ class HoldRepair:
         self._verifier, self._answer = verifier, answer
 
     def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
-        core, (state, points, _) = snapshot.core, snapshot.estimate
-        yield from _Repair(self._verifier, core, snapshot, nominal.inputs, self._answer).commands()
+        program, (state, points, _) = snapshot.program, snapshot.estimate
+        yield from _Repair(self._verifier, program, snapshot, nominal.inputs, self._answer).commands()
         last = tried[-1].command.inputs
-        if core is core.plain or tried[-1].verdict.clearance >= 0:
+        if program is program.unadapted or tried[-1].verdict.clearance >= 0:
             return
         # Where an input may be useless, the least violation can be to do nothing. The file's barriers come first.
-        if (answer := core.plain.filter(state, last, points)).status is not Status.FALLBACK:
+        if (answer := program.unadapted.filter(state, last, points)).status is not Status.FALLBACK:
             yield Command(answer.command)
-            yield from _Repair(self._verifier, core.plain, snapshot, last, answer).commands()
+            yield from _Repair(self._verifier, program.unadapted, snapshot, last, answer).commands()
 
 
 class _Repair:
     def __init__(
-        self, verifier: HoldVerifier, core: Core, snapshot: Snapshot, nominal: np.ndarray, answer: FilterResult
+        self, verifier: HoldVerifier, program: Program, snapshot: Snapshot, nominal: np.ndarray, answer: FilterResult
     ) -> None:
-        self._core, self._snapshot, self._nominal, self._answer = core, snapshot, nominal, answer.command
-        self._outlook, self._was_relaxed = verifier.outlook(core, snapshot), answer.status is Status.RELAXED
-        self._rows = core.rows_at(snapshot.estimate.state, snapshot.estimate.points)
+        self._program, self._snapshot, self._nominal, self._answer = program, snapshot, nominal, answer.command
+        self._inter_sample, self._was_relaxed = (
+            verifier.inter_sample(program, snapshot),
+            answer.status is Status.RELAXED,
+        )
+        self._rows = program.rows_at(snapshot.estimate.state, snapshot.estimate.points)
         self._cuts = Cuts(self._rows[:, :, :0], np.empty(0, np.int64), np.empty(0, np.int64))
         self._command, self._binding = answer.command, np.empty(0, np.int64)
 
     def commands(self) -> Iterator[Command]:
         """One, or none if the answer needs no repair or none is found."""
-        if self._outlook.is_safe(self._command):
+        if self._inter_sample.is_safe(self._command):
             return
         outcome, is_safe = self._cut()
         is_drawn_back = (not is_safe or (outcome == RELAXED and not self._was_relaxed)) and self._draw_back()
         if is_drawn_back or is_safe or outcome == RELAXED:
             cause = Cause(Limit.BARRIER, self._binding, self._snapshot.estimate.points)
-            yield Command(self._core.problem.allowed(self._command), cause=cause)
+            yield Command(self._program.problem.allowed(self._command), cause=cause)
 
     def _cut(self) -> tuple[int, bool]:
         """Leaves the last command that it tried. Returns its outcome, and whether it is safe."""
         outcome, count = UNSOLVED, self._rows.shape[2]
         for _ in range(_MOST_ROUNDS):
-            new = self._outlook.cuts(self._command, _MARGIN)
+            new = self._inter_sample.cuts(self._command, _MARGIN)
             if new is None:
                 return UNSOLVED, False
             cuts = self._cuts = Cuts(*(np.concatenate(pair, axis=-1) for pair in zip(self._cuts, new, strict=True)))
-            outcome, command, binding = self._core.fast.solve_with(
+            outcome, command, binding = self._program.fast.solve_with(
                 self._rows, cuts.matrices, cuts.owners, self._nominal
             )
             if outcome == UNSOLVED:
@@ -76,7 +79,7 @@ class _Repair:
                 command,
                 np.where(binding < count, binding, cuts.rows[(binding - count).clip(0)]),
             )
-            if self._outlook.is_safe(command):
+            if self._inter_sample.is_safe(command):
                 return outcome, True
             if is_settled:
                 break
@@ -84,16 +87,16 @@ class _Repair:
 
     def _draw_back(self) -> bool:
         """Look between the program's command and a safe one. The program's rows are convex, so they hold there too."""
-        core, unsafe, state = self._core, self._answer, self._snapshot.estimate.state
-        safe, binding = np.empty(len(unsafe)), np.empty(len(unsafe) + len(core.spec.goals), np.int64)
-        for aim in (core.spec.resting_at(state), np.nan_to_num(self._snapshot.backup.inputs), *core.spec.ranges):
-            outcome = core.fast.solve(self._rows, aim, safe, binding)
-            if outcome != UNSOLVED and (self._was_relaxed or outcome != RELAXED) and self._outlook.is_safe(safe):
+        program, unsafe, state = self._program, self._answer, self._snapshot.estimate.state
+        safe, binding = np.empty(len(unsafe)), np.empty(len(unsafe) + len(program.spec.goals), np.int64)
+        for aim in (program.spec.resting_at(state), np.nan_to_num(self._snapshot.backup.inputs), *program.spec.ranges):
+            outcome = program.fast.solve(self._rows, aim, safe, binding)
+            if outcome != UNSOLVED and (self._was_relaxed or outcome != RELAXED) and self._inter_sample.is_safe(safe):
                 break
         else:
             return False
         for _ in range(_HALVINGS):
             middle = (safe + unsafe) / 2
-            safe, unsafe = (middle, unsafe) if self._outlook.is_safe(middle) else (safe, middle)
+            safe, unsafe = (middle, unsafe) if self._inter_sample.is_safe(middle) else (safe, middle)
         self._command, self._binding = safe, self._cuts.rows[:1]
         return True

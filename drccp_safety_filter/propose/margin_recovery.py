@@ -13,19 +13,19 @@ BARELY = 1 - 1e-9  # of a speed that a rule allows, so that rounding does not ta
 
 
 def recoveries(snapshot: Snapshot, nominal: np.ndarray, answer: FilterResult) -> Iterator[np.ndarray]:
-    """Slow commands that get further than the program's answer, where the snapshot has a rule for them."""
-    core, (state, points, _) = snapshot.core, snapshot.estimate
-    if core.spec.body is None:
+    """Slow commands towards `nominal` (inputs,) that get further than the answer, where a rule allows for them."""
+    program, (state, points, _) = snapshot.program, snapshot.estimate
+    if program.spec.body is None:
         return
     slow = nominal / max(times_too_fast(snapshot, nominal) / BARELY, 1.0)
     if answer.status is not Status.MODIFIED or not len(points) or answer.command @ slow >= slow @ slow:
         return
     if snapshot.touch:  # the program would refuse any move, so these are left to the verifier
-        slow = core.filter(state, slow, points[:0]).command
+        slow = program.filter(state, slow, points[:0]).command
         yield from (share * slow for share in _SHARES if (share * slow - answer.command) @ slow > 0)
-    nearest = points[[core.spec.body.distances(points).argmin()]]
-    if snapshot.reduced_margin is None or core.filter(state, slow, nearest).status is not Status.PASSED:
+    nearest = points[[program.spec.body.distances(points).argmin()]]
+    if snapshot.reduced_margin is None or program.filter(state, slow, nearest).status is not Status.PASSED:
         return
-    reduced = core.filter(state, slow, points, core.tuned_for(snapshot.footprint, snapshot.reduced_margin))
+    reduced = program.filter(state, slow, points, program.tunables_for(snapshot.footprint, snapshot.reduced_margin))
     if reduced.status in (Status.PASSED, Status.MODIFIED) and (reduced.command - answer.command) @ slow > 0:
         yield reduced.command

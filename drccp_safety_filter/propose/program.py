@@ -8,7 +8,7 @@ from .margin_recovery import recoveries
 from .proposer import Attempt, with_angle
 
 
-class Program:
+class ProgramAnswer:
     """It is solved once a tick, before the snapshot is frozen: the snapshot and the reports read its answer too."""
 
     name = "program"

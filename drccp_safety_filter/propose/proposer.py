@@ -24,8 +24,11 @@ class Proposer(Protocol):
 
 
 def with_angle(snapshot: Snapshot, inputs: np.ndarray, asked: float | None, cause: Cause | None = None) -> Command:
-    """For a car, with the steering angle that goes with these inputs: the one asked, if the message can carry it."""
-    spec = snapshot.core.spec
+    """The command of these `inputs` (inputs,).
+
+    A car's gets its steering angle, in radians: the one `asked`, if the message can carry it.
+    """
+    spec = snapshot.program.spec
     if (steered := spec.steered) is None:
         return Command(inputs, None, cause)
     speed, turn, steering = inputs.item(steered.speed), inputs.item(steered.turn), steered.steering

@@ -6,7 +6,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..model.model import ADDRESS, FIXED, PER_POINT
 from ..native.jit import call_back, entry_point
 
@@ -17,12 +17,12 @@ Screen = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @lru_cache(maxsize=4)
-def _speeds_of(core: Core) -> np.ndarray | None:
-    """By input and weight: how fast a point moves, and how much faster for each metre from the origin.
+def _speeds_of(program: Program) -> np.ndarray | None:
+    """By input and parameter: how fast a point moves, and how much faster for each metre from the origin.
 
     Both are times the seconds ahead that a condition looks. None if that has no bound.
     """
-    model = core.model
+    model = program.model
     rates = [
         min(each.constraint.rate or np.nan_to_num([each.constraint.alpha_at(level) / level for level in _LEVELS]))
         for each in model.conditions
@@ -35,14 +35,19 @@ def _speeds_of(core: Core) -> np.ndarray | None:
 
 
 @lru_cache(maxsize=4)
-def screen_of(core: Core) -> Screen:
+def screen_of(program: Program) -> Screen:
     """`screen(state, points)`, for affine dynamics. It keeps the lowest point of each barrier too."""
-    if (speeds := _speeds_of(core.plain)) is None:
+    if (speeds := _speeds_of(program.unadapted)) is None:
         return lambda _, points: points
-    inputs = [1.0, *np.maximum(core.problem.upper, -core.problem.lower)]
-    lowest, per_metre = inputs @ speeds @ [1.0, *np.abs(core.fast.extremes).max(axis=0)]
+    inputs = [1.0, *np.maximum(program.problem.upper, -program.problem.lower)]
+    lowest, per_metre = inputs @ speeds @ [1.0, *np.abs(program.fast.extremes).max(axis=0)]
     return partial(
-        _screener(), core.model.level_layout, core.tuned, max(core.model.lipschitz), lowest + _LEVELS[0], per_metre
+        _screener(),
+        program.model.barrier_layout,
+        program.tunables,
+        max(program.model.lipschitz),
+        lowest + _LEVELS[0],
+        per_metre,
     )
 
 
@@ -52,8 +57,8 @@ def _screener() -> Callable[..., np.ndarray]:
 
 
 def _screen(
-    levels: np.ndarray,
-    tuned: np.ndarray,
+    layout: np.ndarray,
+    tunables: np.ndarray,
     lipschitz: float,
     lowest: float,
     per_metre: float,
@@ -61,17 +66,17 @@ def _screen(
     points: np.ndarray,
 ) -> np.ndarray:
     """A point beside one that is high enough is not looked at."""
-    barriers, out = levels[PER_POINT], np.empty(levels[FIXED] + levels[PER_POINT])
+    barriers, out = layout[PER_POINT], np.empty(layout[FIXED] + layout[PER_POINT])
     is_kept, least, argmin = np.zeros(len(points), np.bool_), np.full(barriers, np.inf), np.zeros(barriers, np.int64)
     last_x, last_y, spare = 0.0, 0.0, 0.0
     for point in range(len(points)):
         x, y = points[point, 0], points[point, 1]
         if (x - last_x) ** 2 + (y - last_y) ** 2 < spare * spare:
             continue
-        call_back(levels[ADDRESS], state, points[point], 1, out, tuned, out)
+        call_back(layout[ADDRESS], state, points[point], 1, out, tunables, out)
         enough, last_x, last_y, spare = lowest + per_metre * math.sqrt(x * x + y * y), x, y, math.inf
         for barrier in range(barriers):
-            level = out[levels[FIXED] + barrier]
+            level = out[layout[FIXED] + barrier]
             if level < least[barrier]:
                 least[barrier], argmin[barrier] = level, point
             is_kept[point] |= not level > enough

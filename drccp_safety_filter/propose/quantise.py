@@ -25,13 +25,17 @@ class Quantise:
 
         def rank(command: Command) -> tuple[Rule, float, float]:
             verdict = self._verifier.check(snapshot, command)
-            return verdict.rule, -verdict.clearance, snapshot.core.problem.weights @ (command.inputs - last.inputs) ** 2
+            return (
+                verdict.rule,
+                -verdict.clearance,
+                snapshot.program.problem.input_costs @ (command.inputs - last.inputs) ** 2,
+            )
 
         yield min((last._replace(inputs=inputs) for inputs in _neighbours(snapshot, last.inputs)), key=rank)
 
 
 def _neighbours(snapshot: Snapshot, inputs: np.ndarray) -> np.ndarray:
-    choices, spec = [], snapshot.core.spec
+    choices, spec = [], snapshot.program.spec
     for name, value, is_whole in zip(spec.inputs, inputs.tolist(), snapshot.whole_inputs, strict=True):
         zero, step = spec.command_grid(name)
         count = round((value - zero) / step, 9)

@@ -18,7 +18,7 @@ from .margin_recovery import BARELY
 from .proposer import Attempt, with_angle
 
 # Seconds by which it takes a command to be held for longer. Right at the limit, the next tick would allow only a stop.
-_FORESIGHT = 0.1
+_EXTRA_HOLD = 0.1
 _SCALES, _MOST_SEARCHES = 64, 12
 
 
@@ -65,7 +65,7 @@ class ScaleSearch:
         return max((BARELY / each for each in excesses if each > 1), default=0.0)
 
     def _largest_scale(self, snapshot: Snapshot, command: Command, contact: Contact) -> float:
-        verifier, model, (limit, rows, culprit) = self._verifier, snapshot.core.model, contact.cause
+        verifier, model, (limit, rows, culprit) = self._verifier, snapshot.program.model, contact.cause
         margin = snapshot.reduced_margin
         if margin is not None and (limit is Limit.MOVING or times_too_fast(snapshot, command.inputs) > 1):
             margin = None
@@ -73,8 +73,8 @@ class ScaleSearch:
         if limit is not Limit.MOVING:
             culprit = culprit[point_of(model, culprit, rows.item())]
         actuators, followed = snapshot.motion.actuators[contact.braking_model], command.as_followed(verifier.steered)
-        robot = robot._replace(period=robot.period + _FORESIGHT)
-        bound = snapshot.motion.obstacles.velocity_error_bound if limit is Limit.MOVING else contact.floor
+        robot = robot._replace(period=robot.period + _EXTRA_HOLD)
+        bound = snapshot.motion.obstacles.velocity_error_bound if limit is Limit.MOVING else contact.min_allowed_h
         self._last = self._bisect(robot, actuators, followed, contact.grid, culprit, bound, self._last)
         return self._last / _SCALES
 
@@ -85,11 +85,11 @@ def _bisect(
     """The largest scale that clears the culprit, out of _SCALES. It works outwards from the guess.
 
     The culprit is a person, and the bound that of their velocity's error. Or it is a point, or no point for a barrier
-    that holds once, and the bound is its floor.
+    that holds once, and the bound is its least allowed h.
     """
     limits, scaled, no_neighbours = actuators.limits, command.copy(), np.ones(len(command), np.int64)
-    floors = np.full(robot.levels[FIXED] + robot.levels[PER_POINT] * len(culprit), bound)
-    floors[: robot.levels[FIXED] if len(culprit) else 0] = -np.inf
+    min_allowed_h = np.full(robot.barrier_layout[FIXED] + robot.barrier_layout[PER_POINT] * len(culprit), bound)
+    min_allowed_h[: robot.barrier_layout[FIXED] if len(culprit) else 0] = -np.inf
     safe, unsafe, scale, stride = 0, _SCALES, max(guess, 1), 1
     while unsafe - safe > 1:
         for i in range(len(command)):
@@ -98,7 +98,7 @@ def _bisect(
         if culprit.shape[1] > 2:
             is_safe = meeting(robot, trajectories, len(actuators.durations), culprit, bound) < 0
         else:
-            is_safe = scan(robot, trajectories, culprit, floors, False)[0] < 0
+            is_safe = scan(robot, trajectories, culprit, min_allowed_h, False)[0] < 0
         safe, unsafe, scale = (scale, unsafe, scale + stride) if is_safe else (safe, scale, scale - stride)
         scale, stride = scale if safe < scale < unsafe else (safe + unsafe) // 2, 2 * stride
     return safe

@@ -17,7 +17,7 @@ _SAME_WAY = 0.5  # the cosine beyond which a command has nothing to do with the 
 _ROOM = 256  # rows
 
 
-class History:
+class SpeedHistory:
     """What has lately been allowed and sent. A command's speed is its length, with each input as it moves a corner.
 
     Each tick calls `begin` and `remember`. Between them, it calls `smoothed` if the robot `is_held_back`.
@@ -38,7 +38,7 @@ class History:
         self._offered: Command | None = None
 
     def begin(self, wanted: np.ndarray) -> None:
-        """With the nominal command, within the input limits."""
+        """With the nominal command, brought within the input limits: `wanted` (inputs,)."""
         if (inputs := wanted.tolist()) != self._wanted:
             asked = list(map(mul, inputs, self._levers))
             self._wanted, self._speed = inputs, math.hypot(*asked)
@@ -55,8 +55,8 @@ class History:
         """Take note of what is allowed now, and give no more than that. `angle` is the steering angle asked for."""
         speeds, ceilings = self._speeds(allowed.inputs.tolist()), np.array(self._sent)
         self._add(snapshot.time, speeds)
-        is_squeezed = snapshot.touch is not None or snapshot.reduced_margin is not None
-        self._lower_to_ceilings(self._table[self._first : self._count], self._speed, int(is_squeezed), ceilings)
+        is_inside_margin = snapshot.touch is not None or snapshot.reduced_margin is not None
+        self._lower_to_ceilings(self._table[self._first : self._count], self._speed, int(is_inside_margin), ceilings)
         self._cause, self._offered = allowed.cause or self._cause, allowed
         if (lowered := ceilings.tolist()) != speeds:
             pairs = zip(self._wanted, lowered, strict=True)
@@ -65,7 +65,7 @@ class History:
         return self._offered
 
     def remember(self, now: float, sent: np.ndarray, cause: Cause | None) -> None:
-        """With what the gate has let out."""
+        """With what the gate has let out: `sent` (inputs,)."""
         offered, self._offered, inputs = self._offered, None, sent.tolist()
         is_whole = inputs == self._wanted
         if is_whole and not self._count:
@@ -104,9 +104,9 @@ class Smoothing:
 
     name = "smoothing"
 
-    def __init__(self, history: History, program: Proposer, search: ScaleSearch) -> None:
-        self._history, self._program, self._search = history, program, search
+    def __init__(self, history: SpeedHistory, answer: Proposer, search: ScaleSearch) -> None:
+        self._history, self._answer, self._search = history, answer, search
 
     def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
-        allowed = self._search.estimate(snapshot, nominal, self._program.propose(snapshot, nominal, tried))
+        allowed = self._search.estimate(snapshot, nominal, self._answer.propose(snapshot, nominal, tried))
         yield self._history.smoothed(snapshot, nominal.angle, allowed)

@@ -20,13 +20,13 @@ _MOSTLY, _INCHING = 0.3, 0.1  # metres a second
 _SAME_ARC = 0.025  # metres a second by which two commands may differ, at the speed that is allowed
 
 
-def lower_to_ceilings(recent: Matrix, asked: float, is_squeezed: int, speeds: Vector) -> None:
+def lower_to_ceilings(recent: Matrix, asked: float, is_inside_margin: int, speeds: Vector) -> None:
     """`speeds` are those last sent, and become those to send now. They are never above the newest row's."""
     now, on_this_arc = recent[-1, 0], recent[_start_of_this_arc(recent, asked) :]
     age, (dips, deepest) = now - on_this_arc[0, 0], _dips(on_this_arc, asked)
     # Dips must not keep a robot for good from a way that is mostly open, nor inside its margin.
     is_mostly_open = age > 2 * _WAIT and _is_mostly_open(on_this_arc[len(on_this_arc) // 2 :], asked)
-    inching = _INCHING if is_mostly_open or is_squeezed else 0.0
+    inching = _INCHING if is_mostly_open or is_inside_margin else 0.0
     wait = max(min(_WAIT + _WAIT_FOR_A_DIP * dips, age + 1e-6), _LEAST_WAIT)
     reserve = min(_RESERVE * deepest, _MOST_RESERVE)
     for i, sent in enumerate(speeds):

@@ -9,29 +9,29 @@ import numpy as np
 
 from ..drccp.kernel_backend import FastBackend
 from ..drccp.problem import UNSOLVED
-from ..drccp.program import Core
+from ..drccp.program import Program
 
 _DEADLINE = 0.5  # periods after the tick began
 _VARIABLES_A_SECOND = 25_000  # of the period: 500 take about 8 ms
 _MEMORY = 5.0  # seconds for which a late answer is warned of
 
 
-def suits_cvxpy(core: Core) -> bool:
+def suits_cvxpy(program: Program) -> bool:
     """A larger program would miss the deadline, and Clarabel would keep the interpreter's lock past it."""
-    return core.problem.program_size <= _VARIABLES_A_SECOND * core.spec.period
+    return program.problem.program_size <= _VARIABLES_A_SECOND * program.spec.period
 
 
-class HandOver:
+class CvxpyWorker:
     def __init__(self) -> None:
         self._solver = ThreadPoolExecutor(max_workers=1)
         self._answer: Future[int] | None = None
         self._missed_at = -math.inf
         self.tick_began: float | None = None  # by time.monotonic
 
-    def serve(self, core: Core) -> None:
+    def serve(self, program: Program) -> None:
         """Where cvxpy comes first and has no answer in time, the kernel gives one, on the box around the support."""
-        cvxpy, is_first, is_tried = core.hand_over, not core.is_fast, suits_cvxpy(core)
-        patience = _DEADLINE * core.spec.period
+        cvxpy, is_first, is_tried = program.cvxpy_solver, not program.is_fast, suits_cvxpy(program)
+        patience = _DEADLINE * program.spec.period
 
         def solve(
             rows: np.ndarray, nominal: np.ndarray, command: np.ndarray, binding: np.ndarray, fast: FastBackend
@@ -42,7 +42,7 @@ class HandOver:
             self._missed_at = time.monotonic()
             return fast.solve(rows, nominal, command, binding)
 
-        core.hand_over = solve
+        program.cvxpy_solver = solve
 
     def warnings(self) -> list[str]:
         text = (

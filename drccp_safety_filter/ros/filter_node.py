@@ -23,11 +23,11 @@ from ..runtime.watchdog import Watchdog
 from ..spec.errors import ConfigError
 from .io import qos
 from .io.messages import installed_members, new_message
-from .io.stall_detector import StallWatch
-from .io.subscription import Inlet
-from .io.tf_listener import TransformInlet
+from .io.stall_detector import StallDetector
+from .io.subscription import Subscription
+from .io.tf_listener import TfListener
 from .parameters import clock_of, declare, load_config, warn_of_misspelt
-from .reconfigure import Tuner
+from .reconfigure import Reconfigurer
 from .report.diagnostics import Reporter
 
 _SETTINGS = {
@@ -57,24 +57,24 @@ class FilterNode(Node):
         check_channels(spec, installed_members)
         self.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for some minutes.")
         self._writer = CommandWriter(spec, installed_members, new_message)
-        self._tuner = Tuner(spec, model, settings, self._log_error, self._writer.is_whole)
-        self._pipeline = pipeline = self._tuner.pipeline
-        self.set_parameters([Parameter(name, value=value) for name, value in self._tuner.in_effect().items()])
+        self._reconfigurer = Reconfigurer(spec, model, settings, self._log_error, self._writer.is_whole)
+        self._pipeline = pipeline = self._reconfigurer.pipeline
+        self.set_parameters([Parameter(name, value=value) for name, value in self._reconfigurer.in_effect().items()])
         self.add_on_set_parameters_callback(self._on_parameters)
 
         command = spec.wiring.command
         if self.resolve_topic_name(spec.wiring.nominal.topic) == self.resolve_topic_name(command.topic):
             raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
         self._publisher = self.create_publisher(type(self._writer.message), command.topic, qos.RELIABLE)
-        self._reporter = Reporter(self, pipeline, self._tuner.hand_over.warnings)
-        self._last_trace, self._now, self._stalls = "", clock_of(self), StallWatch()
+        self._reporter = Reporter(self, pipeline, self._reconfigurer.cvxpy_worker.warnings)
+        self._last_trace, self._now, self._stalls = "", clock_of(self), StallDetector()
         self._subscribe()
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), self.get_parameter("use_sim_time").value
         self._watchdog = Watchdog(pipeline, self._publish, self._now, self._log_exception, is_simulated)
         self._timer = self.create_timer(spec.period, self._tick, clock=self.get_clock() if is_simulated else steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
-        for warning in (*advice(pipeline.core.spec, model), *pipeline.health.adaptation_warnings()):
+        for warning in (*advice(pipeline.program.spec, model), *pipeline.health.adaptation_warnings()):
             self.get_logger().warning(warning)
 
     def start(self) -> None:
@@ -87,19 +87,21 @@ class FilterNode(Node):
         if decision is not None:
             self._publish(decision, nanoseconds)
             self._publisher.wait_for_all_acked(Duration(seconds=1))
-        self._tuner.close()
+        self._reconfigurer.close()
 
     def _subscribe(self) -> None:
         """The executor serves subscriptions in this order, so a command meets the state that came with it."""
         pipeline, measurements = self._pipeline, dict[str, list[Topic]]()
-        subscribe = partial(Inlet, self, pipeline, stalls=self._stalls, on_error=self._log_exception, tick=self._answer)
+        subscribe = partial(
+            Subscription, self, pipeline, stalls=self._stalls, on_error=self._log_exception, tick=self._answer
+        )
         for topic in pipeline.topics:
             if topic.role is Role.LOCK:
                 for profile in qos.of_a_lock(bool(topic.entry.timeout)):
                     subscribe([topic], profile=profile)
             elif topic.role is not Role.NOMINAL:
                 measurements.setdefault(topic.name, []).append(topic)
-        self._transforms = TransformInlet(self, pipeline, self._log_exception) if pipeline.reads_tf else None
+        self._transforms = TfListener(self, pipeline, self._log_exception) if pipeline.reads_tf else None
         for topics in measurements.values():
             subscribe(topics)
         subscribe([topic for topic in pipeline.topics if topic.role is Role.NOMINAL])
@@ -112,12 +114,12 @@ class FilterNode(Node):
         self._tick_at(self._now())
 
     def _tick_at(self, nanoseconds: int) -> None:
-        now, self._tuner.hand_over.tick_began = nanoseconds * 1e-9, time.monotonic()
+        now, self._reconfigurer.cvxpy_worker.tick_began = nanoseconds * 1e-9, time.monotonic()
         decisions = self._watchdog.tick(nanoseconds)
         try:
             for decision in decisions:
                 self._reporter.after_tick(decision, now, self._watchdog.elapsed)
-            allowed = _FOR_FITTING * self._pipeline.core.spec.period
+            allowed = _FOR_FITTING * self._pipeline.program.spec.period
             if self._pipeline.is_fit_due(now) and allowed > 2 * _HEAD_START:
                 time.sleep(_HEAD_START)
             deadline = time.perf_counter() + allowed
@@ -127,7 +129,7 @@ class FilterNode(Node):
             self._log_exception()
 
     def _publish(self, decision: Decision, nanoseconds: int) -> None:
-        values = decision.values_to_send(self._pipeline.core.spec)
+        values = decision.values_to_send(self._pipeline.program.spec)
         self._publisher.publish(self._writer.write(values, nanoseconds, *self._pipeline.origin_of(decision)))
 
     def _report(self) -> None:
@@ -152,7 +154,7 @@ class FilterNode(Node):
         try:
             if None in changes.values():
                 raise ConfigError("a setting cannot be unset; empty text restores the file's value")
-            self._tuner.change(changes)
+            self._reconfigurer.change(changes)
         except Exception as error:
             self.get_logger().warning(f"Rejected {changes}: {error}")
             return SetParametersResult(successful=False, reason=str(error))
@@ -160,7 +162,7 @@ class FilterNode(Node):
         return SetParametersResult(successful=True)
 
     def _log_settings(self, event: str) -> None:
-        settings = ", ".join(f"{name} {value}" for name, value in self._tuner.in_effect().items() if value != "")
+        settings = ", ".join(f"{name} {value}" for name, value in self._reconfigurer.in_effect().items() if value != "")
         self.get_logger().info(f"{event}: {settings}.")
 
     def _log_error(self, text: str) -> None:

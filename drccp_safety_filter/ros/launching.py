@@ -17,7 +17,7 @@ _SETTINGS = {
         "radius": "The Wasserstein radius.",
         "risk": "Between 0 and 1.",
     },
-    "sim_vehicle": {"truth": "The true weights, as in -1,-1,-1 or name=value."},
+    "sim_vehicle": {"truth": "The true perturbations, as in -1,-1,-1 or name=value."},
 }
 
 

@@ -6,16 +6,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from importlib import import_module
 from typing import Any
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..model.model import Model
 from ..runtime.events import Reconfigure
 from ..runtime.pipeline import Pipeline
 from ..runtime.settings import SETTINGS, TOP_SPEED, configured, in_effect
 from ..spec.filter_file import FilterSpec
-from .cvxpy_worker import HandOver, suits_cvxpy
+from .cvxpy_worker import CvxpyWorker, suits_cvxpy
 
 
-class Tuner:
+class Reconfigurer:
     """Makes the pipeline, and each program that it runs under. cvxpy is slow, so it is built on a thread of its own."""
 
     def __init__(
@@ -27,7 +27,7 @@ class Tuner:
         whole_inputs: Sequence[bool] | None = None,
     ) -> None:
         self._spec, self._model, self._report = spec, model, report
-        self._builder, self.hand_over = ThreadPoolExecutor(max_workers=1), HandOver()
+        self._builder, self.cvxpy_worker = ThreadPoolExecutor(max_workers=1), CvxpyWorker()
         self._swapping = threading.Lock()
         self._preparation: Future[None] | None = None
         self._settings = dict(settings)
@@ -45,37 +45,37 @@ class Tuner:
     def change(self, changes: Mapping[str, Any]) -> None:
         """Apply all the changes, or raise ConfigError and apply none. Empty text restores the file's value."""
         settings = self._settings | dict(changes)
-        core, monitor = self._build(settings)
+        program, monitor = self._build(settings)
         if changes.keys() - {"mode"}:
-            self.pipeline.prepare(core)
-            self._swap(core)
+            self.pipeline.prepare(program)
+            self._swap(program)
         self._settings = settings
         self.pipeline.handle(Reconfigure(is_monitoring=monitor))
 
-    def _swap(self, core: Core) -> None:
+    def _swap(self, program: Program) -> None:
         with self._swapping:
-            self._newest = core
-            if core.is_fast or not suits_cvxpy(core):
-                self.pipeline.handle(Reconfigure(core))
+            self._newest = program
+            if program.is_fast or not suits_cvxpy(program):
+                self.pipeline.handle(Reconfigure(program))
         if self._preparation is not None:
             self._preparation.cancel()
-        self._preparation = self._builder.submit(self._prepare, core) if suits_cvxpy(core) else None
+        self._preparation = self._builder.submit(self._prepare, program) if suits_cvxpy(program) else None
 
     def close(self) -> None:
         self._builder.shutdown(wait=False, cancel_futures=True)
-        self.hand_over.close()
+        self.cvxpy_worker.close()
 
-    def _build(self, settings: Mapping[str, Any]) -> tuple[Core, bool]:
-        core, is_monitoring = configured(self._spec, self._model, settings)
-        self.hand_over.serve(core)
-        return core, is_monitoring
+    def _build(self, settings: Mapping[str, Any]) -> tuple[Program, bool]:
+        program, is_monitoring = configured(self._spec, self._model, settings)
+        self.cvxpy_worker.serve(program)
+        return program, is_monitoring
 
-    def _prepare(self, core: Core) -> None:
+    def _prepare(self, program: Program) -> None:
         try:
-            core.prepare_cvxpy()
+            program.prepare_cvxpy()
         except Exception as error:
             self._report(f"the cvxpy back end could not be built for the new settings: {error!r}")
             return
         with self._swapping:
-            if core is self._newest:
-                self.pipeline.handle(Reconfigure(core))
+            if program is self._newest:
+                self.pipeline.handle(Reconfigure(program))

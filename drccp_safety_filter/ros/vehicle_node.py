@@ -20,8 +20,8 @@ from ..messages.message_types import TF, TF_STATIC, TF_TYPE, element_type
 from ..messages.plain_messages import plain_transforms, writable
 from ..model.model import Model
 from ..sim.plant import Plant, simulation_of
-from ..sim.publishers import NOMINAL, TRANSFORMS, Sources
-from ..sim.sensors import CloudFields, Device, ScanFields
+from ..sim.publishers import NOMINAL, TRANSFORMS, Publishers
+from ..sim.sensors import CloudFields, ScanFields, SimulatedSensor
 from ..sim.settings import with_truth
 from ..sim.world import World
 from ..spec.errors import Key
@@ -43,7 +43,7 @@ class VehicleNode(Node):
     def __init__(self) -> None:
         super().__init__("sim_vehicle")
         self._spec = spec = load_config(self)
-        truth = declare(self, "truth", "The true weights: one for each perturbation, or name=value.", read_only=True)
+        truth = declare(self, "truth", "The true perturbations: a number for each, or name=value.", read_only=True)
         warn_of_misspelt(self)
         simulation = with_truth(spec, simulation_of(spec), truth)
         model = Model(spec)
@@ -52,8 +52,8 @@ class VehicleNode(Node):
         assert spec.ros is not None
         self._plant, self._world = Plant(spec, model, simulation), World(spec, model, simulation)
         self._world.true_barriers(self._plant.state)  # compile now, not in the first step
-        self._new_sources = partial(Sources, spec, simulation, self._plant, self._world, np.random.default_rng(0))
-        self._sources, self._origin, self._elapsed = self._new_sources(), 0, math.inf
+        self._new_publishers = partial(Publishers, spec, simulation, self._plant, self._world, np.random.default_rng(0))
+        self._publishers, self._origin, self._elapsed = self._new_publishers(), 0, math.inf
         self._command = spec.resting_at(self._plant.state)
         self._stepped: int | None = None
         # Without `sources`, all is measured and sent in the step nearest its time, and a step is the filter's period.
@@ -68,11 +68,11 @@ class VehicleNode(Node):
                 writable(spec, ("ros", "state", index), source), source.bound
             )
         for key, sensor in spec.ros.sensors.items():
-            self._outlets[key] = self._sensor(sensor, self._sources.devices[key])
+            self._outlets[key] = self._sensor(sensor, self._publishers.devices[key])
         for index, objects in enumerate(spec.ros.objects):
             self._outlets["ros", "objects", index] = self._objects(writable(spec, ("ros", "objects", index), objects))
         if spec.ros.sensors and (spec.ros.frame or simulation.mounts):
-            self._transforms(TF_STATIC, qos.ALL_LATCHED)(self._sources.mounts(False), 0)
+            self._transforms(TF_STATIC, qos.ALL_LATCHED)(self._publishers.mounts(False), 0)
             self._outlets[TRANSFORMS] = self._transforms(TF, qos.RELIABLE)
         self._truth = self.create_publisher(Float64MultiArray, "~/truth", qos.RELIABLE)
         self._truth_message = labelled_array(["time", *spec.states, *spec.inputs, *spec.barriers])
@@ -83,7 +83,7 @@ class VehicleNode(Node):
         self._truth_text = str(dict(simulation.truth))
 
     def start(self) -> None:
-        self.get_logger().info(f"Ready: true weights {self._truth_text}.")
+        self.get_logger().info(f"Ready: true perturbations {self._truth_text}.")
 
     def stop(self) -> None:
         self.get_logger().info(f"Stopped after {self._plant.time:.1f} s.")
@@ -92,12 +92,12 @@ class VehicleNode(Node):
         fields = writer(channel, names)
         publisher = self.create_publisher(type(fields.message), channel.topic, qos.RELIABLE)
         if fields.is_stamped:
-            fields.message.header.frame_id = self._sources.frame
+            fields.message.header.frame_id = self._publishers.frame
             if hasattr(fields.message, "child_frame_id"):
-                fields.message.header.frame_id, fields.message.child_frame_id = "odom", self._sources.frame
+                fields.message.header.frame_id, fields.message.child_frame_id = "odom", self._publishers.frame
         return lambda values, nanoseconds: publisher.publish(fields.write(values, nanoseconds))
 
-    def _sensor(self, sensor: Sensor, device: Device) -> Outlet:
+    def _sensor(self, sensor: Sensor, device: SimulatedSensor) -> Outlet:
         kind = message_class(sensor.type)
         publisher = self.create_publisher(kind, sensor.topic, qos.RELIABLE)
 
@@ -127,7 +127,7 @@ class VehicleNode(Node):
             message, objects = kind(), [writer(element, source.fields).write(row) for row in rows]
             setattr(reduce(getattr, path, message), last, objects)
             for each in filter(lambda each: hasattr(each, "header"), (message, *objects)):
-                each.header.frame_id = source.frame or self._sources.frame
+                each.header.frame_id = source.frame or self._publishers.frame
                 set_stamp(each.header, nanoseconds)
             publisher.publish(message)
 
@@ -143,12 +143,12 @@ class VehicleNode(Node):
 
         def publish(poses: Any, nanoseconds: int) -> None:
             message = kind()
-            for each in plain_transforms(poses, nanoseconds, self._sources.frame).transforms:
+            for each in plain_transforms(poses, nanoseconds, self._publishers.frame).transforms:
                 place, turn = Vector3(**vars(each.transform.translation)), Quaternion(**vars(each.transform.rotation))
                 link = TransformStamped(
                     child_frame_id=each.child_frame_id, transform=Transform(translation=place, rotation=turn)
                 )
-                link.header.frame_id = self._sources.frame
+                link.header.frame_id = self._publishers.frame
                 set_stamp(link.header, nanoseconds)
                 message.transforms.append(link)
             publisher.publish(message)
@@ -177,9 +177,9 @@ class VehicleNode(Node):
         nanoseconds = self.get_clock().now().nanoseconds
         self._catch_up(nanoseconds)
         if nanoseconds - self._origin < self._elapsed:  # the first step, or the clock has jumped back
-            self._sources, self._origin, self._reported = self._new_sources(), nanoseconds, -math.inf
+            self._publishers, self._origin, self._reported = self._new_publishers(), nanoseconds, -math.inf
         self._elapsed = elapsed = nanoseconds - self._origin
-        for key, taken, measured in self._sources.step(elapsed, early=self._step_size // 2):
+        for key, taken, measured in self._publishers.step(elapsed, early=self._step_size // 2):
             self._outlets[key](measured, self._origin + taken)
         if elapsed - self._reported >= 1e9 * self._spec.period - self._step_size / 2:
             self._reported, plant = elapsed, self._plant

@@ -69,22 +69,24 @@ class Decision(NamedTuple):
 
 def result_of(snapshot: Snapshot, nominal: Command, attempt: Attempt, answer: FilterResult) -> FilterResult:
     """The program's answer, brought in line with what is sent."""
-    core, (source, command, verdict) = snapshot.core, attempt
+    program, (source, command, verdict) = snapshot.program, attempt
     cause = verdict.limiting.cause if verdict.limiting and verdict.rule is Rule.OVERRUN else command.cause
     if verdict.rule is Rule.BACKUP or (source == BACKUP and not snapshot.motion.actuators):
-        result = core.fall_back(_why_nothing_holds(snapshot, attempt, answer), answer.barriers)
+        result = program.fall_back(_why_nothing_holds(snapshot, attempt, answer), answer.barriers)
         result.command = command.inputs
         return result
     if answer.status is Status.RELAXED or verdict.rule in (Rule.RELAXED, Rule.OVERRUN):
         status = Status.RELAXED
     else:
-        is_angle_as_asked = command.angle == nominal.angle or not core.spec.wiring.command.steering_angle
+        is_angle_as_asked = command.angle == nominal.angle or not program.spec.wiring.command.steering_angle
         is_as_asked = is_angle_as_asked and command.inputs.tolist() == nominal.inputs.tolist()
         status = Status.PASSED if is_as_asked else Status.MODIFIED
     if cause is None:
         answer.command, answer.status = command.inputs, status
         return answer
-    return core.amended(answer, command.inputs, status, cause.rows, cause.points if len(cause.rows) else core.no_points)
+    return program.amended(
+        answer, command.inputs, status, cause.rows, cause.points if len(cause.rows) else program.no_points
+    )
 
 
 def _why_nothing_holds(snapshot: Snapshot, attempt: Attempt, answer: FilterResult) -> str:
@@ -93,6 +95,6 @@ def _why_nothing_holds(snapshot: Snapshot, attempt: Attempt, answer: FilterResul
     if cause and cause.limit is Limit.INPUTS and snapshot.whole_inputs:
         return "no whole numbers near the command lie within the limits"
     if cause and len(cause.rows):
-        (name,) = snapshot.core.amended(answer, answer.command, Status.RELAXED, cause.rows, cause.points).active
+        (name,) = snapshot.program.amended(answer, answer.command, Status.RELAXED, cause.rows, cause.points).active
         return f"the barrier {name} is violated, and no input acts on it"
     return "no command was found that stays safe until the next tick"

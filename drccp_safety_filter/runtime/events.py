@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..spec.errors import Key
 
 
@@ -53,7 +53,7 @@ class Shutdown(NamedTuple):
 class Reconfigure(NamedTuple):
     """None changes nothing. It may come from another thread, after `Pipeline.prepare`."""
 
-    core: Core | None = None
+    program: Program | None = None
     is_monitoring: bool | None = None
 
 

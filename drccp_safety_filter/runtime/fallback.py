@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..model.position_inputs import held_inputs
 from ..spec.sections.inputs import RESTS, Rest
 
 
-class Resting:
+class FallbackPolicy:
     """An input that holds a position keeps its first value while it rests, or it would creep with the joint."""
 
-    def __init__(self, core: Core) -> None:
-        self._spec, self.varies = core.spec, bool(core.spec.states_of_rest)
-        self._is_held = {kind: held_inputs(core.model.dynamics, kind) for kind in RESTS}
-        unknown = np.full(len(core.spec.states), np.nan)
-        self._unknown = {kind: core.spec.rest_at(kind, unknown) for kind in RESTS}
+    def __init__(self, program: Program) -> None:
+        self._spec, self.varies = program.spec, bool(program.spec.states_of_rest)
+        self._is_held = {kind: held_inputs(program.model.dynamics, kind) for kind in RESTS}
+        unknown = np.full(len(program.spec.states), np.nan)
+        self._unknown = {kind: program.spec.rest_at(kind, unknown) for kind in RESTS}
         self.forget()
 
     def forget(self) -> None:
@@ -24,6 +24,7 @@ class Resting:
         self._kept: dict[str, np.ndarray] = {}
 
     def observe(self, state: np.ndarray) -> None:
+        """With a good `state` (states,)."""
         for kind in RESTS if self.varies else ():
             if np.isfinite(command := self._spec.rest_at(kind, state)).all():
                 self._current[kind] = command
@@ -43,7 +44,7 @@ class Resting:
         return command.copy()
 
     def pass_by(self, command: np.ndarray, is_observed: bool) -> None:
-        """This was sent unfiltered. If the state is unknown, the joint is now where this says."""
+        """A `command` (inputs,) was sent unfiltered. If the state is unknown, the joint is now where that says."""
         self._kept.clear()
         for kind in () if is_observed else RESTS:
             self._current[kind] = np.where(self._is_held[kind], command, self._current[kind])

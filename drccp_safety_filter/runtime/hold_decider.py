@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..propose.hold_repair import HoldRepair
-from ..propose.program import Program
+from ..propose.program import ProgramAnswer
 from ..propose.proposer import Proposer
 from ..propose.quantise import Quantise
 from ..result import FilterResult, Status
 from ..snapshot import Command, Estimate, Motion, Snapshot
 from ..verify.hold_verifier import HoldVerifier
-from ..verify.inter_sample import prepare_outlooks
+from ..verify.inter_sample import prepare_inter_sample_check
 from .decision import Decision
 from .gate import decide
 
 
-class Holding:
-    def __init__(self, core: Core, whole_inputs: Sequence[bool]) -> None:
+class HoldDecider:
+    def __init__(self, program: Program, whole_inputs: Sequence[bool]) -> None:
         """`whole_inputs` says which inputs go into integer fields."""
-        self.verifier, self._whole = HoldVerifier(core), tuple(whole_inputs) if any(whole_inputs) else ()
+        self.verifier, self._whole = HoldVerifier(program), tuple(whole_inputs) if any(whole_inputs) else ()
 
-    def prepare(self, core: Core) -> None:
-        prepare_outlooks(core)
+    def prepare(self, program: Program) -> None:
+        prepare_inter_sample_check(program)
 
     def forget(self) -> None:
         """It remembers nothing from one tick to the next."""
@@ -30,23 +30,23 @@ class Holding:
         """It plans no stop."""
 
     def decide(
-        self, now: float, core: Core, estimate: Estimate, motion: Motion, nominal: Command, backup: Command
+        self, now: float, program: Program, estimate: Estimate, motion: Motion, nominal: Command, backup: Command
     ) -> Decision | FilterResult:
         """Or the program's result, if it has no answer."""
-        answer = core.filter(estimate.state, nominal.inputs, estimate.points)
+        answer = program.filter(estimate.state, nominal.inputs, estimate.points)
         if answer.status is Status.FALLBACK:
             return answer
-        is_certified = core.problem.on_general_polytope and answer.status is not Status.RELAXED
+        is_certified = program.problem.on_general_polytope and answer.status is not Status.RELAXED
         snapshot = Snapshot(
             now,
-            core,
+            program,
             estimate,
             backup,
-            core.footprint,
+            program.footprint,
             whole_inputs=self._whole,
             certified=answer.command if is_certified else None,
         )
-        proposers: list[Proposer] = [Program(answer), HoldRepair(self.verifier, answer)]
+        proposers: list[Proposer] = [ProgramAnswer(answer), HoldRepair(self.verifier, answer)]
         if self._whole:
             proposers.append(Quantise(self.verifier))
         return decide(snapshot, nominal, proposers, self.verifier, answer)

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ..drccp.program import Core
-from ..estimation.actuator_state import Following
-from ..estimation.ego_motion import ByModel
-from ..estimation.predictor import Estimator, Unknown
-from ..identify.online.model_monitor import Watch
+from ..drccp.program import Program
+from ..estimation.actuator_state import ActuatorEstimator
+from ..estimation.ego_motion import ModelEgoMotion
+from ..estimation.predictor import Predictor, Unknown
+from ..identify.online.model_monitor import ModelMonitor
 from ..messages.command_writer import whole_inputs_of
 from ..result import FilterResult, Status
 from ..snapshot import Command, Estimate, Limit, Motion
-from ..sources.hub import Senses
+from ..sources.hub import SourceHub
 from ..spec.errors import Key
 from .decision import Bypass, Decision
 from .events import Event, Failure, Idle, Message, Reconfigure, Shutdown, Tick, Transforms
 from .gate import bypass
-from .hold_decider import Holding
+from .hold_decider import HoldDecider
 from .output import Output
 from .report.health import Health
 from .report.scene import Scene, scene_of
-from .stop_decider import Stopping
+from .stop_decider import StopDecider
 from .topics import topics_of
 
 _HELD_BACK = 0.03  # of what was asked
@@ -39,131 +39,136 @@ class Pipeline:
 
     def __init__(
         self,
-        core: Core,
+        program: Program,
         is_monitoring: bool = False,
         identifies: bool = True,
         whole_inputs: Sequence[bool] | None = None,
     ) -> None:
         """`whole_inputs` says which inputs go into integer fields. A file that adapts `identifies` in any case."""
-        spec = core.spec
+        spec = program.spec
         whole_inputs = whole_inputs_of(spec) if whole_inputs is None else whole_inputs
-        self.core, self.is_monitoring, self.next_tick = core, is_monitoring, -math.inf
-        by_model = ByModel(spec, core.model, lambda: self.core, self._state_before, self._inputs_between)
-        self.senses = Senses(spec, core.model, by_model, self._on_clock_jump)
-        self.estimator = Estimator(spec, core.model, self.senses)
-        self.following = Following(core, self.senses, self.estimator) if spec.plans_stops else None
-        self.decider = Stopping(core) if spec.plans_stops else Holding(core, whole_inputs)
-        has_watch = identifies or spec.uncertainty.adapt
-        self.watch = Watch(core, self.senses, self.estimator.history, self.following) if has_watch else None
-        self.output = Output(core, self.senses, self.estimator, self.following, self.watch)
-        self.topics, self.reads_tf = topics_of(spec, self.senses), self.senses.reads_tf
-        self.health = Health(lambda: self.core, self.senses, self.output, self.watch)
-        self._remembers, self._last_tick = bool(spec.wiring.memory and self.senses.point_sources), math.inf
+        self.program, self.is_monitoring, self.next_tick = program, is_monitoring, -math.inf
+        by_model = ModelEgoMotion(spec, program.model, lambda: self.program, self._state_before, self._inputs_between)
+        self.sources = SourceHub(spec, program.model, by_model, self._on_clock_jump)
+        self.predictor = Predictor(spec, program.model, self.sources)
+        self.actuators = ActuatorEstimator(program, self.sources, self.predictor) if spec.plans_stops else None
+        self.decider = StopDecider(program) if spec.plans_stops else HoldDecider(program, whole_inputs)
+        has_monitor = identifies or spec.uncertainty.adapt
+        self.model_monitor = (
+            ModelMonitor(program, self.sources, self.predictor.history, self.actuators) if has_monitor else None
+        )
+        self.output = Output(program, self.sources, self.predictor, self.actuators, self.model_monitor)
+        self.topics, self.reads_tf = topics_of(spec, self.sources), self.sources.reads_tf
+        self.health = Health(lambda: self.program, self.sources, self.output, self.model_monitor)
+        self._remembers, self._last_tick = bool(spec.wiring.memory and self.sources.point_sources), math.inf
         self._period = spec.period
         self._handlers: dict[type, Callable[[Any], Decision | None]] = {
             Message: self._receive,
-            Transforms: lambda event: self.senses.receive_transforms(event.message, event.time, *event[2:]),
+            Transforms: lambda event: self.sources.receive_transforms(event.message, event.time, *event[2:]),
             Tick: lambda event: self._tick(event.time),
             Idle: self._work_while_idle,
             Failure: lambda event: self.output.fail(event.time, event.reason),
             Shutdown: lambda event: self.output.stop(event.time, "the node is shutting down"),
             Reconfigure: self._reconfigure,
         }
-        self.prepare(core)
+        self.prepare(program)
 
     def handle(self, event: Event) -> Decision | None:
         """What to send, if anything. A message that raises leaves its topic unusable until the next."""
         return self._handlers[type(event)](event)
 
-    def prepare(self, core: Core) -> None:
+    def prepare(self, program: Program) -> None:
         """Do now what a first tick under this program would."""
-        self.decider.prepare(core)
+        self.decider.prepare(program)
 
     def ignore_lock(self, key: Key) -> None:
         """For a driver that cannot hear it: it is taken to be open."""
-        self.senses.locks[:] = [lock for lock in self.senses.locks if lock.key != key]
+        self.sources.locks[:] = [lock for lock in self.sources.locks if lock.key != key]
         self.topics = [topic for topic in self.topics if topic.key != key]
 
     def expect_no_tf(self, why: str) -> None:
         """The sentence is added to the reason of a sensor that cannot be placed."""
-        self.senses.frames.absence = why
+        self.sources.tf_buffer.absence = why
 
     def is_fit_due(self, now: float) -> bool:
         """Whether an `Idle` would begin a fit, which takes far longer than a tick."""
-        return self.watch is not None and self.watch.is_due(now)
+        return self.model_monitor is not None and self.model_monitor.is_due(now)
 
     def origin_of(self, decision: Decision) -> tuple[str, Any]:
         """The frame of the nominal commands; and their last message, if its other fields may be forwarded."""
-        nominal = self.senses.nominal
+        nominal = self.sources.nominal
         return nominal.frame, nominal.message if decision.is_the_drivers else None
 
     def scene(self, decision: Decision, now: float) -> Scene:
-        return scene_of(self.core.spec, self.senses, decision, self.decider.traces(decision), now)
+        return scene_of(self.program.spec, self.sources, decision, self.decider.traces(decision), now)
 
     def _tick(self, now: float) -> Decision | None:
-        senses, output = self.senses, self.output
+        sources, output = self.sources, self.output
         self.next_tick, output.silent_because = now + self._period + _SLACK, ""
-        senses.observe_clock(now)
-        senses.surroundings.keep_up(now)
-        if senses.nominal.reading.value is None:
+        sources.observe_clock(now)
+        sources.local_map.keep_up(now)
+        if sources.nominal.reading.value is None:
             return output.stop(now, "the clock jumped back")
         is_release_due = output.is_release_due(now)
         if not output.is_commanding:
             if is_release_due:
                 return None
             self._take_over(now)
-        core = self.watch.in_force(self.core) if self.watch else self.core
-        estimate, motion, problem = self._estimate(now, core)
-        if request := senses.stop_request(now):
-            return output.record(output.stand_in(request, Bypass.LOCK), now)
-        objection = output.release.objection(core, estimate) if is_release_due else ""
-        if is_release_due and not objection:
-            return output.let_go(now, core, estimate)
+        program = self.model_monitor.in_force(self.program) if self.model_monitor else self.program
+        estimate, motion, problem = self._estimate(now, program)
+        if request := sources.stop_request(now):
+            return output.record(output.fallback_decision(request, Bypass.LOCK), now)
+        reason_to_stay = output.release.reason_to_stay(program, estimate) if is_release_due else ""
+        if is_release_due and not reason_to_stay:
+            return output.let_go(now, program, estimate)
         nominal, idle_because = self._nominal_or_idle(now)
-        wanted = output.command_of(nominal, None if idle_because else senses.nominal.angle)
-        decision = self._decide(now, core, estimate, motion, wanted) if estimate else output.stand_in(problem)
+        wanted = output.command_of(nominal, None if idle_because else sources.nominal.angle)
+        decision = (
+            self._decide(now, program, estimate, motion, wanted) if estimate else output.fallback_decision(problem)
+        )
         if self._remembers:
             self._note_what_holds_it_back(now, decision, nominal)
         if self.is_monitoring:
             decision = _unfiltered(decision, wanted)
         if fault := output.encoding_fault(decision):
-            return output.record(output.stand_in(fault), now)
+            return output.record(output.fallback_decision(fault), now)
         if self.is_monitoring and not idle_because:
             output.pass_by(decision, estimate is not None)
-        idle = output.resting.idle
+        idle = output.fallback_policy.idle
         return output.record(
-            decision._replace(nominal=nominal, idle=idle, idle_because=idle_because, unreleased_because=objection), now
+            decision._replace(nominal=nominal, idle=idle, idle_because=idle_because, unreleased_because=reason_to_stay),
+            now,
         )
 
     def _take_over(self, now: float) -> None:
         """Something else may have been driving."""
-        if self.output.resting.varies:
-            self.estimator.take_to_rest()
-        if self.following and self.senses.show_uncommanded_motion(now):
-            self.following.allow_any_speed(now)
+        if self.output.fallback_policy.varies:
+            self.predictor.take_to_rest()
+        if self.actuators and self.sources.show_uncommanded_motion(now):
+            self.actuators.allow_any_speed(now)
 
-    def _estimate(self, now: float, core: Core) -> tuple[Estimate | None, Motion, str]:
+    def _estimate(self, now: float, program: Program) -> tuple[Estimate | None, Motion, str]:
         """Or why there is none."""
         if not now:
             return None, Motion(), "the clock has not started, so no age is known"
         try:
-            estimate, motion = (self.following or self.estimator).estimate(now, core)
+            estimate, motion = (self.actuators or self.predictor).estimate(now, program)
         except Unknown as unknown:
             return None, Motion(), str(unknown)
-        self.output.resting.observe(estimate.state)
+        self.output.fallback_policy.observe(estimate.state)
         return estimate, motion, ""
 
     def _nominal_or_idle(self, now: float) -> tuple[list[float], str]:
         """And why it is the idle command."""
-        nominal, resting = self.senses.nominal.reading, self.output.resting
+        nominal, fallback_policy = self.sources.nominal.reading, self.output.fallback_policy
         if idle_because := nominal.problem(now):
-            return resting.take("idle").tolist(), idle_because
-        resting.leave("idle")
+            return fallback_policy.take("idle").tolist(), idle_because
+        fallback_policy.leave("idle")
         return nominal.value, ""
 
-    def _decide(self, now: float, core: Core, estimate: Estimate, motion: Motion, wanted: Command) -> Decision:
+    def _decide(self, now: float, program: Program, estimate: Estimate, motion: Motion, wanted: Command) -> Decision:
         backup = self.output.backup()
-        decision = self.decider.decide(now, core, estimate, motion, wanted, backup)
+        decision = self.decider.decide(now, program, estimate, motion, wanted, backup)
         if isinstance(decision, FilterResult):  # the program has no answer
             decision.command = backup.inputs
             return bypass(Bypass.FAULT, backup, decision)
@@ -174,49 +179,49 @@ class Pipeline:
         if result.status is not Status.PASSED:
             pairs = zip(result.command.tolist(), nominal, strict=True)
             if any(abs(sent) < _HELD_BACK * abs(asked) for sent, asked in pairs):
-                self.senses.surroundings.doubt(result, elapsed)
-        self.senses.creeping.update(now, decision.is_slowed_by(Limit.UNOBSERVED), result.command)
+                self.sources.local_map.decay(result, elapsed)
+        self.sources.creep_advice.update(now, decision.is_slowed_by(Limit.UNOBSERVED), result.command)
         self._last_tick = now
 
     def _receive(self, event: Message) -> None:
         now, key, message, publishers, sent_by = event
-        senses = self.senses
+        sources = self.sources
         try:
-            senses.receive(key, message, now, sent_by, publishers)
-            if key in senses.point_keys:
-                self.estimator.gather(now)  # now, and so not while a command waits
+            sources.receive(key, message, now, sent_by, publishers)
+            if key in sources.point_keys:
+                self.predictor.gather(now)  # now, and so not while a command waits
         finally:
-            is_a_stop = key[1] == "locks" and self.output.is_commanding and senses.stop_request(now, key)
-            if is_a_stop or key == senses.nominal.key:
+            is_a_stop = key[1] == "locks" and self.output.is_commanding and sources.stop_request(now, key)
+            if is_a_stop or key == sources.nominal.key:
                 self.next_tick = now
 
     def _work_while_idle(self, event: Idle) -> None:
         now, is_out_of_time = event
-        self.senses.check_motion(now, self.output.is_commanding)
-        if self.watch and now and self.watch.update(self.core, now, is_out_of_time):
-            self.prepare(self.watch.in_force(self.core))
+        self.sources.check_motion(now, self.output.is_commanding)
+        if self.model_monitor and now and self.model_monitor.update(self.program, now, is_out_of_time):
+            self.prepare(self.model_monitor.in_force(self.program))
 
     def _reconfigure(self, event: Reconfigure) -> None:
-        if event.core is not None:
-            self.core = self.output.core = event.core
+        if event.program is not None:
+            self.program = self.output.program = event.program
         if event.is_monitoring is not None:
             self.is_monitoring = event.is_monitoring
 
     def _on_clock_jump(self, seconds: float) -> None:
-        if self.following:
-            self.following.shift(seconds)
+        if self.actuators:
+            self.actuators.shift(seconds)
         else:
-            self.estimator.history.clear(self.output.held_command())
-        if self.watch:
-            self.watch.forget()
+            self.predictor.history.clear(self.output.held_command())
+        if self.model_monitor:
+            self.model_monitor.forget()
         self.decider.forget()
 
     def _state_before(self, time: float, now: float) -> tuple[float, np.ndarray]:
-        (self.following or self.estimator).estimate(now, self.core)
-        return self.estimator.state_before(time)
+        (self.actuators or self.predictor).estimate(now, self.program)
+        return self.predictor.state_before(time)
 
     def _inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-        return (self.following or self.estimator).inputs_between(start, end)
+        return (self.actuators or self.predictor).inputs_between(start, end)
 
 
 def _unfiltered(decision: Decision, wanted: Command) -> Decision:

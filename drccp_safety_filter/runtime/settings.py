@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..model.model import Model
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
@@ -23,7 +23,7 @@ def is_monitor_mode(mode: object) -> bool:
         raise ConfigError(f"mode: {error}") from None
 
 
-def configured(spec: FilterSpec, model: Model, settings: Mapping[str, Any]) -> tuple[Core, bool]:
+def configured(spec: FilterSpec, model: Model, settings: Mapping[str, Any]) -> tuple[Program, bool]:
     """The program, and whether the mode is `monitor`. Empty text stands for the file's value. Raises ConfigError."""
     names = [*SETTINGS, *spec.tunable, *[TOP_SPEED] * bool(spec.base)]
     for name in settings.keys() - set(names):
@@ -31,14 +31,14 @@ def configured(spec: FilterSpec, model: Model, settings: Mapping[str, Any]) -> t
     given = {name: value for name, value in settings.items() if value != ""}
     is_monitoring = is_monitor_mode(given.get("mode", MODES[0]))
     spec = spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
-    return Core(_with_limits(spec, given), model, given.get("backend")), is_monitoring
+    return Program(_with_limits(spec, given), model, given.get("backend")), is_monitoring
 
 
-def in_effect(core: Core, is_monitoring: bool) -> dict[str, Any]:
+def in_effect(program: Program, is_monitoring: bool) -> dict[str, Any]:
     """Every setting, with the file's value where none was given; empty text where the file has none."""
-    spec = core.spec
+    spec = program.spec
     values = {name: getattr(spec.uncertainty, name) for name in _OF_UNCERTAINTY}
-    values |= {"backend": core.requested_backend, "mode": MODES[is_monitoring]} | spec.tunable
+    values |= {"backend": program.requested_backend, "mode": MODES[is_monitoring]} | spec.tunable
     if spec.base:
         values[TOP_SPEED] = next(iter(spec.inputs.values())).max
     return {name: "" if value is None else value for name, value in values.items()}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..drccp.program import MARGIN, Core
-from ..propose.program import Program
+from ..drccp.program import MARGIN, Program
+from ..propose.program import ProgramAnswer
 from ..propose.proposer import Proposer
 from ..propose.prune_points import screen_of
 from ..propose.scale_search import ScaleSearch
-from ..propose.smoothing import History, Smoothing
+from ..propose.smoothing import Smoothing, SpeedHistory
 from ..result import FilterResult, Status
 from ..snapshot import Command, Estimate, Motion, Snapshot, Touch
 from ..verify.contact import Touching
@@ -21,37 +21,39 @@ from .gate import decide
 _LEAST_SHARE = 0.5
 
 
-class Stopping:
-    def __init__(self, core: Core) -> None:
-        spec = core.spec
-        self.verifier = StopVerifier(core)
-        self._search, self.history = ScaleSearch(self.verifier), History(spec)
-        has_margin = spec.body and core.model.rows_per_point and MARGIN in spec.tunable
-        self._gap_barrier = core.model.conditions[core.model.fixed_rows].name if has_margin else ""
+class StopDecider:
+    def __init__(self, program: Program) -> None:
+        spec = program.spec
+        self.verifier = StopVerifier(program)
+        self._search, self.history = ScaleSearch(self.verifier), SpeedHistory(spec)
+        has_margin = spec.body and program.model.rows_per_point and MARGIN in spec.tunable
+        self._gap_barrier = program.model.conditions[program.model.fixed_rows].name if has_margin else ""
         self._reduced_margin, self._touching = ReducedMargin(), Touching(spec.period)
 
-    def prepare(self, core: Core) -> None:
-        self.verifier.prepare(core)
-        screen_of(core)
+    def prepare(self, program: Program) -> None:
+        self.verifier.prepare(program)
+        screen_of(program)
 
     def forget(self) -> None:
         self.history.forget()
 
     def decide(
-        self, now: float, core: Core, estimate: Estimate, motion: Motion, nominal: Command, backup: Command
+        self, now: float, program: Program, estimate: Estimate, motion: Motion, nominal: Command, backup: Command
     ) -> Decision | FilterResult:
         """Or the program's result, if it has no answer."""
-        state, points, flow = estimate
-        if len(points) <= core.model.most_points:
-            points = screen_of(core)(state, points)
-        answer = core.filter(state, nominal.inputs, points, None, _LEAST_SHARE)
+        state, points, vector_field = estimate
+        if len(points) <= program.model.most_points:
+            points = screen_of(program)(state, points)
+        answer = program.filter(state, nominal.inputs, points, None, _LEAST_SHARE)
         if answer.status is Status.FALLBACK:
             return answer
-        margin, touch = self._exceptions(core, motion, answer)
-        snapshot = Snapshot(now, core, Estimate(state, points, flow), backup, core.footprint, motion, margin, touch)
+        margin, touch = self._exceptions(program, motion, answer)
+        snapshot = Snapshot(
+            now, program, Estimate(state, points, vector_field), backup, program.footprint, motion, margin, touch
+        )
         # The input limits hold nothing back, and need no smoothing.
-        self.history.begin(nominal.inputs if answer.status is Status.PASSED else core.within_limits(nominal.inputs))
-        proposers: list[Proposer] = [Program(answer), self._search]
+        self.history.begin(nominal.inputs if answer.status is Status.PASSED else program.within_limits(nominal.inputs))
+        proposers: list[Proposer] = [ProgramAnswer(answer), self._search]
         if self.history.is_held_back:
             proposers.insert(0, Smoothing(self.history, proposers[0], self._search))
         decision = decide(snapshot, nominal, proposers, self.verifier, answer)
@@ -64,17 +66,17 @@ class Stopping:
             return np.empty((0, 0, 3))
         command = Command(decision.command, decision.angle)
         trajectories = self.verifier.trajectories(snapshot, 0, command, self.verifier.robot(snapshot))
-        frames = trajectories.poses[:, np.isin(trajectories.grid, (0, 1)).all(axis=1), 0, -6:].swapaxes(0, 1)
-        origin, ahead = frames[..., 0] + 1j * frames[..., 1], frames[..., 2] + 1j * frames[..., 3]
+        tf_buffer = trajectories.poses[:, np.isin(trajectories.grid, (0, 1)).all(axis=1), 0, -6:].swapaxes(0, 1)
+        origin, ahead = tf_buffer[..., 0] + 1j * tf_buffer[..., 1], tf_buffer[..., 2] + 1j * tf_buffer[..., 3]
         with np.errstate(all="ignore"):
             places = -origin / (ahead - origin)  # the points go one way, and so the robot the other
         return np.stack([places.real, places.imag, -np.angle(ahead - origin)], axis=-1)
 
-    def _exceptions(self, core: Core, motion: Motion, answer: FilterResult) -> tuple[float | None, Touch | None]:
+    def _exceptions(self, program: Program, motion: Motion, answer: FilterResult) -> tuple[float | None, Touch | None]:
         """The reduced margin and the contact, where the robot has one."""
         if not self._gap_barrier:
             return None, None
-        margin = core.spec.tunable[MARGIN]
+        margin = program.spec.tunable[MARGIN]
         gap = margin + answer.barriers[self._gap_barrier]
-        touch = self._touching.update(core.footprint, motion.obstacles, gap, margin)
+        touch = self._touching.update(program.footprint, motion.obstacles, gap, margin)
         return self._reduced_margin.update(gap, margin), touch

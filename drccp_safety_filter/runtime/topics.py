@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ..sources.hub import Senses
-from ..sources.source import Feed
+from ..sources.hub import SourceHub
+from ..sources.source import Source
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
-from ..spec.sections.ros import Lock, Source
+from ..spec.sections.ros import InputTopic, Lock
 from ..spec.sections.sensors import Sensor
 
 
@@ -24,7 +24,7 @@ class Topic(NamedTuple):
 
     key: Key
     role: Role
-    entry: Source | Sensor | Lock  # what the file has at that key
+    entry: InputTopic | Sensor | Lock  # what the file has at that key
 
     @property
     def name(self) -> str:
@@ -35,10 +35,10 @@ class Topic(NamedTuple):
         return self.entry.type
 
 
-def topics_of(spec: FilterSpec, senses: Senses) -> list[Topic]:
+def topics_of(spec: FilterSpec, sources: SourceHub) -> list[Topic]:
     """In the order in which to hand over messages that came together, so that a command meets the newest state."""
     roles: dict[Key, Role] = {}
-    groups: list[Sequence[Feed]] = [senses.locks, senses.sensors, senses.records, [senses.nominal]]
-    for role, feeds in zip(Role, groups, strict=True):
-        roles |= {feed.key: role for feed in feeds if feed.key not in roles}
+    groups: list[Sequence[Source]] = [sources.locks, sources.sensors, sources.signal_buffers, [sources.nominal]]
+    for role, group in zip(Role, groups, strict=True):
+        roles |= {source.key: role for source in group if source.key not in roles}
     return [Topic(key, role, spec.wiring.entry_at(key)) for key, role in roles.items()]

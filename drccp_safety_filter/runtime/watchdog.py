@@ -17,7 +17,7 @@ _HEAD_START, _LONGEST_HEAD_START = 0.35, 0.01  # in which to wake and publish: p
 # The processor time, in periods, that makes a gap the node's own doing. To stop for each hiccup of the system's
 # scheduler would only add a jolt.
 _WORK = 0.5
-_CHORE = 0.01  # seconds of work between ticks that always may finish, such as a fit of the weights
+_CHORE = 0.01  # seconds of work between ticks that always may finish, such as a fit of the parameters
 _STUCK = 0.05  # seconds after which a tick is late, even if it only waits
 _LEAST_SLEEP = 2e-4
 
@@ -36,13 +36,15 @@ class Watchdog:
         """`publish` and `clock` have nanoseconds, and are called from both threads. So is `on_error`, in a handler."""
         self._pipeline, self._output = pipeline, pipeline.output
         self._publish, self._clock, self._on_error = publish, clock, on_error
-        self._period, self._is_simulated = pipeline.core.spec.period, is_simulated
+        self._period, self._is_simulated = pipeline.program.spec.period, is_simulated
         self._gap = 2 * self._period - min(_HEAD_START * self._period, _LONGEST_HEAD_START)
         self._lock, self._is_closed = threading.RLock(), False
         self._due = self._began = math.inf  # the next command's deadline, and the start of the tick under way
         self._work_at_command = self._work_at_tick = 0.0
         self._halt: np.ndarray | None = None  # of the tick under way
-        self._stand_in: tuple[Decision, float] | None = None  # what was sent, and since when, until it is recorded
+        self._fallback_decision: tuple[Decision, float] | None = (
+            None  # what was sent, and since when, until it is recorded
+        )
         self.elapsed = 0.0  # by the last tick
         self._output.before_sending = self._claim
         threading.Thread(target=self._keep_watch, daemon=True).start()
@@ -51,13 +53,13 @@ class Watchdog:
         """The tick's decision, after any that was made in its place since the last."""
         pipeline, output, now, started = self._pipeline, self._output, nanoseconds * 1e-9, time.perf_counter()
         with self._lock:
-            earlier, due, self._stand_in = self._stand_in, self._due, None
+            earlier, due, self._fallback_decision = self._fallback_decision, self._due, None
             # The clock may have jumped back since.
             decisions = [output.record(earlier[0], min(earlier[1], now))] if earlier else []
             self._due = due
             if self._due == math.inf and output.owes_a_command(now):
                 self._expect()
-            self._began, self._work_at_tick, self._halt = started, time.process_time(), pipeline.core.fast.halt
+            self._began, self._work_at_tick, self._halt = started, time.process_time(), pipeline.program.fast.halt
         decision, failure = None, ""
         try:
             decision = pipeline.handle(Tick(now))
@@ -101,7 +103,7 @@ class Watchdog:
         with self._lock:
             if self._began < math.inf and self._is_overdue():  # after a freeze, the other thread may not have run yet
                 self._step_in()
-            if self._stand_in:
+            if self._fallback_decision:
                 raise Halted
             self._due = math.inf
 
@@ -109,7 +111,13 @@ class Watchdog:
         with self._lock:
             if self._halt is not None:
                 self._halt[0] = False
-            late, self._stand_in, self._halt, self._due, self._began = self._stand_in, None, None, math.inf, math.inf
+            late, self._fallback_decision, self._halt, self._due, self._began = (
+                self._fallback_decision,
+                None,
+                None,
+                math.inf,
+                math.inf,
+            )
         return late
 
     def _keep_watch(self) -> None:
@@ -133,8 +141,11 @@ class Watchdog:
     def _step_in(self) -> None:
         self._expect()
         nanoseconds = self._clock()
-        self._stand_in = self._stand_in or (self._output.stand_in(OVERRUN, Bypass.WATCHDOG), nanoseconds * 1e-9)
+        self._fallback_decision = self._fallback_decision or (
+            self._output.fallback_decision(OVERRUN, Bypass.WATCHDOG),
+            nanoseconds * 1e-9,
+        )
         if self._halt is not None:
             self._halt[0] = True
-        if self._output.can_carry(self._stand_in[0]):
-            self._publish(self._stand_in[0], nanoseconds)
+        if self._output.can_carry(self._fallback_decision[0]):
+            self._publish(self._fallback_decision[0], nanoseconds)

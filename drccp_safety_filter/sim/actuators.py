@@ -22,7 +22,10 @@ class _Wheels:
         self._levers = np.array([1.0] * (inputs - 1) + [(wheels.track + is_mecanum * wheels.wheelbase) / 2])
 
     def follow(self, values: np.ndarray, targets: np.ndarray, settings: np.ndarray, time: float) -> np.ndarray:
-        """Moves the values on, and gives their means meanwhile. `settings` has a braking, acceleration and lag each."""
+        """Moves the `values` on towards the `targets`, both (inputs,), and gives their means over `time` seconds.
+
+        `settings` (inputs, 3) has a braking, acceleration and lag each.
+        """
         braking, acceleration, lags = settings.T
         steps, total = math.ceil(time / _WHEEL_STEP), np.zeros(len(values))
         saturation = (self._levers * np.minimum(braking, acceleration) * np.maximum(lags, _LEAST_LAG)).min()
@@ -62,7 +65,11 @@ class Actuators:
         return self._as_inputs(self._values)
 
     def target(self, command: np.ndarray, angle: float | None) -> np.ndarray:
-        """A car that is given no angle straightens its wheels when it is told to stop."""
+        """What is followed of a `command` (inputs,): for a car, the steering angle in radians in place of the turn
+        rate.
+
+        A car that is given no angle straightens its wheels when it is told to stop.
+        """
         if self._steered:
             speed, turn, steering = self._steered
             angle = steering.angle(command[speed], command[turn]) if angle is None else angle

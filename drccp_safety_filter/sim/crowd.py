@@ -62,7 +62,7 @@ class Crowd:
         return self._last[1]
 
     def cast(self, time: float, origin: complex, headings: np.ndarray) -> np.ndarray:
-        """The distance to the first person along each heading."""
+        """The metres from `origin` to the first person along each of the `headings` (N,), in the map's frame."""
         people, ranges, back = self.at(time), np.full(len(headings), np.inf), np.exp(-1j * headings)
         for place, radius in zip(people.places.tolist(), people.radii.tolist(), strict=True):
             seen = (place - origin) * back
@@ -75,6 +75,8 @@ class Crowd:
         """Whether the robot struck anyone, and whether it touched anyone at all.
 
         A strike is a contact while it moves towards someone who has been in the scene for a second.
+
+        `poses` (N, 3) are x, y and the heading in the map's frame, at `times` (N,) in seconds.
         """
         places, has_struck, has_touched = poses[:, 0] + 1j * poses[:, 1], False, False
         velocities = np.gradient(places, times) if len(times) > 1 else 0 * places

@@ -1,4 +1,4 @@
-"""What the watch found in a simulated or replayed run."""
+"""What the model monitor found in a simulated or replayed run."""
 
 from array import array
 
@@ -7,12 +7,12 @@ import numpy as np
 from ..runtime.report.health import Health
 
 
-class Watched:
+class MonitorTrace:
     """`warnings` has the times at which each began."""
 
     def __init__(self, health: Health) -> None:
         self._health, self._numbers, self._standing, self._fits = health, array("d"), list[str](), 0
-        self.weights, self.inputs = health.estimated_parameters, health.estimated_brakes
+        self.parameters, self.inputs = health.estimated_parameters, health.estimated_brakes
         self.warnings: dict[str, list[float]] = {}
         self._found: dict[str, tuple[float, str]] = {}
 
@@ -34,18 +34,18 @@ class Watched:
 
     @property
     def _table(self) -> np.ndarray:
-        return np.array(self._numbers).reshape(-1, 1 + len(self.inputs) + 4 * len(self.weights)).T
+        return np.array(self._numbers).reshape(-1, 1 + len(self.inputs) + 4 * len(self.parameters)).T
 
     @property
     def times(self) -> np.ndarray:
         return self._table[0]
 
-    def of_weight(self, name: str) -> np.ndarray:
+    def of_parameter(self, name: str) -> np.ndarray:
         """Four rows: its estimate, the share of the worst case that this uses, and the range that was guarded."""
-        return self._table[1 + self.weights.index(name) :: len(self.weights)][:4]
+        return self._table[1 + self.parameters.index(name) :: len(self.parameters)][:4]
 
     def braking_of(self, name: str) -> np.ndarray:
-        return self._table[1 + 4 * len(self.weights) + self.inputs.index(name)]
+        return self._table[1 + 4 * len(self.parameters) + self.inputs.index(name)]
 
     def findings(self) -> list[str]:
         """What did not agree about the robot's motion at any time, and the latencies as they were last found."""

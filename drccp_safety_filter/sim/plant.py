@@ -1,4 +1,4 @@
-"""The true robot: a file's dynamics under given weights, obeying commands after a delay."""
+"""The true robot: a file's dynamics under given parameters, obeying commands after a delay."""
 
 from collections.abc import Mapping
 
@@ -28,8 +28,8 @@ class Plant:
     def __init__(self, spec: FilterSpec, model: Model, simulation: Simulation) -> None:
         self.time = 0.0
         self.state = _in_order(simulation.initial, spec.states)
-        self._simulation, self._flow, self._advance = simulation, model.flow(spec.states), advancer()
-        self.weights = _in_order(simulation.truth, spec.perturbations)
+        self._simulation, self._vector_field, self._advance = simulation, model.vector_field(spec.states), advancer()
+        self.parameters = _in_order(simulation.truth, spec.perturbations)
         self._noise = _in_order(simulation.noise, spec.states)
         self._delay = spec.delay if simulation.delay is None else simulation.delay
         self._history = CommandHistory(spec.resting_at(self.state), self._delay + 1.0)
@@ -50,7 +50,7 @@ class Plant:
         return self.actuators.inputs if self.actuators else []
 
     def obey(self, command: np.ndarray, angle: float | None = None) -> None:
-        """The actuators saturate at the input limits. A car may be given its steering angle."""
+        """The actuators saturate at the limits of the `command` (inputs,). A car may be given its angle, in radians."""
         command = np.minimum(np.maximum(command, self._lower), self._upper)
         self._history.add(self.time + self._delay, self.actuators.target(command, angle) if self.actuators else command)
 
@@ -60,7 +60,7 @@ class Plant:
             change = self._changes.pop(0)
             self._advance_to(change.at)
             for name, value in change.truth.items():
-                self.weights[self._perturbations.index(name)] = value
+                self.parameters[self._perturbations.index(name)] = value
             if self.actuators:
                 self.actuators.change(change.actuators)
         self._advance_to(time)
@@ -68,7 +68,7 @@ class Plant:
     def _advance_to(self, time: float) -> None:
         if time > self.time:
             inputs = self._followed(self.actuators, time) if self.actuators else self._history.arrays()
-            if not self._advance(self._flow, self.state, self.time, time, *inputs, self.weights):
+            if not self._advance(self._vector_field, self.state, self.time, time, *inputs, self.parameters):
                 self.state[:] = np.nan
             self.time = time
 

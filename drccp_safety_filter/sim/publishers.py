@@ -16,7 +16,7 @@ from ..spec.filter_file import FilterSpec
 from ..spec.sections.ros import OBJECT_FIELDS, Objects
 from ..spec.sections.simulation import Delivery, Simulation
 from .plant import Plant
-from .sensors import Device
+from .sensors import SimulatedSensor
 from .world import World
 
 NOMINAL, TRANSFORMS = ("ros", "nominal"), ("tf",)
@@ -25,7 +25,7 @@ Driver = Callable[[Plant], Sequence[float]]
 
 
 @dataclass(eq=False)
-class _Source:
+class _Publisher:
     key: Key
     delivery: Delivery
     rate: float
@@ -35,7 +35,7 @@ class _Source:
     taken: int = 0
 
 
-class Sources:
+class Publishers:
     """Times are in nanoseconds. A measurement is a topic's values, a sensor's fields, or poses by frame."""
 
     def __init__(
@@ -50,13 +50,15 @@ class Sources:
     ) -> None:
         wiring = spec.wiring
         self._rng = rng
-        self._sources: list[_Source] = []
+        self._publishers: list[_Publisher] = []
 
         def add(key: Key, topic: str, rate: float, measure: Callable[[], Any]) -> None:
             delivery, sensor = simulation.sources.get(topic) or Delivery(), wiring.sensors.get(key)
             stamp_delay = (sensor.latency if sensor else 0.0) if delivery.stamp_delay is None else delivery.stamp_delay
             if only is None or key in only:
-                self._sources.append(_Source(key, delivery, delivery.rate or rate, measure, round(stamp_delay * 1e9)))
+                self._publishers.append(
+                    _Publisher(key, delivery, delivery.rate or rate, measure, round(stamp_delay * 1e9))
+                )
 
         def states(names: Collection[str]) -> Callable[[], Any]:
             indices = [(*spec.states, *spec.inputs).index(name) for name in names]
@@ -84,17 +86,17 @@ class Sources:
 
         for index, source in enumerate(wiring.state):
             add(("ros", "state", index), source.topic, wiring.rate, states(source.bound))
-        self.devices = {key: Device(sensor, simulation) for key, sensor in wiring.sensors.items()}
+        self.devices = {key: SimulatedSensor(sensor, simulation) for key, sensor in wiring.sensors.items()}
         self.frame, self._trail = wiring.frame or "base_link", deque([(0.0, plant.state.copy())], _TRAIL)
         self._plant, self._world = plant, world
         if any(device.mount.spin for device in self.devices.values()):
             add(TRANSFORMS, "", wiring.rate, partial(self.mounts, True))
         for key, device in self.devices.items():
-            add(key, wiring.sensors[key].topic, device.kind.rate, partial(self._look, device))
+            add(key, wiring.sensors[key].topic, device.kind.rate, partial(self._measure, device))
         for index, objects in enumerate(wiring.objects):
             add(("ros", "objects", index), objects.topic, simulation.lidar.rate, partial(tracked, objects))
         add(NOMINAL, wiring.nominal.topic, wiring.rate, commands)
-        self.rates = {source.key: source.rate for source in self._sources}
+        self.rates = {source.key: source.rate for source in self._publishers}
         self._under_way: list[tuple[int, int, Key, int, Any]] = []
         self._order = count()
 
@@ -103,7 +105,7 @@ class Sources:
         devices = [device for device in self.devices.values() if bool(device.mount.spin) == moving]
         return {device.frame: device.pose_at(self._plant.time) for device in devices}
 
-    def _look(self, device: Device) -> Any:
+    def _measure(self, device: SimulatedSensor) -> Any:
         def cast(pose: np.ndarray, rays: np.ndarray, furthest: float, ago: float) -> np.ndarray:
             state, time = self._plant.state, self._plant.time - ago
             for (later, after), (earlier, before) in pairwise(reversed(self._trail)) if ago else ():
@@ -115,7 +117,7 @@ class Sources:
         return device.measure(cast, self._plant.time, self._rng)
 
     def next_event(self) -> int:
-        return min([source.due for source in self._sources] + [each[0] for each in self._under_way[:1]])
+        return min([source.due for source in self._publishers] + [each[0] for each in self._under_way[:1]])
 
     def step(self, now: int, early: int = 0) -> Iterator[tuple[Key, int, Any]]:
         """Measure what is due, and give the key, time and measurement of all that has arrived.
@@ -124,7 +126,7 @@ class Sources:
         """
         if self._plant.time > self._trail[-1][0]:
             self._trail.append((self._plant.time, self._plant.state.copy()))
-        for source in self._sources:
+        for source in self._publishers:
             if source.due > now + early:
                 continue
             source.taken = max(source.taken + 1, math.floor((now + early) * 1e-9 * source.rate) + 1)

@@ -19,7 +19,7 @@ def _level(angles: np.ndarray) -> np.ndarray:
     return np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
 
 
-class Device:
+class SimulatedSensor:
     """It is where `simulation.mounts` says, or else where the file does. `duration` is that of one measurement."""
 
     def __init__(self, sensor: Sensor, simulation: Simulation) -> None:

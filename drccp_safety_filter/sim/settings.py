@@ -35,7 +35,7 @@ def merged_numbers(option: str, repeats: Sequence[str] | None, names: Sequence[s
 
 
 def with_truth(spec: FilterSpec, simulation: Simulation, truth: object) -> Simulation:
-    """Empty text changes nothing, and weights that are not named stay as they are."""
+    """Empty text changes nothing, and parameters that are not named stay as they are."""
     if isinstance(truth, str) and not truth:
         return simulation
     return simulation.model_copy(update={"truth": simulation.truth | named_numbers("truth", truth, spec.perturbations)})

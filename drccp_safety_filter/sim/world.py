@@ -17,14 +17,15 @@ from ..spec.sections.simulation import Simulation
 from .crowd import Crowd
 
 if TYPE_CHECKING:
-    from ..geometry.occupancy_grid import OccupancyMap
+    from ..geometry.occupancy_grid import OccupancyGrid
 from ..spec.files.map_file import read_map
 
 _ALL_AROUND = np.linspace(-math.pi, math.pi, 720, endpoint=False)
 
 
 class Walls(Protocol):
-    def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray: ...
+    def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
+        """The metres from a place on the map along each of the `headings` (N,), in radians; inf beyond `furthest`."""
 
 
 class World:
@@ -48,7 +49,10 @@ class World:
         self._sets = {spec.names_given_by(each): each for each in sources if self.pose and model.rows_per_point}
 
     def cast(self, time: float, state: np.ndarray, pose: np.ndarray, rays: np.ndarray, furthest: float) -> np.ndarray:
-        """The ranges along unit vectors in the frame of a sensor at this pose in the robot; inf beyond `furthest`."""
+        """The ranges in metres along `rays` (N, 3), unit vectors in a sensor's frame; inf beyond `furthest`.
+
+        `pose` (4, 4) is that frame in the robot's, and `state` (states,) is the true one.
+        """
         x, y, z = pose[:3, :3] @ rays.T
         ranges = self._level_ranges(time, state, pose[0, 3], pose[1, 3], np.arctan2(y, x), furthest)
         if np.abs(z).max() < 1e-9:
@@ -63,6 +67,8 @@ class World:
         """What a perfect tracker gives for each bound name: in the robot's frame, unless the points ignore its motion.
 
         The names of a set of points stand for x, y, the velocity and the radius, in this order.
+
+        `state` (states,) is the true one.
         """
         spec, dynamics, people = self._spec, self._model.dynamics, self.crowd.at(time)
         names, places, velocities = spec.names_given_by(source), people.places, people.velocities
@@ -83,7 +89,10 @@ class World:
         return {name: known.get(name, 0 * people.radii) for name in (source.fields if spec.plans_stops else names)}
 
     def true_barriers(self, state: np.ndarray, time: float = 0.0) -> np.ndarray:
-        """Each barrier at the true state; for points, as a perfect lidar at the origin, or tracker, would give them."""
+        """Each barrier at the true `state` (states,).
+
+        The points are as a perfect lidar at the origin, or a perfect tracker, would give them.
+        """
         points, model = self._no_points, self._model
         for names, source in self._sets.items():
             if isinstance(source, Objects) and not self._spec.plans_stops:
@@ -92,7 +101,7 @@ class World:
                 ranges = self._level_ranges(time, state, 0.0, 0.0, _ALL_AROUND, self._furthest)
                 hit = np.isfinite(ranges)
                 own = np.column_stack([ranges[hit] * np.cos(_ALL_AROUND[hit]), ranges[hit] * np.sin(_ALL_AROUND[hit])])
-            points = np.concatenate([points, self._spec.widened(own, names)])
+            points = np.concatenate([points, self._spec.padded(own, names)])
         barriers = np.empty(self._barrier_count)
         model.fill_rows(state, points, model.empty_rows(len(points)), barriers)
         return barriers
@@ -118,6 +127,6 @@ def _modified(path: Path) -> float:
 
 
 @lru_cache(maxsize=4)
-def _load_map(path: Path, modified: float) -> "OccupancyMap":
+def _load_map(path: Path, modified: float) -> "OccupancyGrid":
 
     return read_map(path)

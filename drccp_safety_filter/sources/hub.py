@@ -1,166 +1,172 @@
-"""The one way in: the node, simulation and replay all hand their messages to this."""
+"""All that the filter reads: a source for each topic of the file, and the local map that the sensors fill.
+
+To add a kind of sensor, give it a section in `spec/sections/sensors.py`, a reader that makes an `Observation` in
+`messages/`, and a source in `_point_sources` here.
+"""
 
 import math
 from collections.abc import Callable, Collection
 from typing import Any
 
 from ..messages.fields import stamp_of
+from ..messages.observation import LONGEST_AGE
 from ..model.model import Model
-from ..perception.local_map import Odometer, Surroundings, stopping_reach
-from ..perception.tracker import Movers
+from ..perception.local_map import EgoMotion, LocalMap
+from ..perception.stopping_reach import stopping_reach
+from ..perception.tracker import Tracks
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
-from ..spec.sections.ros import StateSource
+from ..spec.sections.ros import StateTopic
 from ..spec.sections.sensors import Cloud, Range, Scan
-from .locks import LockFeed
-from .measurement_buffer import Timeline
-from .nominal import NominalFeed
-from .objects import ObjectsFeed, PeopleFeed
-from .odometry.ego_motion import ByOdometry
-from .odometry.feedback import FeedbackFeed
-from .odometry.pose_history import TrackFeed
-from .odometry.source import OdometryFeed, pose_of_odometry
-from .ranging.base import SensorFeed
-from .ranging.cloud_and_sonar import SnapshotFeed
-from .ranging.creep_advice import Creeping
+from .locks import LockSource
+from .measurement_buffer import MeasurementBuffer
+from .nominal import NominalSource
+from .objects import ObjectsSource, PeopleSource
+from .odometry.ego_motion import OdometryEgoMotion
+from .odometry.feedback import FeedbackSource
+from .odometry.pose_history import PoseHistory
+from .odometry.source import OdometrySource, pose_of_odometry
+from .ranging.base import RangingSource
+from .ranging.cloud_and_sonar import CloudOrSonarSource
+from .ranging.creep_advice import CreepAdvice
 from .ranging.extrinsics import CommandFrame
-from .ranging.lidar import ScanFeed
+from .ranging.lidar import LidarSource
 from .ranging.motion_check import MotionCheck
 from .ranging.motion_fit import LONGEST_LATENCY
-from .ranging.tf_buffer import Frames
-from .signal_buffer import RecordFeed
-from .source import LONGEST_AGE, Feed, Reading
-from .state import StateFeed
+from .ranging.tf_buffer import TfBuffer
+from .signal_buffer import SignalBuffer
+from .source import Reading, Source
+from .state import StateSource
 
 _SILENCE = 0.07  # seconds beyond a period without any call: the clock was set forward, or the process held up
 
 
-class Senses:
-    """`sensors` has a feed for each topic that bears on a barrier or goal. `on_forget` gets a clock's jump."""
+class SourceHub:
+    """`sensors` has a source for each topic that bears on a barrier or goal. `on_forget` gets a clock's jump."""
 
-    def __init__(self, spec: FilterSpec, model: Model, by_model: Odometer, on_forget: Callable[[float], None]) -> None:
+    def __init__(self, spec: FilterSpec, model: Model, by_model: EgoMotion, on_forget: Callable[[float], None]) -> None:
         wiring = spec.wiring
-        longest = min(max(feed.timeout for feed in wiring.feeds), LONGEST_AGE)
+        longest = min(max(source.timeout for source in wiring.topics_read), LONGEST_AGE)
         latency = max((each.latency for each in wiring.sensors.values()), default=0.0)
         latency = max(latency, LONGEST_LATENCY * bool(wiring.scans and spec.plans_stops))
         # To advance the oldest measurement takes the other states as they were then, and those may be as old again.
-        self.timeline = Timeline(len(spec.states), 2 * longest + latency + 5 * spec.period)
-        self.frames = Frames()
+        self.measurements = MeasurementBuffer(len(spec.states), 2 * longest + latency + 5 * spec.period)
+        self.tf_buffer = TfBuffer()
         self.states: dict[str, Reading] = {}
-        self.sensors: list[Feed] = []
-        self.feedback: FeedbackFeed | None = None
-        self.track: TrackFeed | None = None
-        self.odometry: OdometryFeed | None = None
-        for index, source in enumerate(wiring.state):
-            self.sensors += self._feeds_of_a_state_source(spec, model, index, source)
-        self.surroundings = Surroundings(spec, model, self._odometer(spec, model, by_model), self._live_numbers)
+        self.sensors: list[Source] = []
+        self.feedback: FeedbackSource | None = None
+        self.pose_history: PoseHistory | None = None
+        self.odometry: OdometrySource | None = None
+        for index, entry in enumerate(wiring.state):
+            self.sensors += self._sources_of_a_state_topic(spec, model, index, entry)
+        self.local_map = LocalMap(spec, model, self._ego_motion(spec, model, by_model), self._live_numbers)
         self.point_sources = self._point_sources(spec, model, by_model)
-        check = CommandFrame(wiring.frame, self.frames) if wiring.frame or spec.base else None
-        self.nominal = NominalFeed(spec, check)
-        self.locks = [LockFeed(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
-        self.objects: list[ObjectsFeed] = []
+        check = CommandFrame(wiring.frame, self.tf_buffer) if wiring.frame or spec.base else None
+        self.nominal = NominalSource(spec, check)
+        self.locks = [LockSource(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
+        self.objects: list[ObjectsSource] = []
         for index, objects in enumerate(wiring.objects if model.rows_per_point else ()):
             key = ("ros", "objects", index)
             self.objects.append(
-                PeopleFeed(key, objects, wiring.frame, self.frames, self.track, stopping_reach(spec))
+                PeopleSource(key, objects, wiring.frame, self.tf_buffer, self.pose_history, stopping_reach(spec))
                 if spec.plans_stops
-                else ObjectsFeed(key, objects, spec.names_given_by(objects))
+                else ObjectsSource(key, objects, spec.names_given_by(objects))
             )
         self.sensors += self.objects
         self.reads_tf = bool(self.point_sources or wiring.frame or (self.objects and spec.plans_stops))
-        self.sensors += self.point_sources  # last, so that a look meets the motion that came with it
-        self.point_keys = {feed.key for feed in (*self.point_sources, *self.objects)}
-        self.by_key: dict[Key, list[Feed]] = {}
-        for feed in (*self.sensors, *self.locks, self.nominal):
-            self.by_key.setdefault(feed.key, []).append(feed)
-        self._required = [reading for feed in self.sensors for reading in feed.readings]
-        self._heeds_movers, self._received = spec.people is not None, 0
+        self.sensors += self.point_sources  # last, so that an observation meets the motion that came with it
+        self.point_keys = {source.key for source in (*self.point_sources, *self.objects)}
+        self.by_key: dict[Key, list[Source]] = {}
+        for source in (*self.sensors, *self.locks, self.nominal):
+            self.by_key.setdefault(source.key, []).append(source)
+        self._required = [reading for source in self.sensors for reading in source.readings]
+        self._heeds_people, self._received = spec.people is not None, 0
         self._longest_silence = _SILENCE + spec.period
         self._on_forget, self._latest = on_forget, -math.inf
-        self._state_sources, self.records = wiring.state, list[RecordFeed]()
-        self.scans = [feed for feed in self.point_sources if isinstance(feed, ScanFeed)]
-        self.creeping = Creeping(self.scans, self.track)
+        self._state_topics, self.signal_buffers = wiring.state, list[SignalBuffer]()
+        self.scans = [source for source in self.point_sources if isinstance(source, LidarSource)]
+        self.creep_advice = CreepAdvice(self.scans, self.pose_history)
 
-    def _feeds_of_a_state_source(self, spec: FilterSpec, model: Model, index: int, source: StateSource) -> list[Feed]:
-        feeds: list[Feed] = []
-        feedback = track = None
-        if not model.influential.isdisjoint(source.fields):
-            feeds.append(states := StateFeed(index, source, model.influential, spec.states, self.timeline))
+    def _sources_of_a_state_topic(self, spec: FilterSpec, model: Model, index: int, entry: StateTopic) -> list[Source]:
+        sources: list[Source] = []
+        feedback = pose_history = None
+        if not model.influential.isdisjoint(entry.fields):
+            sources.append(states := StateSource(index, entry, model.influential, spec.states, self.measurements))
             self.states |= states.by_state
-        if source.inputs:
-            self.feedback = feedback = FeedbackFeed(index, source, spec.inputs, self.timeline.horizon)
-            feeds.append(feedback)
+        if entry.inputs:
+            self.feedback = feedback = FeedbackSource(index, entry, spec.inputs, self.measurements.horizon)
+            sources.append(feedback)
         fastest = 2 * max(1.0, *(max(limits.max, -limits.min) for limits in spec.inputs.values()))
-        if (pose := spec.wiring.memory and spec.wiring.memory.pose) and pose[0] in source.fields:
-            self.track = track = TrackFeed(index, source, pose, fastest)
-            feeds.append(track)
-        if feedback and (names := pose_of_odometry(source)):
-            if not self.track:  # only to hold the lidars against, so the filter can do without it
-                self.track = track = TrackFeed(index, source, names, fastest)
-                track.readings = []
-                feeds.append(track)
-            self.odometry = OdometryFeed(spec, source, self.frames, feeds, feedback, track)
+        if (pose := spec.wiring.memory and spec.wiring.memory.pose) and pose[0] in entry.fields:
+            self.pose_history = pose_history = PoseHistory(index, entry, pose, fastest)
+            sources.append(pose_history)
+        if feedback and (names := pose_of_odometry(entry)):
+            if not self.pose_history:  # only to hold the lidars against, so the filter can do without it
+                self.pose_history = pose_history = PoseHistory(index, entry, names, fastest)
+                pose_history.readings = []
+                sources.append(pose_history)
+            self.odometry = OdometrySource(spec, entry, self.tf_buffer, sources, feedback, pose_history)
             return [self.odometry]
-        return feeds
+        return sources
 
-    def _odometer(self, spec: FilterSpec, model: Model, by_model: Odometer) -> Odometer | None:
+    def _ego_motion(self, spec: FilterSpec, model: Model, by_model: EgoMotion) -> EgoMotion | None:
         if not (spec.wiring.sensors and model.rows_per_point and model.points_are_affine):
             return None
-        if self.track and (memory := spec.wiring.memory) and memory.pose:
-            return ByOdometry(self.track, memory.drift, self.feedback, by_model)
+        if self.pose_history and (memory := spec.wiring.memory) and memory.pose:
+            return OdometryEgoMotion(self.pose_history, memory.drift, self.feedback, by_model)
         return by_model
 
     def _live_numbers(self, now: float) -> list[int]:
-        return [part.number for feed in self.point_sources for part in feed.parts(now)]
+        return [part.number for source in self.point_sources for part in source.parts(now)]
 
-    def _point_sources(self, spec: FilterSpec, model: Model, by_model: Odometer) -> list[SensorFeed]:
+    def _point_sources(self, spec: FilterSpec, model: Model, by_model: EgoMotion) -> list[RangingSource]:
         """A new kind of sensor gets its source here."""
-        speeds, placing = model.point_speeds, (spec.wiring.frame, self.frames, self.surroundings)
+        speeds, placing = model.point_speeds, (spec.wiring.frame, self.tf_buffer, self.local_map)
         tops = [max(each.max, -each.min) for each in spec.inputs.values()]
         top_speed = 0.0 if speeds is None else math.hypot(*speeds[0, 1:, 0] * tops)
-        feeds: list[SensorFeed] = []
+        sources: list[RangingSource] = []
         for key, sensor in spec.wiring.sensors.items() if model.rows_per_point else ():
             if isinstance(sensor, Scan):
                 is_checked = sensor.check_motion and spec.plans_stops and spec.body
-                check = MotionCheck(sensor, self.track, by_model, len(spec.inputs) > 2) if is_checked else None
-                feeds.append(ScanFeed(key, sensor, *placing, top_speed, check))
+                check = MotionCheck(sensor, self.pose_history, by_model, len(spec.inputs) > 2) if is_checked else None
+                sources.append(LidarSource(key, sensor, *placing, top_speed, check))
             elif isinstance(sensor, Cloud | Range):
-                feeds.append(SnapshotFeed(key, sensor, *placing))
-        return feeds
+                sources.append(CloudOrSonarSource(key, sensor, *placing))
+        return sources
 
-    def record(self, names: Collection[str]) -> dict[str, RecordFeed]:
-        """Keep these states and measured inputs from now on. Gives the feed of each."""
-        feeds = [RecordFeed(index, source, names) for index, source in enumerate(self._state_sources)]
-        self.records = [feed for feed in feeds if feed.names]
-        by_name = {name: feed for feed in self.records for name in feed.names}
-        for feed in list(self.records):
-            if self.odometry and feed.key == self.odometry.key:
-                self.odometry.record = feed
-                self.records.remove(feed)
+    def buffer_signals(self, names: Collection[str]) -> dict[str, SignalBuffer]:
+        """Keep these states and measured inputs from now on. Gives the buffer of each."""
+        sources = [SignalBuffer(index, entry, names) for index, entry in enumerate(self._state_topics)]
+        self.signal_buffers = [source for source in sources if source.names]
+        by_name = {name: source for source in self.signal_buffers for name in source.names}
+        for source in list(self.signal_buffers):
+            if self.odometry and source.key == self.odometry.key:
+                self.odometry.signal_buffer = source
+                self.signal_buffers.remove(source)
             else:
-                self.by_key.setdefault(feed.key, []).append(feed)
+                self.by_key.setdefault(source.key, []).append(source)
         return by_name
 
     @property
     def version(self) -> int:
         """It changes whenever the points may have, other than by growing old."""
-        return self._received + self.surroundings.drawings
+        return self._received + self.local_map.extractions
 
     def clock_went_back(self, now: float) -> bool:
         return now < self._latest
 
     def observe_clock(self, now: float) -> None:
         """When the clock has jumped back, all messages are void. What is remembered stays."""
-        if self.track and now - self._latest > self._longest_silence and self._latest > 0:
-            self.track.resume(now)
+        if self.pose_history and now - self._latest > self._longest_silence and self._latest > 0:
+            self.pose_history.resume(now)
         if now < self._latest:
-            if self.track:
-                self.track.shift(now - self._latest)
-            for feed in (*self.sensors, *self.records, *self.locks, self.nominal):
-                feed.forget()
-            self.timeline.clear()
-            self.frames.forget()
-            self.surroundings.shift(now - self._latest)
+            if self.pose_history:
+                self.pose_history.shift(now - self._latest)
+            for source in (*self.sensors, *self.signal_buffers, *self.locks, self.nominal):
+                source.forget()
+            self.measurements.clear()
+            self.tf_buffer.forget()
+            self.local_map.shift(now - self._latest)
             self._received += 1
             self._on_forget(now - self._latest)
         self._latest = now
@@ -168,15 +174,15 @@ class Senses:
     def receive(self, key: Key, message: Any, now: float, sent_by: float = 0.0, publishers: int = 1) -> None:
         """`sent_by` stands in for the stamp of a message that has none, and is known to have waited."""
         self.observe_clock(now)
-        feeds = self.by_key[key]
+        sources = self.by_key[key]
         try:
             stamp = stamp_of(message) or sent_by
-            for feed in feeds:
-                feed.arrival = now
-                feed.receive(message, now, stamp, publishers)
+            for source in sources:
+                source.arrival = now
+                source.receive(message, now, stamp, publishers)
         except Exception as error:
-            for feed in feeds:
-                feed.spoil(f"could not be read: {error}")
+            for source in sources:
+                source.spoil(f"could not be read: {error}")
             raise
         finally:
             self._received += key in self.point_keys
@@ -184,54 +190,56 @@ class Senses:
     def stop_request(self, now: float, only: Key | None = None) -> str:
         """Why a lock stops the robot, or nothing."""
         for lock in self.locks:
-            if only in (None, lock.key) and (request := lock.objection(now)):
+            if only in (None, lock.key) and (request := lock.reason_to_stop(now)):
                 return request
         return ""
 
     def receive_transforms(self, message: Any, now: float, is_static: bool, is_own: bool = False) -> None:
         """`is_own` is whether they came in the robot's namespace."""
         self.observe_clock(now)
-        is_awaited = any(feed.is_waiting for feed in self.point_sources)
+        is_awaited = any(source.is_waiting for source in self.point_sources)
         try:
-            self.frames.receive(message, now, is_static, is_own)
+            self.tf_buffer.receive(message, now, is_static, is_own)
         finally:
             self._received += is_awaited
 
-    def movers(self, now: float) -> list[Movers]:
+    def moving_obstacles(self, now: float) -> list[Tracks]:
         """All that is taken to move."""
-        if not self._heeds_movers:
+        if not self._heeds_people:
             return []
-        tracker = self.surroundings.tracker
-        listed = [each for feed in self.objects if isinstance(feed, PeopleFeed) for each in feed.movers(now)]
-        return [tracker.movers, *listed] if tracker and tracker.movers else listed
+        tracker = self.local_map.tracker
+        listed = [
+            each for source in self.objects if isinstance(source, PeopleSource) for each in source.moving_obstacles(now)
+        ]
+        return [tracker.moving_obstacles, *listed] if tracker and tracker.moving_obstacles else listed
 
     def warnings(self) -> list[str]:
         """Each text stays the same while its cause does."""
-        warnings = [warning for feed in self.point_sources for warning in feed.warnings()]
-        return list(dict.fromkeys([*warnings, *self.findings(), *self.latencies(), *self.creeping.warnings()]))
+        warnings = [warning for source in self.point_sources for warning in source.warnings()]
+        return list(dict.fromkeys([*warnings, *self.findings(), *self.latencies(), *self.creep_advice.warnings()]))
 
     def findings(self) -> list[str]:
         """The warnings of what does not agree about the robot's motion."""
-        checks = [*(feed.motion_check for feed in self.scans), self.odometry]
+        checks = [*(source.motion_check for source in self.scans), self.odometry]
         return [warning for check in checks if check for warning in check.warnings()]
 
     def latencies(self) -> list[str]:
         """A warning for each lidar that was found to be later than its file says."""
         return [
-            f"{feed.topic} is about {feed.latency:.2f} s older than its stamps, by the odometry. That is allowed for "
-            f"now. To allow for it from the start, give the scan `latency: {feed.latency:.2f}`"
-            for feed in self.scans
-            if feed.latency > feed.sensor.latency
+            f"{source.topic} is about {source.latency:.2f} s older than its stamps, by the odometry. That is allowed "
+            f"for now. To allow for it from the start, give the scan `latency: {source.latency:.2f}`"
+            for source in self.scans
+            if source.latency > source.sensor.latency
         ]
 
     def check_motion(self, now: float, is_commanding: bool) -> None:
         """Hold the newest scans against the robot's motion. It takes time, so call it once a command has gone out."""
-        for feed in self.scans:
-            if feed.motion_check:
-                feed.motion_check.update(now, is_commanding)
+        for source in self.scans:
+            if source.motion_check:
+                source.motion_check.update(now, is_commanding)
 
     def show_uncommanded_motion(self, now: float) -> bool:
-        return any(feed.motion_check.shows_uncommanded_motion(now) for feed in self.scans if feed.motion_check)
+        return any(source.motion_check.shows_uncommanded_motion(now) for source in self.scans if source.motion_check)
 
     def problem(self, now: float) -> str:
         """Why the state or the points are unknown, or nothing."""

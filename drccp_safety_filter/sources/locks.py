@@ -6,10 +6,10 @@ from typing import Any
 from ..messages.fields import reader
 from ..spec.errors import Key
 from ..spec.sections.ros import Lock
-from .source import Feed
+from .source import Source
 
 
-class LockFeed(Feed):
+class LockSource(Source):
     """The last message counts, whoever sent it and whatever its stamp."""
 
     def __init__(self, key: Key, lock: Lock) -> None:
@@ -23,7 +23,7 @@ class LockFeed(Feed):
     def spoil(self, fault: str) -> None:
         self._request = fault
 
-    def objection(self, now: float) -> str:
+    def reason_to_stop(self, now: float) -> str:
         """Why the robot must stop, or nothing. A jump of the clock lifts no request, and only voids a heartbeat."""
         if self._request:
             return f"the lock {self.topic} {self._request}"

@@ -11,10 +11,10 @@ Measurement = Sequence[tuple[int, float]]  # the index of a state, and its value
 _ROOM = 256
 
 
-class Timeline:
+class MeasurementBuffer:
     """A row is a time, then each state as measured then or NaN, then room for the estimate of each.
 
-    The first `settled` rows have their estimates. At zero, the estimator has to start afresh.
+    The first `settled` rows have their estimates. At zero, the predictor has to start afresh.
     """
 
     def __init__(self, states: int, horizon: float) -> None:

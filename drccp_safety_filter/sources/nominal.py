@@ -7,27 +7,27 @@ from ..messages.fields import frame_of, named_reader, names_in
 from ..spec.filter_file import FilterSpec
 from .ranging.extrinsics import CommandFrame
 from .ranging.tf_buffer import frame_name
-from .source import Feed, Reading
+from .source import Reading, Source
 
 _RIGHT_ANGLE = 1.57  # beyond it the tangent would turn the other way
 
 
-class NominalFeed(Feed):
+class NominalSource(Source):
     """`discarded` counts the commands that could not be used, and `discarded_because` is the last one's fault."""
 
     def __init__(self, spec: FilterSpec, check: CommandFrame | None) -> None:
-        source, inputs, steered = spec.wiring.nominal, spec.inputs, spec.steered
-        self.key, self.topic, self.type, self.channel = ("ros", "nominal"), source.topic, source.type, source
-        self.reading = Reading(source.topic, source.timeout)
+        entry, inputs, steered = spec.wiring.nominal, spec.inputs, spec.steered
+        self.key, self.topic, self.type, self.channel = ("ros", "nominal"), entry.topic, entry.type, entry
+        self.reading = Reading(entry.topic, entry.timeout)
         self.readings = [self.reading]
         self.discarded, self.discarded_because, self.frame = 0, "", ""
         self.angle: float | None = None  # the steering angle, if the commands give one
         self.message: Any = None  # the last, for the fields that are forwarded
-        self._steered = steered if source.steering_angle else None
+        self._steered = steered if entry.steering_angle else None
         self._inputs, self._check = list(inputs), check
         self._speeds, self._good_stamp = len(inputs) - bool(spec.base), 0.0  # a base's last input is its turn
-        self._idle = [each.idle for each in inputs.values()] if source.partial else None
-        self._readers = [named_reader(name, source.fields[name]) for name in self._inputs]
+        self._idle = [each.idle for each in inputs.values()] if entry.partial else None
+        self._readers = [named_reader(name, entry.fields[name]) for name in self._inputs]
 
     def receive(self, message: Any, now: float, stamp: float, publishers: int) -> None:
         values: list[Any] = [read(message) for read in self._readers]
@@ -39,7 +39,7 @@ class NominalFeed(Feed):
                 self._discard(f"{self.topic} names only {', '.join(names_in(message))}")
             return
         is_a_pure_turn = not any(values[: self._speeds])
-        fault = self._check.objection(frame_name(frame_of(message)), now, is_a_pure_turn) if self._check else ""
+        fault = self._check.reason_to_discard(frame_name(frame_of(message)), now, is_a_pure_turn) if self._check else ""
         self.frame = self.frame if fault else frame_of(message)
         if self._steered and not bad:
             speed, turn, steering = self._steered

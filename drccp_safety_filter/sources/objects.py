@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..messages.fields import frame_of, named_reader, stamp_of
-from ..perception.tracker import Movers
+from ..perception.tracker import Tracks
 from ..spec import size_limits
 from ..spec.errors import Key
 from ..spec.sections.ros import Objects
-from .odometry.pose_history import TrackFeed
-from .ranging.cloud_and_sonar import Snapshot
+from .odometry.pose_history import PoseHistory
+from .ranging.cloud_and_sonar import TimedPoints
 from .ranging.extrinsics import robot_frame
-from .ranging.tf_buffer import Frames, Unplaced, frame_name
-from .source import Feed, Reading, time_of
+from .ranging.tf_buffer import TfBuffer, Unplaced, frame_name
+from .source import Reading, Source, time_of
 
 _USUAL_RADIUS = 0.3  # metres, of an object whose size is not bound
 _DELETIONS = (2, 3)  # of the actions of a marker
@@ -24,27 +24,27 @@ _INSIDE, _LEVEL = 0.9, 0.99  # a share of the distance; the cosine of a tilt
 _SPACING, _MOST_POINTS = 0.1, 64  # of the outline that guards an object where it is now
 
 
-class ObjectsFeed(Feed):
+class ObjectsSource(Source):
     """Each object is a row of a set of points, as the message gives it."""
 
     latency = 0.0
 
-    def __init__(self, key: Key, source: Objects, names: tuple[str, ...]) -> None:
-        self.key, self.topic, self.type, self.channel = key, source.topic, source.type, source
-        self.reading = Reading(source.topic, source.timeout)
+    def __init__(self, key: Key, entry: Objects, names: tuple[str, ...]) -> None:
+        self.key, self.topic, self.type, self.channel = key, entry.topic, entry.type, entry
+        self.reading = Reading(entry.topic, entry.timeout)
         self.readings = [self.reading]
-        self.source = source
-        self._list = attrgetter(".".join(step.attribute for step in source.list.steps))
-        self._is_markers = source.type == "visualization_msgs/msg/MarkerArray"
-        self._names, self._readers = names, [named_reader(name, source.fields[name]) for name in names]
+        self.entry = entry
+        self._list = attrgetter(".".join(step.attribute for step in entry.list.steps))
+        self._is_markers = entry.type == "visualization_msgs/msg/MarkerArray"
+        self._names, self._readers = names, [named_reader(name, entry.fields[name]) for name in names]
         self.forget()
 
     def forget(self) -> None:
         super().forget()
-        self._lists: deque[tuple[Snapshot, Movers | None]] = deque(maxlen=size_limits.SHARED_LISTS)
+        self._lists: deque[tuple[TimedPoints, Tracks | None]] = deque(maxlen=size_limits.SHARED_LISTS)
         self._newest_stamp, self._is_shared = -math.inf, False
 
-    def parts(self, now: float) -> list[Snapshot]:
+    def parts(self, now: float) -> list[TimedPoints]:
         return [part for part, _ in self._current(now) if len(part.points)]
 
     def receive(self, message: Any, now: float, stamp: float, publishers: int) -> None:
@@ -79,34 +79,40 @@ class ObjectsFeed(Feed):
         reading.forget()
         reading.update(None, now, stamp, fault)
 
-    def _current(self, now: float) -> list[tuple[Snapshot, Any]]:
+    def _current(self, now: float) -> list[tuple[TimedPoints, Any]]:
         """The last of one tracker counts for as long as the topic is fresh."""
         return [each for each in self._lists if not self._is_shared or now - each[0].time <= self.reading.timeout]
 
     def _read(
         self, rows: np.ndarray, lates: np.ndarray, frame: str, time: float, is_stamped: bool
-    ) -> tuple[Snapshot, Movers | None]:
+    ) -> tuple[TimedPoints, Tracks | None]:
         """`lates` is by how much each was seen after this time. Raises Unplaced."""
-        if frame and self.source.frame and frame != self.source.frame:
-            raise Unplaced(f"its objects are in the frame '{frame}', not '{self.source.frame}'")
-        return Snapshot(rows, time, is_stamped, 0), None
+        if frame and self.entry.frame and frame != self.entry.frame:
+            raise Unplaced(f"its objects are in the frame '{frame}', not '{self.entry.frame}'")
+        return TimedPoints(rows, time, is_stamped, 0), None
 
 
-class PeopleFeed(ObjectsFeed):
+class PeopleSource(ObjectsSource):
     """For a robot that plans its stops: discs, brought into its frame. Their velocities are over the ground."""
 
     def __init__(
-        self, key: Key, source: Objects, robot: str | None, frames: Frames, track: TrackFeed | None, reach: float
+        self,
+        key: Key,
+        entry: Objects,
+        robot: str | None,
+        tf_buffer: TfBuffer,
+        pose_history: PoseHistory | None,
+        reach: float,
     ) -> None:
-        super().__init__(key, source, tuple(source.fields))
-        self._robot, self._frames, self._track, self._reach = robot, frames, track, reach
+        super().__init__(key, entry, tuple(entry.fields))
+        self._robot, self._tf_buffer, self._pose_history, self._reach = robot, tf_buffer, pose_history, reach
 
-    def movers(self, now: float) -> list[Movers]:
-        return [movers for _, movers in self._current(now) if len(movers.radii)]
+    def moving_obstacles(self, now: float) -> list[Tracks]:
+        return [moving_obstacles for _, moving_obstacles in self._current(now) if len(moving_obstacles.radii)]
 
     def _read(
         self, rows: np.ndarray, lates: np.ndarray, frame: str, time: float, is_stamped: bool
-    ) -> tuple[Snapshot, Movers | None]:
+    ) -> tuple[TimedPoints, Tracks | None]:
         super()._read(rows, lates, frame, time, is_stamped)
         given = dict(zip(self._names, rows.T, strict=True))
         zeros = np.zeros(len(rows))
@@ -125,15 +131,20 @@ class PeopleFeed(ObjectsFeed):
                 complex(x, y) + radius * np.exp(1j * (math.atan2(-y, -x) + np.arange(count) * math.tau / count))
             )
         points = np.concatenate(outlines).view(float).reshape(-1, 2)
-        return Snapshot(points, then, is_stamped, 0), Movers.of(discs, then, is_stamped)
+        return TimedPoints(points, then, is_stamped, 0), Tracks.of(discs, then, is_stamped)
 
     def _pose(self, frame: str, time: float) -> tuple[np.ndarray, float]:
         """The affine map from a frame to the robot's, and its time, which is earlier if tf lags. Raises Unplaced."""
-        if self._track and frame and frame == self._track.frame and (pose := self._track.to_robot(time)) is not None:
+        if (
+            self._pose_history
+            and frame
+            and frame == self._pose_history.frame
+            and (pose := self._pose_history.to_robot(time)) is not None
+        ):
             return pose, time
-        robot, timeout = robot_frame(self._robot, self._frames), self.reading.timeout
-        then = max(min(time, self._frames.newest(robot, frame or robot, timeout)), time - timeout)
-        pose = self._frames.path(robot, frame or robot, then, timeout, True).pose
+        robot, timeout = robot_frame(self._robot, self._tf_buffer), self.reading.timeout
+        then = max(min(time, self._tf_buffer.newest(robot, frame or robot, timeout)), time - timeout)
+        pose = self._tf_buffer.path(robot, frame or robot, then, timeout, True).pose
         if abs(pose[2, 2]) < _LEVEL:
             raise Unplaced(f"its frame '{frame}' is not level, so x and y do not place an object")
         return pose[:2, [0, 1, 3]], then

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from ..messages.fields import frame_of
-from ..spec.sections.ros import StateSource
+from ..spec.sections.ros import StateTopic
 
 _MEMORY = 2.0  # seconds for which a dispute counts, so that a slow rival is not believed between its messages
 _MOST_KINDS = 64
@@ -48,10 +48,10 @@ class Senders:
         return ", ".join(sorted({name for _, names in self._seen for name in names})[:40]) or "nothing"
 
 
-class Dispute:
-    def __init__(self, source: StateSource, is_angle: bool) -> None:
-        self._tolerance, self._window, self._is_angle = source.agree_within, min(source.timeout, _MEMORY), is_angle
-        self._fault = f"is disputed: its publishers differ by more than {source.agree_within:g} (agree_within)"
+class PublisherConflict:
+    def __init__(self, entry: StateTopic, is_angle: bool) -> None:
+        self._tolerance, self._window, self._is_angle = entry.agree_within, min(entry.timeout, _MEMORY), is_angle
+        self._fault = f"is disputed: its publishers differ by more than {entry.agree_within:g} (agree_within)"
         self.forget()
 
     def forget(self) -> None:

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from ..messages.fields import named_reader
-from ..spec.sections.ros import StateSource
-from .source import SAME_MOMENT, Feed, time_of
+from ..spec.sections.ros import StateTopic
+from .source import SAME_MOMENT, Source, time_of
 
 _KEPT = 1024  # values of a signal, at the least
 # Seconds for which an unchanged value is taken for an old measurement, sent again. Within these, as it last changed.
 _REPEATED_FOR, LONGEST_REPEAT = 0.21, 0.6
 
 
-class RecordFeed(Feed):
+class SignalBuffer(Source):
     """An input's name stands for what the topic reports of it."""
 
-    def __init__(self, index: int, source: StateSource, wanted: Collection[str]) -> None:
-        self.key, self.topic, self.type, self.channel = ("ros", "state", index), source.topic, source.type, source
-        self.readings, self._timeout = [], source.timeout
+    def __init__(self, index: int, entry: StateTopic, wanted: Collection[str]) -> None:
+        self.key, self.topic, self.type, self.channel = ("ros", "state", index), entry.topic, entry.type, entry
+        self.readings, self._timeout = [], entry.timeout
         self._fields = {
-            name: (named_reader(name, path), array("d")) for name, path in source.bound.items() if name in wanted
+            name: (named_reader(name, path), array("d")) for name, path in entry.bound.items() if name in wanted
         }
         self._changes = dict.fromkeys(self._fields, (0.0, _REPEATED_FOR))  # the last, and how long it may be repeated
         self.names = tuple(self._fields)

@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from ..spec.errors import Key
-from ..spec.sections.ros import Source
+from ..spec.sections.ros import InputTopic
 
-LONGEST_AGE = 5.0  # seconds over which a measurement is advanced at once, whatever its timeout; it bounds the work
 SAME_MOMENT = 0.005  # seconds within which two messages count as sent together
 FROM_THE_FUTURE = "is stamped in the future: do the clocks, and use_sim_time, agree?"
 
@@ -51,12 +50,12 @@ class Reading:
         return f"{self.label} is older than {self.timeout:g} s"
 
 
-class Feed(ABC):
+class Source(ABC):
     key: Key  # in the file
     topic: str
     type: str
     readings: list[Reading]
-    channel: Source | None = None  # a source of points has none
+    channel: InputTopic | None = None  # a source of points has none
     arrival = -math.inf  # of the last message, of use or not
 
     @abstractmethod

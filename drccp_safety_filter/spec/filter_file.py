@@ -212,16 +212,16 @@ class FilterSpec(File):
             return list(sets.values())[self.set_of(source.fields)] if sets else ()
         return sets.get(getattr(source, "points", None) or next(iter(sets), ""), ())
 
-    def widened(self, points: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
-        """The points of the set with these names, as rows of the array that all sets share."""
+    def padded(self, points: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        """The `points` (N, len(names)) of the set with these names, as rows of the array that all sets share."""
         if len(names) == len(self.points):
             return points
         rows, first = np.zeros((len(points), len(self.points) + 1)), self.points.index(names[0])
         rows[:, first : first + len(names)], rows[:, -1] = points, self.set_of(names)
         return rows
 
-    def narrowed(self, rows: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
-        """The reverse: from the shared array, the points of one set."""
+    def unpadded(self, rows: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        """The reverse: from the shared `rows` (N, point width), the points of one set."""
         if len(names) == len(self.points):
             return rows
         return np.ascontiguousarray(
@@ -240,7 +240,7 @@ class FilterSpec(File):
         return self.intervention == "slow" or any(each.is_gradual for each in self.inputs.values())
 
     @property
-    def adapts_weights(self) -> bool:
+    def adapts_parameters(self) -> bool:
         return bool(self.uncertainty.adapt and self.perturbations and NEEDS[self.uncertainty.formulation])
 
     @cached_property
@@ -268,7 +268,7 @@ class FilterSpec(File):
         return couplings_of(np.concatenate(rows), *self.ranges) if rows else None
 
     def allowed(self, command: np.ndarray) -> np.ndarray:
-        """The command, brought within all limits."""
+        """A `command` (inputs,), brought within all limits."""
         return within(command, *self.ranges, self.couplings)
 
     @property
@@ -278,7 +278,10 @@ class FilterSpec(File):
         return frozenset().union(*(value.variables for value in values if isinstance(value, Expression)))
 
     def rest_at(self, kind: Rest, state: np.ndarray) -> np.ndarray:
-        """The idle or the fallback command, with NaN where it is undefined. Only the first may exceed the limits."""
+        """The idle or the fallback command at a `state` (states,), with NaN where it is undefined.
+
+        Only the first may exceed the limits.
+        """
         states = dict(zip(self.states, state.tolist(), strict=True))
         values = [getattr(each, kind) for each in self.inputs.values()]
         command = np.array([value.value_at(states) if isinstance(value, Expression) else value for value in values])
@@ -286,12 +289,12 @@ class FilterSpec(File):
         return self.as_a_fallback(command) if kind == "fallback" else command
 
     def as_a_fallback(self, command: np.ndarray) -> np.ndarray:
-        """Within all limits, with its constants as they are."""
+        """A `command` (inputs,) within all limits, with the constants of `fallback` as they are."""
         movable = np.array([isinstance(each.fallback, Expression) for each in self.inputs.values()])
         return moved_within(command, movable, *self.ranges, self.couplings)
 
     def resting_at(self, state: np.ndarray) -> np.ndarray:
-        """What is taken to act on the robot before the filter sends anything."""
+        """What is taken to act on the robot at a `state` (states,), before the filter sends anything."""
         return self.allowed(np.nan_to_num(self.rest_at("idle", state)))
 
     @property

@@ -170,7 +170,7 @@ def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
             spec, ("simulation", "changes", index, "truth"), change.truth, spec.perturbations, "a perturbation"
         )
         require_known(spec, ("simulation", "changes", index, "actuators"), change.actuators, spec.inputs, "an input")
-    topics = [feed.topic for feed in spec.wiring.feeds]
+    topics = [source.topic for source in spec.wiring.topics_read]
     require_known(spec, ("simulation", "sources"), simulation.sources, topics, "a topic that the filter reads")
     sensors = [sensor.topic for sensor in spec.wiring.sensors.values()]
     require_known(spec, ("simulation", "mounts"), simulation.mounts, sensors, "the topic of a sensor")

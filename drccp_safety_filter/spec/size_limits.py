@@ -1,4 +1,4 @@
-"""Bounds on what a file may ask for. Each lies well above real use; docs/file-reference.md lists them."""
+"""Bounds on what a file may ask for. Each lies well above real use; docs/reference/file.md lists them."""
 
 FILE_BYTES = 8_000_000
 YAML_VALUES = 1_000_000  # with aliases expanded

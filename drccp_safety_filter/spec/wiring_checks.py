@@ -48,7 +48,7 @@ def check_wiring(spec: FilterSpec, ros: Wiring) -> None:
     if ros.nominal.topic == ros.command.topic:
         raise spec.error(("ros", "command", "topic"), "is the nominal topic too, so commands would pass unfiltered")
     types = {ros.command.topic: ros.command.type}
-    for topic, kind in [(each.topic, each.type) for each in ros.feeds] + [
+    for topic, kind in [(each.topic, each.type) for each in ros.topics_read] + [
         (each.topic, each.type) for each in ros.locks
     ]:
         if (other := types.setdefault(topic, kind)) != kind:

@@ -2,6 +2,8 @@
 
 A point is ruled out only if every barrier is above 0 for it under all the trials, and half-way to each neighbouring
 pose. For a distance to the body, a separating line shows that. For other barriers, their Lipschitz constant does.
+
+`points` are (N, 2), in metres in the robot's frame at the start, and `poses` are those of `Trajectories`.
 """
 
 import math
@@ -33,13 +35,16 @@ class Blocks(NamedTuple):
     in_reach: np.ndarray  # the runs that are not ruled out at the step in hand
     near: np.ndarray  # the points that are not ruled out at the pose in hand
     placed: np.ndarray
-    levels: np.ndarray
+    barrier_values: np.ndarray
 
 
-def padding_of(levels: Integers, state: Vector, tuned: Vector, guarded: Vector) -> float:
-    """For a barrier that is the distance to an outline less some padding: that padding."""
-    point, values = np.ones(2), np.empty(levels[FIXED] + 1)
-    call_back(levels[ADDRESS], state, point, 1, values, tuned, values)
+def padding_of(layout: Integers, state: Vector, tunables: Vector, guarded: Vector) -> float:
+    """For a barrier that is the distance to an outline less some padding: that padding, in metres.
+
+    `layout`, `state`, `tunables` and `guarded` are as in `Robot`.
+    """
+    point, values = np.ones(2), np.empty(layout[FIXED] + 1)
+    call_back(layout[ADDRESS], state, point, 1, values, tunables, values)
     return body_distance(guarded, 0, point[0], point[1])[0] - values[-1]
 
 
@@ -49,9 +54,9 @@ def blocks_of(robot: Robot, trajectories: Trajectories, points: np.ndarray) -> B
     size, boxes = len(points), np.empty((len(trajectories.poses), _BOX))
     ends, circles = np.empty((size, 2), np.int64), np.empty((size, 3))
     count = _gather(points, _fill_boxes(robot, trajectories.poses, boxes), ends, circles)
-    levels = np.empty(robot.levels[FIXED] + robot.levels[PER_POINT])
+    barrier_values = np.empty(robot.barrier_layout[FIXED] + robot.barrier_layout[PER_POINT])
     lists = np.empty(count, np.int64), np.empty(size, np.int64)
-    return Blocks(points, ends[:count], circles[:count], boxes, *lists, np.empty(2), levels)
+    return Blocks(points, ends[:count], circles[:count], boxes, *lists, np.empty(2), barrier_values)
 
 
 @compiled
@@ -163,7 +168,10 @@ def blocks_in_reach(poses: np.ndarray, step: int, blocks: Blocks) -> int:
 def near_points(
     robot: Robot, poses: np.ndarray, step: int, row: int, neighbours: np.ndarray, in_reach: np.ndarray, blocks: Blocks
 ) -> int:
-    """List in `near` the points that are not ruled out. Returns their number."""
+    """List in `near` the points that are not ruled out. Returns their number.
+
+    `neighbours` comes from `find_neighbours`, and `in_reach` from `blocks_in_reach`.
+    """
     pose, found = poses[step, row, 0], 0
     shift, twist, bend = _spread(poses, step, row, neighbours)
     _, _, xx, xy, yx, yy = affine(pose)
@@ -205,9 +213,17 @@ def _is_above(robot: Robot, pose: np.ndarray, blocks: Blocks, x: float, y: float
     if robot.lipschitz == math.inf:
         return False
     blocks.placed[0], blocks.placed[1], is_above = x, y, True
-    call_back(robot.levels[ADDRESS], pose, blocks.placed, 1, blocks.levels, robot.tuned, blocks.levels)
-    for barrier in range(robot.levels[FIXED], len(blocks.levels)):
-        is_above &= blocks.levels[barrier] > robot.lipschitz * radius
+    call_back(
+        robot.barrier_layout[ADDRESS],
+        pose,
+        blocks.placed,
+        1,
+        blocks.barrier_values,
+        robot.tunables,
+        blocks.barrier_values,
+    )
+    for barrier in range(robot.barrier_layout[FIXED], len(blocks.barrier_values)):
+        is_above &= blocks.barrier_values[barrier] > robot.lipschitz * radius
     return is_above
 
 

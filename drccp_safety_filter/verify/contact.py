@@ -31,7 +31,10 @@ class Touching:
         self._ticks, self._gap, self._widest = 0, 0.0, -math.inf  # since it came well inside its margin
 
     def update(self, footprint: np.ndarray, obstacles: Obstacles, least_gap: float, margin: float) -> Touch | None:
-        """Call every tick. None unless the robot came well inside its margin, and is still in it."""
+        """Call every tick. None unless the robot came well inside its margin, and is still in it.
+
+        `footprint` is as in `model/footprint.py`. The gap and the margin are in metres.
+        """
         if not (self._ticks or least_gap < _WELL_INSIDE * margin) or not len(obstacles.static):
             self._ticks = 0
             return None

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..snapshot import Cause, Command, Limit, Snapshot
-from .inter_sample import Outlook
+from .inter_sample import InterSampleCheck
 from .verdict import BEYOND_THE_LIMITS, Contact, Rule, Verdict, is_within_limits
 
 MOMENTS = np.array([0.25, 0.5, 0.75, 1.0, 1.25])  # in periods; the next command may come early, or late
@@ -30,20 +30,22 @@ class _Violation(NamedTuple):
 
 
 class HoldVerifier:
-    def __init__(self, core: Core) -> None:
-        self._moments = core.spec.period * MOMENTS
+    def __init__(self, program: Program) -> None:
+        self._moments = program.spec.period * MOMENTS
 
     def check(self, snapshot: Snapshot, command: Command) -> Verdict:
         """The clearance is minus the worst violation, or 0."""
-        core, inputs, verdict = snapshot.core, command.inputs, BEYOND_THE_LIMITS
+        program, inputs, verdict = snapshot.program, command.inputs, BEYOND_THE_LIMITS
         if is_within_limits(snapshot, inputs) and _is_whole(snapshot, inputs):
-            if not len(_broken_rows(core, snapshot, inputs)[0]) and self.outlook(core, snapshot).is_safe(inputs):
+            if not len(_broken_rows(program, snapshot, inputs)[0]) and self.inter_sample(program, snapshot).is_safe(
+                inputs
+            ):
                 return Verdict(Rule.CLEAR, 0.0)
             verdict = self._check_relaxed(snapshot, inputs)
         return verdict._replace(rule=Rule.BACKUP) if not verdict.ok and command.equals(snapshot.backup) else verdict
 
-    def outlook(self, core: Core, snapshot: Snapshot) -> Outlook:
-        return Outlook(core, snapshot.estimate, self._moments)
+    def inter_sample(self, program: Program, snapshot: Snapshot) -> InterSampleCheck:
+        return InterSampleCheck(program, snapshot.estimate, self._moments)
 
     def _check_relaxed(self, snapshot: Snapshot, inputs: np.ndarray) -> Verdict:
         """Under the file's own ambiguity set, which comes before an adapted one."""
@@ -62,22 +64,22 @@ class HoldVerifier:
         return Verdict(Rule.RELAXED if is_accepted else Rule.REFUSED, -ours.worst, Contact(cause))
 
     def _violation(self, snapshot: Snapshot, inputs: np.ndarray) -> _Violation:
-        core, outlook = snapshot.core.plain, self.outlook(snapshot.core.plain, snapshot)
-        rows, values, matrices = _broken_rows(core, snapshot, inputs)
-        is_safe, of_the_rows = outlook.is_safe(inputs), values.max(initial=0.0)
-        if not is_safe and (cuts := outlook.cuts(inputs, 0.0)):
+        program, inter_sample = snapshot.program.unadapted, self.inter_sample(snapshot.program.unadapted, snapshot)
+        rows, values, matrices = _broken_rows(program, snapshot, inputs)
+        is_safe, of_the_rows = inter_sample.is_safe(inputs), values.max(initial=0.0)
+        if not is_safe and (cuts := inter_sample.cuts(inputs, 0.0)):
             rows, matrices = np.concatenate([rows, cuts.rows]), np.concatenate([matrices, cuts.matrices], axis=2)
             values = np.concatenate(
-                [values, core.fast.check(np.ascontiguousarray(cuts.matrices), inputs, cuts.owners)[0]]
+                [values, program.fast.check(np.ascontiguousarray(cuts.matrices), inputs, cuts.owners)[0]]
             )
-        reach = np.einsum("i,ijr->r", core.problem.upper - core.problem.lower, np.abs(matrices[1:]))
+        reach = np.einsum("i,ijr->r", program.problem.upper - program.problem.lower, np.abs(matrices[1:]))
         stuck = rows[reach < _NO_EFFECT * values]
-        return _Violation(of_the_rows, outlook.shortfall(inputs), int(stuck[0]) if len(stuck) else None)
+        return _Violation(of_the_rows, inter_sample.shortfall(inputs), int(stuck[0]) if len(stuck) else None)
 
 
 def _is_whole(snapshot: Snapshot, inputs: np.ndarray) -> bool:
     """Whether the message's integer fields can carry it without rounding."""
-    spec = snapshot.core.spec
+    spec = snapshot.program.spec
     for name, value, is_whole in zip(spec.inputs, inputs.tolist(), snapshot.whole_inputs, strict=False):
         zero, step = spec.command_grid(name)
         if is_whole and abs(math.remainder((value - zero) / step, 1.0)) > 1e-9:
@@ -85,16 +87,20 @@ def _is_whole(snapshot: Snapshot, inputs: np.ndarray) -> bool:
     return True
 
 
-def _broken_rows(core: Core, snapshot: Snapshot, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _broken_rows(program: Program, snapshot: Snapshot, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The barriers' rows whose worst case is above zero: their numbers, by how much, and their matrices."""
-    matrices, goals = core.rows_at(snapshot.estimate.state, snapshot.estimate.points), len(core.spec.goals)
-    is_certified = snapshot.certified is not None and core is snapshot.core and (inputs == snapshot.certified).all()
+    matrices, goals = program.rows_at(snapshot.estimate.state, snapshot.estimate.points), len(program.spec.goals)
+    is_certified = (
+        snapshot.certified is not None and program is snapshot.program and (inputs == snapshot.certified).all()
+    )
     rows = (
-        np.empty(0, np.int64) if is_certified else goals + np.flatnonzero(core.fast.may_break(matrices, inputs)[goals:])
+        np.empty(0, np.int64)
+        if is_certified
+        else goals + np.flatnonzero(program.fast.may_break(matrices, inputs)[goals:])
     )
     if not len(rows):
         return rows, np.empty(0), matrices[:, :, :0]
-    owners, matrices = core.problem.owners(matrices.shape[2])[rows], np.ascontiguousarray(matrices[:, :, rows])
-    values, sizes = core.fast.check(matrices, inputs, owners)
+    owners, matrices = program.problem.owners(matrices.shape[2])[rows], np.ascontiguousarray(matrices[:, :, rows])
+    values, sizes = program.fast.check(matrices, inputs, owners)
     excesses = np.where(np.isnan(values), math.inf, values - _TOLERANCE * sizes)
     return rows[excesses > 0], excesses[excesses > 0], matrices[:, :, excesses > 0]

@@ -3,6 +3,9 @@
 Someone who is at p with the velocity v may be anywhere within the bound of its error, times t, of p + vt. Nothing can
 keep them from walking into the robot, so a stop fails only while the robot moves towards such a place, and not away
 from them.
+
+`people` is (N, 5): x, y, the velocity and the radius, in metres and seconds, in the robot's frame at the start. A
+`command` is (inputs,), as it is followed.
 """
 
 import math
@@ -34,7 +37,10 @@ def first_meeting(
 def meeting(robot: Robot, trajectories: Trajectories, under_way: int, people: np.ndarray, error: float) -> int:
     """The steps that are `under_way` cannot be helped."""
     poses, durations, time = trajectories.poses, trajectories.durations, 0.0
-    placed, levels = np.empty((4, 2)), np.empty(robot.levels[FIXED] + 4 * robot.levels[PER_POINT])
+    placed, barrier_values = (
+        np.empty((4, 2)),
+        np.empty(robot.barrier_layout[FIXED] + 4 * robot.barrier_layout[PER_POINT]),
+    )
     for step in range(len(durations) - 1):  # the tail of a stop is slower than counts
         time += durations[step]
         for person in range(len(people) if step >= under_way else 0):
@@ -48,16 +54,16 @@ def meeting(robot: Robot, trajectories: Trajectories, under_way: int, people: np
                 placed[1, 0], placed[1, 1] = place(before, x + time * vx, y + time * vy)
                 placed[2, 0], placed[2, 1] = place(after, x, y)
                 placed[3, 0], placed[3, 1] = place(before, x, y)
-                if _meets(robot, placed, levels, radius, durations[step]):
+                if _meets(robot, placed, barrier_values, radius, durations[step]):
                     return person
     return -1
 
 
 @compiled
-def _meets(robot: Robot, placed: np.ndarray, levels: np.ndarray, radius: float, duration: float) -> bool:
+def _meets(robot: Robot, placed: np.ndarray, barrier_values: np.ndarray, radius: float, duration: float) -> bool:
     """`placed` has where someone will be, seen after and before a step; then the same for where they are."""
-    call_back(robot.levels[ADDRESS], robot.state, placed, 4, levels, robot.tuned, levels)
-    level = levels[robot.levels[FIXED] :]  # of the first barrier on the points
+    call_back(robot.barrier_layout[ADDRESS], robot.state, placed, 4, barrier_values, robot.tunables, barrier_values)
+    level = barrier_values[robot.barrier_layout[FIXED] :]  # of the first barrier on the points
     if level[0] > robot.lipschitz * radius:
         return False
     nearer = math.hypot(placed[1, 0], placed[1, 1]) - math.hypot(placed[0, 0], placed[0, 1])

@@ -28,6 +28,6 @@ class ReducedMargin:
 
 
 def times_too_fast(snapshot: Snapshot, inputs: np.ndarray) -> float:
-    """For the reduced margin, and for leaving a contact, which are allowed at 1 or less."""
-    pairs = zip(inputs.tolist(), snapshot.core.spec.inputs.values(), strict=True)
+    """How many times too fast the `inputs` (inputs,) are for the reduced margin, and for leaving a contact."""
+    pairs = zip(inputs.tolist(), snapshot.program.spec.inputs.values(), strict=True)
     return max(abs(value) / max(each.max, -each.min) for value, each in pairs) / _SLOW

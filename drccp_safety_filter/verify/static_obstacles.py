@@ -1,9 +1,12 @@
 """Compiled: the lowest that each barrier gets on the trajectories of a stop, and between them.
 
-A barrier's worst case at a pose adds up what the worse end of each uncertain parameter takes away. Near a
-corner that sum is too little, so a point is also looked at with all parameters at those ends at once. Between two
-neighbouring poses it passes the body nearly in a line, and is nearest where it passes a corner; so it is looked at
-there too. Entries are the barriers that hold once, then each of the others for every point.
+A barrier's worst case at a pose adds up what the worse end of each uncertain parameter takes away. Near a corner that
+sum is too little, so a point is also looked at with all parameters at those ends at once. Between two neighbouring
+poses it passes the body nearly in a line, and is nearest where it passes a corner; so it is looked at there too.
+Entries are the barriers that hold once, then each of the others for every point.
+
+`points` are (N, 2), in metres in the robot's frame at the start. `min_allowed_h` is (entries,). A `command` is
+(inputs,), as it is followed.
 """
 
 import math
@@ -26,7 +29,7 @@ _BESIDE = 1.0  # metres
 
 class _Work(NamedTuple):
     placed: np.ndarray
-    levels: np.ndarray  # a row for each trial, and one for a place between poses
+    barrier_values: np.ndarray  # a row for each trial, and one for a place between poses
     frames: np.ndarray  # of the pose in hand and then its neighbours, with each parameter at its worse end
     ends: np.ndarray  # the trial that is each parameter's worse end, in those frames
     neighbours: np.ndarray
@@ -34,19 +37,19 @@ class _Work(NamedTuple):
 
 
 def first_breach(
-    robot: Robot, actuators: ActuatorState, command: Vector, points: Matrix, floors: Vector
+    robot: Robot, actuators: ActuatorState, command: Vector, points: Matrix, min_allowed_h: Vector
 ) -> tuple[int, float, Vector]:
-    """The first entry to get below its floor, or -1; the least h found; and that entry's place in the grid."""
-    return scan(robot, stop_trajectories(robot, actuators, command), points, floors, False)
+    """The first entry to get too low, or -1; the least h found; and that entry's place in the grid."""
+    return scan(robot, stop_trajectories(robot, actuators, command), points, min_allowed_h, False)
 
 
-def lowest_levels(robot: Robot, actuators: ActuatorState, command: Vector, points: Matrix) -> tuple[Vector, Vector]:
+def lowest_values(robot: Robot, actuators: ActuatorState, command: Vector, points: Matrix) -> tuple[Vector, Vector]:
     """For each entry: by how much it falls below 0, or below its level at the start if that is less; and its lowest,
     or 0 if that is less.
     """
-    entries = robot.levels[FIXED] + robot.levels[PER_POINT] * len(points)
+    entries = robot.barrier_layout[FIXED] + robot.barrier_layout[PER_POINT] * len(points)
     at_first, lowest = np.empty(entries), np.zeros(entries)
-    call_back(robot.levels[ADDRESS], robot.state, points, len(points), lowest, robot.tuned, at_first)
+    call_back(robot.barrier_layout[ADDRESS], robot.state, points, len(points), lowest, robot.tunables, at_first)
     scan(robot, stop_trajectories(robot, actuators, command), points, lowest, True)
     for entry in range(entries):
         at_first[entry] = min(at_first[entry], 0.0) - lowest[entry]
@@ -55,16 +58,16 @@ def lowest_levels(robot: Robot, actuators: ActuatorState, command: Vector, point
 
 @allocating
 def scan(
-    robot: Robot, trajectories: Trajectories, points: np.ndarray, floors: np.ndarray, lowers: bool
+    robot: Robot, trajectories: Trajectories, points: np.ndarray, min_allowed_h: np.ndarray, lowers: bool
 ) -> tuple[int, float, np.ndarray]:
-    """As `first_breach`. With `lowers`, the floors give way instead."""
+    """As `first_breach`. With `lowers`, `min_allowed_h` gives way instead."""
     trials, inputs = trajectories.poses.shape[2], trajectories.grid.shape[1]
-    levels, frames = np.empty((trials + 1, len(floors))), np.empty((2 * inputs + 3, 6))
+    barrier_values, frames = np.empty((trials + 1, len(min_allowed_h))), np.empty((2 * inputs + 3, 6))
     lists = np.empty(trials, np.int64), np.empty((2 * inputs + 2, 2), np.int64)
-    work = _Work(np.empty((len(points) + 1, 2)), levels, frames, *lists, np.zeros(inputs))
+    work = _Work(np.empty((len(points) + 1, 2)), barrier_values, frames, *lists, np.zeros(inputs))
     blocks, least = blocks_of(robot, trajectories, points), math.inf
     for step in range(len(trajectories.poses)):
-        entry, lowest = _scan_step(robot, trajectories, step, blocks, floors, lowers, work)
+        entry, lowest = _scan_step(robot, trajectories, step, blocks, min_allowed_h, lowers, work)
         least = min(least, lowest)
         if entry >= 0:
             break
@@ -73,18 +76,24 @@ def scan(
 
 @compiled
 def _scan_step(
-    robot: Robot, trajectories: Trajectories, step: int, blocks: Blocks, floors: np.ndarray, lowers: bool, work: _Work
+    robot: Robot,
+    trajectories: Trajectories,
+    step: int,
+    blocks: Blocks,
+    min_allowed_h: np.ndarray,
+    lowers: bool,
+    work: _Work,
 ) -> tuple[int, float]:
-    """The deepest entry that is below its floor, or -1; and the least h."""
-    poses, grid, points, fixed = trajectories.poses, trajectories.grid, blocks.points, robot.levels[FIXED]
+    """The deepest entry that is below its least allowed h, or -1; and the least h."""
+    poses, grid, points, fixed = trajectories.poses, trajectories.grid, blocks.points, robot.barrier_layout[FIXED]
     in_reach = blocks.in_reach[: blocks_in_reach(poses, step, blocks)]
     found, least, deepest = -1, math.inf, 0.0
     for row in range(len(grid) if fixed or len(in_reach) else 0):
         neighbours = work.neighbours[: find_neighbours(trajectories, step, row, work.neighbours)]
         near = blocks.near[: near_points(robot, poses, step, row, neighbours, in_reach, blocks)]
         _evaluate(robot, poses[step, row], points, near, work)
-        for slot in range(fixed + robot.levels[PER_POINT] * len(near)):
-            entry, level, other, share = slot, _worst_case(work.levels, slot), row, 0.0
+        for slot in range(fixed + robot.barrier_layout[PER_POINT] * len(near)):
+            entry, level, other, share = slot, _worst_case(work.barrier_values, slot), row, 0.0
             if slot >= fixed:
                 barrier, point = (slot - fixed) // len(near), near[(slot - fixed) % len(near)]
                 entry = fixed + barrier * len(points) + point
@@ -95,8 +104,8 @@ def _scan_step(
                     level, other, share = between[0], neighbours[between[1], 1], between[2]
             least = min(least, level)
             if lowers:
-                floors[entry] = min(floors[entry], level)
-            elif level < min(floors[entry] - ROUNDING, deepest):
+                min_allowed_h[entry] = min(min_allowed_h[entry], level)
+            elif level < min(min_allowed_h[entry] - ROUNDING, deepest):
                 found, deepest = entry, level
                 _blend(grid[row], grid[other], share, work.where)
     return found, least
@@ -105,12 +114,20 @@ def _scan_step(
 @embedded
 def _evaluate(robot: Robot, poses: np.ndarray, points: np.ndarray, near: np.ndarray, work: _Work) -> None:
     """Fill the levels at one pose, under each trial: those that hold once, then the others for the near points."""
-    for trial in range(len(poses) if len(near) or robot.levels[FIXED] else 0):
+    for trial in range(len(poses) if len(near) or robot.barrier_layout[FIXED] else 0):
         for index in range(len(near)):
             point = points[near[index]]
             work.placed[index, 0], work.placed[index, 1] = place(poses[trial], point[0], point[1])
-        levels = work.levels[trial]
-        call_back(robot.levels[ADDRESS], poses[trial], work.placed, len(near), levels, robot.tuned, levels)
+        barrier_values = work.barrier_values[trial]
+        call_back(
+            robot.barrier_layout[ADDRESS],
+            poses[trial],
+            work.placed,
+            len(near),
+            barrier_values,
+            robot.tunables,
+            barrier_values,
+        )
     work.ends[0] = -1  # the frames are of another pose
 
 
@@ -122,11 +139,13 @@ def _is_beside_the_body(robot: Robot, pose: np.ndarray, point: np.ndarray) -> bo
 
 
 @embedded
-def _worst_case(levels: np.ndarray, slot: int) -> float:
+def _worst_case(barrier_values: np.ndarray, slot: int) -> float:
     """To first order. NaN is the worst of all."""
-    level = levels[0, slot]
-    for trial in range(1, len(levels) - 1, 2):
-        level += smaller(smaller(levels[trial, slot], levels[trial + 1, slot]) - levels[0, slot], 0.0)
+    level = barrier_values[0, slot]
+    for trial in range(1, len(barrier_values) - 1, 2):
+        level += smaller(
+            smaller(barrier_values[trial, slot], barrier_values[trial + 1, slot]) - barrier_values[0, slot], 0.0
+        )
     return -math.inf if math.isnan(level) else level
 
 
@@ -135,7 +154,7 @@ def _worse_frames(poses: np.ndarray, step: int, row: int, neighbours: np.ndarray
     """To first order too. They are kept while the next slot has the same worse ends."""
     is_kept, first, work.ends[0] = work.ends[0] == 0, poses.shape[3] - 6, 0
     for trial in range(1, poses.shape[2], 2):
-        end = trial + (work.levels[trial + 1, slot] < work.levels[trial, slot])
+        end = trial + (work.barrier_values[trial + 1, slot] < work.barrier_values[trial, slot])
         is_kept, work.ends[trial] = is_kept and work.ends[trial] == end, end
     for index in range(0 if is_kept else 1 + len(neighbours)):
         trials = poses[neighbours[index - 1, 0], neighbours[index - 1, 1]] if index else poses[step, row]
@@ -169,10 +188,10 @@ def _between(
 
 @embedded
 def _level_at(robot: Robot, pose: np.ndarray, barrier: int, x: float, y: float, work: _Work) -> float:
-    placed, levels = work.placed[-1], work.levels[-1]
+    placed, barrier_values = work.placed[-1], work.barrier_values[-1]
     placed[0], placed[1] = x, y
-    call_back(robot.levels[ADDRESS], pose, placed, 1, levels, robot.tuned, levels)
-    level = levels[robot.levels[FIXED] + barrier]
+    call_back(robot.barrier_layout[ADDRESS], pose, placed, 1, barrier_values, robot.tunables, barrier_values)
+    level = barrier_values[robot.barrier_layout[FIXED] + barrier]
     return -math.inf if math.isnan(level) else level
 
 

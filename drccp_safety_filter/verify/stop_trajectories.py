@@ -2,6 +2,8 @@
 
 Each runs from the oldest measurement, through the commands already sent and the new one, to a stop. The robot stands
 still under a zero command, so a step is given by the inputs' integrals, whatever its length in time.
+
+A `command` is (inputs,), as it is followed: a car's has the curvature in place of the turn rate.
 """
 
 import math
@@ -37,15 +39,15 @@ _MOST_GAPS, _MOST_GAPS_OF_A_TURN = 4, 32
 
 
 class Robot(NamedTuple):
-    flow: Integers
+    vector_field: Integers
     state: Vector
     parameters: Matrix  # a row for each trial: the middle of the worst cases, then each parameter at either end
     period: float
     longest_step: float  # in seconds
     footprint: Vector
 
-    levels: Integers  # the barriers' callback, as in `Model.level_layout`
-    tuned: Vector  # what they read as data
+    barrier_layout: Integers  # the barriers' callback, as in `Model.level_layout`
+    tunables: Vector  # what they read as data
     lipschitz: float  # of those on the points
     guarded: Vector  # the outline that they keep clear, laid out as a footprint
     padding: float  # if they are the distance to that, less this; or inf
@@ -168,10 +170,15 @@ def _grid(limits: np.ndarray, plan: Plan, footprint: np.ndarray) -> tuple[np.nda
 
 @allocating
 def roll_out(robot: Robot, limits: np.ndarray, plan: Plan, grid: np.ndarray, counts: np.ndarray) -> Trajectories:
-    """Follow a plan along each row of the grid, under each trial of the parameters."""
+    """Follow a plan along each row of the grid, under each trial of the parameters.
+
+    `limits` are the actuators', and `grid` and `counts` are as in `Trajectories`.
+    """
     distances = np.empty((len(plan.durations), len(grid), len(limits)))
     _fill_distances(limits, plan, grid, np.empty((2, len(limits))), distances)
-    return Trajectories(follow(robot.flow, robot.state, distances, robot.parameters), plan.durations, grid, counts)
+    return Trajectories(
+        follow(robot.vector_field, robot.state, distances, robot.parameters), plan.durations, grid, counts
+    )
 
 
 @compiled
@@ -210,7 +217,10 @@ def _fill_waits(plan: Plan, shares: np.ndarray, waits: np.ndarray) -> None:
 
 @embedded
 def find_neighbours(trajectories: Trajectories, step: int, row: int, neighbours: np.ndarray) -> int:
-    """List the step and the row of each neighbour, in time and in the grid. Returns their number."""
+    """List the step and the row of each neighbour, in time and in the grid, in `neighbours` (2·inputs + 2, 2).
+
+    Returns their number.
+    """
     counts, found = trajectories.counts, 0
     for side in (-1, 1):
         if 0 <= step + side < len(trajectories.poses):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..drccp.program import Core
+from ..drccp.program import Program
 from ..model.footprint import REACH, footprint_of
 from ..model.model import Model
 from ..native.jit import typed_entry_point
@@ -15,7 +15,7 @@ from .broad_phase import padding_of
 from .contact import leaves
 from .moving_obstacles import first_meeting
 from .reduced_margin import times_too_fast
-from .static_obstacles import first_breach, lowest_levels
+from .static_obstacles import first_breach, lowest_values
 from .stop_trajectories import Robot, Trajectories, trajectory_fields
 from .verdict import BEYOND_THE_LIMITS, Contact, Rule, Verdict, is_within_limits
 
@@ -58,13 +58,13 @@ class _Check(NamedTuple):
         return Rule.NO_WORSE_THAN_STOP if self.is_compared_with_the_stop else Rule.CLEAR
 
     def cause(self, entry: int) -> Cause:
-        point = point_of(self.snapshot.core.model, self.points, entry)
+        point = point_of(self.snapshot.program.model, self.points, entry)
         is_unobserved = point.start >= len(self.obstacles.static) and point.stop
         return Cause(Limit.UNOBSERVED if is_unobserved else Limit.BARRIER, np.array([entry]), self.points)
 
 
 def point_of(model: Model, points: np.ndarray, entry: int) -> slice:
-    """Where an entry's point is among the points; an empty slice for a barrier that holds once."""
+    """Where an entry's point is among the `points` (N, 2); an empty slice for a barrier that holds once."""
     if entry < model.fixed_rows:
         return slice(0, 0)
     index = (entry - model.fixed_rows) % len(points)
@@ -74,26 +74,26 @@ def point_of(model: Model, points: np.ndarray, entry: int) -> slice:
 class StopVerifier:
     """It keeps only what cannot change while the file runs, and memos of what follows from a snapshot."""
 
-    def __init__(self, core: Core) -> None:
-        spec, model = core.spec, core.model
+    def __init__(self, program: Program) -> None:
+        spec, model = program.spec, program.model
         self._period, self.steered, self._sends_angle = spec.period, spec.steered, spec.wiring.command.steering_angle
         self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
         self._corner_speeds = np.sqrt([each.weight for each in spec.inputs.values()])
         self._lipschitz = max([1e-9, *model.lipschitz])
         self._trajectories, self._first_breach = typed_entry_point(trajectory_fields), typed_entry_point(first_breach)
-        self._lowest_levels, self._padding = typed_entry_point(lowest_levels), typed_entry_point(padding_of)
+        self._lowest_values, self._padding = typed_entry_point(lowest_values), typed_entry_point(padding_of)
         self._heeds_people = bool(spec.people and model.rows_per_point)
         if self._heeds_people:
             self._first_meeting = typed_entry_point(first_meeting)
             if math.isinf(model.lipschitz[0]):
                 raise spec.error(("people",), "needs the first barrier on the points to be a distance, less a margin")
         self._settings = lru_cache(maxsize=8)(self._settings_of)
-        self._floors = lru_cache(maxsize=4)(self._floors_under_the_stop)
+        self._min_allowed_h = lru_cache(maxsize=4)(self._min_allowed_under_the_stop)
 
-    def prepare(self, core: Core) -> None:
+    def prepare(self, program: Program) -> None:
         """Do now what a first check under this filter would."""
         for among_people in (False, True)[: 1 + self._heeds_people]:
-            self._settings(core, core.footprint.tobytes(), None, among_people)
+            self._settings(program, program.footprint.tobytes(), None, among_people)
 
     def check(self, snapshot: Snapshot, command: Command) -> Verdict:
         """Every rule, under every braking model."""
@@ -109,13 +109,16 @@ class StopVerifier:
         return verdict if len(verdicts) == 1 else max(verdicts, key=lambda each: (each.rule, -each.clearance))
 
     def times_creep(self, inputs: np.ndarray) -> float:
-        """The speed of the fastest corner over `creep`; inf if unobserved space may not be entered at all."""
+        """The speed of the fastest corner under the `inputs` (inputs,), over `creep`.
+
+        It is inf if unobserved space may not be entered at all.
+        """
         return float(np.abs(inputs) @ self._corner_speeds) / self._creep if self._creep else math.inf
 
     def robot(self, snapshot: Snapshot, margin: float | None = None, among_people: bool = False) -> Robot:
         """For compiled code, under the file's margin or another."""
-        settings = self._settings(snapshot.core, snapshot.footprint.tobytes(), margin, among_people)
-        return Robot(snapshot.estimate.flow, snapshot.motion.state, *settings)
+        settings = self._settings(snapshot.program, snapshot.footprint.tobytes(), margin, among_people)
+        return Robot(snapshot.estimate.vector_field, snapshot.motion.state, *settings)
 
     def trajectories(self, snapshot: Snapshot, braking_model: int, command: Command, robot: Robot) -> Trajectories:
         actuators = snapshot.motion.actuators[braking_model]
@@ -138,20 +141,25 @@ class StopVerifier:
         return verdict
 
     def _check_points(self, check: _Check, command: Command) -> Verdict:
-        """No entry may get below its floor. If one does and a rule excuses that, all are checked under that rule."""
-        snapshot, points, model = check.snapshot, check.points, check.snapshot.core.model
+        """No entry may get below its least allowed h.
+
+        If one does and a rule excuses that, all are checked under that rule.
+        """
+        snapshot, points, model = check.snapshot, check.points, check.snapshot.program.model
         if check.is_compared_with_the_stop:
-            floors = self._floors(check)[0]
+            min_allowed_h = self._min_allowed_h(check)[0]
         else:
-            floors = np.zeros(model.fixed_rows + model.rows_per_point * len(points))
+            min_allowed_h = np.zeros(model.fixed_rows + model.rows_per_point * len(points))
         robot, followed = self.robot(snapshot, check.margin), command.as_followed(self.steered)
-        entry, clearance, where = self._first_breach(robot, check.actuators, followed, points, floors)
+        entry, clearance, where = self._first_breach(robot, check.actuators, followed, points, min_allowed_h)
         if entry < 0:
             return Verdict(check.rule, clearance)
         cause = check.cause(entry)
         if excepted := self._exception(check, command, cause):
             return self._check_points(excepted, command)
-        return Verdict(Rule.REFUSED, clearance, Contact(cause, floors.item(entry), check.braking_model, where[None]))
+        return Verdict(
+            Rule.REFUSED, clearance, Contact(cause, min_allowed_h.item(entry), check.braking_model, where[None])
+        )
 
     def _exception(self, check: _Check, command: Command, cause: Cause) -> _Check | None:
         """The check under the next rule that applies."""
@@ -160,7 +168,9 @@ class StopVerifier:
             return check._replace(ignores_unobserved=True, is_compared_with_the_stop=False)
         if not check.is_compared_with_the_stop and self._does_the_stop_breach(check, cause):
             compared = check._replace(is_compared_with_the_stop=True)
-            if self._floors(compared)[1] is None:  # or else it must brake in full, which may do better than planned
+            if (
+                self._min_allowed_h(compared)[1] is None
+            ):  # or else it must brake in full, which may do better than planned
                 return compared
         may_reduce = snapshot.reduced_margin is not None and check.margin is None
         may_leave = snapshot.touch is not None and not check.leaves_contact
@@ -181,8 +191,8 @@ class StopVerifier:
 
     def _does_the_stop_breach(self, check: _Check, cause: Cause) -> bool:
         """At this point alone, which is quick to find out."""
-        point = cause.points[point_of(check.snapshot.core.model, cause.points, cause.rows.item())]
-        return any(self._levels_under_the_stop(check, point)[1].tolist())
+        point = cause.points[point_of(check.snapshot.program.model, cause.points, cause.rows.item())]
+        return any(self._values_under_the_stop(check, point)[1].tolist())
 
     def _meeting(self, check: _Check, command: Command) -> Verdict | None:
         """A refusal, if the robot may meet something that moves. No rule excuses that."""
@@ -196,34 +206,47 @@ class StopVerifier:
     def _check_the_stop(self, check: _Check) -> Verdict:
         """The backup is never refused, since nothing else could be sent. The verdict says how it will end."""
         check = check._replace(ignores_unobserved=self._creep > 0, is_compared_with_the_stop=True)
-        floors, overrun = self._floors(check)
-        lowest = floors.item(floors.argmin()) if len(floors) else 0.0
+        min_allowed_h, overrun = self._min_allowed_h(check)
+        lowest = min_allowed_h.item(min_allowed_h.argmin()) if len(min_allowed_h) else 0.0
         if overrun is not None:
             return Verdict(Rule.OVERRUN, lowest, Contact(check.cause(overrun)))
         return Verdict(Rule.NO_WORSE_THAN_STOP if lowest < 0 else Rule.CLEAR, lowest)
 
-    def _floors_under_the_stop(self, check: _Check) -> tuple[np.ndarray, int | None]:
+    def _min_allowed_under_the_stop(self, check: _Check) -> tuple[np.ndarray, int | None]:
         """The lowest that each entry gets, or 0; and an entry that overruns, if any does."""
-        depths, floors = self._levels_under_the_stop(check, check.points)
+        depths, min_allowed_h = self._values_under_the_stop(check, check.points)
         deepest = int(depths.argmax()) if len(depths) else None
-        return floors, None if deepest is None or depths.item(deepest) <= _OVERRUN else deepest
+        return min_allowed_h, None if deepest is None or depths.item(deepest) <= _OVERRUN else deepest
 
-    def _levels_under_the_stop(self, check: _Check, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _values_under_the_stop(self, check: _Check, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         stop = check.snapshot.backup.as_followed(self.steered)
-        return self._lowest_levels(self.robot(check.snapshot, check.margin), check.actuators, stop, points)
+        return self._lowest_values(self.robot(check.snapshot, check.margin), check.actuators, stop, points)
 
-    def _settings_of(self, core: Core, outline: bytes, margin: float | None, among_people: bool) -> tuple[Any, ...]:
+    def _settings_of(
+        self, program: Program, outline: bytes, margin: float | None, among_people: bool
+    ) -> tuple[Any, ...]:
         """The fields of a `Robot` after its state.
 
         Among people it is taken to have the highest gains, and is looked at more often.
         """
-        model, footprint = core.model, np.frombuffer(outline).copy()
-        tuned, guarded, padding = core.tuned_for(footprint, margin), footprint, math.inf
+        model, footprint = program.model, np.frombuffer(outline).copy()
+        tunables, guarded, padding = program.tunables_for(footprint, margin), footprint, math.inf
         if model.distance_to:
             guarded = footprint if model.distance_to == "body" else _ORIGIN
-            padding = self._padding(model.level_layout, np.zeros(len(core.spec.states)), tuned, guarded)
+            padding = self._padding(model.barrier_layout, np.zeros(len(program.spec.states)), tunables, guarded)
         extent = padding + (footprint.item(REACH) if guarded is footprint else 0.0)
-        parameters, step, lipschitz = core.fast.trials, _LONGEST_STEP, self._lipschitz
+        parameters, step, lipschitz = program.fast.trials, _LONGEST_STEP, self._lipschitz
         if among_people:
-            parameters, step, lipschitz = core.fast.extremes[1:], _STEP_AMONG_PEOPLE, model.lipschitz[0]
-        return parameters, self._period, step, footprint, model.level_layout, tuned, lipschitz, guarded, padding, extent
+            parameters, step, lipschitz = program.fast.extremes[1:], _STEP_AMONG_PEOPLE, model.lipschitz[0]
+        return (
+            parameters,
+            self._period,
+            step,
+            footprint,
+            model.barrier_layout,
+            tunables,
+            lipschitz,
+            guarded,
+            padding,
+            extent,
+        )

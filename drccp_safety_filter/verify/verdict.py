@@ -27,7 +27,7 @@ class Contact(NamedTuple):
     """Where a check failed. All but the cause is for a stop."""
 
     cause: Cause
-    floor: float = 0.0  # the least h that was allowed there
+    min_allowed_h: float = 0.0  # the least h that was allowed there
     braking_model: int = 0  # among the snapshot's actuator states
     grid: np.ndarray = np.empty((0, 0))  # rows of the trajectory grid, among which it failed
 
@@ -55,8 +55,8 @@ class Verifier(Protocol):
 
 
 def is_within_limits(snapshot: Snapshot, inputs: np.ndarray) -> bool:
-    """Each input's range, and the limits that couple inputs. NaN is within none."""
-    spec = snapshot.core.spec
+    """Whether the `inputs` (inputs,) are in their ranges, and in the limits that couple them. NaN is in none."""
+    spec = snapshot.program.spec
     pairs = zip(inputs.tolist(), spec.inputs.values(), strict=True)
     is_in_range = all(each.min <= value <= each.max for value, each in pairs)
     return is_in_range and (spec.couplings is None or spec.couplings.hold_at(inputs))

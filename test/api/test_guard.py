@@ -9,7 +9,7 @@ from support.bases import ANGLED, ANGLES, base_file, walls
 from support.files import ACC, CART, CASES, CONFIG, write_variant
 
 from drccp_safety_filter import ConfigError, Guard, SafetyFilter
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 
 LIDAR = {"angle_min": ANGLES[0], "angle_increment": ANGLES[1] - ANGLES[0], "range_min": 0.05, "range_max": 12.0}
 FRONT, ODOMETRY = 0.254, {"odometry": "odom"}
@@ -240,7 +240,7 @@ def test_an_exception_inside_or_a_message_that_cannot_be_read_gives_the_fallback
     guard.receive(1, "position", object())
     assert "could not be read" in guard.step(1, [1]).reason
     guard.set_state(1.05, {"x": -5})
-    monkeypatch.setattr(Core, "filter", lambda *_: 1 / 0)
+    monkeypatch.setattr(Program, "filter", lambda *_: 1 / 0)
     result = guard.step(1.05, [1])
     assert result.command.tolist() == [-0.5] and "ZeroDivisionError" in result.reason and "Traceback" in caplog.text
 

@@ -237,6 +237,6 @@ def test_frozen_files_of_format_1_still_open():
     assert base.filter([0, 0, 0], [0.6, 0, 0], [[0.55, 0]]).command == pytest.approx([0.1 / 1.14, 0, 0], abs=1e-4)
     short = SafetyFilter.from_yaml(DATA / "format1" / "base.yaml")
     assert short.filter([0, 0, 0], [1, 0], [[0.304, 0]]).barriers == {"clearance": pytest.approx(0.01)}
-    samples = read_samples("samples.csv", cruise._core.spec.perturbations, DATA / "format1")
-    assert samples.values.tolist() == cruise._core.spec.uncertainty.samples.values[:2].tolist()
+    samples = read_samples("samples.csv", cruise._program.spec.perturbations, DATA / "format1")
+    assert samples.values.tolist() == cruise._program.spec.uncertainty.samples.values[:2].tolist()
     assert len(plan(load_study(DATA / "format1" / "radius_study.yaml"))) == 3 * (2 * 7 + 2)

@@ -11,7 +11,7 @@ from drccp_safety_filter.sim.study.workload import find_ticks
 @pytest.mark.parametrize("path", [ACC, DIFF_DRIVE])
 def test_the_timed_ticks_vary_and_have_a_barrier_active(path):
     safety = SafetyFilter.from_yaml(path)
-    results = [safety.filter(*tick) for tick in find_ticks(safety._core, Status.MODIFIED, 20, 90)]
+    results = [safety.filter(*tick) for tick in find_ticks(safety._program, Status.MODIFIED, 20, 90)]
     assert len({tuple(result.barriers.values()) for result in results}) == 20
     assert all(result.active and result.status == "modified" for result in results)
 

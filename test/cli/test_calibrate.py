@@ -98,7 +98,7 @@ def test_a_state_that_lacks_a_signal_is_left_out(calibrate):
 def test_wrong_units_and_a_bad_value_are_named(calibrate):
     log = simulated_log(CART, [0.1], [0.002], duration=30)
     assert not re.search("times as strongly|fits far worse", calibrate(CART, log).text)
-    assert "The weights make u act 1" in calibrate(CART, log | {"u": log["u"] / 10}, "--force").text
+    assert "The perturbations make u act 1" in calibrate(CART, log | {"u": log["u"] / 10}, "--force").text
     log["x"][875] = 9999
     assert (
         "left out for lying far from those on both sides: 1, beginning at 17.5 s"

@@ -6,7 +6,7 @@ from support.files import BASE, CONFIG, recording
 from benchmarks.people import halves
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.identify.offline.pedestrian_errors import changes_of_pace
+from drccp_safety_filter.identify.offline.pedestrian_errors import velocity_errors_of
 from drccp_safety_filter.spec.files.track_table import Track, read_tracks
 from drccp_safety_filter.spec.loading import load_spec
 from drccp_safety_filter.spec.sections.people import People
@@ -54,13 +54,13 @@ def test_a_bad_table_is_named(tmp_path, text, cause):
 def test_a_change_of_pace_is_in_the_walkers_own_frame():
     times = np.arange(0, 1.41, 0.1)
     turning = Track(times, 1j * times - 0.3 * np.maximum(times - 0.4, 0))
-    assert changes_of_pace([turning, Track(times, 0j * times)]) == pytest.approx(np.array([[0, 0.3]]))
+    assert velocity_errors_of([turning, Track(times, 0j * times)]) == pytest.approx(np.array([[0, 0.3]]))
 
 
 def calibrated(tmp_path, log, *options, file=BASE):
     assert main(["calibrate", str(file), str(log), "--people", "--out", str(tmp_path / "own.yaml"), *options]) == 0
     (tmp_path / "robot.yaml").write_text(BASE.read_text().split("simulation:")[0] + "people: {samples: own.yaml}")
-    return load_spec(tmp_path / "robot.yaml").people.paces().values
+    return load_spec(tmp_path / "robot.yaml").people.velocity_errors().values
 
 
 def test_the_shipped_samples_come_from_the_first_half_of_the_pavement(tmp_path, capsys):
@@ -73,7 +73,7 @@ def test_the_shipped_samples_come_from_the_first_half_of_the_pavement(tmp_path, 
     np.savetxt(tmp_path / "first.txt", rows)
     columns = [f"--column={name}={number}" for number, name in enumerate(("time", "id", "x", "y"), start=1)]
     assert (
-        calibrated(tmp_path, tmp_path / "first.txt", *columns, "--max-samples=100") == People().paces().values
+        calibrated(tmp_path, tmp_path / "first.txt", *columns, "--max-samples=100") == People().velocity_errors().values
     ).all()
     assert f"radius: {People().radius}" in capsys.readouterr().out
 

@@ -10,7 +10,7 @@ from support.logs import simulated_log, write_log
 
 from benchmarks import road
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.identify.offline.actuator_limits import abilities_of
+from drccp_safety_filter.identify.offline.actuator_limits import measured_limits_of
 from drccp_safety_filter.identify.signals import Signal
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.plant import Plant
@@ -153,7 +153,7 @@ def stops_out_of_turns(wheels, quickness=1.0):
 
 def advice(path, log):
     signals = {name: Signal(log["time"], values) for name, values in log.items()}
-    found = abilities_of(Model(load_spec(path)), [SimpleNamespace(signals=signals)], 0.1)
+    found = measured_limits_of(Model(load_spec(path)), [SimpleNamespace(signals=signals)], 0.1)
     return {(each.name, each.kind): each for each in found}
 
 

@@ -6,7 +6,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.receivers import DEFINITIONS, HASHES, RECEIVERS, ROWS, differences, file_for, nominal_for
 
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.lint.message_fields import check_channels
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.replay import play
@@ -67,12 +67,12 @@ def test_a_row_of_the_manual(store, tmp_path, name):
         for order, (topic, message) in enumerate(messages.items()):
             connection = recorder.add_connection(topic, message.__msgtype__, typestore=store)
             recorder.write(connection, NOW * 10**9 + order, serialised(store, message))
-    pipeline = Pipeline(Core.load(path))
+    pipeline = Pipeline(Program.load(path))
     with open_bag(tmp_path / "bag") as bag:
-        check_channels(pipeline.core.spec, bag.members)
+        check_channels(pipeline.program.spec, bag.members)
         ((_, decision),) = play(pipeline, bag, BagOptions(), lambda _: None)
-        writer = CommandWriter(pipeline.core.spec, bag.members, make)
-    written = writer.write(decision.command.tolist(), NOW * 10**9, "", pipeline.senses.nominal.message)
+        writer = CommandWriter(pipeline.program.spec, bag.members, make)
+    written = writer.write(decision.command.tolist(), NOW * 10**9, "", pipeline.sources.nominal.message)
     received = store.deserialize_cdr(serialised(store, written), written.__msgtype__)
     assert not differences(name, received, NOW)
     assert getattr(received, "timestamp", NOW * 10**6) == pytest.approx(NOW * 10**6, abs=1)

@@ -15,11 +15,11 @@ from support.inside import estimated, inside
 from support.messages import send_scan
 
 from benchmarks import real_bags, road
-from benchmarks.bases import core_from
+from benchmarks.bases import program_from
 from drccp_safety_filter import Guard, SafetyFilter
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.drccp.program import Core
-from drccp_safety_filter.geometry.transforms import Path
+from drccp_safety_filter.drccp.program import Program
+from drccp_safety_filter.geometry.transforms import FramePose
 from drccp_safety_filter.logs.bags import BagOptions, open_bag
 from drccp_safety_filter.logs.csv_log import read_csv_log
 from drccp_safety_filter.logs.replay import replay
@@ -45,7 +45,7 @@ def test_every_scan_of_the_intel_lab_at_full_speed():
         statuses.append(result.status)
         if index % 68 == 0:
             tick = np.zeros(3), np.array(nominal), estimated(guard, now).points
-            result, expected = inside(guard).core.filter(*tick), reference.filter(*tick)
+            result, expected = inside(guard).program.filter(*tick), reference.filter(*tick)
             assert (result.status, result.command) == (expected.status, pytest.approx(expected.command, abs=1e-3))
     assert set(statuses) == {"passed", "modified"}
 
@@ -77,7 +77,7 @@ def test_replay_warns_of_what_the_lidar_cannot_see(tmp_path, capsys):
 
 
 def test_under_a_new_file_the_neato_is_not_slowed_and_its_lidar_is_found_to_be_late():
-    run = real_bags.replayed(core_from(real_bags.file_of(real_bags.NEATO)), recording(NEATO), real_bags.NEATO)
+    run = real_bags.replayed(program_from(real_bags.file_of(real_bags.NEATO)), recording(NEATO), real_bags.NEATO)
     assert run.slowed < 0.03 and not run.findings and 0.15 < run.latency < 0.3
 
 
@@ -133,16 +133,18 @@ def test_a_table_of_many_people_without_titles(tmp_path, capsys):
 
 
 def test_the_neato_is_estimated_while_it_drives_as_calibration_finds_it(tmp_path):
-    core = Core.load(write_variant(tmp_path, BASE, "delay: 0.1", "delay: 0.35"))
-    watched = replay(core, recording(NEATO), BagOptions({"cmd_vel_smoothed": "cmd_vel"}), lambda _: None)[0].watched
-    medians = [np.nanmedian(watched.of_weight(name)[0]) for name in watched.weights]
+    program = Program.load(write_variant(tmp_path, BASE, "delay: 0.1", "delay: 0.35"))
+    watched = replay(program, recording(NEATO), BagOptions({"cmd_vel_smoothed": "cmd_vel"}), lambda _: None)[0].trace
+    medians = [np.nanmedian(watched.of_parameter(name)[0]) for name in watched.parameters]
     assert medians == pytest.approx([-0.06, -0.12], abs=0.02)
     assert not any("badly" in text or "brakes less" in text for text in watched.warnings)
 
 
 def commands_in(folder, bag, *replacements):
     path = write_variant(folder, LOOK_AHEAD, "margin: 0.1", "margin: 0.9", *replacements)
-    run, warnings = replay(Core.load(path), recording(bag), BagOptions({"cmd_vel_smoothed": "cmd_vel"}), lambda _: None)
+    run, warnings = replay(
+        Program.load(path), recording(bag), BagOptions({"cmd_vel_smoothed": "cmd_vel"}), lambda _: None
+    )
     return run, " ".join(warnings)
 
 
@@ -182,7 +184,7 @@ def test_the_real_depth_cloud_is_thinned_within_its_bound():
         {"topic": "c", "height": [0.05, 0.9], "mount": {"z": 1, "pitch": 0.6, "optical": True}}
     )
     pose = cloud.mount.pose
-    thinned = CloudReader(cloud).read(message, Path(pose, True, False)).returns[:, :2]
+    thinned = CloudReader(cloud).read(message, FramePose(pose, True, False)).returns[:, :2]
     every = message.data.view("<f4").reshape(-1, 8)[:, :3] @ pose[:3, :3].T + pose[:3, 3]
     every = every[(every[:, 2] >= 0.05) & (every[:, 2] <= 0.9), :2]
     assert len(every) > 10 * len(thinned) > 1000

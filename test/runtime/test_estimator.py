@@ -66,16 +66,16 @@ def test_any_ages_in_any_order(tmp_path, rate, slope, seed):
         while mail and mail[0][0] <= now:
             arrival, time, index = mail.pop(0)
             send_values(guard, "xv"[index], arrival, time, **{"xv"[index]: truth(time)[index]})
-        if not inside(guard).senses.problem(now):
+        if not inside(guard).sources.problem(now):
             assert estimated(guard, now).state == pytest.approx(truth(now + delay), abs=1e-6)
             known += 1
-        inside(guard).estimator.sent(np.array([command]), now)
+        inside(guard).predictor.sent(np.array([command]), now)
     assert known > 35
 
 
 def test_a_first_scan_that_is_older_than_the_first_speed():
     guard = Guard.from_yaml(LATE_SCAN)
-    inside(guard).estimator.sent(np.array([2.0]), 9.0)
+    inside(guard).predictor.sent(np.array([2.0]), 9.0)
     send_values(guard, "odom", 10.0, 10.0, v=1.0)
     send_scan(guard, 10.0, [3.0, math.inf], first=0.0, stamp=9.8)
     state, points, _ = estimated(guard, 10.0)
@@ -146,7 +146,7 @@ def test_a_value_given_once_serves_for_long(tmp_path, variant):
     for now in [*np.arange(1, 40, 0.02), 100]:
         send_values(guard, "x", now, now, x=1)
         assert guard.step(now, [0]).barriers["far"] == 2
-    assert inside(guard).senses.timeline.count < 2000
+    assert inside(guard).sources.measurements.count < 2000
 
 
 def test_sources_of_different_ages_meet_at_one_time():

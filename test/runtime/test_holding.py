@@ -105,7 +105,7 @@ def test_a_crossing_that_cannot_be_avoided_is_relaxed_and_met_with_full_braking(
     send_values(guard, "pose", 1.0, x=9.999, y=0)
     send_values(guard, "velocity", 1.0, vx=1, vy=0)
     assert (
-        inside(guard).core.filter(estimated(guard, 1.0).state, np.array([0, 0.5]), np.empty((0, 0))).status
+        inside(guard).program.filter(estimated(guard, 1.0).state, np.array([0, 0.5]), np.empty((0, 0))).status
         == "modified"
     )
     result = guard.step(1.0, [0, 0.5])

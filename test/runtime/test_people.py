@@ -12,7 +12,7 @@ from support.messages import send_scan, send_transform, send_values
 
 from benchmarks import people, real_scans
 from drccp_safety_filter import ConfigError, Guard
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.plain_messages import plain_list
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
@@ -25,11 +25,11 @@ TRACKS = {"topic": "tracks", "type": "my_msgs/Tracks", "list": "all.tracks", "fi
 
 
 def among(path, *walkers, nominal=1.2):
-    core = Core.load(path)
-    speed = next(iter(core.spec.inputs))
+    program = Program.load(path)
+    speed = next(iter(program.spec.inputs))
     simulation = Simulation.model_validate({"people": walkers, "nominal": {speed: nominal}, "duration": 7})
-    run = run_closed_loop(core, simulation, np.random.default_rng(0))
-    return run, Crowd(simulation.people).meetings(core.spec.body, run.times, run.states)
+    run = run_closed_loop(program, simulation, np.random.default_rng(0))
+    return run, Crowd(simulation.people).meetings(program.spec.body, run.times, run.states)
 
 
 CROSSING = {"x": "3.4", "y": "1.4*(t - 3.5)"}
@@ -68,9 +68,12 @@ def guard(tmp_path):
 
 @pytest.mark.parametrize("kind", ["round", "rectangle", "omnidirectional"])
 def test_it_may_always_move_away_and_never_moves_unasked(tmp_path, kind):
-    core, rng = Core.load(base_file(tmp_path, kind, ros={"scans": None, "objects": [TRACKS]})), np.random.default_rng(0)
+    program, rng = (
+        Program.load(base_file(tmp_path, kind, ros={"scans": None, "objects": [TRACKS]})),
+        np.random.default_rng(0),
+    )
     for _ in range(30):
-        guard, ahead = Guard(core), np.eye(len(core.fallback))[0]
+        guard, ahead = Guard(program), np.eye(len(program.fallback))[0]
         place = rng.uniform(0.7, 1.5) * np.exp(1j * rng.uniform(-0.7, 0.7))
         velocity = -place / abs(place) * rng.uniform(0.8, 2) * np.exp(1j * rng.uniform(-0.3, 0.3))
         listed(guard, 1.0, [[place.real, place.imag, velocity.real, velocity.imag, 0.2]])
@@ -122,8 +125,8 @@ def test_objects_are_placed_with_the_pose_that_tf_has_and_only_from_a_level_fram
     for time in (1.0, 1.1):
         send_transform(guard, time, "odom", "base_link", time, x=time)
     listed(guard, 1.4, [[3, 0, 0, 1, 0.2]], frame="odom")
-    (movers,) = inside(guard).senses.movers(1.4)
-    assert movers.time == pytest.approx(1.1) and movers.points[0] == pytest.approx([1.9, -0.3])
+    (moving_obstacles,) = inside(guard).sources.moving_obstacles(1.4)
+    assert moving_obstacles.time == pytest.approx(1.1) and moving_obstacles.points[0] == pytest.approx([1.9, -0.3])
     send_transform(guard, 1.4, "base_link", "camera", optical=True)
     listed(guard, 1.45, [[1, 0, 0, 0, 0.2]], frame="camera")
     assert "is not level" in guard.step(1.45, [1.2, 0]).reason
@@ -143,7 +146,7 @@ def test_a_slow_lidar_follows_a_runner(tmp_path):
     crowd = Crowd(Simulation.model_validate({"people": [{"x": "3", "y": "3.2*t - 4"}]}).people)
     for time in np.arange(0, 1.05, 0.2):
         send_scan(guard, 1 + time, np.minimum(walls(), crowd.cast(time, 0j, ANGLES)))
-    here, later = inside(guard).senses.movers(2.0)[0].points
+    here, later = inside(guard).sources.moving_obstacles(2.0)[0].points
     assert later - here == pytest.approx([0, 3.2], abs=0.3)
 
 
@@ -157,7 +160,7 @@ def test_objects_in_the_worlds_frame_are_brought_into_the_robots(tmp_path, by):
     if by == "tf":
         send_transform(guard, 1.0, "odom", "base_link", 1.0, x=2, y=1, yaw=math.pi / 2)
     listed(guard, 1.0, [[2, 4, 1, 0, 0.2, math.pi]], frame="odom")
-    assert inside(guard).senses.movers(1.0)[0].points == pytest.approx(np.array([[3, 0], [3, 1]]))
+    assert inside(guard).sources.moving_obstacles(1.0)[0].points == pytest.approx(np.array([[3, 0], [3, 1]]))
 
 
 def test_a_list_with_no_header_takes_that_of_its_objects(guard):
@@ -172,16 +175,16 @@ def test_a_walker_is_found_at_their_velocity_and_the_wall_behind_is_not(tmp_path
     crowd = Crowd(Simulation.model_validate({"people": [{"x": "2.5", "y": "1.2*t - 1"}]}).people)
     for time in np.arange(0, 1.55, 0.1):
         send_scan(guard, 1 + time, np.minimum(walls((3, 0)), crowd.cast(time, 0j, ANGLES)) + rng.normal(0, 0.01, 720))
-    here, later = inside(guard).senses.movers(2.5)[0].points
+    here, later = inside(guard).sources.moving_obstacles(2.5)[0].points
     assert here == pytest.approx([2.35, 0.75], abs=0.1) and later - here == pytest.approx([0, 1.2], abs=0.15)
 
 
 def test_standing_clutter_does_not_look_like_a_crowd():
-    core, found = Core.load(BASE), []
-    pipeline = Pipeline(core)
-    simulation = core.spec.simulation.model_copy(update={"duration": 12})
-    note = lambda time: found.extend(pipeline.senses.movers(1 + time))  # noqa: E731
-    run = run_closed_loop(core, simulation, np.random.default_rng(0), pipeline=pipeline, on_step=note)
+    program, found = Program.load(BASE), []
+    pipeline = Pipeline(program)
+    simulation = program.spec.simulation.model_copy(update={"duration": 12})
+    note = lambda time: found.extend(pipeline.sources.moving_obstacles(1 + time))  # noqa: E731
+    run = run_closed_loop(program, simulation, np.random.default_rng(0), pipeline=pipeline, on_step=note)
     assert np.ptp(run.states[:, 0]) > 1.5 and not found
 
 
@@ -190,17 +193,17 @@ def test_each_formulation_has_its_own_worst_pace(tmp_path):
         tmp_path, people={"samples": [[0.3, 0], [0, -0.1], [-0.1, 0], [0, 0.1]], "radius": 0.05, "risk": 0.5}
     )
     spreads = [
-        Core.load(path, formulation=each).velocity_error_bound
+        Program.load(path, formulation=each).velocity_error_bound
         for each in ("deterministic", "drccp_unbounded", "robust")
     ]
     assert spreads == pytest.approx([0, math.hypot(0.15, 0.05) + 0.1, math.hypot(0.3, 0.1)], abs=0.002)
 
 
 def test_the_example_strikes_nobody():
-    core = Core.load(CONFIG / "people.yaml")
-    crowd, rng = Crowd(core.spec.simulation.people), np.random.default_rng(0)
-    ours, unfiltered = (run_closed_loop(core, core.spec.simulation, rng, each) for each in (False, True))
-    assert [crowd.meetings(core.spec.body, run.times, run.states)[0] for run in (ours, unfiltered)] == [False, True]
+    program = Program.load(CONFIG / "people.yaml")
+    crowd, rng = Crowd(program.spec.simulation.people), np.random.default_rng(0)
+    ours, unfiltered = (run_closed_loop(program, program.spec.simulation, rng, each) for each in (False, True))
+    assert [crowd.meetings(program.spec.body, run.times, run.states)[0] for run in (ours, unfiltered)] == [False, True]
 
 
 def test_on_the_recorded_pavement():

@@ -8,7 +8,7 @@ from support.messages import send_nominal, send_values
 
 from drccp_safety_filter import Guard
 from drccp_safety_filter.estimation.command_history import CommandHistory
-from drccp_safety_filter.runtime.report.status import Activity
+from drccp_safety_filter.runtime.report.status import StatusTracker
 
 FALLBACK, IDLE = -0.5, 0.25
 
@@ -126,8 +126,8 @@ def test_a_discarded_command_is_counted_with_its_cause(nominal, stamp, cause):
     assert step(guard, 10.0, 0.35) == IDLE
     assert step(guard, 10.1, 0.35, 1) == 0.5
     assert step(guard, 10.6, 0.35) == IDLE  # a pause is no discarded command
-    assert inside(guard).senses.nominal.discarded == 1
-    assert cause in inside(guard).senses.nominal.discarded_because
+    assert inside(guard).sources.nominal.discarded == 1
+    assert cause in inside(guard).sources.nominal.discarded_because
 
 
 def test_monitor_mode_forwards_and_reports_but_never_on_a_fault():
@@ -142,7 +142,7 @@ def test_monitor_mode_forwards_and_reports_but_never_on_a_fault():
 
 def test_blocked_only_after_being_held_back_for_long():
     guard = cart()
-    activity = Activity(inside(guard).core.spec, blocked_after=2.0)
+    activity = StatusTracker(inside(guard).program.spec, blocked_after=2.0)
 
     def word(now, position, nominal=1):
         step(guard, now, position, nominal)

@@ -10,7 +10,7 @@ from support.inside import decide, inside
 from support.messages import send_nominal, send_scan
 
 from drccp_safety_filter import Guard
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIGHTEST = math.tan(0.4) / 0.33
@@ -19,21 +19,21 @@ TIGHTEST = math.tan(0.4) / 0.33
 @pytest.fixture(params=[*BASES, "diff_drive.yaml"])
 def new_rig(request, tmp_path):
     path = DIFF_DRIVE if request.param.endswith(".yaml") else base_file(tmp_path, request.param)
-    core = Core.load(path)
-    return lambda: Guard(core)
+    program = Program.load(path)
+    return lambda: Guard(program)
 
 
 def any_command(guard, rng, beyond=1.0):
-    problem = inside(guard).core.problem
+    problem = inside(guard).program.problem
     command = rng.uniform(problem.lower, problem.upper) * beyond * (rng.random(len(problem.lower)) < 0.85)
-    if inside(guard).core.spec.steered and beyond == 1:
+    if inside(guard).program.spec.steered and beyond == 1:
         command[1] = command[0] * rng.uniform(-TIGHTEST, TIGHTEST)
     return command
 
 
 def reach(guard, bearing):
     """How far the body sticks out that way."""
-    return (inside(guard).core.spec.body.outline @ [math.cos(bearing), math.sin(bearing)]).max()
+    return (inside(guard).program.spec.body.outline @ [math.cos(bearing), math.sin(bearing)]).max()
 
 
 def answers(guard, ranges, command, start=1.0, ticks=1):
@@ -44,7 +44,9 @@ def answers(guard, ranges, command, start=1.0, ticks=1):
 
 def test_with_nothing_in_reach_every_command_passes_bit_for_bit(new_rig):
     guard, rng = new_rig(), np.random.default_rng(0)
-    nearest = 3.2 if len(inside(guard).core.fallback) == 2 else 6.1  # three axes take longer to stop on the same motors
+    nearest = (
+        3.2 if len(inside(guard).program.fallback) == 2 else 6.1
+    )  # three axes take longer to stop on the same motors
     for step in range(200):
         command = any_command(guard, rng)
         (result,) = answers(guard, rng.uniform(nearest, 8, 360), command, 1 + 0.05 * step)
@@ -60,7 +62,7 @@ def test_never_faster_than_asked_nor_the_other_way_nor_unasked_and_a_stop_is_at_
         command = any_command(guard, rng, beyond=rng.choice([0, 1, 1, 1, 1.5]))
         for result in answers(guard, ranges + rng.normal(0, 0.01, len(ranges)), command, 1 + 0.25 * step, 5):
             assert (np.abs(result.command) <= np.abs(command)).all() and (result.command * command >= 0).all()
-            assert not inside(guard).core.spec.steered or abs(result.command[1]) <= abs(
+            assert not inside(guard).program.spec.steered or abs(result.command[1]) <= abs(
                 result.command[0]
             ) * TIGHTEST * (1 + 1e-9)
             statuses.add(result.status)
@@ -88,10 +90,10 @@ def test_it_may_back_away_from_inside_its_margin_and_comes_no_closer(new_rig):
         guard, bearing = new_rig(), rng.uniform(-1, 1)
         ranges, back = (
             walls((reach(guard, bearing) + rng.uniform(0.005, 0.035), bearing)),
-            np.zeros(len(inside(guard).core.fallback)),
+            np.zeros(len(inside(guard).program.fallback)),
         )
         back[0] = rng.uniform(-0.3, -0.05)
-        inside(guard).following.sent(
+        inside(guard).actuators.sent(
             np.eye(len(back))[0] * 1e-9, None, -9.0
         )  # long ago, a car's wheels were straightened
         assert all(not result.command.any() for result in answers(guard, ranges, -back, ticks=3))
@@ -100,13 +102,13 @@ def test_it_may_back_away_from_inside_its_margin_and_comes_no_closer(new_rig):
 
 @pytest.mark.parametrize("kind", ["round", "diff_drive.yaml"])
 def test_a_round_robot_turns_on_the_spot_however_near_the_walls(tmp_path, kind):
-    core, rng = Core.load(DIFF_DRIVE if kind != "round" else base_file(tmp_path, kind)), np.random.default_rng(4)
+    program, rng = Program.load(DIFF_DRIVE if kind != "round" else base_file(tmp_path, kind)), np.random.default_rng(4)
     for _ in range(15):
-        guard, bearing, turn = Guard(core), rng.uniform(-math.pi, math.pi), rng.uniform(-1.5, 1.5)
-        ranges = walls((core.spec.body.radius + rng.uniform(0.001, 0.06), bearing), (0.4, bearing + math.pi))
+        guard, bearing, turn = Guard(program), rng.uniform(-math.pi, math.pi), rng.uniform(-1.5, 1.5)
+        ranges = walls((program.spec.body.radius + rng.uniform(0.001, 0.06), bearing), (0.4, bearing + math.pi))
         assert {result.status for result in answers(guard, ranges, [0, turn], ticks=5)} == {"passed"}
-    guard = Guard(core)
-    (result,) = answers(guard, walls((core.spec.body.radius + 0.02, 0)), [0.5, 1.0])
+    guard = Guard(program)
+    (result,) = answers(guard, walls((program.spec.body.radius + 0.02, 0)), [0.5, 1.0])
     assert result.command == pytest.approx([0, 1], abs=0.02), "told to advance as well, it still may turn"
 
 
@@ -114,7 +116,7 @@ def test_when_the_barrier_cannot_hold_it_brakes(new_rig):
     rng = np.random.default_rng(5)
     for _ in range(10):
         guard = new_rig()
-        ahead = np.eye(len(inside(guard).core.fallback))[0] * inside(guard).core.problem.upper[0]
+        ahead = np.eye(len(inside(guard).program.fallback))[0] * inside(guard).program.problem.upper[0]
         assert list(answers(guard, walls(), ahead, ticks=20))[-1].status == "passed"
         (result,) = answers(guard, walls((reach(guard, 0) + rng.uniform(0.01, 0.2), 0)), any_command(guard, rng), 2.0)
         assert (result.status, result.command.any(), result.active) == ("relaxed", False, ("clearance",))
@@ -154,7 +156,7 @@ def test_it_may_slide_out_along_a_wall_that_is_inside_its_margin(tmp_path, kind,
         Guard.from_yaml(base_file(tmp_path, kind, message=ANGLED if kind == "car" else TWIST)),
         walls((0.215 + gap, math.pi / 2)),
     )
-    back = -0.1 * np.eye(len(inside(guard).core.fallback))[0]
+    back = -0.1 * np.eye(len(inside(guard).program.fallback))[0]
     list(answers(guard, ranges, 0 * back, ticks=60))  # a car's wheels are straight by then
     assert all(result.command[0] < -0.08 for result in answers(guard, ranges, back, 4.0, 10))
     assert all(0 < result.command[0] <= 0.24 for result in answers(guard, ranges, -12 * back, 4.5, 10))

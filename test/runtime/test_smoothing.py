@@ -9,7 +9,7 @@ from support.messages import send_scan, send_values
 
 from benchmarks import bases, courses, judder
 from drccp_safety_filter import Guard
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.spec.sections.simulation import Simulation
 
@@ -76,12 +76,16 @@ def test_a_slow_creep_starts_again_after_a_stop(tmp_path):
 )
 def test_after_a_contact_it_can_be_driven_away(tmp_path, kind, start, away):
     """It starts against a wall on its left, with noise on the lidar and on the odometry."""
-    core = Core.load(base_file(tmp_path, kind, {"odometry": "odom"}))
-    reach = (core.spec.body.outline @ [1, 1j] * np.exp(1j * start.get("theta", 0))).imag.max()
+    program = Program.load(base_file(tmp_path, kind, {"odometry": "odom"}))
+    reach = (program.spec.body.outline @ [1, 1j] * np.exp(1j * start.get("theta", 0))).imag.max()
     wall = courses.Course("wall", np.arange(-5, 5, 0.02) + 1j * (reach + 0.5), None, 0.5)
-    given = {"initial": start, "lidar": {"beams": 720, "noise": 0.01}, "noise": dict.fromkeys(core.spec.inputs, 0.005)}
+    given = {
+        "initial": start,
+        "lidar": {"beams": 720, "noise": 0.01},
+        "noise": dict.fromkeys(program.spec.inputs, 0.005),
+    }
     simulation = Simulation.model_validate(given | {"duration": 9})
-    world = bases.Unjudged(core.spec, core.model, simulation, wall)
-    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=lambda _: away, world=world)
+    world = bases.Unjudged(program.spec, program.model, simulation, wall)
+    run = run_closed_loop(program, simulation, np.random.default_rng(0), driver=lambda _: away, world=world)
     assert np.abs(run.states[-1] - run.states[0]).max() > 0.3
-    assert bases.gaps(core.spec.body, wall, run.states).min() > -0.005
+    assert bases.gaps(program.spec.body, wall, run.states).min() > -0.005

@@ -13,7 +13,7 @@ from support.runs import simulated
 
 from benchmarks import bases, courses
 from drccp_safety_filter import Guard, SafetyFilter
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.model.actuator_bounds import approach
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
@@ -77,8 +77,8 @@ def test_a_post_between_the_forks_is_no_obstacle_until_it_nears_the_body(tmp_pat
 def test_skipping_points_in_the_program_and_on_the_paths_changes_nothing(tmp_path, lipschitz):
     path, rng = base_file(tmp_path, people=False), np.random.default_rng(0)
     skipping = Guard.from_yaml(path)
-    vars(model := Model(inside(skipping).core.spec)).update(lipschitz=[lipschitz], distance_to=None)
-    thorough = Guard(Core(inside(skipping).core.spec, model))
+    vars(model := Model(inside(skipping).program.spec)).update(lipschitz=[lipschitz], distance_to=None)
+    thorough = Guard(Program(inside(skipping).program.spec, model))
     statuses = []
     for now in np.arange(1, 6, 0.05):
         ranges, command = np.repeat(rng.uniform(0.5, 5, 30), 24), rng.uniform([-0.5, -1.5], [1.2, 1.5])
@@ -102,7 +102,7 @@ def test_a_barrier_of_ones_own_allows_for_braking_too(tmp_path, formulation):
 @pytest.mark.parametrize("robot", bases.ROBOTS)
 def test_a_few_runs_of_the_benchmark(robot):
     """On courses that need no recording. benchmarks/barn.py has them by the thousand."""
-    width = np.ptp(bases.core_of(robot).spec.body.outline[:, 1])
+    width = np.ptp(bases.program_of(robot).spec.body.outline[:, 1])
     for course in (courses.aisle(width + 0.5), courses.door(width + 0.3)):
         alone, ours = (
             bases.drive(bases.Trial(robot, kind, "careful"), course)[0] for kind in (bases.NONE, bases.DRCCP)
@@ -136,21 +136,21 @@ def test_the_traces_end_where_the_robot_may_come_to_rest(variant):
 def test_no_post_slips_between_the_paths_of_a_fast_robot_that_stops_turning(tmp_path, kind):
     """It turns three times as hard as declared, and a thin post stands where the driver alone would take it."""
     limits = {"speed": {"max": 2.5, "braking": 0.8}, "turn": {"max": 1.5, "braking": 1}}
-    core = Core.load(base_file(tmp_path, kind, limits))
+    program = Program.load(base_file(tmp_path, kind, limits))
     given = {"actuators": {"w": {"braking": 3}}, "lidar": {"beams": 1080}, "duration": 9}
     simulation, rng = Simulation.model_validate(given), np.random.default_rng(0)
 
     def driver(plant):
         return [2.5, 1.2 * (4 < plant.time < 5)]
 
-    alone = run_closed_loop(core, simulation, rng, True, driver).states
+    alone = run_closed_loop(program, simulation, rng, True, driver).states
     for tick in (112, 120, 128):
         post = complex(*alone[tick, :2]) + 0.25j * np.exp(1j * alone[tick, 2])
         course = courses.Course("", np.array([post]), None)
         run = run_closed_loop(
-            core, simulation, rng, driver=driver, world=World(core.spec, core.model, simulation, course)
+            program, simulation, rng, driver=driver, world=World(program.spec, program.model, simulation, course)
         )
-        assert bases.gaps(core.spec.body, course, run.states).min() > 0.02
+        assert bases.gaps(program.spec.body, course, run.states).min() > 0.02
 
 
 def test_no_pole_hides_in_the_notch_between_two_speeds():

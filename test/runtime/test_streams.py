@@ -18,7 +18,7 @@ from drccp_safety_filter.lint.advice import advice
 from drccp_safety_filter.messages.fields import reader
 from drccp_safety_filter.messages.plain_messages import plain_writer
 from drccp_safety_filter.model.model import Model
-from drccp_safety_filter.runtime.report.status import Activity
+from drccp_safety_filter.runtime.report.status import StatusTracker
 from drccp_safety_filter.spec.loading import load_spec
 
 JOINT, CAR, SETPOINT = (CASES / f"{name}.yaml" for name in ("position_command", "steering_angle", "unused_fields"))
@@ -212,9 +212,9 @@ def test_limits_never_move_a_constant_fallback(tmp_path):
 
 def test_a_negative_zero_does_not_steer_and_monitor_mode_writes_nothing_untried():
     guard = Guard.from_yaml(CAR, mode="monitor")
-    assert plain_writer(inside(guard).core.spec.ros.command, "vw", False).write([-0.0, -0.0]).angular.z == 0
+    assert plain_writer(inside(guard).program.spec.ros.command, "vw", False).write([-0.0, -0.0]).angular.z == 0
     send_scan(guard, 1.0, walls())
-    inside(guard).senses.nominal.reading.update([-0.5, 0.2], 1.0)
+    inside(guard).sources.nominal.reading.update([-0.5, 0.2], 1.0)
     assert guard.step(1.0).command.tolist() == [0, 0]
 
 
@@ -255,15 +255,15 @@ def test_a_car_never_gets_a_tighter_turn_even_when_the_barriers_cannot_hold(tmp_
         Guard.from_yaml(write_variant(tmp_path, CAR, 'alpha: "2*max(h, 0)"', "rate: 2"), backend=backend),
         np.random.default_rng(0),
     )
-    writer, statuses = plain_writer(inside(guard).core.spec.ros.command, "vw", False), set()
+    writer, statuses = plain_writer(inside(guard).program.spec.ros.command, "vw", False), set()
     for step in range(1, 300 if backend == "fast" else 40):
         send_scan(guard, step, walls((rng.uniform(0.3, 2), rng.uniform(-2, 2))))
-        inside(guard).senses.nominal.reading.update(rng.uniform([-1, -5], [4, 5]).tolist(), step)
+        inside(guard).sources.nominal.reading.update(rng.uniform([-1, -5], [4, 5]).tolist(), step)
         result = guard.step(step)
         statuses.add(result.status)
         assert abs(writer.write(result.command).angular.z) <= 0.4 + 1e-10
     assert statuses >= {"modified", "relaxed"} and "fallback" not in statuses
-    assert inside(guard).core.filter(np.empty(0), np.array([0.0, 1.0]), np.empty((0, 2))).status == "modified"
+    assert inside(guard).program.filter(np.empty(0), np.array([0.0, 1.0]), np.empty((0, 2))).status == "modified"
 
 
 def test_a_base_keeps_its_arc_within_the_speed_of_its_wheels(tmp_path):
@@ -304,7 +304,7 @@ def test_locks(tmp_path, monitor):
         send_nominal(guard, now, 1.0)
         decision = decide(guard, now)
         assert (decision.command[0], decision.is_the_drivers) == (not decision.is_locked,) * 2
-        assert Activity(inside(guard).core.spec, 5).update(decision, now) == (
+        assert StatusTracker(inside(guard).program.spec, 5).update(decision, now) == (
             "stopped" if decision.is_locked else "passed"
         )
         return decision.result.reason.removeprefix("the lock ")

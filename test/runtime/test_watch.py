@@ -1,4 +1,4 @@
-"""Estimating the weights and the braking while the filter runs, and adapting to them."""
+"""Estimating the uncertain parameters and the braking while the filter runs, and adapting to them."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,8 @@ from support.files import ACC, BASE, CONFIG, DIFF_DRIVE, write_variant
 from support.runs import simulated
 
 from benchmarks import adapting
-from drccp_safety_filter.drccp.program import Core
-from drccp_safety_filter.identify.online.braking_monitor import BrakingWatch
+from drccp_safety_filter.drccp.program import Program
+from drccp_safety_filter.identify.online.braking_monitor import BrakingMonitor
 from drccp_safety_filter.identify.signals import Signal
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.runtime.events import Idle, Tick
@@ -36,12 +36,12 @@ def in_the_open(tmp_path, driver, changes=(), duration=12, **sections):
 
 def test_it_widens_at_once_warns_by_name_and_narrows_again():
     run = simulated(ROAD, FOLLOWING | {"changes": braking(4), "duration": 40})
-    times, (estimates, used, lowest, highest) = run.watched.times, run.watched.of_weight(LEAD)
+    times, (estimates, used, lowest, highest) = run.trace.times, run.trace.of_parameter(LEAD)
     during = (times > 3.3) & (times < 6)
     assert estimates[during] == pytest.approx(-4, abs=0.4) and used[during] == pytest.approx(3, abs=0.3)
     assert lowest[during].max() < -4.4 and lowest[times < 3].min() == lowest[-1] == pytest.approx(-1.394, abs=1e-3)
     assert np.ptp(highest) == 0
-    assert run.watched.warnings == {
+    assert run.trace.warnings == {
         f"{LEAD} is below -1.39, and so outside the ambiguity set": [pytest.approx(3.55, abs=0.15)]
     }
     assert run.barriers.min() > -0.05
@@ -57,34 +57,34 @@ class Hurried(Pipeline):
 def test_a_fit_that_is_spread_over_ticks_finds_the_same_a_little_later(tmp_path):
     path = write_variant(tmp_path, ROAD, "rate: 50", "rate: 200")
     given = FOLLOWING | {"changes": braking(4, 1, 4), "duration": 4}
-    whole, spread = (simulated(path, given, pipeline=kind(Core.load(path))) for kind in (Pipeline, Hurried))
-    count = len(spread.watched.times)
-    delays = spread.watched.times - whole.watched.times[:count]
-    assert count >= len(whole.watched.times) - 1 and 0.01 < np.median(delays) <= delays.max() < 0.04
-    during = spread.watched.times > 1.3
-    assert spread.watched.of_weight(LEAD)[:, during] == pytest.approx(
-        whole.watched.of_weight(LEAD)[:, :count][:, during], abs=1e-3
+    whole, spread = (simulated(path, given, pipeline=kind(Program.load(path))) for kind in (Pipeline, Hurried))
+    count = len(spread.trace.times)
+    delays = spread.trace.times - whole.trace.times[:count]
+    assert count >= len(whole.trace.times) - 1 and 0.01 < np.median(delays) <= delays.max() < 0.04
+    during = spread.trace.times > 1.3
+    assert spread.trace.of_parameter(LEAD)[:, during] == pytest.approx(
+        whole.trace.of_parameter(LEAD)[:, :count][:, during], abs=1e-3
     )
-    assert spread.watched.warnings.keys() == whole.watched.warnings.keys() != set()
+    assert spread.trace.warnings.keys() == whole.trace.warnings.keys() != set()
     assert spread.barriers.min() > -0.05
 
 
 def test_a_fit_under_way_is_dropped_when_the_clock_jumps_back():
-    core = Core.load(ROAD)
-    watch = Pipeline(core).watch
-    assert not watch.update(core, 10.0, lambda: True) and not watch.is_due(11.0)
+    program = Program.load(ROAD)
+    watch = Pipeline(program).model_monitor
+    assert not watch.update(program, 10.0, lambda: True) and not watch.is_due(11.0)
     watch.forget()
     assert watch.is_due(1.0)
 
 
 def test_without_adapt_it_warns_and_changes_no_command():
-    core, given = Core.load(ROAD, adapt=False), FOLLOWING | {"changes": braking(4), "duration": 7}
+    program, given = Program.load(ROAD, adapt=False), FOLLOWING | {"changes": braking(4), "duration": 7}
     watching, blind = (
-        simulated(ROAD, given, overrides={"adapt": False}, pipeline=Pipeline(core, identifies=each))
+        simulated(ROAD, given, overrides={"adapt": False}, pipeline=Pipeline(program, identifies=each))
         for each in (True, False)
     )
     assert (watching.commands == blind.commands).all() and watching.barriers.min() < -0.5
-    assert len(watching.watched.warnings) == 1 and np.ptp(watching.watched.of_weight(LEAD)[2]) == 0
+    assert len(watching.trace.warnings) == 1 and np.ptp(watching.trace.of_parameter(LEAD)[2]) == 0
 
 
 @pytest.mark.parametrize(("formulation", "backend"), [*((each, "fast") for each in UNCERTAIN), ("robust", "cvxpy")])
@@ -100,7 +100,7 @@ def test_deterministic_estimates_and_no_more():
     run = simulated(
         ROAD, FOLLOWING | {"changes": braking(4), "duration": 5}, overrides={"formulation": "deterministic"}
     )
-    estimates, used, lowest, _ = run.watched.of_weight(LEAD)
+    estimates, used, lowest, _ = run.trace.of_parameter(LEAD)
     assert estimates[-1] == pytest.approx(-4, abs=0.4) and np.isnan(used).all() and not lowest.any()
 
 
@@ -108,19 +108,19 @@ def test_deterministic_estimates_and_no_more():
 @pytest.mark.parametrize("glitch", [lambda t: -8 * (t > 3), lambda t: 8 * (t > 3), lambda t: -20 * (2.99 < t < 3.01)])
 def test_a_glitch_is_no_braking(glitch, rate):
     given = FOLLOWING | {"initial": {"v": 25, "z": 300}, "duration": 6, "sources": {"state": {"rate": rate}}}
-    watched = simulated(ROAD, given, recorded={"v_lead": lambda t: 25 + glitch(t)}).watched
-    assert np.ptp(watched.of_weight(LEAD)[2:], axis=1).max() < 0.1 and not watched.warnings
+    trace = simulated(ROAD, given, recorded={"v_lead": lambda t: 25 + glitch(t)}).trace
+    assert np.ptp(trace.of_parameter(LEAD)[2:], axis=1).max() < 0.1 and not trace.warnings
 
 
 def test_a_glitch_that_passes_for_braking_is_gone_with_its_window():
     def leader(time):
         return 20 + 5 * np.exp(-max(time - 3, 0) / 0.1)
 
-    watched = simulated(
+    trace = simulated(
         ROAD, FOLLOWING | {"initial": {"v": 25, "z": 300}, "duration": 7}, recorded={"v_lead": leader}
-    ).watched
-    lowest = watched.of_weight(LEAD)[2]
-    assert lowest.min() < -5 and lowest[watched.times > 5].min() > -1.6 and not watched.warnings
+    ).trace
+    lowest = trace.of_parameter(LEAD)[2]
+    assert lowest.min() < -5 and lowest[trace.times > 5].min() > -1.6 and not trace.warnings
 
 
 @pytest.mark.parametrize("rate", [10, 4, 2])
@@ -128,8 +128,8 @@ def test_a_radar_that_repeats_its_last_value_is_followed(rate):
     def leader(time):
         return 25 - 4 * max(np.floor(rate * time) / rate - 1, 0)
 
-    watched = simulated(ROAD, FOLLOWING | {"noise": {}, "duration": 6.9}, recorded={"v_lead": leader}).watched
-    assert watched.of_weight(LEAD)[0, -1] == pytest.approx(-4, abs=0.3)
+    trace = simulated(ROAD, FOLLOWING | {"noise": {}, "duration": 6.9}, recorded={"v_lead": leader}).trace
+    assert trace.of_parameter(LEAD)[0, -1] == pytest.approx(-4, abs=0.3)
 
 
 class Compared(Pipeline):
@@ -140,14 +140,14 @@ class Compared(Pipeline):
     def handle(self, event):
         if not isinstance(event, Tick):
             return super().handle(event)
-        (estimate, _), decision = self.estimator.estimate(event.time, self.core), super().handle(event)
+        (estimate, _), decision = self.predictor.estimate(event.time, self.program), super().handle(event)
         rows, plain = (
-            self.core.rows_at(estimate.state, estimate.points),
-            self.core.filter(estimate.state, decision.command.copy(), estimate.points),
+            self.program.rows_at(estimate.state, estimate.points),
+            self.program.filter(estimate.state, decision.command.copy(), estimate.points),
         )
         if plain.status != "relaxed":
             self.excesses += (
-                self.core.fast.worst_values(rows, decision.command.copy())[len(self.core.spec.goals) :].max(),
+                self.program.fast.worst_values(rows, decision.command.copy())[len(self.program.spec.goals) :].max(),
             )
         return decision
 
@@ -155,14 +155,14 @@ class Compared(Pipeline):
 @pytest.mark.parametrize("seed", range(4))
 def test_it_is_never_bolder_than_its_file(seed):
     """The force's gain turns to nothing and beyond, under which no braking would seem to help."""
-    core, rng = Core.load(ACC, adapt=True), np.random.default_rng(seed)
+    program, rng = Program.load(ACC, adapt=True), np.random.default_rng(seed)
     changes = [
-        {"at": at, "truth": dict(zip(core.spec.perturbations, rng.uniform([-3, -30, -3], 3), strict=True))}
+        {"at": at, "truth": dict(zip(program.spec.perturbations, rng.uniform([-3, -30, -3], 3), strict=True))}
         for at in (0, 2, 4)
     ]
-    pipeline = Compared(core)
+    pipeline = Compared(program)
     run = simulated(ACC, {"changes": changes, "duration": 8, "initial": {"v": 24, "z": 50}}, pipeline=pipeline)
-    assert run.watched.warnings and len(pipeline.excesses) > 50 and max(pipeline.excesses) < 1e-6
+    assert run.trace.warnings and len(pipeline.excesses) > 50 and max(pipeline.excesses) < 1e-6
 
 
 def test_a_truth_outside_the_support_is_caught_by_weights_that_are_known_only_together(tmp_path):
@@ -175,31 +175,31 @@ def test_a_truth_outside_the_support_is_caught_by_weights_that_are_known_only_to
 
 def test_a_weight_that_is_not_excited_is_not_estimated(tmp_path):
     truth = [{"at": 0, "truth": {"speed_error": 0.25, "turn_error": 0.5}}]
-    watched = in_the_open(tmp_path, lambda _: [1.0, 0.0], truth, 6).watched
-    assert watched.of_weight("speed_error")[0, -1] == pytest.approx(0.25, abs=0.02)
-    assert watched.of_weight("speed_error")[3, -1] > 0.28
-    assert np.isnan(watched.of_weight("turn_error")[0]).all()
-    assert watched.of_weight("turn_error")[3] == pytest.approx(0.11, abs=0.005)
-    assert list(watched.warnings) == ["speed_error is above 0.11, and so outside the ambiguity set"]
+    trace = in_the_open(tmp_path, lambda _: [1.0, 0.0], truth, 6).trace
+    assert trace.of_parameter("speed_error")[0, -1] == pytest.approx(0.25, abs=0.02)
+    assert trace.of_parameter("speed_error")[3, -1] > 0.28
+    assert np.isnan(trace.of_parameter("turn_error")[0]).all()
+    assert trace.of_parameter("turn_error")[3] == pytest.approx(0.11, abs=0.005)
+    assert list(trace.warnings) == ["speed_error is above 0.11, and so outside the ambiguity set"]
 
 
 def test_a_stalled_robot_and_a_pushed_one_are_named_and_a_jump_in_localisation_is_not(tmp_path):
     stalled = in_the_open(tmp_path, lambda _: [0.5, 0.0], [{"at": 3, "truth": {"speed_error": -1}}], 6)
-    assert any("v has next to no effect" in text for text in stalled.watched.warnings)
+    assert any("v has next to no effect" in text for text in stalled.trace.warnings)
 
     def moved(by):
         def driver(plant):
             plant.state[1] += by(plant.time)
             return [0.3, 0.0]
 
-        return in_the_open(tmp_path, driver, duration=6).watched
+        return in_the_open(tmp_path, driver, duration=6).trace
 
     assert list(moved(lambda time: 0.02 * (time > 3)).warnings) == [
-        "the model explains the motion badly: no weights account for y. Is the robot pushed?"
+        "the model explains the motion badly: no perturbations account for y. Is the robot pushed?"
     ]
     jumped = moved(lambda time: 0.5 * (2.99 < time < 3.01))
     assert not jumped.warnings and all(
-        np.ptp(jumped.of_weight(name)[2:], axis=1).max() < 0.01 for name in jumped.weights
+        np.ptp(jumped.of_parameter(name)[2:], axis=1).max() < 0.01 for name in jumped.parameters
     )
 
 
@@ -209,17 +209,17 @@ def stop_and_go(plant):
 
 def test_halved_braking_is_warned_of_at_the_first_stop_and_forgotten_when_it_returns(tmp_path):
     changes = [{"at": at, "actuators": {"v": {"braking": rate, "acceleration": 1}}} for at, rate in ((5, 0.5), (15, 1))]
-    watched = in_the_open(tmp_path, stop_and_go, changes, 30).watched
-    assert watched.warnings == {
+    trace = in_the_open(tmp_path, stop_and_go, changes, 30).trace
+    assert trace.warnings == {
         "v brakes less than the file's 1. Is the robot loaded, or the floor wet?": [pytest.approx(7.6, abs=0.1)]
     }
-    believed = np.interp([6.9, 9.9, 16.9, 30], watched.times, watched.braking_of("v"))
+    believed = np.interp([6.9, 9.9, 16.9, 30], trace.times, trace.braking_of("v"))
     assert believed == pytest.approx([1, 0.5, 0.5, 1], abs=0.05)
 
 
 def believed_braking(reported, duration=10):
     """The least, for a sound robot whose odometry gives `reported(times, speeds)`."""
-    watch, times = BrakingWatch(Model(load_spec(BASE))), np.arange(0, duration, 1 / 30)
+    watch, times = BrakingMonitor(Model(load_spec(BASE))), np.arange(0, duration, 1 / 30)
     commands = Signal(np.array([0, 3, 6.0]), np.array([1.0, 0, 0]))
     speeds, least = reported(times, np.interp(times, [0, 1, 3, 4], [0, 1, 1, 0])), 1.0
     for end in range(3, len(times), 3):
@@ -265,28 +265,30 @@ def test_a_reckless_driver_on_a_loaded_robot_and_on_a_sound_one():
 
 
 def test_a_source_that_only_the_watch_reads_may_be_silent():
-    core = Core.load(DIFF_DRIVE, adapt=True)
+    program = Program.load(DIFF_DRIVE, adapt=True)
     lost = Simulation.model_validate({"sources": {"odom": {"loss": 1}}}).sources
     heard, silent = (
         run_closed_loop(
-            core, core.spec.simulation.model_copy(update={"duration": 2.5, "sources": each}), np.random.default_rng(0)
+            program,
+            program.spec.simulation.model_copy(update={"duration": 2.5, "sources": each}),
+            np.random.default_rng(0),
         )
         for each in ({}, lost)
     )
-    assert heard.watched.of_weight("speed_error")[0, -1] == pytest.approx(0.05, abs=0.03)
-    assert np.isnan(silent.watched.of_weight("speed_error")[0]).all() and not silent.share("fallback")
+    assert heard.trace.of_parameter("speed_error")[0, -1] == pytest.approx(0.05, abs=0.03)
+    assert np.isnan(silent.trace.of_parameter("speed_error")[0]).all() and not silent.share("fallback")
 
 
 def test_a_base_adapts_if_it_has_odometry_and_says_so_if_it_cannot(tmp_path):
-    assert Core.load(BASE).spec.uncertainty.adapt and not Core.load(base_file(tmp_path)).spec.uncertainty.adapt
-    watch = Pipeline(Core.load(base_file(tmp_path), adapt=True)).watch
+    assert Program.load(BASE).spec.uncertainty.adapt and not Program.load(base_file(tmp_path)).spec.uncertainty.adapt
+    watch = Pipeline(Program.load(base_file(tmp_path), adapt=True)).model_monitor
     assert watch.shortcomings()[0].startswith("`adapt` cannot follow speed_error, turn_error")
 
 
 def test_a_turn_that_waits_for_the_speed_is_warned_of_only_if_the_file_denies_it(tmp_path):
     given = {"wheels": {"track": 0.37}, "lidar": {"beams": 90}, "duration": 14}
     for is_shared in (True, False):
-        core = Core.load(
+        program = Program.load(
             base_file(
                 tmp_path,
                 base={"odometry": "odom"},
@@ -295,5 +297,5 @@ def test_a_turn_that_waits_for_the_speed_is_warned_of_only_if_the_file_denies_it
             )
         )
         driver = lambda plant: [1.2, 1.2] if plant.time % 7 < 4 else [0, 0]  # noqa: E731
-        run = run_closed_loop(core, Simulation.model_validate(given), np.random.default_rng(0), driver=driver)
-        assert any("w brakes less" in text for text in run.watched.warnings) != is_shared
+        run = run_closed_loop(program, Simulation.model_validate(given), np.random.default_rng(0), driver=driver)
+        assert any("w brakes less" in text for text in run.trace.warnings) != is_shared

@@ -13,7 +13,7 @@ from support.problems import random_case, solve
 from drccp_safety_filter import Guard
 from drccp_safety_filter.drccp.kernel_backend import FastBackend, Halted
 from drccp_safety_filter.drccp.problem import UNSOLVED
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.runtime import watchdog
 from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
 
@@ -71,7 +71,7 @@ class Watched:
         return self.tick()
 
     def spend(self, periods, is_busy=True):
-        self.clocks.spend(periods * inside(self.guard).core.spec.period, is_busy)
+        self.clocks.spend(periods * inside(self.guard).program.spec.period, is_busy)
 
     def commands(self):
         return [round(float(each.command[0]), 6) for each in self.sent]
@@ -89,8 +89,8 @@ def watch(monkeypatch):
 @pytest.fixture
 def before_the_program(monkeypatch):
     """A list of things to do, one in each tick."""
-    jobs, working = [], Core.filter
-    monkeypatch.setattr(Core, "filter", lambda *arguments: (jobs and jobs.pop()(), working(*arguments))[1])
+    jobs, working = [], Program.filter
+    monkeypatch.setattr(Program, "filter", lambda *arguments: (jobs and jobs.pop()(), working(*arguments))[1])
     return jobs
 
 
@@ -104,7 +104,7 @@ def test_a_long_tick_gives_fallback_again_and_again_and_its_answer_is_dropped(
     (decision,) = cart.cart_tick(10.0)
     assert cart.commands() == [FALLBACK] * 4
     assert (decision.result.status, decision.result.reason) == ("fallback", OVERRUN)
-    assert inside(cart.guard).estimator.history.arrays()[1][1:].tolist() == [[FALLBACK]], (
+    assert inside(cart.guard).predictor.history.arrays()[1][1:].tolist() == [[FALLBACK]], (
         "only what was sent is remembered"
     )
     assert cart.cart_tick(10.1)[-1].command == pytest.approx([1.0 if monitor else 0.5])
@@ -129,8 +129,8 @@ def test_an_answer_from_before_a_freeze_is_dropped_though_the_thread_has_not_run
 def test_a_filter_that_always_overruns_is_still_released(watch):
     cart = watch()
     cart.cart_tick(10.0)
-    estimate = inside(cart.guard).estimator.estimate
-    inside(cart.guard).estimator.estimate = lambda *arguments: (cart.spend(1.9), estimate(*arguments))[1]
+    estimate = inside(cart.guard).predictor.estimate
+    inside(cart.guard).predictor.estimate = lambda *arguments: (cart.spend(1.9), estimate(*arguments))[1]
     cart.now += 60
     assert cart.tick()[-1].result.reason == OVERRUN
     assert cart.tick() == [None]
@@ -150,7 +150,7 @@ def test_a_stand_in_from_before_the_clock_jumped_back_is_not_remembered_as_still
     cart.cart_tick(10.0)
     cart.spend(1.9)
     cart.cart_tick(1.0)
-    assert inside(cart.guard).estimator.history.arrays()[0][-1] == pytest.approx(1.0)
+    assert inside(cart.guard).predictor.history.arrays()[0][-1] == pytest.approx(1.0)
 
 
 def test_in_monitor_mode_a_late_target_that_was_never_sent_is_not_held(watch):
@@ -160,8 +160,8 @@ def test_in_monitor_mode_a_late_target_that_was_never_sent_is_not_held(watch):
     joint.tick()
     joint.now += 5
     send_nominal(joint.guard, joint.now, 1.5)
-    estimate = inside(joint.guard).estimator.estimate
-    inside(joint.guard).estimator.estimate = lambda *arguments: (joint.spend(1.9), estimate(*arguments))[1]
+    estimate = inside(joint.guard).predictor.estimate
+    inside(joint.guard).predictor.estimate = lambda *arguments: (joint.spend(1.9), estimate(*arguments))[1]
     joint.tick()
     joint.spend(1.9)
     assert set(joint.commands()) == {1.0}
@@ -216,7 +216,7 @@ def test_a_car_keeps_its_wheels_where_they_were(watch):
     car = watch(DATA / "car.yaml")
     send_nominal(car.guard, 10.0, 0.0, 0.0)
     car.tick()
-    inside(car.guard).following.angle = 0.3
+    inside(car.guard).actuators.angle = 0.3
     car.spend(1.9)
     assert (car.sent[-1].command.tolist(), car.sent[-1].angle) == ([0, 0], 0.3)
     car.now = 1.0

@@ -8,14 +8,14 @@ from support.files import CONFIG, DIFF_DRIVE, LOOK_AHEAD, recording
 
 from benchmarks import depot
 from drccp_safety_filter import SafetyFilter
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.spec.files.map_file import read_map
 
 
 def simulate(name, unfiltered=False, **overrides):
-    core = Core.load(CONFIG / f"{name}.yaml", **overrides)
-    return run_closed_loop(core, core.spec.simulation, np.random.default_rng(0), unfiltered)
+    program = Program.load(CONFIG / f"{name}.yaml", **overrides)
+    return run_closed_loop(program, program.spec.simulation, np.random.default_rng(0), unfiltered)
 
 
 @pytest.mark.parametrize("name", ["acc", "acc_road", "holonomic", "drone", "arm"])
@@ -38,7 +38,7 @@ def test_the_driver_alone_would_crash(name):
 
 @pytest.mark.parametrize("name", ["base", "diff_drive"])
 def test_a_base_comes_up_to_its_margin_by_its_true_footprint(name):
-    body, room = Core.load(CONFIG / f"{name}.yaml").spec.body, read_map(CONFIG / "room.yaml")
+    body, room = Program.load(CONFIG / f"{name}.yaml").spec.body, read_map(CONFIG / "room.yaml")
     run = simulate(name)
     assert 0.03 < room.gaps(body, run.states).min() < 0.08
     assert run.share("fallback") == 0
@@ -46,7 +46,7 @@ def test_a_base_comes_up_to_its_margin_by_its_true_footprint(name):
 
 
 def test_the_gap_to_a_turned_footprint():
-    body, room = Core.load(CONFIG / "base.yaml").spec.body, read_map(CONFIG / "room.yaml")
+    body, room = Program.load(CONFIG / "base.yaml").spec.body, read_map(CONFIG / "room.yaml")
     poses = np.array([[0.5, 3, 0], [0.5, 3, math.pi / 2], [0.5, 3, math.atan2(0.215, 0.254)], [0.3, 3, 0]])
     gaps = room.gaps(body, poses)  # the wall's face is at x = 0.1
     assert gaps[:3] == pytest.approx([0.146, 0.185, 0.4 - math.hypot(0.254, 0.215)]) and gaps[3] < 0
@@ -70,10 +70,10 @@ def test_the_manners_of_a_robot_that_looks_ahead(backend):
 
 
 def test_a_robot_inside_the_margin_backs_out():
-    core = Core.load(DIFF_DRIVE)
+    program = Program.load(DIFF_DRIVE)
     changes = {"initial": {"x": 5.74, "y": 1.2}, "duration": 3.0}
-    simulation = core.spec.simulation.model_copy(update=changes)
-    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=lambda _: [-0.3, 0.0])
+    simulation = program.spec.simulation.model_copy(update=changes)
+    run = run_closed_loop(program, simulation, np.random.default_rng(0), driver=lambda _: [-0.3, 0.0])
     assert run.barriers[0, 0] < -0.03 < 0 < run.barriers[-1, 0]
 
 

@@ -8,7 +8,7 @@ from support.runs import simulated
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.sim.plant import Plant
-from drccp_safety_filter.sim.publishers import NOMINAL, Sources
+from drccp_safety_filter.sim.publishers import NOMINAL, Publishers
 from drccp_safety_filter.sim.world import World
 from drccp_safety_filter.spec.loading import load_spec
 
@@ -19,7 +19,7 @@ def test_what_arrives_when(variant):
     )
     spec = load_spec(variant(CONFIG / "drone.yaml", "  duration: 30", sources))
     parts = spec, Model(spec), spec.simulation
-    sources = Sources(spec, spec.simulation, Plant(*parts), World(*parts), np.random.default_rng(0))
+    sources = Publishers(spec, spec.simulation, Plant(*parts), World(*parts), np.random.default_rng(0))
     seen, now = {}, 0
     while now < 10e9:
         for key, taken, _ in sources.step(now):

@@ -97,7 +97,7 @@ def test_thinning_moves_no_point_by_more_than_is_stated_and_keeps_the_nearest(ri
 def test_an_optical_frame_under_a_plain_mount_is_warned_of(rig_with):
     guard = rig_with("clouds", mount={"z": 1, "pitch": 0.6})
     send_fields(guard, 1, laid_out(), "camera_depth_optical_frame")
-    assert "optical: true" in inside(guard).senses.warnings()[0]
+    assert "optical: true" in inside(guard).sources.warnings()[0]
 
 
 def echo(reading, nearest=0.1, furthest=3.0):

@@ -115,7 +115,7 @@ def test_a_mount_that_tf_contradicts_is_warned_of_in_a_file_with_no_frame(varian
     guard = Guard.from_yaml(variant(DIFF_DRIVE, BY_TF[0], typed))
     send_transform(guard, 1, "robot1/base_link", "laser", **mount)
     assert post(guard, 1.0) == pytest.approx([1, 0], abs=1e-6)
-    assert any("WRONG PLACE" in warning for warning in inside(guard).senses.warnings()) == is_wrong
+    assert any("WRONG PLACE" in warning for warning in inside(guard).sources.warnings()) == is_wrong
 
 
 @pytest.mark.parametrize(
@@ -165,9 +165,9 @@ def test_a_stamp_that_is_repeated_grows_old_without_a_warning_about_clocks(tmp_p
     for now in np.arange(1, 2, 0.05):
         send_scan(guard, now, walls())
         send_nominal(guard, now, 0.3, 0, stamp=1.0)
-    assert guard.step(now).command[0] == 0 and not inside(guard).senses.nominal.discarded
+    assert guard.step(now).command[0] == 0 and not inside(guard).sources.nominal.discarded
     send_nominal(guard, now, 0.3, 0, stamp=1.1)
-    assert "do the clocks agree" in inside(guard).senses.nominal.discarded_because
+    assert "do the clocks agree" in inside(guard).sources.nominal.discarded_because
 
 
 def test_in_simulation_a_turned_lidar_is_named_and_with_tf_even_a_spinning_one_is_safe(variant):

@@ -185,7 +185,7 @@ def test_beams_without_a_reading_are_moved_with_the_rest_of_their_sweep(tmp_path
         send_values(guard, "odom", now, now, x=0, y=0, theta=math.remainder(1.5 * now, math.tau), v=0, w=1.5)
     ranges = np.where(np.arange(360) // 30 % 2, 0.0, 2.0)
     send_fields(guard, 2.0, ScanFields(-math.pi, math.tau / 360, 0.05, 5, ranges, 0.2 / 360), stamp=1.8)
-    (look,) = (each.last for each in inside(guard).senses.surroundings._known.values())
+    (look,) = (each.last for each in inside(guard).sources.local_map._known.values())
     x, y = np.vstack([look.rays, look.unread.rays])[:, :2].T
     assert np.diff(np.sort(np.arctan2(y, x))).max() < math.radians(1.5)
 
@@ -200,7 +200,7 @@ def test_a_return_that_only_flickers_is_kept(tmp_path):
 @pytest.mark.parametrize(("least", "creep"), [(0.3, 0.1), (0.3, 0.35), (0.0, 0.1)])
 def test_motors_that_ignore_a_creep_get_a_warning_that_names_it(tmp_path, least, creep):
     def ignore(plant, _):
-        plant.weights[0] = -1.0 if creep < least else 0.0
+        plant.parameters[0] = -1.0 if creep < least else 0.0
 
     path = base_file(tmp_path, "round", ODOMETRY, ros={"memory": {"creep": creep}})
     run = drive(path, room(4), {0: [0.5, 0]}, 4, on_step=ignore, lidar={"field_of_view": 2.1, "beams": 121})

@@ -12,7 +12,7 @@ from support.runs import simulated
 
 from benchmarks.courses import Course
 from drccp_safety_filter import ConfigError, Guard
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.plain_messages import CloudFields, RangeFields, ScanFields
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.world import World
@@ -39,18 +39,18 @@ class Scene:
 
 def drive(path, scene, commands, duration, **simulation):
     """The run, and the least gap. `commands` has each from its time on."""
-    core = Core.load(path)
+    program = Program.load(path)
     simulation = Simulation.model_validate({"duration": duration, **simulation})
 
     def driver(plant):
         scene.time = plant.time
         return commands[max(time for time in commands if time <= plant.time)]
 
-    world = World(core.spec, core.model, simulation, scene)
-    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=driver, world=world)
+    world = World(program.spec, program.model, simulation, scene)
+    run = run_closed_loop(program, simulation, np.random.default_rng(0), driver=driver, world=world)
     x, y, heading = run.states[run.times < scene.until].T[:, :, None]
     seen = (scene.course.cylinders - x - 1j * y) / np.exp(1j * heading)
-    return run, core.spec.body.distances(np.stack([seen.real, seen.imag], axis=-1)).min() - scene.course.radius
+    return run, program.spec.body.distances(np.stack([seen.real, seen.imag], axis=-1)).min() - scene.course.radius
 
 
 TURN_AND_REVERSE = {0: [0, 1.0], math.pi: [0, 0], 4: [-0.5, 0]}
@@ -143,9 +143,9 @@ def test_a_reset_of_the_odometry_moves_nothing(tmp_path):
 def test_a_dead_lidar_wipes_nothing(tmp_path):
     guard = Guard.from_yaml(base_file(tmp_path))
     send_scan(guard, 1.0, walls((1, 0)))
-    size = inside(guard).senses.surroundings.size
+    size = inside(guard).sources.local_map.size
     send_scan(guard, 1.1, np.full(720, math.inf))
-    assert guard.step(1.1, [0.1, 0]).status == "fallback" and inside(guard).senses.surroundings.size == size > 100
+    assert guard.step(1.1, [0.1, 0]).status == "fallback" and inside(guard).sources.local_map.size == size > 100
 
 
 def test_a_sonar_that_hears_nothing_does_not_overrule_the_lidar(tmp_path):
@@ -160,7 +160,7 @@ def test_it_is_bounded(tmp_path):
     guard, rng = Guard.from_yaml(base_file(tmp_path, ros={"ignore_specks": False})), np.random.default_rng(0)
     for step in range(30):
         send_scan(guard, 1 + step / 10, np.where(np.arange(4000) // 20 % 2, math.nan, rng.uniform(0.5, 5, 4000)))
-    assert 5000 < inside(guard).senses.surroundings.size <= 10_000 and len(obstacles(guard, 3.9)) < 23_000
+    assert 5000 < inside(guard).sources.local_map.size <= 10_000 and len(obstacles(guard, 3.9)) < 23_000
 
 
 def with_speck(distance):

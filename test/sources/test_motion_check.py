@@ -64,7 +64,7 @@ def test_a_wrong_mount_stops_the_robot_in_time_and_the_right_one_is_given(tmp_pa
     path, true = base_file(tmp_path, "round", base), {"mounts": {"scan": mount}, **SLUGGISH}
     run = drive(path, room(4), {0: [0, 0], 0.5: [1, 0.4]}, 8, transforms=without_tf, **true)
     assert run.gap > 0.5 and set(run.statuses[run.times > 4]) == {"fallback"}
-    (tmp_path / "found.yaml").write_text(re.search(r"`(mount: .*?)`", run.senses.warnings()[0])[1])
+    (tmp_path / "found.yaml").write_text(re.search(r"`(mount: .*?)`", run.sources.warnings()[0])[1])
     found = Mount(**read_document(tmp_path / "found.yaml").data["mount"]).pose
     assert found == pytest.approx(Mount(**mount).pose, abs=0.15), as_mount(found)
 

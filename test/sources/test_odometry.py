@@ -26,7 +26,7 @@ def highest_speeds(path, edit):
     def note(plant, pipeline):
         now = 1 + plant.time
         if plant.time > 0.2:
-            actuators = pipeline.following.estimate(now, pipeline.core)[1].actuators[-1]
+            actuators = pipeline.actuators.estimate(now, pipeline.program)[1].actuators[-1]
             pairs.append((plant.time, actuators.bounds[HIGH, 0]))
 
     run = drive(path, room(11), {0: [1.5, 0], 2: [0, 0]}, 4, edit, on_step=note)
@@ -100,7 +100,7 @@ def test_a_pose_that_comes_less_often_than_its_messages_has_no_jumps(tmp_path):
     guard = Guard.from_yaml(base_file(tmp_path, base=FAST))
     for step in range(101):
         send_values(guard, "odom", 1 + step / 50, 1 + step / 50, x=step // 5 * 0.1, y=0, theta=0, v=1.0, w=0)
-    assert inside(guard).senses.track.pose_at(3.0)[0] == pytest.approx(2.0)
+    assert inside(guard).sources.pose_history.pose_at(3.0)[0] == pytest.approx(2.0)
 
 
 def of_a_child_frame(child):

@@ -11,9 +11,9 @@ from support.scenes import FAST, ODOMETRY, drive, of_scans, room
 
 from benchmarks import spoiled
 from drccp_safety_filter import Guard
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.plain_messages import CloudFields, RangeFields
-from drccp_safety_filter.ros.reconfigure import Tuner
+from drccp_safety_filter.ros.reconfigure import Reconfigurer
 from drccp_safety_filter.runtime.events import Reconfigure
 
 BY_TF = {"frame": "base_link"}
@@ -60,7 +60,7 @@ def test_links_that_place_nothing_keep_little(tmp_path):
         send_transform(guard, time, "base_link", "laser", time, yaw=time)
         send_transform(guard, time, "base_link", "finger", time, yaw=time)
         send_scan(guard, time, walls())
-    assert {name: len(link.times) > 20 for name, link in inside(guard).senses.frames._moving.items()} == {
+    assert {name: len(link.times) > 20 for name, link in inside(guard).sources.tf_buffer._moving.items()} == {
         "laser": True,
         "finger": False,
     }
@@ -77,7 +77,7 @@ def test_a_lidar_that_leaves_a_door_for_an_open_yard_is_not_dead(tmp_path, every
             (distance > 0) & (np.abs(distance * np.tan(angles)) > 0.35), distance / np.cos(angles), math.inf
         )
         send_scan(guard, 1 + step * every, np.where(ranges < 5, ranges, math.inf), angles[0], angles[1] - angles[0])
-    assert not inside(guard).senses.problem(1 + step * every)
+    assert not inside(guard).sources.problem(1 + step * every)
 
 
 def test_one_scan_full_of_noise_does_not_make_an_open_field_blindness(tmp_path):
@@ -102,7 +102,7 @@ def test_one_message_in_another_frame_is_not_awaited_again(tmp_path):
     guard = Guard.from_yaml(base_file(tmp_path, ros={"scans": None, "ranges": [{"topic": "sonar"}]}))
     for step in range(12):
         send_fields(guard, 1 + step / 10, RangeFields(0.5, 0.05, 4, 2.0), "odd" if step == 3 else "sonar")
-        assert bool(inside(guard).senses.problem(1 + step / 10)) == (3 <= step <= 8)
+        assert bool(inside(guard).sources.problem(1 + step / 10)) == (3 <= step <= 8)
 
 
 def test_a_cloud_in_the_wrong_byte_order_leaves_no_ghosts(tmp_path):
@@ -111,7 +111,7 @@ def test_a_cloud_in_the_wrong_byte_order_leaves_no_ghosts(tmp_path):
     )
     cloud = CloudFields.of(np.random.default_rng(0).uniform([2, -1, -1], [3, 1, 1], (20, 50, 3)))
     send_fields(guard, 1.0, cloud._replace(is_bigendian=True))
-    assert "make no sense" in inside(guard).senses.problem(1.0)
+    assert "make no sense" in inside(guard).sources.problem(1.0)
     send_fields(guard, 1.1, cloud)
     assert np.hypot(*obstacles(guard, 1.1).T).min() > 2
 
@@ -142,13 +142,13 @@ def test_a_camera_that_was_driven_square_at_a_wall_can_back_away(tmp_path):
 def test_a_setting_that_overflows_leaves_nothing_behind_once_it_is_restored(tmp_path):
     def tune(plant, pipeline):
         if round(plant.time * 20) in (20, 40):
-            tuner.change({"risk": 1e-300 if plant.time < 1.5 else ""})
-            pipeline.handle(Reconfigure(tuner.pipeline.core))
+            reconfigurer.change({"risk": 1e-300 if plant.time < 1.5 else ""})
+            pipeline.handle(Reconfigure(reconfigurer.pipeline.program))
 
     path = base_file(tmp_path, base=ODOMETRY)
-    core = Core.load(path)
-    tuner = Tuner(core.spec, core.model, {}, print)
+    program = Program.load(path)
+    reconfigurer = Reconfigurer(program.spec, program.model, {}, print)
     with np.errstate(all="ignore"):
         run = drive(path, room(5), {0: [0.5, 0.4]}, 5, on_step=tune)
-    tuner.close()
+    reconfigurer.close()
     assert run.statuses[25] != "passed" and set(run.statuses[run.times > 3.5]) == {"passed"}

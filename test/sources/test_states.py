@@ -26,7 +26,7 @@ def test_an_arm_beside_a_gripper_however_noisy():
         joints(guard, "jog", now, a=1, b=-1)
         joints(guard, "jog", now, finger=1)
         assert guard.step(now).command.tolist() == [1, -1]
-    assert inside(guard).senses.nominal.discarded == 0
+    assert inside(guard).sources.nominal.discarded == 0
 
 
 def test_wrong_names_are_listed():
@@ -34,7 +34,7 @@ def test_wrong_names_are_listed():
     joints(guard, "joint_states", 1.0, left=0, right=0)
     joints(guard, "jog", 1.0, left=1)
     assert guard.step(1.0) is None
-    assert inside(guard).senses.nominal.discarded_because == "jog names only left"
+    assert inside(guard).sources.nominal.discarded_because == "jog names only left"
     assert "never came: the messages name only left, right" in guard.step(1.0, [0, 0]).reason
 
 
@@ -67,7 +67,7 @@ def test_noise_is_no_dispute(offset, is_disputed):
     guard, rng, reasons = Guard.from_yaml(CART), np.random.default_rng(0), []
     for step in range(1500):
         send_values(guard, "position", 1 + 0.02 * step, publishers=2, x=rng.normal(-5 - offset * (step % 2), 0.03))
-        reasons.append(bool(inside(guard).senses.problem(1 + 0.02 * step)))
+        reasons.append(bool(inside(guard).sources.problem(1 + 0.02 * step)))
     assert set(reasons[3:]) == {is_disputed}
 
 

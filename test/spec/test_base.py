@@ -5,7 +5,7 @@ from support.files import BASE, CART, DIFF_DRIVE
 
 from drccp_safety_filter import ConfigError, SafetyFilter
 from drccp_safety_filter.cli.main import main
-from drccp_safety_filter.model.lipschitz import steepness
+from drccp_safety_filter.model.lipschitz import lipschitz_constant
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.spec.expr.expression import variable
 from drccp_safety_filter.spec.expr.parser import parse
@@ -92,7 +92,7 @@ def test_the_barrier_is_the_distance_to_the_footprint(tmp_path, footprint):
 
 def test_another_footprint_compiles_nothing(tmp_path):
     models = [Model(load_spec(base_file(tmp_path, kind))) for kind in ("round", "rectangle", "forklift")]
-    assert len({(model.fill_rows.func, *model.level_layout) for model in models}) == 1
+    assert len({(model.fill_rows.func, *model.barrier_layout) for model in models}) == 1
 
 
 @pytest.mark.parametrize("body", [FORKLIFT, [[0.3, 0.2], [0.3, 0], [0.3, -0.2], [-0.2, 0]], 0.3])
@@ -178,4 +178,4 @@ def test_check_says_what_is_assumed_of_the_gains(tmp_path, capsys):
 )
 def test_steepness(text, slope):
     scope = {name: variable(name) for name in ("px", "py", "x", "k")}
-    assert steepness(parse(text, scope), ("px", "py"), ("k",)) == pytest.approx(slope)
+    assert lipschitz_constant(parse(text, scope), ("px", "py"), ("k",)) == pytest.approx(slope)

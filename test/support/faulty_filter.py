@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from drccp_safety_filter.drccp.kernel_backend import FastBackend
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.ros.executables import safety_filter
 
-working = Core.filter
+working = Program.filter
 
 
 def failing(self, state, nominal, points):
@@ -28,5 +28,5 @@ def failing(self, state, nominal, points):
 
 
 if __name__ == "__main__":
-    Core.filter = failing
+    Program.filter = failing
     sys.exit(safety_filter())

@@ -29,7 +29,7 @@ def write_variant(folder, original, *replacements):
 
 
 def recording(name):
-    """Other people's data, which the repository does not hold: see docs/architecture.md."""
+    """Other people's data, which the repository does not hold: see docs/results/data.md."""
     folder = ROOT.parent / "shared" / "data"
     path = folder / name
     if not folder.exists():

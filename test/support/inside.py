@@ -8,7 +8,7 @@ def inside(guard):
 
 
 def wiring_of(guard):
-    return inside(guard).core.spec.wiring
+    return inside(guard).program.spec.wiring
 
 
 def decide(guard, now):
@@ -19,11 +19,15 @@ def decide(guard, now):
 
 def obstacles(guard, now):
     """Those that count, as they were when they were seen."""
-    estimator, recalled = inside(guard).estimator, inside(guard).senses.surroundings.recalled
-    points = np.concatenate([np.empty((0, 2)), *(points for points, _ in estimator.clouds(now))])
-    movers = estimator.movers
-    return points[: len(points) - (recalled.unseen if recalled else 0) - (2 * len(movers[0]) if movers else 0)]
+    predictor, remembered = inside(guard).predictor, inside(guard).sources.local_map.remembered
+    points = np.concatenate([np.empty((0, 2)), *(points for points, _ in predictor.clouds(now))])
+    moving_obstacles = predictor.moving_obstacles
+    return points[
+        : len(points)
+        - (remembered.unobserved if remembered else 0)
+        - (2 * len(moving_obstacles[0]) if moving_obstacles else 0)
+    ]
 
 
 def estimated(guard, now):
-    return inside(guard).estimator.estimate(now, inside(guard).core)[0]
+    return inside(guard).predictor.estimate(now, inside(guard).program)[0]

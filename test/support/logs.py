@@ -15,7 +15,7 @@ def simulated_log(path, truth, noise, delay=0.0, duration=120, rate=50, excitati
     rows, command = [], 0 * lower + bias
     for time in np.arange(duration * rate) / rate:
         plant.advance_to(time)
-        plant.weights[:] = truth(time) if callable(truth) else truth
+        plant.parameters[:] = truth(time) if callable(truth) else truth
         if rng.random() < 3 / rate:
             command = np.clip(bias + excitation * rng.uniform(lower, upper), lower, upper)
         plant.obey(command)

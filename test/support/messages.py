@@ -11,7 +11,7 @@ from support.inside import wiring_of
 
 def send_values(guard, topic, now, stamp=0.0, publishers=1, frame="", **values):
     """On a topic with `fields`, by default without a stamp."""
-    channel = next(each for each in wiring_of(guard).feeds if each.topic == topic)
+    channel = next(each for each in wiring_of(guard).topics_read if each.topic == topic)
     message = plain_writer(channel, values, True).write(values.values(), round(stamp * 1e9))
     message.header.frame_id = frame
     guard.receive(now, topic, message, publishers=publishers)

@@ -72,7 +72,7 @@ def random_case(seed, formulation, metric, twist, inputs):
     problem = Problem(
         lower=-units * rng.uniform(0.5, 2, inputs),
         upper=units * rng.uniform(0.5, 2, inputs),
-        weights=10 ** rng.uniform(-1, 1, inputs) / units**2,
+        input_costs=10 ** rng.uniform(-1, 1, inputs) / units**2,
         formulation=formulation,
         metric=metric,
         samples=samples,

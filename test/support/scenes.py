@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.bases import Unjudged
 from benchmarks.rooms import Room
-from drccp_safety_filter.drccp.program import Core
+from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.runtime.events import Message, Tick, Transforms
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
@@ -26,14 +26,14 @@ def drive(path, place, commands, duration, edit=None, transforms=None, on_step=N
 
     `edit(topic, message, time)` may change a message, and drops it by returning False. `transforms` does so for tf.
     """
-    core, warnings, reasons = Core.load(path), {}, set()
+    program, warnings, reasons = Program.load(path), {}, set()
     simulation = Simulation.model_validate({"duration": duration, "sources": {"scan": {"latency": 0.03}}} | simulation)
-    pipeline = Pipeline(core)
+    pipeline = Pipeline(program)
     handle = pipeline.handle
 
     def intercepted(event):
         if isinstance(event, Message) and edit:
-            is_dropped = edit(core.spec.wiring.entry_at(event.key).topic, event.message, event.time - 1) is False
+            is_dropped = edit(program.spec.wiring.entry_at(event.key).topic, event.message, event.time - 1) is False
             return None if is_dropped else handle(event)
         if isinstance(event, Transforms) and transforms:
             return transforms(deliver, event.message, event.time, event.is_static)
@@ -53,17 +53,17 @@ def drive(path, place, commands, duration, edit=None, transforms=None, on_step=N
         return commands(plant) if callable(commands) else commands[max(t for t in commands if t <= plant.time)]
 
     pipeline.handle = intercepted
-    world = Unjudged(core.spec, core.model, simulation, place)
-    run = run_closed_loop(core, simulation, np.random.default_rng(0), driver=driver, world=world, pipeline=pipeline)
+    world = Unjudged(program.spec, program.model, simulation, place)
+    run = run_closed_loop(program, simulation, np.random.default_rng(0), driver=driver, world=world, pipeline=pipeline)
     is_slowed = np.abs(run.commands).sum(axis=1) < 0.9 * np.abs(run.nominals).sum(axis=1)
     return SimpleNamespace(
         **{name: getattr(run, name) for name in ("times", "states", "commands", "statuses")},
-        gap=place.gaps(core.spec.body, run.states).min(),
+        gap=place.gaps(program.spec.body, run.states).min(),
         slowed=is_slowed[run.times > 0.5].mean(),
         warnings=" | ".join(warnings),
         reasons=" | ".join(filter(None, reasons)),
         last_fallback=run.times[run.statuses == "fallback"].max(initial=0.0),
-        senses=pipeline.senses,
+        sources=pipeline.sources,
     )
 
 

@@ -13,7 +13,7 @@ from support.runs import simulated
 
 from benchmarks import adapting, bases, courses, judder, people
 from drccp_safety_filter import Guard
-from drccp_safety_filter.propose.program import Program
+from drccp_safety_filter.propose.program import ProgramAnswer
 from drccp_safety_filter.propose.proposer import with_angle
 from drccp_safety_filter.propose.smoothing import Smoothing
 from drccp_safety_filter.runtime.decision import Bypass
@@ -38,8 +38,8 @@ def audit(monkeypatch):
             if decision.source is Bypass.FAULT:
                 assert decision.result.status == "fallback" and decision.result.reason
                 continue
-            core = decision.snapshot.core
-            verifier = StopVerifier(core) if core.spec.plans_stops else HoldVerifier(core)
+            program = decision.snapshot.program
+            verifier = StopVerifier(program) if program.spec.plans_stops else HoldVerifier(program)
             verdict = verifier.check(decision.snapshot, Command(command, decision.angle))
             assert verdict.ok and verdict.rule is decision.verdict.rule
             checked.append(decision)
@@ -98,7 +98,7 @@ def nonsense(monkeypatch):
         for _ in range(2):
             yield with_angle(snapshot, nominal.inputs * rng.uniform(0.5, 1.2, len(nominal.inputs)), None)
 
-    monkeypatch.setattr(Program, "propose", propose)
+    monkeypatch.setattr(ProgramAnswer, "propose", propose)
     monkeypatch.setattr(Smoothing, "propose", lambda *_: iter(()))
 
 

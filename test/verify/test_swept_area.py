@@ -14,7 +14,7 @@ from drccp_safety_filter.native.jit import typed_entry_point
 from drccp_safety_filter.sim.actuators import Actuators
 from drccp_safety_filter.snapshot import Command, Obstacles
 from drccp_safety_filter.spec.sections.simulation import Simulation
-from drccp_safety_filter.verify.static_obstacles import lowest_levels
+from drccp_safety_filter.verify.static_obstacles import lowest_values
 
 HEAVY = {"speed": {"max": 1.5, "braking": 1.0}, "odometry": "odom"}
 STEP, MARGIN = 0.01, 0.04
@@ -47,7 +47,7 @@ def deepest_accepted(path, seed, shares_torque, moves=4, plants=6):
     """How far inside the margin a true stop passes any point that the verifier would accept."""
     rng, deepest = np.random.default_rng(seed), -np.inf
     for _ in range(moves):
-        spec = inside(Judge(path, walls()).guard).core.spec
+        spec = inside(Judge(path, walls()).guard).program.spec
         speeds = (
             spec.ranges[1] * rng.uniform(0.5, 1, len(spec.inputs)) * [1, *rng.choice([-1, 1], len(spec.inputs) - 1)]
         )
@@ -82,7 +82,7 @@ def test_wheels_that_share_their_torque_leave_the_area_of_axes_that_do_not(tmp_p
 def deepest_notch(path, speeds, seed):
     """The same for poses anywhere between those that the verifier looks at, and the corners of the gains."""
     rng, judge, command = np.random.default_rng(seed), Judge(path, walls(), speeds, ticks=4), Command(np.array(speeds))
-    body, robot = inside(judge.guard).core.spec.body, judge.verifier.robot(judge.snapshot)
+    body, robot = inside(judge.guard).program.spec.body, judge.verifier.robot(judge.snapshot)
     footprint, gains = robot.footprint.copy(), np.array(list(product((-0.11, 0.11), repeat=len(speeds))))
     footprint[[REACH, LEAST_WIDTH]] = 8 * body.reach, 0  # which makes the grid as dense as it gets
     dense = robot._replace(longest_step=0.02, footprint=footprint, parameters=np.vstack([gains, gains[:1]]))
@@ -135,5 +135,5 @@ def test_the_broad_phase_rules_out_no_point_that_a_stop_comes_too_near(tmp_path,
         # In runs, as a scan has them.
         points = (rng.uniform([-0.6, -1], [2, 1], (100, 1, 2)) + rng.normal(0, 0.02, (100, 8, 2))).reshape(-1, 2)
         for each in (robot, robot._replace(extent=np.inf, lipschitz=np.inf)):
-            lowest.append(typed_entry_point(lowest_levels)(each, actuators, speeds, points)[1])
+            lowest.append(typed_entry_point(lowest_values)(each, actuators, speeds, points)[1])
         assert (lowest[-1] < 0).sum() > 50 and lowest[-2] == pytest.approx(lowest[-1], abs=1e-3)

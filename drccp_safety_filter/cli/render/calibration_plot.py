@@ -1,17 +1,17 @@
-"""The plot of a calibration: each weight and each equation's error, window by window."""
+"""The plot of a calibration: each parameter and each equation's error, window by window."""
 
 from pathlib import Path
 
 import numpy as np
 
-from ...identify.offline.ambiguity_set import Proposal
+from ...identify.offline.ambiguity_set import AmbiguitySet
 from ...identify.offline.fit import Fit
 from .figures import BLUE, GREEN, ORANGE, figure
 
 _MOST_PANELS = 8
 
 
-def plot_calibration(fit: Fit, proposal: Proposal, path: Path) -> None:
+def plot_calibration(fit: Fit, proposal: AmbiguitySet, path: Path) -> None:
     """Logs follow one another along the time axis."""
     names = fit.names[:_MOST_PANELS]
     states = list(dict.fromkeys(state for each in fit.logs for state in each.before))[:_MOST_PANELS]

@@ -35,6 +35,7 @@ def write_text(path: Path, text: str) -> None:
 def write_samples(
     path: Path, logs: Sequence[Path], settings: list[str], names: Sequence[str], rows: np.ndarray
 ) -> None:
+    """`rows` is (samples, len(names)), in the units of the perturbations."""
     comments = [f"Written by drccp calibrate from {', '.join(log.name for log in logs)}. It proposed:", *settings]
     lines = [f"# {' '.join(line.splitlines())}" for line in comments]
     lines += ["format: 1", f"perturbations: [{', '.join(map(repr, names))}]", "samples:"]

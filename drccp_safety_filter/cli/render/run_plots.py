@@ -9,26 +9,31 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...geometry.occupancy_grid import OccupancyGrid
 from ...sim.closed_loop import Run
-from ...sim.monitor_trace import Watched
+from ...sim.monitor_trace import MonitorTrace
 from ...spec.filter_file import FilterSpec
 from .figures import figure, line_style, shade_unsafe
 
 if TYPE_CHECKING:
-    from ...geometry.occupancy_grid import OccupancyMap
+    pass
 
 _MOST_PANELS = 8  # of each kind
 _STATUS_COLOURS = {"modified": "0.75", "relaxed": "crimson", "fallback": "black"}
 
 
 def plot_runs(
-    spec: FilterSpec, runs: Mapping[str, Run], path: Path, world: "OccupancyMap | None" = None, pose: Sequence[str] = ()
+    spec: FilterSpec,
+    runs: Mapping[str, Run],
+    path: Path,
+    world: "OccupancyGrid | None" = None,
+    pose: Sequence[str] = (),
 ) -> None:
     """Barriers, commands and statuses on the left; then states, and what was learnt, if any; a map on top."""
     barriers, inputs = list(spec.barriers)[:_MOST_PANELS], list(spec.inputs)[:_MOST_PANELS]
     states = spec.states[: min(_MOST_PANELS, next(iter(runs.values())).states.shape[1])]
-    watched = {label: run.watched for label, run in runs.items() if run.watched and len(run.watched.times)}
-    learnt = next(([*each.weights[:_MOST_PANELS], *each.inputs] for each in watched.values()), [])
+    trace = {label: run.trace for label, run in runs.items() if run.trace and len(run.trace.times)}
+    learnt = next(([*each.parameters[:_MOST_PANELS], *each.inputs] for each in trace.values()), [])
     height, columns = (
         1.5 * max(len(barriers) + len(inputs) + 1, len(states), len(learnt), 4),
         1 + bool(states) + bool(learnt),
@@ -55,7 +60,7 @@ def plot_runs(
         if learnt:
             panels = grid[-1, -1].subgridspec(len(learnt), 1).subplots(sharex=True, squeeze=False)[:, 0]
             for name, axes in zip(learnt, panels, strict=True):
-                _learnt(axes, watched, name)
+                _learnt(axes, trace, name)
             panels[0].set_title("Estimates, and the range that is guarded", size=9)
             panels[-1].set_xlabel("time (s)")
         if world:
@@ -70,14 +75,14 @@ def _lines(axes: Axes, runs: Mapping[str, Run], table: str, column: int, name: s
     axes.set_ylabel(name)
 
 
-def _learnt(axes: Axes, watched: Mapping[str, Watched], name: str) -> None:
-    for label, each in watched.items():
+def _learnt(axes: Axes, trace: Mapping[str, MonitorTrace], name: str) -> None:
+    for label, each in trace.items():
         if name in each.inputs:
             axes.plot(each.times, each.braking_of(name), **line_style(label))
             axes.set_ylabel(f"braking of {name}")
             axes.update_datalim([(0, 0)])
         else:
-            (estimates, _, lowest, highest), colour = each.of_weight(name), line_style(label)["color"]
+            (estimates, _, lowest, highest), colour = each.of_parameter(name), line_style(label)["color"]
             axes.fill_between(each.times, lowest, highest, color=colour, alpha=0.15, linewidth=0)
             axes.plot(each.times, estimates, ".", color=colour, markersize=2)
             axes.set_ylabel(name)
@@ -93,7 +98,7 @@ def _statuses(axes: Axes, runs: Mapping[str, Run]) -> None:
     axes.legend(loc="upper center", ncols=3, fontsize=7, borderpad=0)
 
 
-def _paths(axes: Axes, runs: Mapping[str, Run], world: "OccupancyMap", columns: list[int]) -> None:
+def _paths(axes: Axes, runs: Mapping[str, Run], world: "OccupancyGrid", columns: list[int]) -> None:
     axes.imshow(world.occupied, origin="lower", extent=world.extent, cmap="Greys", vmin=0, vmax=1.3)
     for label, run in runs.items():
         x, y = run.states[:, columns].T

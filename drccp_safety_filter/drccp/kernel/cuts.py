@@ -1,4 +1,7 @@
-"""Between commands and the kernel's unknowns x = [sqrt(weight)·u; sqrt(penalty)·δ]."""
+"""Between commands and the kernel's unknowns x = [sqrt(weight)·u; sqrt(penalty)·δ].
+
+`inputs` has a column for each input, and the rows below. `nominal` is (inputs,). Both are in the file's units.
+"""
 
 import math
 
@@ -18,6 +21,7 @@ _LIMIT_TOLERANCE = 1e-11
 
 @compiled
 def aim(active: ActiveSet, inputs: np.ndarray, nominal: np.ndarray) -> bool:
+    """Set the point to which the answer is to be nearest. False if the nominal command is not finite."""
     for i in range(active.points.shape[1]):
         target = 0.0
         if i < len(nominal):

@@ -30,12 +30,15 @@ def solve_tick(
     command: np.ndarray,
     binding: np.ndarray,
 ) -> int:
-    """Fill the command, and `binding` with the rows that hold it, followed by -1. Returns the outcome."""
+    """Fill `command` (inputs,), and `binding` (inputs + goals,) with the rows that hold it, followed by -1.
+
+    `nominal` is (inputs,), and `inputs` is as in `cuts.py`. Returns the outcome.
+    """
     width = len(nominal)
     active = new_active_set(width + goals)
     if not aim(active, inputs, nominal):
         return UNSOLVED
-    allowances, concessions = np.empty(len(rows.conditions)), np.zeros((3, len(rows.conditions)))
+    allowances, relaxations = np.empty(len(rows.conditions)), np.zeros((3, len(rows.conditions)))
     known = np.empty(_REMEMBERED, np.int64)
     candidates = np.empty(rows.matrices.shape[2] + _REMEMBERED, np.int64)
     count, remembered, level = 0, 0, 0.0
@@ -45,7 +48,7 @@ def solve_tick(
             if not read_command(active, rows, inputs, nominal):
                 break
             for condition in range(len(allowances)):
-                allowances[condition] = concessions[FIXED, condition] if concessions[FIXED, condition] > 0 else level
+                allowances[condition] = relaxations[FIXED, condition] if relaxations[FIXED, condition] > 0 else level
             for goal in range(goals):
                 allowances[goal] = rows.conditions[goal, SLACK] * active.points[X, width + goal]
             is_relaxed = level > 0 or outcome == RELAXED  # and then goals no longer count
@@ -60,7 +63,7 @@ def solve_tick(
             if row == NONE:
                 unchanged = _report(active, count, rows, nominal, command, binding)
                 outcome = RELAXED if is_relaxed else PASSED if unchanged else MODIFIED
-                if level == 0 or not fix_the_blamed(concessions, goals, level):
+                if level == 0 or not fix_the_blamed(relaxations, goals, level):
                     break
                 level, cuts_are_stale = 0.0, True
                 continue
@@ -68,14 +71,14 @@ def solve_tick(
                 count, cuts_are_stale = restart(active, 0, level), False
                 continue
             condition = owner(rows, row)
-            concessions[SIZE, condition] = max(concessions[SIZE, condition], size)
-            cut_row(active, count, rows, row, inputs, goals, concessions[FIXED, condition])
+            relaxations[SIZE, condition] = max(relaxations[SIZE, condition], size)
+            cut_row(active, count, rows, row, inputs, goals, relaxations[FIXED, condition])
         count, rise = add_cut(active, count, level)
         if not rise < math.inf:
             break
         if rise > 0:
             level += max(rise, _LEAST_RISE * level)
-            assign_blame(concessions, active, count, rows)
+            assign_blame(relaxations, active, count, rows)
             count = restart(active, _remove_goals(active, count, goals), level)
     return outcome
 

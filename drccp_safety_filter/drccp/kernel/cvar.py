@@ -1,4 +1,7 @@
-"""The largest εN of N values, over which CVaR is the mean. `size` is εN, and at least 1."""
+"""The largest εN of N values, over which CVaR is the mean. `size` is εN, and at least 1.
+
+`values` is (N,), with one for each sample. `order` is (N,) too, and holds indices into that.
+"""
 
 import math
 

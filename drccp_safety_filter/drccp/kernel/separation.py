@@ -10,7 +10,7 @@ from ..ambiguity import DIRECTION, POINT, Ambiguity
 from .worst_case import worst_case
 
 # Columns of `conditions`. From ENVELOPE on: the centre, then the half-widths, of a box around every ξ*; then how
-# much further each weight may lie below, and above, what the formulation allows.
+# much further each parameter may lie below, and above, what the formulation allows.
 REACH, TAIL, SLACK, ENVELOPE = range(4)
 # Rows of `vectors`: ū, and the magnitudes by which its rounding is judged.
 COMMAND, MAGNITUDE = range(2)
@@ -31,6 +31,7 @@ class Rows(NamedTuple):
 
 @allocating
 def new_rows(matrices: np.ndarray, conditions: np.ndarray, fixed: int, halt: np.ndarray) -> Rows:
+    """`matrices` is (1 + inputs, 1 + parameters, rows). `conditions` has a row each, and `halt` is (1,)."""
     height, width, count = matrices.shape
     points = (count - fixed) // max(len(conditions) - fixed, 1)
     vectors = np.empty((2, height))
@@ -96,16 +97,19 @@ def evaluate_row(rows: Rows, ambiguity: Ambiguity, row: int, harmless: float) ->
 
 
 @embedded
-def _further(rows: Rows, condition: int, weight: int, slope: float) -> float:
-    """How far the widening takes this weight the wrong way."""
-    return rows.conditions[condition, ENVELOPE + (3 if slope > 0 else 2) * len(rows.worst) + weight]
+def _further(rows: Rows, condition: int, parameter: int, slope: float) -> float:
+    """How far the widening takes this parameter the wrong way."""
+    return rows.conditions[condition, ENVELOPE + (3 if slope > 0 else 2) * len(rows.worst) + parameter]
 
 
 @compiled
 def most_violated(
     rows: Rows, ambiguity: Ambiguity, candidates: np.ndarray, count: int, allowances: np.ndarray
 ) -> tuple[int, float]:
-    """Among the first `count` candidates, whose bounds are up to date: a row, NONE or FAILED; and its size."""
+    """Among the first `count` candidates, whose bounds are up to date: a row, NONE or FAILED; and its size.
+
+    The `candidates` are indices of rows. `allowances` (conditions,) is by how much each may be violated.
+    """
     if count == 0:
         return NONE, 0.0
     # The highest bound goes first: its violation then rules out most of the others.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernel_backend import FastBackend
 from ..problem import MODIFIED, PASSED, RELAXED, UNSOLVED, Problem
-from .solution_check import ACCEPTED, Answer, CheckedPrograms, Tick
+from .solution_check import ACCEPTED, Answer, CheckedPrograms, TickRows
 
 # These two are relative to the size of a row's terms.
 _ROUNDING = 1e-11
@@ -40,6 +40,8 @@ class CvxpyBackend:
         """Fill the command, and `binding` with the rows that hold it, followed by -1. Returns the outcome.
 
         `widened` is a widened copy of the checker, whose problem is then the one to solve.
+
+        `rows` is (1 + inputs, 1 + parameters, R). `nominal` and `command` are (inputs,).
         """
         if not np.isfinite(nominal).all():
             return UNSOLVED
@@ -82,7 +84,7 @@ class CvxpyBackend:
 
     def _within(
         self,
-        tick: Tick,
+        tick: TickRows,
         allowed: np.ndarray,
         sizes: np.ndarray,
         margins: tuple[float, ...],
@@ -91,8 +93,8 @@ class CvxpyBackend:
         answers = (self._programs.solve(tick, allowed + margin * sizes, free) for margin in margins)
         return next((answer for answer in answers if answer is not None), None)
 
-    def _relaxed(self, tick: Tick, least: Answer) -> Answer | None:
-        """As in concessions.py: fix the barriers that force the least violation, and go on with the rest."""
+    def _relaxed(self, tick: TickRows, least: Answer) -> Answer | None:
+        """As in relaxation.py: fix the barriers that force the least violation, and go on with the rest."""
         tick.rows = tick.rows.copy()
         tick.rows[:, :, : self._goals] = 0.0  # once the barriers fail, goals no longer count
         free, allowed = tick.owners >= self._goals, np.zeros(len(tick.owners))
@@ -110,14 +112,14 @@ class CvxpyBackend:
             least = following
         return self._within(tick, allowed, least.sizes, _MARGINS)
 
-    def _cost(self, tick: Tick, answer: Answer) -> float:
+    def _cost(self, tick: TickRows, answer: Answer) -> float:
         change, slacks = answer.command - tick.nominal, np.maximum(answer.values[: self._goals], 0.0)
-        return float(self._problem.weights @ change**2 + self._problem.penalties @ slacks**2)
+        return float(self._problem.input_costs @ change**2 + self._problem.penalties @ slacks**2)
 
     def _is_safe(self, answer: Answer) -> bool:
         return bool((answer.values <= _ROUNDING * answer.sizes)[self._goals :].all())
 
-    def _judged(self, tick: Tick, answer: Answer, clipped: Answer) -> tuple[int, Answer | None]:
+    def _judged(self, tick: TickRows, answer: Answer, clipped: Answer) -> tuple[int, Answer | None]:
         """A solver never returns the nominal command exactly; and on a badly scaled problem it can be far off."""
         step = clipped.command - answer.command
         # ρ is subadditive, so the step adds at most its own worst value to each row.

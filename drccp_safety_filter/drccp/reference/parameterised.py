@@ -16,7 +16,7 @@ SOLVER_OPTIONS: dict[str, dict[str, float | bool]] = {
 }
 
 
-class Program:
+class ParameterisedProgram:
     """The unknowns are z, with u = centre + span·z and -1 ≤ z ≤ 1. Rows are scaled to size 1.
 
     The first rows are the goals', each with a slack. The barriers' rows share one, the level. Minimising the
@@ -77,7 +77,10 @@ class Program:
         free: np.ndarray | bool = True,
         widenings: np.ndarray | None = None,
     ) -> None:
-        """`matrices[:, :, row]` is a row's M, `sizes[row]` its divisor, `free[row]` whether it has the level."""
+        """`matrices[:, :, row]` is a row's M, `sizes[row]` its divisor, `free[row]` whether it has the level.
+
+        `owners[row]` is its condition, `nominal` is (inputs,), and `widenings` is (conditions, 2, parameters).
+        """
         problem, goals = self._problem, len(self._problem.penalties)
         constant = matrices[0] + np.tensordot(self._centre, matrices[1:], axes=1)
         scaled = np.concatenate([constant[None], self._span[:, None, None] * matrices[1:]]) / sizes
@@ -88,7 +91,7 @@ class Program:
         self._tails.value = 1 / np.maximum(problem.risks[owners] * len(problem.samples), 1.0)
         for side, parameter in enumerate(self._widenings):
             parameter.value = np.zeros(parameter.shape) if widenings is None else np.abs(widenings[owners, side])
-        root = np.sqrt(problem.weights)
+        root = np.sqrt(problem.input_costs)
         stretch = np.concatenate([root * self._span, np.sqrt(problem.penalties) * sizes[:goals]])
         beyond = 2 * FURTHEST_TARGET * self._span
         nominal = np.clip(nominal, problem.lower - beyond, problem.upper + beyond)

@@ -14,7 +14,7 @@ import numpy as np
 from ..ambiguity import reaches
 from ..kernel_backend import FastBackend
 from ..problem import Problem
-from .parameterised import Program
+from .parameterised import ParameterisedProgram
 
 ACCEPTED = 1e-7  # violation, relative to the size of a row's terms at the command
 _POINT_ROWS = (8, 32, 128)  # the capacities that are tried in turn
@@ -30,7 +30,7 @@ class Answer(NamedTuple):
 
 
 @dataclass
-class Tick:
+class TickRows:
     rows: np.ndarray
     nominal: np.ndarray
     owners: np.ndarray
@@ -42,33 +42,40 @@ class CheckedPrograms:
     def __init__(self, problem: Problem, checker: FastBackend) -> None:
         self._problem, self.checker = problem, checker
         self._goals = len(problem.penalties)
-        self._programs: dict[tuple[int, bool], Program] = {}
+        self._programs: dict[tuple[int, bool], ParameterisedProgram] = {}
         has_points = problem.fixed_rows < len(problem.radii)
         self._capacities = [problem.fixed_rows + extra for extra in (_POINT_ROWS if has_points else (0,))]
         self._input_scales = np.concatenate([[1.0], np.maximum(np.abs(problem.lower), np.abs(problem.upper))])
-        self._weight_scales = np.concatenate([[1.0], _weight_scales(problem)])
+        self._parameter_scales = np.concatenate([[1.0], _parameter_scales(problem)])
 
     def prepare(self) -> None:
         capacity = self._capacities[0]
-        matrices = np.ones((len(self._input_scales), len(self._weight_scales), capacity))
+        matrices = np.ones((len(self._input_scales), len(self._parameter_scales), capacity))
         for least_violation in (False, True):
             program = self._program(capacity, least_violation)
             program.load(matrices, np.zeros(capacity, dtype=int), np.ones(capacity), self._problem.lower)
             program.translate()
 
-    def begin(self, rows: np.ndarray, nominal: np.ndarray, values: np.ndarray) -> Tick:
-        """`values` are the rows' at a first guess, by which the program's first rows are chosen."""
-        scales = np.einsum("i,j,ijr->r", self._input_scales, self._weight_scales, np.abs(rows))
+    def begin(self, rows: np.ndarray, nominal: np.ndarray, values: np.ndarray) -> TickRows:
+        """`values` are the rows' at a first guess, by which the program's first rows are chosen.
+
+        `rows` is (1 + inputs, 1 + parameters, R), and `nominal` is (inputs,).
+        """
+        scales = np.einsum("i,j,ijr->r", self._input_scales, self._parameter_scales, np.abs(rows))
         scales[scales == 0] = 1.0
-        tick = Tick(rows, nominal, self._problem.owners(rows.shape[2]), scales, list(range(self._problem.fixed_rows)))
+        tick = TickRows(
+            rows, nominal, self._problem.owners(rows.shape[2]), scales, list(range(self._problem.fixed_rows))
+        )
         if not self._choose(tick, values) and not tick.chosen:  # only a limit is broken, but a program needs a row
             tick.chosen.append(int(values.argmax()))
         return tick
 
-    def solve(self, tick: Tick, allowed: np.ndarray, free: np.ndarray | None = None) -> Answer | None:
+    def solve(self, tick: TickRows, allowed: np.ndarray, free: np.ndarray | None = None) -> Answer | None:
         """The command nearest the nominal one under which no barrier's row exceeds what it is allowed.
 
         With `free`, instead the command under which the largest of those rows is least.
+
+        `allowed` and `free` have an entry for each row.
         """
         while len(tick.chosen) <= self._capacities[-1]:
             for answer, level in self._answers(tick, allowed, free):
@@ -82,7 +89,7 @@ class CheckedPrograms:
                 return answer
         return None
 
-    def _choose(self, tick: Tick, excess: np.ndarray) -> bool:
+    def _choose(self, tick: TickRows, excess: np.ndarray) -> bool:
         """Add the most violated rows that the program lacks. Returns whether there were any."""
         lacking = np.setdiff1d(np.flatnonzero(~(excess <= 0)), tick.chosen)
         count = max(1, (len(tick.chosen) - self._problem.fixed_rows) // 4)
@@ -90,7 +97,7 @@ class CheckedPrograms:
         return len(lacking) > 0
 
     def _answers(
-        self, tick: Tick, allowed: np.ndarray, free: np.ndarray | None
+        self, tick: TickRows, allowed: np.ndarray, free: np.ndarray | None
     ) -> Iterator[tuple[Answer, np.ndarray | float]]:
         """Each solver's answer in turn, with the level that it claims for each row."""
         used = len(tick.chosen)
@@ -117,7 +124,7 @@ class CheckedPrograms:
                 blame = np.bincount(tick.owners[chosen], program.blame(), len(self._problem.radii))
                 yield answer._replace(blame=blame), level * free
 
-    def _tighten(self, answer: Answer, tick: Tick, program: Program) -> None:
+    def _tighten(self, answer: Answer, tick: TickRows, program: ParameterisedProgram) -> None:
         """Replace the bounds from the polytope's box by those that the solver's multipliers certify."""
         for row, robust in zip(tick.chosen, program.rows, strict=False):
             assert robust.certify is not None
@@ -126,14 +133,14 @@ class CheckedPrograms:
             bound += (self.checker.widenings[tick.owners[row]] * entries[1:]).max(axis=0).sum()
             answer.values[row] = min(answer.values[row], bound)
 
-    def _program(self, capacity: int, least_violation: bool) -> Program:
+    def _program(self, capacity: int, least_violation: bool) -> ParameterisedProgram:
         if (capacity, least_violation) not in self._programs:
-            program = Program(self._problem, capacity, least_violation, self._problem.may_be_widened)
+            program = ParameterisedProgram(self._problem, capacity, least_violation, self._problem.may_be_widened)
             self._programs[capacity, least_violation] = program
         return self._programs[capacity, least_violation]
 
 
-def _weight_scales(problem: Problem) -> np.ndarray:
+def _parameter_scales(problem: Problem) -> np.ndarray:
     """Roughly how large each perturbation can be."""
     scales = np.abs(problem.samples).max(axis=0)
     if problem.formulation.startswith("drccp"):

@@ -21,7 +21,7 @@ _ENOUGH = 3  # stops out of a turn, to show that it never waits
 _REACHED = 0.85  # of a limit; a gain error accounts for that much
 
 
-class Ability(NamedTuple):
+class MeasuredLimits(NamedTuple):
     """NaN where the logs do not show it."""
 
     name: str
@@ -32,7 +32,7 @@ class Ability(NamedTuple):
     warning: str
 
 
-def abilities_of(model: Model, logs: Sequence[Log], delay: float) -> list[Ability]:
+def measured_limits_of(model: Model, logs: Sequence[Log], delay: float) -> list[MeasuredLimits]:
     spec, table, found = model.dynamics.spec, actuator_limits(model), []
     by_span = [[axes for log in logs if (axes := _axes(spec, log, delay, span))] for span in _SPANS]
     for name, limits in spec.inputs.items():
@@ -83,21 +83,23 @@ def _well_measured(claimed: float, by_span: list[list[Stop]]) -> list[Stop]:
     )
 
 
-def _braking(name: str, claimed: float, by_span: list[list[Stop]]) -> Ability:
+def _braking(name: str, claimed: float, by_span: list[list[Stop]]) -> MeasuredLimits:
     """Of one axis alone, which is what the file states."""
     stops = _well_measured(claimed, by_span)
     if not stops:
         warning = f"The logs do not confirm the braking of {name}. "
         warning += "Record sudden stops of that axis alone, from full speed, fully loaded."
-        return Ability(name, "braking", claimed, math.nan, "no hard stop could be measured", warning)
+        return MeasuredLimits(name, "braking", claimed, math.nan, "no hard stop could be measured", warning)
     weak = [stop.braking for stop in stops if stop.at_most < _REACHED * claimed]
     least = min(weak or [stop.braking for stop in stops])
     warning = f"The file claims a braking of {claimed:g} for {name}, but in {len(weak)} of {len(stops)} hard stops the "
     warning += f"robot achieved less, down to {least:.2g}. Lower it."
-    return Ability(name, "braking", claimed, least, f"the least of {len(stops)} hard stops", warning * bool(weak))
+    return MeasuredLimits(
+        name, "braking", claimed, least, f"the least of {len(stops)} hard stops", warning * bool(weak)
+    )
 
 
-def _all_together(spec: FilterSpec, by_span: list[list[Axes]]) -> Ability:
+def _all_together(spec: FilterSpec, by_span: list[list[Axes]]) -> MeasuredLimits:
     """The sum of the shares of their braking that the axes achieve in a full stop. Even shared motors give them 1."""
     inputs = spec.inputs.values()
     as_one = Input(
@@ -116,10 +118,10 @@ def _all_together(spec: FilterSpec, by_span: list[list[Axes]]) -> Ability:
         f"In {len(weak)} of {len(stops)} full stops, all axes together achieved down to {least:.0%} of the braking "
     )
     warning += "that the file claims for one. Lower each `braking` to that share."
-    return Ability("all", "braking", 1.0, least, f"as a share, in {len(stops)} full stops", warning * bool(weak))
+    return MeasuredLimits("all", "braking", 1.0, least, f"as a share, in {len(stops)} full stops", warning * bool(weak))
 
 
-def _waiting(spec: FilterSpec, logs: list[Axes]) -> Ability:
+def _waiting(spec: FilterSpec, logs: list[Axes]) -> MeasuredLimits:
     """Whether the turn goes on while the speed falls, which the file allows for under `shared_motors`."""
     trials = [has_waited for axes in logs for has_waited in turns_that_waited(spec, axes)]
     note, warning = f"in {sum(trials)} of {len(trials)} stops out of a fast turn", ""
@@ -131,10 +133,12 @@ def _waiting(spec: FilterSpec, logs: list[Axes]) -> Ability:
         warning = f"The logs do not confirm `shared_motors: false`. {more}" * (not spec.shared_motors)
     elif not any(trials) and spec.shared_motors:
         note += ". If those were fully loaded, `shared_motors: false` lets it take bends faster"
-    return Ability("w", "waits", float(spec.shared_motors), float(any(trials)) if trials else math.nan, note, warning)
+    return MeasuredLimits(
+        "w", "waits", float(spec.shared_motors), float(any(trials)) if trials else math.nan, note, warning
+    )
 
 
-def _top_speed(name: str, kind: str, claimed: float, top: float, asked: float) -> Ability:
+def _top_speed(name: str, kind: str, claimed: float, top: float, asked: float) -> MeasuredLimits:
     warning = ""
     if abs(top) < _REACHED * abs(claimed) and asked:
         was_tried = abs(top) < _REACHED * abs(asked) or abs(asked) >= _REACHED * abs(claimed)
@@ -142,7 +146,7 @@ def _top_speed(name: str, kind: str, claimed: float, top: float, asked: float) -
         warning += (
             f" when asked for {asked:.2g}." if was_tried else f", and was asked for no more. Record it at {claimed:g}."
         )
-    return Ability(name, kind, claimed, top if asked else math.nan, f"asked for up to {asked:.3g}", warning)
+    return MeasuredLimits(name, kind, claimed, top if asked else math.nan, f"asked for up to {asked:.3g}", warning)
 
 
 def _speeds(log: Log, name: str, span: float = _SPANS[0]) -> Iterator[Signal]:

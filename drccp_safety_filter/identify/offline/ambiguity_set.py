@@ -1,6 +1,6 @@
 """Samples, a support box and a radius, from fitted windows.
 
-A window is covered when its weights ξ are no worse than the filter's worst case, a·ξ ≤ ρ(a), in every
+A window is covered when its parameters ξ are no worse than the filter's worst case, a·ξ ≤ ρ(a), in every
 direction a. The radius is the smallest that covers the wanted share of each stretch of held-out windows.
 """
 
@@ -18,11 +18,11 @@ DEFAULT_RISK = 0.1
 _FOR_SAMPLES = 2 / 3  # of each log, where there is no other to validate on
 _STRETCHES, _SHORTEST_STRETCH = 4, 20
 _SUPPORT_MARGIN = 0.1  # of the range seen, on each side
-_DIRECTIONS = 150  # for each weight
+_DIRECTIONS = 150  # for each parameter
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class AmbiguitySet:
     samples: np.ndarray
     splits: list[int]  # for each log, the first window that was held out
     support: Polytope
@@ -33,18 +33,21 @@ class Proposal:
     coverage: float
     worst_coverage: float
     coverage_without_radius: float
-    assumed: np.ndarray | None = None  # the lowest and the highest value of each weight in its worst cases
+    assumed: np.ndarray | None = None  # the lowest and the highest value of each parameter in its worst cases
 
 
-def propose(
+def ambiguity_set_of(
     uncertainty: Uncertainty,
     estimates: Sequence[np.ndarray],
     validation: Sequence[np.ndarray],
     precision: np.ndarray,
     most_samples: int,
     coverage: float,
-) -> Proposal:
-    """Each array holds one log's windows in order of time."""
+) -> AmbiguitySet:
+    """Each array holds one log's windows in order of time, as (windows, parameters).
+
+    `precision` (parameters,) is the standard error up to which each counts as determined.
+    """
     splits = [len(each) for each in estimates] + [0] * len(validation)
     if not validation:
         splits = [int(np.ceil(_FOR_SAMPLES * len(each))) for each in estimates]
@@ -59,7 +62,7 @@ def propose(
     samples = np.array([[float(f"{value:.6g}") for value in row] for row in samples])  # as they will be written
     formulation = "drccp_bounded" if uncertainty.formulation == "drccp_bounded" else "drccp_unbounded"
     risk = uncertainty.risk or DEFAULT_RISK
-    proposal = Proposal(samples, splits, support, formulation, risk, None, len(held_out), 0.0, 0.0, 0.0)
+    proposal = AmbiguitySet(samples, splits, support, formulation, risk, None, len(held_out), 0.0, 0.0, 0.0)
     if not len(held_out):
         return proposal
 
@@ -98,7 +101,7 @@ def _rounded(values: np.ndarray, towards: int) -> np.ndarray:
 class _Cover:
     """Asks the filter's own kernel for ρ, along the axes and many random directions."""
 
-    def __init__(self, proposal: Proposal, metric: str, seen: np.ndarray) -> None:
+    def __init__(self, proposal: AmbiguitySet, metric: str, seen: np.ndarray) -> None:
         width = seen.shape[1]
         random = np.random.default_rng(0).normal(size=(_DIRECTIONS * (width - 1), width))
         by_spread = random / np.maximum(seen.std(axis=0), 1e-12)

@@ -42,7 +42,7 @@ def cleaned(dynamics: Dynamics, log: Log) -> Log:
     if rare:
         notes.append(
             f"{log.path}: commands of {', '.join(rare)} come only now and then, so the robot is taken to hold each "
-            "until the next. If it stops by itself after a timeout, these weights are wrong."
+            "until the next. If it stops by itself after a timeout, these perturbations are wrong."
         )
     return replace(log, signals=signals, notes=notes)
 

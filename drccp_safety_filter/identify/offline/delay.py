@@ -15,7 +15,10 @@ _SIGNIFICANT = 50.0  # in twice the log-likelihood
 def estimate_delay(
     blocks_at: Callable[[float], Sequence[Blocks]], longest: float, precision: np.ndarray, on_progress: OnProgress
 ) -> float | None:
-    """None if the logs fit every delay about equally, as they do where the command never changes."""
+    """In seconds. None if the logs fit every delay about equally, as where the command never changes.
+
+    `precision` is as in `regression.py`.
+    """
 
     def cost(delay: float) -> float:
         fitted = [blocks for blocks in blocks_at(delay) if blocks.whole.any()]

@@ -1,4 +1,4 @@
-"""From logs to one estimate of the weights for each window of time."""
+"""From logs to one estimate of the parameters for each window of time."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _DEFAULT_PRECISION, _SHARE_OF_SUPPORT = 0.1, 0.05
 
 @dataclass(frozen=True, eq=False)
 class LogFit:
-    """One row a window. `before` and `after` are each equation's mean square error, without the weights and with."""
+    """One row a window. `before` and `after` are each equation's mean square error, without the parameters and with."""
 
     log: Log
     times: np.ndarray
@@ -37,7 +37,7 @@ class LogFit:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    names: tuple[str, ...]  # of the weights that were determined
+    names: tuple[str, ...]  # of the parameters that were determined
     precision: np.ndarray
     logs: list[LogFit]
     window: float
@@ -51,7 +51,7 @@ class Fit:
 
     @property
     def noise(self) -> np.ndarray:
-        """Each weight's standard error in one window, as a root mean square."""
+        """Each parameter's standard error in one window, as a root mean square."""
         return np.sqrt(np.mean(np.concatenate([each.standard_errors for each in self.logs]) ** 2, axis=0))
 
 
@@ -70,7 +70,7 @@ class _Usable:
 
 
 def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_progress: OnProgress) -> Fit:
-    """Raises ConfigError if no weight can be determined."""
+    """Raises ConfigError if no parameter can be determined."""
     spec = dynamics.spec
     if not spec.perturbations:
         raise spec.error(("perturbations",), "is required: there is nothing to calibrate")
@@ -104,12 +104,12 @@ def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_pr
     for parts in zip(usable, blocks, windows, strict=True):
         warnings += _misfits(*parts)
 
-    fitted = frozenset().union(*(equation.weights for each in usable for equation in each.equations))
+    fitted = frozenset().union(*(equation.parameters for each in usable for equation in each.equations))
     reasons = undetermined(windows, spec.perturbations, fitted)
     warnings += [f"No value for {name}: {reason}." for name, reason in reasons.items()]
     wanted = np.array([name not in reasons for name in spec.perturbations])
     if not wanted.any():
-        raise ConfigError("\n".join([*warnings, "No weight could be determined, so no samples were written."]))
+        raise ConfigError("\n".join([*warnings, "No perturbation could be determined, so no samples were written."]))
     names = tuple(name for name in spec.perturbations if name not in reasons)
     fits = [_log_fit(*parts, wanted, window) for parts in zip(usable, blocks, windows, strict=True)]
     if not any(len(each.times) for each in fits):
@@ -171,11 +171,11 @@ def _misfits(usable: _Usable, blocks: Blocks, windows: Windows) -> list[str]:
     """They are named, not dropped: the hardest manoeuvre of a log can look like a bad value."""
     if blocks.whole.sum() < 10:
         return []
-    weights = windows.weights[0]  # of each block alone
-    squares, starts = blocks.squares(weights)[blocks.whole], blocks.starts[blocks.whole] - blocks.starts[0]
+    parameters = windows.parameters[0]  # of each block alone
+    squares, starts = blocks.squares(parameters)[blocks.whole], blocks.starts[blocks.whole] - blocks.starts[0]
     return [
         f"{usable.log.path}: {equation.state} fits far worse {starts[column.argmax()]:g} s into the log than "
-        "elsewhere. Look for a bad value there; it passes for noise, and can hide every weight."
+        "elsewhere. Look for a bad value there; it passes for noise, and can hide every perturbation."
         for equation, column in zip(usable.equations, squares.T, strict=True)
         if column.max() > max(_MISFIT**2 * np.percentile(column, 90), 1e-9)
     ]
@@ -185,7 +185,7 @@ def _log_fit(usable: _Usable, blocks: Blocks, windows: Windows, wanted: np.ndarr
     chosen = windows.chosen(wanted)
     by_block = np.zeros((len(blocks.starts), len(wanted)))
     for first, length in chosen:
-        by_block[first : first + length] = windows.weights[length - 1, first]
+        by_block[first : first + length] = windows.parameters[length - 1, first]
     errors = []
     for squares in (blocks.squares(0 * by_block), blocks.squares(by_block)):
         means = [squares[b : b + n].sum(axis=0) / (blocks.freedoms[b : b + n] + 1).sum(axis=0) for b, n in chosen]
@@ -194,7 +194,7 @@ def _log_fit(usable: _Usable, blocks: Blocks, windows: Windows, wanted: np.ndarr
     times = np.array([(first + length / 2) * window for first, length in chosen])
     whole, used = int(blocks.whole.sum()), sum(length for _, length in chosen)
     picks = [length - 1 for _, length in chosen], [first for first, _ in chosen]
-    estimates = windows.weights[picks][:, wanted], windows.errors[picks][:, wanted]
+    estimates = windows.parameters[picks][:, wanted], windows.errors[picks][:, wanted]
     return LogFit(
         usable.log, times, *estimates, errors[0], errors[1], len(by_block), len(by_block) - whole, whole - used
     )

@@ -1,4 +1,4 @@
-"""People's changes of pace, from their tracks."""
+"""People's velocity errors, from their tracks."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ _BEHIND, _APART = 0.4, 0.4  # seconds over which a velocity is taken, and betwee
 _SLOWEST = 0.3  # metres a second, below which nobody is taken to move
 
 
-def changes_of_pace(tracks: Sequence[Track]) -> np.ndarray:
+def velocity_errors_of(tracks: Sequence[Track]) -> np.ndarray:
     """A row a moment: by how much the mean velocity over the horizon differed, along the present one and across it."""
     changes = [np.empty(0, complex)]
     for times, places in tracks:

@@ -13,7 +13,7 @@ from ..signals import Log, Signal
 from .fit import Fit, edges_of, precision_of
 
 _TRIED = (0.25, 0.45, 0.65, 0.85)  # shares of the largest command
-_SIGNIFICANT = 0.6  # of the error that one set of weights for all windows adds, the most that may remain
+_SIGNIFICANT = 0.6  # of the error that one set of parameters for all windows adds, the most that may remain
 _NEGLIGIBLE, _LOWER = 0.05, 0.8  # shares of the largest command
 _NOW_AND_THEN = 0.2  # of the windows
 _LONGEST = 600  # windows of a log that are looked at, from where it asks most
@@ -30,7 +30,7 @@ def unsaturated(dynamics: Dynamics, logs: list[Log], fit: Fit) -> list[Log] | No
                 found[0].notes = [
                     *found[0].notes,
                     f"{name} saturates: it has no more effect beyond {level:.3g}, though the log asks for "
-                    f"{sign * peak:.3g}. The weights were fitted with it cut off there.",
+                    f"{sign * peak:.3g}. The perturbations were fitted with it cut off there.",
                 ]
     return None if found is logs else found
 
@@ -66,7 +66,7 @@ def _cut_off(logs: Sequence[Log], name: str, level: float) -> list[Log]:
 
 
 def _level(dynamics: Dynamics, logs: list[Log], fit: Fit, name: str, peak: float) -> float | None:
-    """Where cutting it off lets one set of weights fit all windows far better."""
+    """Where cutting it off lets one set of parameters fit all windows far better."""
     spec = dynamics.spec
     log = max((log for log in logs if name in log.signals), key=lambda log: (log.signals[name].values * peak).max())
     equations = [each for each in equations_of(dynamics, log.signals)[0] if name in each.reads]
@@ -88,7 +88,7 @@ def _level(dynamics: Dynamics, logs: list[Log], fit: Fit, name: str, peak: float
         return cut_into_blocks(equations, cut.signals, spec.inputs, edges, fit.delay)
 
     def errors(share: float) -> tuple[float, float]:
-        """Under one set of weights, and under each window's own."""
+        """Under one set of parameters, and under each window's own."""
         blocks = blocks_at(share)
         normal = blocks.normal_equations(noise)
         common = np.tile(solve(normal.sum(axis=0), precision)[0], (len(normal), 1))
@@ -109,7 +109,7 @@ def _level(dynamics: Dynamics, logs: list[Log], fit: Fit, name: str, peak: float
     asked = np.interp(edges[:-1] + fit.window / 2 - fit.delay, kept[name].times, kept[name].values / peak)
     is_below, is_above = (asked > _NEGLIGIBLE) & (asked < 1.1 * best.x), asked > 1.2 * best.x
     whole, cut = blocks_at(1.0), blocks_at(best.x)
-    weights = np.tile(solve(whole.normal_equations(noise)[~is_above].sum(axis=0), precision)[0], (len(asked), 1))
-    is_followed = whole.squares(weights) @ noise**-2.0 < cut.squares(weights) @ noise**-2.0
+    parameters = np.tile(solve(whole.normal_equations(noise)[~is_above].sum(axis=0), precision)[0], (len(asked), 1))
+    is_followed = whole.squares(parameters) @ noise**-2.0 < cut.squares(parameters) @ noise**-2.0
     is_sure = is_below.any() and is_above.any() and is_followed[is_above].mean() < _NOW_AND_THEN
     return float(best.x * peak) if is_sure else None

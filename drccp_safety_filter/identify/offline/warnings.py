@@ -3,14 +3,14 @@
 import numpy as np
 
 from ...model.dynamics import Dynamics
-from .ambiguity_set import Proposal
+from .ambiguity_set import AmbiguitySet
 from .fit import Fit
 
 _FEW_WINDOWS = 20
 PLAUSIBLE_GAINS = (0.2, 3.0)
 
 
-def cautions_on(dynamics: Dynamics, fit: Fit, proposal: Proposal) -> list[str]:
+def warnings_on(dynamics: Dynamics, fit: Fit, proposal: AmbiguitySet) -> list[str]:
     spec, cautions = dynamics.spec, _implausible_gains(dynamics, fit)
     missing = [name for name in spec.perturbations if name not in fit.names]
     if missing:
@@ -34,7 +34,7 @@ def cautions_on(dynamics: Dynamics, fit: Fit, proposal: Proposal) -> list[str]:
 
 
 def gains_of(dynamics: Dynamics) -> list[tuple[str, np.ndarray]]:
-    """Where weights scale an input's effect by constants: the input, and r such that its gain is 1 + r·ξ."""
+    """Where parameters scale an input's effect by constants: the input, and r such that its gain is 1 + r·ξ."""
     gains = {}
     for terms in dynamics.terms.values():
         for name, row in zip(dynamics.spec.inputs, terms[1:], strict=True):
@@ -50,7 +50,7 @@ def _implausible_gains(dynamics: Dynamics, fit: Fit) -> list[str]:
         gains = 1 + fit.estimates @ ratios[columns]
         if gains.min() < PLAUSIBLE_GAINS[0] or gains.max() > PLAUSIBLE_GAINS[1]:
             cautions[name] = (
-                f"The weights make {name} act {gains.min():.3g} to {gains.max():.3g} times as strongly as the "
+                f"The perturbations make {name} act {gains.min():.3g} to {gains.max():.3g} times as strongly as the "
                 "model says. Check the log's units, signs and frames before you use these samples."
             )
     return list(cautions.values())

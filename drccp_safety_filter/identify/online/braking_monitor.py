@@ -54,7 +54,7 @@ class _Axis:
         self.share, self.borrowed = (1.0 if each >= _SOUND else each for each in shares)
 
 
-class BrakingWatch:
+class BrakingMonitor:
     """`shares` has, for each input, the part of its `braking` that the robot is believed to have.
 
     They change only with evidence: a load stays on, however long ago the last stop was.

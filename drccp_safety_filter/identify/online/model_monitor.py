@@ -8,16 +8,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...drccp.program import Core
-from ...estimation.actuator_state import Following
+from ...drccp.program import Program
+from ...estimation.actuator_state import ActuatorEstimator
 from ...estimation.command_history import IDENTIFIED_OVER, CommandHistory
-from ...model.actuator_bounds import HIGH, LOW, enveloper
+from ...model.actuator_bounds import HIGH, LOW, bounds_kernel
 from ...model.actuator_limits import actuator_limits
-from ...sources.hub import Senses
+from ...sources.hub import SourceHub
 from ..equations import angles_of, equations_of
 from ..signals import Signal
-from .braking_monitor import BrakingWatch
-from .parameter_monitor import WeightWatch
+from .braking_monitor import BrakingMonitor
+from .parameter_monitor import ParameterMonitor
 from .sliding_window import Latest
 
 _WINDOW, _VALUES = 0.2, 4  # seconds; it grows until it holds so many steps of each state
@@ -27,34 +27,36 @@ _INTERVALS = 0.049, 0.099  # seconds between fits, at the least and the most; wi
 _WARNED_FOR = 5.0  # seconds after the last sign
 
 
-class Watch:
+class ModelMonitor:
     """It learns only from the time in which the filter commanded the robot."""
 
-    def __init__(self, core: Core, senses: Senses, history: CommandHistory, following: Following | None) -> None:
-        spec, dynamics = core.spec, core.model.dynamics
-        self._spec, self._following, self._plain, self._in_force = spec, following, core, core
+    def __init__(
+        self, program: Program, sources: SourceHub, history: CommandHistory, actuators: ActuatorEstimator | None
+    ) -> None:
+        spec, dynamics = program.spec, program.model.dynamics
+        self._spec, self._actuators, self._unadapted, self._in_force = spec, actuators, program, program
         equations, _ = equations_of(
             dynamics, [*spec.inputs, *(name for each in spec.wiring.state for name in each.fields)]
         )
-        self.weights = WeightWatch(core, equations) if equations else None
-        self.braking = BrakingWatch(core.model)
-        self._watched = {name for each in equations for name in each.weights}
+        self.parameters = ParameterMonitor(program, equations) if equations else None
+        self.braking = BrakingMonitor(program.model)
+        self._watched = {name for each in equations for name in each.parameters}
         self._fitted = [each.state for each in equations]
         self._states = {name for each in equations for name in (each.state, *each.reads)}.difference(spec.inputs)
-        self._records = senses.record(self._states.union(self.braking.names))
+        self._signal_buffers = sources.buffer_signals(self._states.union(self.braking.names))
         self._interval = float(np.clip(2.5 * spec.period, *_INTERVALS))
         self._angles = angles_of(dynamics)
-        self._limits = core.problem.lower, core.problem.upper
+        self._limits = program.problem.lower, program.problem.upper
         self._history, self.fits = history, 0
-        self._drive = actuator_limits(core.model) if following else None
+        self._actuator_limits = actuator_limits(program.model) if actuators else None
         self.forget()
 
     def forget(self) -> None:
         self._commanded_since, self._updated = math.inf, -math.inf
         self._warned_at: dict[str, float] = {}
         self._unfinished: Iterator[None] | None = None
-        if self.weights:
-            self.weights.forget()
+        if self.parameters:
+            self.parameters.forget()
 
     def note_command(self, now: float) -> None:
         self._commanded_since = min(self._commanded_since, now + self._spec.delay)
@@ -62,21 +64,26 @@ class Watch:
     def let_go(self) -> None:
         self._commanded_since = math.inf
 
-    def in_force(self, core: Core) -> Core:
+    def in_force(self, program: Program) -> Program:
         """The filter to use in place of this one."""
-        if core is not self._plain:
-            self._plain, self._in_force = core, self._adapted(core)
+        if program is not self._unadapted:
+            self._unadapted, self._in_force = program, self._adapted(program)
         return self._in_force
 
-    def figures(self, core: Core) -> list[float]:
-        """The weights' estimates; the shares of the worst case that they use; the lowest and the highest values that
+    def figures(self, program: Program) -> list[float]:
+        """The parameters' estimates; the shares of the worst case that they use; the lowest and the highest values that
         the barriers allow for; and the braking that each measured input is believed to have.
         """
         table = np.empty(0)
-        if weights := self.weights:
-            below, above = weights.widening * core.spec.adapts_weights
+        if parameters := self.parameters:
+            below, above = parameters.widening * program.spec.adapts_parameters
             table = np.concatenate(
-                [weights.estimates, weights.used, weights.usage.lowest - below, weights.usage.highest + above]
+                [
+                    parameters.estimates,
+                    parameters.used,
+                    parameters.usage.lowest - below,
+                    parameters.usage.highest + above,
+                ]
             )
         return [*table.tolist(), *self.braking.believed()]
 
@@ -84,7 +91,7 @@ class Watch:
         """Why `adapt` cannot do all that it is asked to."""
         spec = self._spec
         unwatched = [name for name in spec.perturbations if name not in self._watched]
-        if not (spec.adapts_weights and unwatched):
+        if not (spec.adapts_parameters and unwatched):
             return []
         return [f"`adapt` cannot follow {', '.join(unwatched)}: no source gives all the states of an equation with it."]
 
@@ -94,11 +101,11 @@ class Watch:
 
     def is_due(self, now: float) -> bool:
         """Whether `update` would start a new fit."""
-        return bool(self._records) and not self._unfinished and now - self._updated >= self._interval
+        return bool(self._signal_buffers) and not self._unfinished and now - self._updated >= self._interval
 
-    def update(self, core: Core, now: float, is_out_of_time: Callable[[], bool]) -> bool:
+    def update(self, program: Program, now: float, is_out_of_time: Callable[[], bool]) -> bool:
         """Call often. Returns whether a fit has ended. One that runs out of time goes on in the next call."""
-        if not (steps := self._fit(core, now) if self.is_due(now) else self._unfinished):
+        if not (steps := self._fit(program, now) if self.is_due(now) else self._unfinished):
             return False
         self._unfinished = None
         for _ in steps:
@@ -108,10 +115,10 @@ class Watch:
         self.fits += 1
         return True
 
-    def _fit(self, core: Core, now: float) -> Iterator[None]:
+    def _fit(self, program: Program, now: float) -> Iterator[None]:
         elapsed, self._updated = min(now - self._updated, 1.0), now
         start = max(now - IDENTIFIED_OVER, self._commanded_since)
-        signals = {name: Signal(*feed.since(name, start)) for name, feed in self._records.items()}
+        signals = {name: Signal(*source.since(name, start)) for name, source in self._signal_buffers.items()}
         signals = {name: each for name, each in signals.items() if len(each.times) > 2 and each.times[-1] > now - 1}
         if names := [name for name in self.braking.names if name in signals]:
             times, commands = self._commands()
@@ -119,21 +126,21 @@ class Watch:
             axes = {name: (signals[name], sent[name]) for name in names}
             for name in names:
                 self.braking.update(name, axes, elapsed)
-            self._drive = actuator_limits(core.model, self.braking.shares)
-            if self._following and self._spec.uncertainty.adapt:
-                self._following.weakened = self._drive if self.braking.shares.min() < 1 else None
-        if self.weights:
-            found = yield from self.weights.update(
-                core, self._windows(signals) if signals.keys() >= self._states else None, elapsed
+            self._actuator_limits = actuator_limits(program.model, self.braking.shares)
+            if self._actuators and self._spec.uncertainty.adapt:
+                self._actuators.weakened = self._actuator_limits if self.braking.shares.min() < 1 else None
+        if self.parameters:
+            found = yield from self.parameters.update(
+                program, self._windows(signals) if signals.keys() >= self._states else None, elapsed
             )
             kept = {text: time for text, time in self._warned_at.items() if time > now - _WARNED_FOR}
             self._warned_at = kept | dict.fromkeys(sorted(found), now)
-            self._plain, self._in_force = core, self._adapted(core)
+            self._unadapted, self._in_force = program, self._adapted(program)
 
-    def _adapted(self, core: Core) -> Core:
-        if not (core.spec.adapts_weights and self.weights and self.weights.widening.any()):
-            return core
-        return core.widened(self.weights.widening * [[-1], [1]])
+    def _adapted(self, program: Program) -> Program:
+        if not (program.spec.adapts_parameters and self.parameters and self.parameters.widening.any()):
+            return program
+        return program.widened(self.parameters.widening * [[-1], [1]])
 
     def _commands(self) -> tuple[np.ndarray, np.ndarray]:
         """As far as the actuators can follow them: in monitor mode they are the driver's."""
@@ -164,12 +171,14 @@ class Watch:
         """Rows of values: the likeliest; the same `slack` seconds later; and each gradual input at its bound."""
         times, commands = self._commands()
         doubts = np.empty((0, len(self._spec.inputs)))
-        if self._drive is not None:
-            unmeasured = np.empty((0, 1 + 2 * len(self._drive)))
-            edges, areas, *_ = enveloper()(self._drive, times, commands, unmeasured, start - slack, end, end)
-            means = areas / np.diff(edges)[:, None, None]
+        if self._actuator_limits is not None:
+            unmeasured = np.empty((0, 1 + 2 * len(self._actuator_limits)))
+            edges, displacements, *_ = bounds_kernel()(
+                self._actuator_limits, times, commands, unmeasured, start - slack, end, end
+            )
+            means = displacements / np.diff(edges)[:, None, None]
             times, commands, widths = edges[:-1], means.mean(axis=1), (means[:, HIGH] - means[:, LOW]) / 2
-            doubts = np.eye(len(self._drive))[:, None] * widths
+            doubts = np.eye(len(self._actuator_limits))[:, None] * widths
         else:
             first, last = times.searchsorted([start - slack, end])
             times, commands = np.maximum(times[first - 1 : last], start - slack), commands[first - 1 : last]

@@ -1,4 +1,4 @@
-"""Following the estimates of the weights: what to warn of, and how far to widen the ambiguity set.
+"""Following the estimates of the parameters: what to warn of, and how far to widen the ambiguity set.
 
 The newest window counts at once. Only what two windows with a gap between them both show is warned of and remembered,
 so a single glitch is gone as soon as it has left the window.
@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...drccp.program import Core
+from ...drccp.program import Program
 from ..equations import Equation
 from ..offline.warnings import PLAUSIBLE_GAINS, gains_of
-from .set_usage import Usage
+from .set_usage import SetUsage
 from .sliding_window import SIGMAS, Latest, Recent, fit_recent, usual_rate
 
-_FADING, _FADING_UNSEEN = 5.0, 60.0  # seconds: while the motion says anything of a weight, and while not
-_NEGLIGIBLE = 0.1  # of a weight's precision
+_FADING, _FADING_UNSEEN = 5.0, 60.0  # seconds: while the motion says anything of a parameter, and while not
+_NEGLIGIBLE = 0.1  # of a parameter's precision
 _BADLY = "the model explains the motion badly"
 
 
@@ -28,14 +28,14 @@ class _Finding(NamedTuple):
     warnings: set[str]
 
 
-class WeightWatch:
-    """`estimates` and `used` are NaN for a weight that the motion does not determine."""
+class ParameterMonitor:
+    """`estimates` and `used` are NaN for a parameter that the motion does not determine."""
 
-    def __init__(self, core: Core, equations: Sequence[Equation]) -> None:
-        spec = core.spec
+    def __init__(self, program: Program, equations: Sequence[Equation]) -> None:
+        spec = program.spec
         self._names, self._equations = spec.perturbations, equations
-        self._gains = gains_of(core.model.dynamics)
-        self._core, self.usage = core, Usage(core)
+        self._gains = gains_of(program.model.dynamics)
+        self._program, self.usage = program, SetUsage(program)
         sizes = {name: max(each.max, -each.min) for name, each in spec.inputs.items()}
         self._rates = [usual_rate(each, sizes, self.usage.prior.spread) for each in equations]
         self._remembered = self.widening = np.zeros((2, len(self._names)))
@@ -46,10 +46,10 @@ class WeightWatch:
         self._findings: list[deque[_Finding]] = [deque(maxlen=128), deque(maxlen=128)]
         self.estimates = self.used = np.full(len(self._names), math.nan)
 
-    def update(self, core: Core, latest: Latest | None, elapsed: float) -> Generator[None, None, set[str]]:
+    def update(self, program: Program, latest: Latest | None, elapsed: float) -> Generator[None, None, set[str]]:
         """Returns what there is to warn of now. It yields between steps, and what it finds shows only at the end."""
-        if core is not self._core:
-            self._core, self.usage = core, Usage(core)
+        if program is not self._program:
+            self._program, self.usage = program, SetUsage(program)
         usage, warnings = self.usage, set[str]()
         fits = (yield from fit_recent(self._equations, self._rates, latest, usage.prior)) if latest else []
         yield
@@ -57,15 +57,15 @@ class WeightWatch:
         is_seen = np.zeros(len(self._names), dtype=bool)
         for recent in filter(None, reversed(fits)):
             errors = np.sqrt(recent.covariance.diagonal())
-            self.estimates = np.where(errors <= 2 * usage.precision, recent.weights, self.estimates)
+            self.estimates = np.where(errors <= 2 * usage.precision, recent.parameters, self.estimates)
             is_seen |= errors < usage.prior.spread / 2
-        self.used = usage.by_weight(self.estimates)
+        self.used = usage.by_parameter(self.estimates)
         kept = self._remembered * np.exp(-elapsed / np.where(is_seen, _FADING, _FADING_UNSEEN))
         newest = np.zeros(kept.shape)
         for fit, findings in zip(fits, self._findings, strict=False):
             if fit is None or latest is None:
                 continue
-            # Over the long window, weights that change would pass for motion that none explain.
+            # Over the long window, parameters that change would pass for motion that none explain.
             fit = fit if findings is self._findings[0] else fit._replace(unexplained=frozenset())
             end, used = latest.end, usage.surely(fit)
             if not math.isfinite(used):  # a set so wide that it overflows
@@ -83,19 +83,21 @@ class WeightWatch:
         return warnings
 
     def _warnings(self, fit: Recent, used: float) -> set[str]:
-        warnings = {f"{_BADLY}: no weights account for {state}. Is the robot pushed?" for state in fit.unexplained}
+        warnings = {
+            f"{_BADLY}: no perturbations account for {state}. Is the robot pushed?" for state in fit.unexplained
+        }
         for name, ratios in self._gains:
             if (
-                1 + ratios @ fit.weights + SIGMAS * math.sqrt(abs(ratios @ fit.covariance @ ratios))
+                1 + ratios @ fit.parameters + SIGMAS * math.sqrt(abs(ratios @ fit.covariance @ ratios))
                 < PLAUSIBLE_GAINS[0]
             ):
                 warnings.add(f"{_BADLY}: {name} has next to no effect. Is the robot stalled?")
         if used > 1:
             usage, errors = self.usage, SIGMAS * np.sqrt(fit.covariance.diagonal())
-            shares = usage.by_weight(fit.weights)
-            is_beyond = (fit.weights + errors < usage.lowest) | (fit.weights - errors > usage.highest)
+            shares = usage.by_parameter(fit.parameters)
+            is_beyond = (fit.parameters + errors < usage.lowest) | (fit.parameters - errors > usage.highest)
             for index in np.flatnonzero(is_beyond).tolist():
-                is_high = fit.weights[index] > usage.highest[index]
+                is_high = fit.parameters[index] > usage.highest[index]
                 bound = (
                     f"above {round(usage.highest[index], 9) + 0:.3g}"
                     if is_high
@@ -104,5 +106,7 @@ class WeightWatch:
                 warnings.add(f"{self._names[index]} is {bound}, and so outside the ambiguity set")
             if not is_beyond.any():
                 names = [name for name, share in zip(self._names, shares, strict=True) if share >= shares.max() / 3]
-                warnings.add(f"the weights are together outside the ambiguity set, mostly by {' and '.join(names)}")
+                warnings.add(
+                    f"the perturbations are together outside the ambiguity set, mostly by {' and '.join(names)}"
+                )
         return warnings

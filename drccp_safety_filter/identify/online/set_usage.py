@@ -1,8 +1,8 @@
-"""How much of a filter's worst case an estimate of the weights uses, and what widening would give it room again."""
+"""How much of a filter's worst case an estimate of the parameters uses, and what widening would give it room again."""
 
 import numpy as np
 
-from ...drccp.program import Core
+from ...drccp.program import Program
 from ...spec.sections.uncertainty import NEEDS
 from ..offline.fit import precision_of
 from .sliding_window import SIGMAS, Prior, Recent
@@ -10,12 +10,12 @@ from .sliding_window import SIGMAS, Prior, Recent
 _CALM = 1 / 3  # the share of the worst case that an estimate may use; the rest is room for it to change
 
 
-class Usage:
+class SetUsage:
     """Measured from the middle of the ambiguity set: 0 there, and 1 where a·ξ = ρ(a) in some direction a."""
 
-    def __init__(self, core: Core) -> None:
-        spec, problem = core.spec, core.problem
-        self._reach, self._axes = core.fast.reaches_along, np.eye(len(spec.perturbations))
+    def __init__(self, program: Program) -> None:
+        spec, problem = program.spec, program.problem
+        self._reach, self._axes = program.fast.reaches_along, np.eye(len(spec.perturbations))
         self.has_a_set = bool(NEEDS[problem.formulation])
         self.lowest, self.highest = -self._reach(-self._axes), self._reach(self._axes)
         self.precision = np.array([precision_of(spec, name) for name in spec.perturbations])
@@ -26,14 +26,15 @@ class Usage:
         shape = np.cov(problem.samples, rowvar=False, bias=True) + np.diag(self._half**2) / 100
         self._across = np.linalg.inv(shape)  # correlated samples make a set that is thin in some direction
 
-    def by_weight(self, weights: np.ndarray) -> np.ndarray:
-        return np.abs(weights - self.prior.centre) / self._half * (1.0 if self.has_a_set else np.nan)
+    def by_parameter(self, parameters: np.ndarray) -> np.ndarray:
+        """The share that each of the `parameters` (parameters,) uses by itself."""
+        return np.abs(parameters - self.prior.centre) / self._half * (1.0 if self.has_a_set else np.nan)
 
     def surely(self, recent: Recent) -> float:
-        """The least that it uses, given its error. Some weights may be known only in combination."""
+        """The least that it uses, given its error. Some parameters may be known only in combination."""
         if not self.has_a_set:
             return 0.0
-        offset, spread = recent.weights - self.prior.centre, self.prior.spread
+        offset, spread = recent.parameters - self.prior.centre, self.prior.spread
         principal = np.linalg.eigh(recent.covariance / np.outer(spread, spread))[1].T / spread
         directions = np.vstack([self._axes, principal, offset / self._half**2, self._across @ offset])
         directions *= np.sign(directions @ offset)[:, None]
@@ -45,6 +46,6 @@ class Usage:
         return float(((directions @ offset - SIGMAS * errors) / room).max())
 
     def widening(self, recent: Recent, used: float) -> np.ndarray:
-        """How much further below, and above, each weight must be allowed, as two rows of sizes."""
-        shift = (recent.weights - self.prior.centre) * (1 - _CALM / max(used, _CALM))
+        """How much further below, and above, each parameter must be allowed, as two rows of sizes."""
+        shift = (recent.parameters - self.prior.centre) * (1 - _CALM / max(used, _CALM))
         return np.maximum([-shift, shift], 0.0)

@@ -1,4 +1,4 @@
-"""The weights over the latest short window and the latest long one, by the regression that calibration uses."""
+"""The parameters over the latest short window and the latest long one, by the regression that calibration uses."""
 
 from collections.abc import Generator, Mapping, Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _NOTABLE = 0.1  # of an equation's usual rate
 
 
 class Prior(NamedTuple):
-    """What holds for a weight that the motion says nothing of."""
+    """What holds for a parameter that the motion says nothing of."""
 
     centre: np.ndarray
     spread: np.ndarray
@@ -32,13 +32,13 @@ class Latest(NamedTuple):
 
 class Recent(NamedTuple):
     start: float
-    weights: np.ndarray
+    parameters: np.ndarray
     covariance: np.ndarray
-    unexplained: frozenset[str]  # the states that no weights account for
+    unexplained: frozenset[str]  # the states that no parameters account for
 
 
 class _Series(NamedTuple):
-    """One equation at the times of its state, in the form y = Xδ, with δ the weights less their centre."""
+    """One equation at the times of its state, in the form y = Xδ, with δ the parameters less their centre."""
 
     times: np.ndarray
     columns: np.ndarray  # y, X, and then what each doubt about the inputs would add to y
@@ -46,7 +46,10 @@ class _Series(NamedTuple):
 
 
 def usual_rate(equation: Equation, input_sizes: Mapping[str, float], spread: np.ndarray) -> float:
-    """How fast the inputs and the weights can move its state, at states of about 1: a scale for what is negligible."""
+    """How fast the inputs and the parameters can move its state, at states of about 1: a scale for what is negligible.
+
+    `spread` (parameters,) is the usual size of each.
+    """
     draws = np.random.default_rng(0).uniform(-1, 1, (len(equation.reads), 32))
     with np.errstate(all="ignore"):
         terms = equation.terms(

@@ -14,14 +14,14 @@ from . import graph
 _MEMORY = 1.5  # seconds for which a command counts as flowing
 
 
-class BypassWatch:
+class BypassMonitor:
     """A file with `release_after` expects another publisher, so while the filter is silent it listens for one.
 
     At other times it does not, since hearing its own commands would delay them.
     """
 
     def __init__(self, node: Node, pipeline: Pipeline) -> None:
-        self._node, self._health, self._command = node, pipeline.health, pipeline.core.spec.wiring.command
+        self._node, self._health, self._command = node, pipeline.health, pipeline.program.spec.wiring.command
         self._topic = node.resolve_topic_name(self._command.topic)
         self._subscription: Any = None
         self._heard = -math.inf

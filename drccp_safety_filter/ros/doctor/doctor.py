@@ -15,7 +15,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from ...drccp.program import Core
+from ...drccp.program import Program
 from ...lint.blind_zones import on_sensor
 from ...lint.message_fields import check_channels
 from ...lint.sensor_coverage import ViewCheck
@@ -28,7 +28,7 @@ from ...spec.errors import ConfigError
 from ...spec.files.text import checksum
 from ..io import qos
 from ..io.messages import installed_members, message_class
-from ..io.tf_listener import TransformInlet
+from ..io.tf_listener import TfListener
 from ..parameters import clock_of
 from ..processes import ros_arguments
 from ..report.diagnostics import FINDINGS
@@ -41,7 +41,7 @@ _ENOUGH = 5  # messages by which to judge a rate: the first may have waited for 
 _NOW_AND_THEN = 0.1  # the share of the time for which a fault of the data must last, or recur
 
 
-class Verdict(NamedTuple):
+class Diagnosis(NamedTuple):
     faults: list[str]
     notes: list[str]  # what is worth knowing, and no fault
     rates: list[tuple[str, str, str]]
@@ -51,16 +51,16 @@ class Verdict(NamedTuple):
 
 
 def examine(
-    core: Core,
+    program: Program,
     seconds: float,
     namespace: str,
     remaps: list[tuple[str, str]],
     use_sim_time: bool,
     ignored: Sequence[str],
-) -> Verdict:
+) -> Diagnosis:
     """Raises ConfigError."""
-    check_sources(core.spec, core.model)
-    check_channels(core.spec, installed_members)
+    check_sources(program.spec, program.model)
+    check_channels(program.spec, installed_members)
     words = ros_arguments(namespace.strip("/"), {"use_sim_time": use_sim_time})
     words += [word for old, new in remaps for word in ("-r", f"{old}:={new}")]
     context = rclpy.Context()
@@ -70,22 +70,22 @@ def examine(
     except RuntimeError as error:
         raise ConfigError(f"ROS does not take this namespace or these remappings: {error}") from None
     try:
-        examination = Examination(node, core)
-        examination.listen(seconds)
-        return examination.verdict(ignored)
+        doctor = Doctor(node, program)
+        doctor.listen(seconds)
+        return doctor.verdict(ignored)
     finally:
         node.destroy_node()
         rclpy.shutdown(context=context)
 
 
-class Examination:
-    def __init__(self, node: Node, core: Core) -> None:
-        self._node, self._core, self._now = node, core, clock_of(node)
-        self._pipeline = pipeline = Pipeline(core, is_monitoring=True)
+class Doctor:
+    def __init__(self, node: Node, program: Program) -> None:
+        self._node, self._program, self._now = node, program, clock_of(node)
+        self._pipeline = pipeline = Pipeline(program, is_monitoring=True)
         self._health = pipeline.health
         self._arrivals: dict[str, list[float]] = defaultdict(list)
         self._problems: Counter[str] = Counter()
-        self._looks, self._view = 0, ViewCheck(core.spec, pipeline.health)
+        self._samples, self._view = 0, ViewCheck(program.spec, pipeline.health)
         self._reports: dict[str, Any] = {}
         by_role = {role: [topic for topic in pipeline.topics if topic.role is role] for role in Role}
         self._measurements, locks = by_role[Role.MEASUREMENT], by_role[Role.LOCK]
@@ -96,7 +96,7 @@ class Examination:
         for lock in (lock for lock in locks if not lock.entry.timeout):  # only so that their QoS can be compared
             node.create_subscription(message_class(lock.type), lock.name, lambda _: None, qos.of_a_lock(False)[0])
         if pipeline.reads_tf:
-            TransformInlet(node, pipeline, lambda: self._problems.update(["a transform could not be read"]))
+            TfListener(node, pipeline, lambda: self._problems.update(["a transform could not be read"]))
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.BURSTS)
 
     def listen(self, seconds: float) -> None:
@@ -111,16 +111,16 @@ class Examination:
         while (clock := time.monotonic()) < seconds + (began + _LONGEST_DISCOVERY if self._heard_few() else started):
             executor.spin_once(timeout_sec=0.02)
             if clock >= due:
-                due, now, self._looks = clock + 0.05, self._now() * 1e-9, self._looks + 1
+                due, now, self._samples = clock + 0.05, self._now() * 1e-9, self._samples + 1
                 heard = [topic.key for topic in self._measurements if topic.name in self._arrivals]
                 self._problems.update({text for key in heard for text in self._health.topic(key, now).problems})
-                self._view.look(now)
+                self._view.sample(now)
                 self._pipeline.handle(Idle(now))
         executor.shutdown()
 
     def _awaits_more(self) -> bool:
         is_silent = any(topic.name not in self._arrivals for topic in self._measurements)
-        return is_silent or not filters_of(self._node, self._core.spec.wiring) <= self._reports.keys()
+        return is_silent or not filters_of(self._node, self._program.spec.wiring) <= self._reports.keys()
 
     def _heard_few(self) -> bool:
         return any(0 < len(self._arrivals.get(topic.name, ())) < _ENOUGH for topic in self._topics)
@@ -148,22 +148,22 @@ class Examination:
             )
             yield self._node.resolve_topic_name(topic), rate, f"{np.median(ages):.3g} s" if ages else ""
 
-    def verdict(self, ignored: Sequence[str]) -> Verdict:
-        routes = Routes(self._node, self._core.spec.wiring, ignored)
+    def verdict(self, ignored: Sequence[str]) -> Diagnosis:
+        routes = Routes(self._node, self._program.spec.wiring, ignored)
         faults = [*self._faults(), *routes.faults, *map(self._as_reported, sorted(routes.filters))]
         notes = ["no filter is running on these topics"] * (not routes.filters)
         notes += [*routes.notes, *self._view.findings(are_faults=False)]
         distinct = list(dict.fromkeys(filter(None, faults)))
         unchecked = self._health.lidars_of_unknown_latency()
-        return Verdict(distinct, notes, list(self._rates()), list(routes.reached), bool(routes.filters), unchecked)
+        return Diagnosis(distinct, notes, list(self._rates()), list(routes.reached), bool(routes.filters), unchecked)
 
     def _faults(self) -> Iterator[str]:
-        node, health, spec = self._node, self._health, self._core.spec
+        node, health, spec = self._node, self._health, self._program.spec
         for topic in self._topics:
             if topic.name not in self._arrivals:
                 why = graph.why_silent(node, topic)
                 yield "" if topic.role is Role.NOMINAL and why.endswith("sends nothing") else why  # a driver may rest
-        lasting = [text for text, count in self._problems.items() if count > _NOW_AND_THEN * self._looks]
+        lasting = [text for text, count in self._problems.items() if count > _NOW_AND_THEN * self._samples]
         yield from lasting
         yield from (self._too_slow(topic) for topic in self._topics if topic.role is not Role.LOCK)
         for topic in self._measurements:
@@ -175,7 +175,7 @@ class Examination:
         elif has_a_clock and not is_simulated and any("clock" in text for text in lasting):
             yield "/clock has a publisher: give the filter use_sim_time:=true, and this command --use-sim-time"
         for sensor in health.sensors:
-            yield from on_sensor(spec, self._core.model, sensor) if sensor.frame else ()
+            yield from on_sensor(spec, self._program.model, sensor) if sensor.frame else ()
         yield from health.sensor_warnings()
         yield from self._view.findings(are_faults=True)
         yield from (graph.who_is_unheard(node, lock.topic, lock.type) for lock in spec.wiring.locks)
@@ -183,7 +183,7 @@ class Examination:
     def _as_reported(self, name: str) -> str:
         if (report := self._reports.get(name)) is None:
             return f"{name} sends no report, so its mode is unknown: it hangs, or /diagnostics needs a --remap"
-        values, own = {each.key: each.value for each in report.values}, checksum(self._core.spec.path)
+        values, own = {each.key: each.value for each in report.values}, checksum(self._program.spec.path)
         if values.get("mode") == "monitor" or values.get("status") == "fallback" or "DISCARDED" in report.message:
             return f"{name} reports: {report.message}"
         if values.get(FINDINGS):

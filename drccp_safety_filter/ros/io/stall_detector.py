@@ -4,7 +4,7 @@ _STALL = 0.2  # seconds between two callbacks; the node's own timer comes twice 
 _BACKLOG = 0.05  # seconds after a stall within which what waited is handled
 
 
-class StallWatch:
+class StallDetector:
     def __init__(self) -> None:
         self._awake: tuple[float, float] | None = None
         self._backlog_until = self._before_stall = 0.0

@@ -15,10 +15,10 @@ from ...spec.sections.sensors import Cloud
 from ..parameters import clock_of
 from . import qos
 from .messages import message_class
-from .stall_detector import StallWatch
+from .stall_detector import StallDetector
 
 
-class Inlet:
+class Subscription:
     """Hands a topic's messages to a pipeline. `on_error` is called inside an exception; `tick` gets nanoseconds."""
 
     def __init__(
@@ -26,7 +26,7 @@ class Inlet:
         node: Node,
         pipeline: Pipeline,
         topics: Sequence[Topic],
-        stalls: StallWatch,
+        stalls: StallDetector,
         on_error: Callable[[], None],
         tick: Callable[[int], None],
         profile: QoSProfile | None = None,
@@ -41,7 +41,7 @@ class Inlet:
 
     def _receive(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
-        self._hand_over([first])  # before looking for more, which takes as long as a tick
+        self._cvxpy_worker([first])  # before looking for more, which takes as long as a tick
         if self._profile is qos.LARGE:  # several clouds in one turn would hold up the timer
             return
         waiting: list[Any] = []
@@ -49,9 +49,9 @@ class Inlet:
             while len(waiting) < self._profile.depth and (taken := self._handle.take_message(self._type, False)):
                 waiting.append(taken[0])
         if waiting:
-            self._hand_over(waiting)
+            self._cvxpy_worker(waiting)
 
-    def _hand_over(self, messages: list[Any]) -> None:
+    def _cvxpy_worker(self, messages: list[Any]) -> None:
         topics, nanoseconds = self._topics, self._now()
         now, role = nanoseconds * 1e-9, topics[0].role
         sent_by = self._stalls.earliest_arrival(time.perf_counter(), now)

@@ -17,7 +17,7 @@ from .messages import message_class
 _COMPARED_FOR = 10.0  # seconds
 
 
-class TransformInlet:
+class TfListener:
     """Where no sensor needs it, the busy topic is read only for long enough to check the typed mounts."""
 
     def __init__(self, node: Node, pipeline: Pipeline, on_error: Callable[[], None]) -> None:
@@ -29,7 +29,7 @@ class TransformInlet:
         except ValueError as error:
             pipeline.expect_no_tf(f"No transform can come: {error}")
             return
-        is_needed = bool(pipeline.core.spec.wiring.objects) or any(each.uses_tf for each in pipeline.health.sensors)
+        is_needed = bool(pipeline.program.spec.wiring.objects) or any(each.uses_tf for each in pipeline.health.sensors)
         for name, profile in ((TF_STATIC, qos.ALL_LATCHED), (TF, qos.BURSTS)):
             is_apart = node.resolve_topic_name(name) != node.resolve_topic_name(f"/{name}")
             for topic in [f"/{name}", name][: 1 + is_apart]:

@@ -13,14 +13,14 @@ from visualization_msgs.msg import MarkerArray
 from ...result import Status
 from ...runtime.decision import Decision
 from ...runtime.pipeline import Pipeline
-from ...runtime.report.status import BLOCKED, STOPPED, WAITING, Activity
+from ...runtime.report.status import BLOCKED, STOPPED, WAITING, StatusTracker
 from ...runtime.topics import Role
 from ...snapshot import Limit
 from ...spec.files.text import checksum
 from ..io import qos
 from ..io.messages import labelled_array
-from .estimates import Findings
-from .health import Inspector
+from .estimates import EstimatesPublisher
+from .health import HealthCheck
 from .markers import markers
 
 FINDINGS = "sensor findings"  # the key of those about the robot's motion
@@ -42,9 +42,9 @@ _MEANINGS = {
 
 class Reporter:
     def __init__(self, node: Node, pipeline: Pipeline, more_warnings: Callable[[], list[str]]) -> None:
-        self._more_warnings, spec = more_warnings, pipeline.core.spec
-        self._node, self._pipeline, self._inspector = node, pipeline, Inspector(node, pipeline)
-        self._activity, self._checksum = Activity(spec, spec.wiring.blocked_after), checksum(spec.path)
+        self._more_warnings, spec = more_warnings, pipeline.program.spec
+        self._node, self._pipeline, self._health_check = node, pipeline, HealthCheck(node, pipeline)
+        self._activity, self._checksum = StatusTracker(spec, spec.wiring.blocked_after), checksum(spec.path)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
         self._barriers = node.create_publisher(Float64MultiArray, "~/barriers", qos.RELIABLE)
         has_places = spec.wiring.sensors or (spec.wiring.objects and spec.plans_stops)
@@ -52,7 +52,7 @@ class Reporter:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._barrier_message = labelled_array(spec.barriers)
         self._barriers_are_watched = False
-        self._findings = Findings(node, pipeline.health)
+        self._findings = EstimatesPublisher(node, pipeline.health)
         self._decision: Decision | None = None
         self._word = WAITING
         self._trouble = self._reported_trouble = ("", "")  # the last word with a level, and its cause
@@ -87,7 +87,7 @@ class Reporter:
         self._barriers_are_watched = self._barriers.get_subscription_count() > 0
         if self._markers and self._markers.get_subscription_count() and self._decision:
             scene = self._pipeline.scene(self._decision, self._node.get_clock().now().nanoseconds * 1e-9)
-            self._markers.publish(markers(scene, self._pipeline.core.spec.body))
+            self._markers.publish(markers(scene, self._pipeline.program.spec.body))
         clock = time.monotonic()
         if self._pipeline.is_monitoring and clock - self._reminded >= _REMINDER_PERIOD:
             self._reminded = clock
@@ -114,7 +114,7 @@ class Reporter:
             self._node.get_logger().info(f"No longer {self._reported_trouble[0]}.")
 
     def _log_new_warnings(self) -> bool:
-        warnings = self._inspector.warnings() + self._more_warnings()
+        warnings = self._health_check.warnings() + self._more_warnings()
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
         if self._is_slowed_by(Limit.UNOBSERVED) and self._word == BLOCKED:
@@ -134,7 +134,7 @@ class Reporter:
         status = DiagnosticStatus(
             level=_LEVELS.get(word, calm),
             name=self._node.get_fully_qualified_name().lstrip("/"),
-            hardware_id=self._pipeline.core.spec.path.name,
+            hardware_id=self._pipeline.program.spec.path.name,
             message="; ".join(notes),
             values=[KeyValue(key=key, value=value) for key, value in self._values(stamp.nanoseconds * 1e-9).items()],
         )
@@ -144,12 +144,12 @@ class Reporter:
         self._longest = 0.0
 
     def _values(self, now: float) -> dict[str, str]:
-        core, health = self._pipeline.core, self._pipeline.health
+        program, health = self._pipeline.program, self._pipeline.health
         values = {
             "status": self._word,
             "mode": "monitor" if self._pipeline.is_monitoring else "enforce",
-            "formulation": core.spec.uncertainty.formulation,
-            "backend": core.backend,
+            "formulation": program.spec.uncertainty.formulation,
+            "backend": program.backend,
             "file checksum": self._checksum,
             "solve time (us)": f"{self._elapsed * 1e6:.0f}",
             "longest solve time (us)": f"{self._longest * 1e6:.0f}",
@@ -159,17 +159,17 @@ class Reporter:
             values["active barriers"] = ", ".join(result.active)
             values["idle because"] = self._decision.idle_because
             values |= {f"barrier {name}": f"{level:.6g}" for name, level in result.barriers.items()}
-            for name, nominal, command in zip(core.spec.inputs, self._decision.nominal, result.command, strict=True):
+            for name, nominal, command in zip(program.spec.inputs, self._decision.nominal, result.command, strict=True):
                 values |= {f"nominal {name}": f"{nominal:.6g}", f"filtered {name}": f"{command:.6g}"}
         for topic in self._pipeline.topics:
             if topic.role in (Role.MEASUREMENT, Role.NOMINAL):
                 values[f"age of {topic.name} (s)"] = f"{health.topic(topic.key, now).age:.3f}"
         if health.checks_motion:
             values[FINDINGS] = "; ".join([*health.motion_warnings(), *health.latency_warnings()])
-        if core.spec.wiring.memory:
+        if program.spec.wiring.memory:
             values["remembered returns"] = str(health.remembered_returns())
             values["slowed by unseen space"] = str(self._is_slowed_by(Limit.UNOBSERVED))
-        if core.spec.people:
+        if program.spec.people:
             values["moving obstacles"] = str(health.moving_obstacles(now))
             values["slowed for them"] = str(self._is_slowed_by(Limit.MOVING))
         values |= self._findings.values()

@@ -1,4 +1,4 @@
-"""What the watch has found, for `~/estimates` and the diagnostics."""
+"""What the model monitor has found, for `~/estimates` and the diagnostics."""
 
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
@@ -7,13 +7,13 @@ from ...runtime.report.health import Health
 from ..io import qos
 from ..io.messages import labelled_array
 
-_OF_A_WEIGHT = ("estimate", "used", "lowest", "highest")
+_OF_A_PARAMETER = ("estimate", "used", "lowest", "highest")
 
 
-class Findings:
+class EstimatesPublisher:
     def __init__(self, node: Node, health: Health) -> None:
         self._health, self._fits = health, 0
-        self._labels = [f"{kind} {name}" for kind in _OF_A_WEIGHT for name in health.estimated_parameters]
+        self._labels = [f"{kind} {name}" for kind in _OF_A_PARAMETER for name in health.estimated_parameters]
         self._labels += [f"braking {name}" for name in health.estimated_brakes]
         self._message = labelled_array(self._labels)
         self._publisher = (

@@ -6,24 +6,24 @@ from collections.abc import Iterator
 
 from rclpy.node import Node
 
-from ...drccp.program import Core
+from ...drccp.program import Program
 from ...lint.blind_zones import on_sensor
 from ...runtime.pipeline import Pipeline
 from ...runtime.topics import Role, Topic
 from ...spec.errors import Key
 from ..doctor import graph
-from ..doctor.bypass_monitor import BypassWatch
+from ..doctor.bypass_monitor import BypassMonitor
 
 _PERIOD = 1.0  # of asking the graph, which is slow
 _DISCOVERY_TIME = 2.0  # before which silence is no news
 _MEMORY = 1.5  # seconds for which a discarded command is reported
 
 
-class Inspector:
+class HealthCheck:
     def __init__(self, node: Node, pipeline: Pipeline) -> None:
         self._node, self._pipeline, self._health = node, pipeline, pipeline.health
-        self._bypass = BypassWatch(node, pipeline)
-        self._blind_zones: dict[Key, tuple[Core, float, list[str]]] = {}  # with what they were found under
+        self._bypass = BypassMonitor(node, pipeline)
+        self._blind_zones: dict[Key, tuple[Program, float, list[str]]] = {}  # with what they were found under
         self._due, self._inspected_at = time.monotonic() + _DISCOVERY_TIME, -math.inf
         self._standing: list[str] = []
         self._discarded, self._discarded_at = 0, -math.inf
@@ -41,7 +41,7 @@ class Inspector:
         return [*discarded, *self._standing, *self._health.sensor_warnings(), *self._health.model_warnings()]
 
     def _inspect(self) -> Iterator[str]:
-        node, command = self._node, self._pipeline.core.spec.wiring.command
+        node, command = self._node, self._pipeline.program.spec.wiring.command
         now = node.get_clock().now().nanoseconds * 1e-9
         yield from (self._of_a_topic(topic, now) for topic in self._pipeline.topics)
         yield from self._of_blind_zones()
@@ -58,7 +58,7 @@ class Inspector:
             return graph.who_is_unheard(self._node, topic.name, topic.type)
         health, nominal = self._health.topic(topic.key, now), self._health.nominal
         if topic.role is Role.IDENTIFICATION:
-            is_missed = self._pipeline.core.spec.uncertainty.adapt and health.silent_for > _DISCOVERY_TIME
+            is_missed = self._pipeline.program.spec.uncertainty.adapt and health.silent_for > _DISCOVERY_TIME
             return f"nothing comes on {topic.name}, so the filter cannot adapt" if is_missed else ""
         if topic.role is Role.NOMINAL and (nominal.has_come or nominal.discarded):
             return ""  # a driver who has paused is no fault
@@ -68,8 +68,8 @@ class Inspector:
 
     def _of_blind_zones(self) -> Iterator[str]:
         """This is slow, so it is asked again only when the settings or a sensor's least range have changed."""
-        core, found = self._pipeline.core, self._blind_zones
+        program, found = self._pipeline.program, self._blind_zones
         for sensor in (each for each in self._health.sensors if each.frame):
-            if found.get(sensor.key, ())[:2] != (core, sensor.range_min):
-                found[sensor.key] = core, sensor.range_min, on_sensor(core.spec, core.model, sensor)
+            if found.get(sensor.key, ())[:2] != (program, sensor.range_min):
+                found[sensor.key] = program, sensor.range_min, on_sensor(program.spec, program.model, sensor)
             yield from found[sensor.key][2]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...drccp.program import Core
-from ...identify.online.model_monitor import Watch
-from ...sources.hub import Senses
+from ...drccp.program import Program
+from ...identify.online.model_monitor import ModelMonitor
+from ...sources.hub import SourceHub
 from ...spec.errors import Key
 from ...spec.sections.sensors import Sensor
 from ..output import Output
@@ -38,11 +38,13 @@ class SensorHealth(NamedTuple):
 class Health:
     """The text of a warning stays the same while its cause does. `now` is in seconds."""
 
-    def __init__(self, core: Callable[[], Core], senses: Senses, output: Output, watch: Watch | None) -> None:
-        self._core, self._senses, self._output, self._watch = core, senses, output, watch
-        self.estimated_parameters = core().spec.perturbations if watch and watch.weights else ()
-        self.estimated_brakes = watch.braking.names if watch else ()  # the names of those inputs
-        self.checks_motion = bool(senses.scans or senses.odometry)
+    def __init__(
+        self, program: Callable[[], Program], sources: SourceHub, output: Output, model_monitor: ModelMonitor | None
+    ) -> None:
+        self._program, self._sources, self._output, self._model_monitor = program, sources, output, model_monitor
+        self.estimated_parameters = program().spec.perturbations if model_monitor and model_monitor.parameters else ()
+        self.estimated_brakes = model_monitor.braking.names if model_monitor else ()  # the names of those inputs
+        self.checks_motion = bool(sources.scans or sources.odometry)
 
     @property
     def is_commanding(self) -> bool:
@@ -55,69 +57,71 @@ class Health:
 
     @property
     def nominal(self) -> NominalHealth:
-        nominal = self._senses.nominal
+        nominal = self._sources.nominal
         return NominalHealth(nominal.reading.value is not None, nominal.discarded, nominal.discarded_because)
 
     @property
     def sensors(self) -> list[SensorHealth]:
         return [
             SensorHealth(each.key, each.sensor, at.uses_tf, at.frame, at.latest, each.range_min)
-            for each, at in ((feed, feed.placement) for feed in self._senses.point_sources)
+            for each, at in ((source, source.extrinsics) for source in self._sources.point_sources)
         ]
 
     def topic(self, key: Key, now: float) -> TopicHealth:
-        feeds = self._senses.by_key[key]
-        readings = [reading for feed in feeds for reading in feed.readings]
+        sources = self._sources.by_key[key]
+        readings = [reading for source in sources for reading in source.readings]
         oldest = min((reading.time for reading in readings), default=-math.inf)
-        return TopicHealth(now - feeds[0].arrival, now - oldest, list(filter(None, (r.problem(now) for r in readings))))
+        return TopicHealth(
+            now - sources[0].arrival, now - oldest, list(filter(None, (r.problem(now) for r in readings)))
+        )
 
     def returns_of(self, key: Key, now: float) -> np.ndarray:
         """(N, 2): a sensor's obstacles, in metres in the robot's frame, as they were seen."""
-        (feed,) = (each for each in self._senses.point_sources if each.key == key)
-        return np.concatenate([np.empty((0, 2)), *(part.points for part in feed.parts(now))])
+        (source,) = (each for each in self._sources.point_sources if each.key == key)
+        return np.concatenate([np.empty((0, 2)), *(part.points for part in source.parts(now))])
 
     def clock_went_back(self, now: float) -> bool:
-        return self._senses.clock_went_back(now)
+        return self._sources.clock_went_back(now)
 
     def remembered_returns(self) -> int:
-        return self._senses.surroundings.size
+        return self._sources.local_map.size
 
     def moving_obstacles(self, now: float) -> int:
-        return sum(len(each.radii) for each in self._senses.movers(now))
+        return sum(len(each.radii) for each in self._sources.moving_obstacles(now))
 
     def sensor_warnings(self) -> list[str]:
         """The next two are among them."""
-        return self._senses.warnings()
+        return self._sources.warnings()
 
     def motion_warnings(self) -> list[str]:
         """Of what does not agree about the robot's motion."""
-        return self._senses.findings()
+        return self._sources.findings()
 
     def latency_warnings(self) -> list[str]:
-        return self._senses.latencies()
+        return self._sources.latencies()
 
     def lidars_of_unknown_latency(self) -> list[str]:
         """The topics of those that are checked against odometry, which has not shown their latency yet."""
-        scans = self._senses.scans if self._senses.track else []
-        return [feed.topic for feed in scans if feed.motion_check and not feed.motion_check.latency.fit]
+        scans = self._sources.scans if self._sources.pose_history else []
+        return [source.topic for source in scans if source.motion_check and not source.motion_check.latency.fit]
 
     def model_warnings(self) -> list[str]:
-        return self._watch.warnings() if self._watch else []
+        return self._model_monitor.warnings() if self._model_monitor else []
 
     def adaptation_warnings(self) -> list[str]:
         """Why `adapt` cannot do all that it is asked to."""
-        return self._watch.shortcomings() if self._watch else []
+        return self._model_monitor.shortcomings() if self._model_monitor else []
 
     @property
     def fits(self) -> int:
         """How often the `estimates` have been renewed."""
-        return self._watch.fits if self._watch else 0
+        return self._model_monitor.fits if self._model_monitor else 0
 
     def estimates(self) -> list[float]:
-        """As `Watch.figures`, for the estimated parameters and brakes."""
-        return self._watch.figures(self._core()) if self._watch else []
+        """As `ModelMonitor.figures`, for the estimated parameters and brakes."""
+        return self._model_monitor.figures(self._program()) if self._model_monitor else []
 
     def keep_tracks(self) -> dict[float, dict[float, complex]] | None:
         """From now on, the result gets each moving track's places by time. None if nothing is tracked."""
-        tracker = self._senses.surroundings.tracker
+        tracker = self._sources.local_map.tracker
         return tracker.keep_tracks() if tracker else None

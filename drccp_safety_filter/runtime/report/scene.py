@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sources.hub import Senses
+from ...sources.hub import SourceHub
 from ...sources.ranging.extrinsics import robot_frame
 from ...spec.filter_file import FilterSpec
 from ..decision import Decision
@@ -22,16 +22,16 @@ class Scene(NamedTuple):
     moving: np.ndarray | None  # (N, 5): x, y, where it will be a second on, and its radius
 
 
-def scene_of(spec: FilterSpec, senses: Senses, decision: Decision, stops: np.ndarray | None, now: float) -> Scene:
+def scene_of(spec: FilterSpec, sources: SourceHub, decision: Decision, stops: np.ndarray | None, now: float) -> Scene:
     """`stops` is as in `Scene`."""
-    frame, pose, names = robot_frame(spec.wiring.frame, senses.frames), np.eye(4), spec.points
-    for source in senses.point_sources[:1]:
-        frame, pose, names = source.placement.frame, source.placement.latest, spec.names_given_by(source.sensor)
-    limiting = spec.narrowed(decision.result.limiting_points.reshape(-1, spec.point_width), names)
+    frame, pose, names = robot_frame(spec.wiring.frame, sources.tf_buffer), np.eye(4), spec.points
+    for source in sources.point_sources[:1]:
+        frame, pose, names = source.extrinsics.frame, source.extrinsics.latest, spec.names_given_by(source.sensor)
+    limiting = spec.unpadded(decision.result.limiting_points.reshape(-1, spec.point_width), names)
     remembered = unobserved = moving = None
-    if recalled := senses.surroundings.recalled:
-        remembered, unobserved = np.split(recalled.points, [len(recalled.points) - recalled.unseen])
+    if known := sources.local_map.remembered:
+        remembered, unobserved = np.split(known.points, [len(known.points) - known.unobserved])
     if spec.people:
-        discs = [np.column_stack([each.points.reshape(-1, 4), each.radii]) for each in senses.movers(now)]
+        discs = [np.column_stack([each.points.reshape(-1, 4), each.radii]) for each in sources.moving_obstacles(now)]
         moving = np.concatenate([np.empty((0, 5)), *discs])
     return Scene(frame, pose, limiting, stops, remembered, unobserved, moving)

@@ -8,7 +8,7 @@ WAITING, BLOCKED, STOPPED = "waiting", "blocked", "stopped"
 _LEAST_PROGRESS = 0.1  # the share of a request below which the robot counts as held back
 
 
-class Activity:
+class StatusTracker:
     """`waiting` while silent, `stopped` under a lock, `blocked` once held back for long, else the status."""
 
     def __init__(self, spec: FilterSpec, blocked_after: float) -> None:

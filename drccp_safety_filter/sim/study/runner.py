@@ -11,7 +11,7 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from ...drccp.program import Core
+from ...drccp.program import Program
 from ...model.model import Model
 from ...runtime.pipeline import Pipeline
 from ...spec.errors import ConfigError
@@ -90,7 +90,7 @@ def run_batches(batches: Sequence[Batch], workers: int) -> Iterator[Outcome]:
     """In the order of the batches."""
     token = uuid.uuid4().hex
     model = _model(token, batches[0].spec)
-    compile_closed_loop(Core(batches[0].spec, model))  # once here, so that the workers find it in the cache
+    compile_closed_loop(Program(batches[0].spec, model))  # once here, so that the workers find it in the cache
     yield from joblib.Parallel(workers, return_as="generator")(joblib.delayed(_run)(token, each) for each in batches)
 
 
@@ -100,7 +100,9 @@ def _rng(*key: int) -> np.random.Generator:
 
 def _draw(distributions: Sequence[Distribution], width: int, rng: np.random.Generator, count: int) -> np.ndarray:
     if len(distributions) not in (1, width):
-        raise ValueError(f"got {len(distributions)} distributions, expected one, or one for each of {width} weights")
+        raise ValueError(
+            f"got {len(distributions)} distributions, expected one, or one for each of {width} perturbations"
+        )
     return np.column_stack([distributions[column % len(distributions)].draw(rng, count) for column in range(width)])
 
 
@@ -141,14 +143,14 @@ def _model(token: str, spec: FilterSpec) -> Model:
 
 
 def _run(token: str, batch: Batch) -> Outcome:
-    core = Core(batch.spec, _model(token, batch.spec))
+    program = Program(batch.spec, _model(token, batch.spec))
     figures = []
     for index, truth in enumerate(batch.truths.tolist()):
         simulation = batch.simulation.model_copy(
             update={"truth": dict(zip(batch.spec.perturbations, truth, strict=True))}
         )
         noise = _rng(batch.seed, _NOISE, batch.draw, index)
-        run = run_closed_loop(core, simulation, noise, pipeline=Pipeline(core, identifies=False))
+        run = run_closed_loop(program, simulation, noise, pipeline=Pipeline(program, identifies=False))
         barrier = run.barriers.min(axis=1)
         settled = barrier[min(np.searchsorted(run.times, batch.settled_after), len(barrier) - 1) :]
         figures.append((barrier.min(), settled.mean(), run.share("relaxed")))

@@ -40,7 +40,10 @@ def summarise(outcomes: Iterable[Outcome], tolerance: float) -> list[Summary]:
 
 
 def interval(violated: np.ndarray) -> tuple[float, float]:
-    """Clopper and Pearson's. Runs on one draw (a row) share its luck, so it is widened to the draws' t interval."""
+    """Clopper and Pearson's, for `violated` (draws, runs).
+
+    Runs on one draw share its luck, so it is widened to the draws' t interval.
+    """
     low, high = stats.binomtest(int(violated.sum()), violated.size).proportion_ci(_CONFIDENCE)
     if len(violated) > 1:
         rates = violated.mean(axis=1)

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...drccp.program import Core
+from ...drccp.program import Program
 from ...result import Status
 
 _TRIES_PER_TICK = 300
 _SEARCH_SECONDS = 20.0
 
 
-class Tick(NamedTuple):
+class BusyTick(NamedTuple):
     state: np.ndarray
     nominal: np.ndarray
     points: np.ndarray
@@ -34,15 +34,15 @@ class Timing(NamedTuple):
         return cls(float(median), float(p99), float(longest), len(seconds))
 
 
-def find_ticks(core: Core, status: Status, count: int, points: int, seed: int = 0) -> list[Tick]:
+def find_ticks(program: Program, status: Status, count: int, points: int, seed: int = 0) -> list[BusyTick]:
     """Up to `count` random ticks with this status; for `modified`, only those that a barrier shapes.
 
     States are drawn at many scales around the simulation's initial state, and around those already found.
     """
-    spec, rng = core.spec, np.random.default_rng(seed)
+    spec, rng = program.spec, np.random.default_rng(seed)
     initial = np.array([spec.simulation.initial.get(name, 0.0) if spec.simulation else 0.0 for name in spec.states])
-    problem = core.problem
-    found: list[Tick] = []
+    problem = program.problem
+    found: list[BusyTick] = []
     deadline = time.monotonic() + _SEARCH_SECONDS
     for _ in range(_TRIES_PER_TICK * count):
         if len(found) == count or time.monotonic() > deadline:
@@ -50,11 +50,11 @@ def find_ticks(core: Core, status: Status, count: int, points: int, seed: int = 
         near_one = bool(found) and rng.random() < 0.3
         centre = found[rng.integers(len(found))].state if near_one else initial
         spread = 10 ** rng.uniform(-2, -0.5 if near_one else 0.5) * (1 + np.abs(initial) / 3)
-        sets = list(spec.point_sets.values()) if core.model.rows_per_point else []
-        clouds = [spec.widened(_cloud(rng, points // len(sets), len(names)), names) for names in sets]
-        cloud = np.concatenate([core.no_points, *clouds])
-        tick = Tick(rng.normal(centre, spread), rng.uniform(problem.lower, problem.upper), cloud)
-        result = core.filter(*tick)
+        sets = list(spec.point_sets.values()) if program.model.rows_per_point else []
+        clouds = [spec.padded(_cloud(rng, points // len(sets), len(names)), names) for names in sets]
+        cloud = np.concatenate([program.no_points, *clouds])
+        tick = BusyTick(rng.normal(centre, spread), rng.uniform(problem.lower, problem.upper), cloud)
+        result = program.filter(*tick)
         if result.status is status and (status is not Status.MODIFIED or result.active):
             found.append(tick)
     return found

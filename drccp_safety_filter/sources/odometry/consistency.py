@@ -6,7 +6,7 @@ A motion is three numbers in the robot's frame: forward, to the left, and the tu
 import math
 from collections.abc import Sequence
 
-Motion = Sequence[float]
+AxisValues = Sequence[float]
 FORWARD, LEFT, TURN = AXES = range(3)
 REST = (0.0, 0.0, 0.0)
 
@@ -23,11 +23,11 @@ def _is_between(value: float, ends: Sequence[float], tolerance: float, share: fl
     return low - share * abs(low) - tolerance <= value <= high + share * abs(high) + tolerance
 
 
-class MotionAgreement:
+class OdometryConsistency:
     """A twist is NaN on an axis that is not read."""
 
     def __init__(self) -> None:
-        self.rate: Motion = REST  # of the pose, in the last window
+        self.rate: AxisValues = REST  # of the pose, in the last window
         self._doubted_at = -math.inf
         self._against = [0, 0]  # windows in a row: for the speed, and the turn
         self._frozen, self.lacks_a_pose = 0, False  # the second while only the twist shows motion
@@ -35,14 +35,14 @@ class MotionAgreement:
 
     def restart(self) -> None:
         """After a pause."""
-        self._twist: Motion | None = None
-        self._last_rate: Motion = REST
+        self._twist: AxisValues | None = None
+        self._last_rate: AxisValues = REST
         self._owed = [0.0, 0.0, 0.0]
         self._begin_a_window()
 
     def _begin_a_window(self) -> None:
         self._span, self._steps, self._commands = 0.0, [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
-        self._twists: list[Motion] = []
+        self._twists: list[AxisValues] = []
 
     def forget(self) -> None:
         self._doubted_at = -math.inf
@@ -64,7 +64,9 @@ class MotionAgreement:
     def doubts_twist(self, time: float) -> bool:
         return time - self._doubted_at < _DOUBTED_FOR
 
-    def add(self, time: float, span: float, step: Motion, twist: Motion, command: Motion) -> Motion | None:
+    def add(
+        self, time: float, span: float, step: AxisValues, twist: AxisValues, command: AxisValues
+    ) -> AxisValues | None:
         """With the pose's step over this span. If that is a jump, returns the step to take in its place."""
         twists = twist, self._twist or twist
         is_jump = not self.doubts_twist(time) and any(self._is_jump(axis, span, step, twists, command) for axis in AXES)
@@ -84,7 +86,9 @@ class MotionAgreement:
             self._begin_a_window()
         return step if is_jump else None
 
-    def _is_jump(self, axis: int, span: float, step: Motion, twists: Sequence[Motion], command: Motion) -> bool:
+    def _is_jump(
+        self, axis: int, span: float, step: AxisValues, twists: Sequence[AxisValues], command: AxisValues
+    ) -> bool:
         """Neither the twist explains it, nor going on as before or as told. A step of the clock makes one short."""
         if abs(step[axis]) <= _JUMP[axis]:
             return False
@@ -109,7 +113,7 @@ class MotionAgreement:
         self._hold_against_commands(rate, asked)
         self.rate = rate
 
-    def _hold_against_commands(self, rate: Motion, asked: Motion) -> None:
+    def _hold_against_commands(self, rate: AxisValues, asked: AxisValues) -> None:
         """A robot that is still slowing down from an earlier command does not oppose this one."""
         parts = [[complex(each[FORWARD], each[LEFT]), each[TURN]] for each in (rate, asked, self.rate)]
         for kind, (moved, wanted, before) in enumerate(zip(*parts, strict=True)):

@@ -4,14 +4,14 @@ import cmath
 
 import numpy as np
 
-from ...perception.local_map import Odometer
-from .feedback import FeedbackFeed
-from .pose_history import Pose, TrackFeed
+from ...perception.local_map import EgoMotion
+from .feedback import FeedbackSource
+from .pose_history import Pose, PoseHistory
 
 _POSES_KEPT, _MOVING = 16, 0.05
 
 
-class ByOdometry:
+class OdometryEgoMotion:
     """Its errors are in the distance, in the turn, and a turn for each metre.
 
     The model stands in where the pose pauses or jumps, or stays the same while the speeds say otherwise.
@@ -19,24 +19,28 @@ class ByOdometry:
 
     errors = 3
 
-    def __init__(self, track: TrackFeed, drift: float, feedback: FeedbackFeed | None, model: Odometer) -> None:
-        self._track, self._drift, self._feedback, self._model = track, drift, feedback, model
+    def __init__(
+        self, pose_history: PoseHistory, drift: float, feedback: FeedbackSource | None, model: EgoMotion
+    ) -> None:
+        self._pose_history, self._drift, self._feedback, self._model = pose_history, drift, feedback, model
         self._is_stuck = False
         self._told: dict[float, Pose] = {}
 
     def is_resuming(self, now: float) -> bool:
-        return self._track.is_resuming(now)
+        return self._pose_history.is_resuming(now)
 
     def _pose_at(self, time: float) -> Pose | None:
         """A pose that was guessed is kept, so that the next step makes up for its error."""
-        if pose := self._told.pop(time, None) or self._track.pose_at(time):
+        if pose := self._told.pop(time, None) or self._pose_history.pose_at(time):
             self._told[time] = pose
         if len(self._told) > _POSES_KEPT:
             del self._told[next(iter(self._told))]
         return pose
 
     def between(self, start: float, end: float, now: float) -> np.ndarray | None:
-        first, last = (self._pose_at(start), self._pose_at(end)) if self._track.covers(start, end) else (None, None)
+        first, last = (
+            (self._pose_at(start), self._pose_at(end)) if self._pose_history.covers(start, end) else (None, None)
+        )
         speeds = self._feedback.readings if self._feedback else ()
         self._is_stuck = first == last and (self._is_stuck or any(abs(each.value or 0) > _MOVING for each in speeds))
         if first is None or last is None or self._is_stuck:

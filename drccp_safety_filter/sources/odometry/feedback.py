@@ -5,29 +5,29 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...spec.sections.inputs import Input
-from ...spec.sections.ros import StateSource
-from ..measurement_buffer import Measurement, Timeline
+from ...spec.sections.ros import StateTopic
+from ..measurement_buffer import Measurement, MeasurementBuffer
 from ..source import time_of
-from ..state import StateFeed
+from ..state import StateSource
 
 _IMPOSSIBLE = 4.0  # times an input's limit
 _ABRUPT, _QUICKEST = 0.3, 5.0  # a change: of the limit, and then this many times the file's braking
 
 
-class FeedbackFeed(StateFeed):
-    """The inputs are read as states are, onto a timeline of their own.
+class FeedbackSource(StateSource):
+    """The inputs are read as states are, onto a buffer of their own.
 
     An abrupt change counts only as a possibility until the next message confirms it. While `instead` is set, its
     values count as possibilities, and the messages' own not at all.
     """
 
-    def __init__(self, index: int, source: StateSource, inputs: Mapping[str, Input], horizon: float) -> None:
-        self._measured, names = Timeline(2 * len(inputs), horizon), tuple(inputs)
+    def __init__(self, index: int, entry: StateTopic, inputs: Mapping[str, Input], horizon: float) -> None:
+        self._measured, names = MeasurementBuffer(2 * len(inputs), horizon), tuple(inputs)
         self._limits = [(max(each.max, -each.min), each.braking or np.inf) for each in inputs.values()]
         self._last: dict[int, tuple[float, float]] = {}  # the time and the value, by input
         self.instead: Sequence[tuple[int, float]] | None = None
-        super().__init__(index, source.model_copy(update={"fields": source.inputs}), names, names, self._measured)
-        self.channel = source
+        super().__init__(index, entry.model_copy(update={"fields": entry.inputs}), names, names, self._measured)
+        self.channel = entry
 
     def forget(self) -> None:
         super().forget()

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...messages.fields import frame_of, named_reader
-from ...spec.sections.ros import StateSource
+from ...spec.sections.ros import StateTopic
 from ..ranging.tf_buffer import frame_name
-from ..source import Feed, Reading, time_of
+from ..source import Reading, Source, time_of
 
 Pose = tuple[complex, float]  # a place, and a heading that does not wrap
 _MOST_SAMPLES, _USUAL = 4000, 10  # the last give its rate
@@ -25,17 +25,17 @@ def step_between(first: Pose, second: Pose) -> Pose:
     return (second[0] - first[0]) * cmath.exp(-1j * first[1]), math.remainder(second[1] - first[1], math.tau)
 
 
-class TrackFeed(Feed):
+class PoseHistory(Source):
     """A step that no robot could make is a reset of the odometry, and so may one across a pause be. Both are breaks.
 
     So is any step while it is not `is_believed`. While `instead` is set, that takes the place of a message's own step.
     """
 
-    def __init__(self, index: int, source: StateSource, pose: Sequence[str], fastest: float) -> None:
-        self.key, self.topic, self.type, self.channel = ("ros", "state", index), source.topic, source.type, source
-        self.reading = Reading(f"the pose on {source.topic}", source.timeout)
+    def __init__(self, index: int, entry: StateTopic, pose: Sequence[str], fastest: float) -> None:
+        self.key, self.topic, self.type, self.channel = ("ros", "state", index), entry.topic, entry.type, entry
+        self.reading = Reading(f"the pose on {entry.topic}", entry.timeout)
         self.readings = [self.reading]
-        self._readers, self._fastest = [named_reader(name, source.fields[name]) for name in pose], fastest
+        self._readers, self._fastest = [named_reader(name, entry.fields[name]) for name in pose], fastest
         self.is_believed, self.is_in_doubt = True, False
         self.instead: Pose | None = None
         self.frame, self._resumed_at = "", -math.inf
@@ -89,7 +89,10 @@ class TrackFeed(Feed):
         return (self._times[0], self._times[-1]) if self._times else (math.inf, -math.inf)
 
     def poses_at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Places and headings. Beyond its span, they are those at its ends."""
+        """Places as complex metres, and headings, at `times` of any shape, in seconds.
+
+        Beyond its span, they are those at its ends.
+        """
         first = max(bisect_left(self._times, times.min()) - 1, 0)
         places, headings = zip(*self._poses[first:], strict=True)
         known = self._times[first:]

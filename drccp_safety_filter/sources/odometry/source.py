@@ -12,54 +12,62 @@ import numpy as np
 from ...geometry.transforms import pose_matrix
 from ...messages.fields import yaw_of
 from ...spec.filter_file import FilterSpec
-from ...spec.sections.ros import StateSource
+from ...spec.sections.ros import StateTopic
 from ..ranging.extrinsics import is_the_robots, robot_frame
-from ..ranging.tf_buffer import Frames, Unplaced, frame_name
-from ..signal_buffer import RecordFeed
-from ..source import Feed, time_of
-from .consistency import FORWARD, LEFT, REST, TURN, Motion, MotionAgreement
-from .feedback import FeedbackFeed
-from .pose_history import Pose, TrackFeed, step_between
+from ..ranging.tf_buffer import TfBuffer, Unplaced, frame_name
+from ..signal_buffer import SignalBuffer
+from ..source import Source, time_of
+from .consistency import FORWARD, LEFT, REST, TURN, AxisValues, OdometryConsistency
+from .feedback import FeedbackSource
+from .pose_history import Pose, PoseHistory, step_between
 
 _AXES = {"twist.twist.linear.x": FORWARD, "twist.twist.linear.y": LEFT, "twist.twist.angular.z": TURN}
 _POSE = ("pose.pose.position.x", "pose.pose.position.y", "yaw(pose.pose.orientation)")
 _LOOKED_UP_EVERY = 0.2  # seconds
 
 
-def pose_of_odometry(source: StateSource) -> tuple[str, ...]:
+def pose_of_odometry(entry: StateTopic) -> tuple[str, ...]:
     """The names of its x, y and heading, if it reads just those and speeds from an Odometry; or else none."""
-    names, inputs = {each.text: name for name, each in source.fields.items()}, source.inputs.values()
+    names, inputs = {each.text: name for name, each in entry.fields.items()}, entry.inputs.values()
     is_plain = names.keys() == set(_POSE) and all(each.text in _AXES for each in inputs)
-    return tuple(names[text] for text in _POSE) if is_plain and source.type == "nav_msgs/msg/Odometry" else ()
+    return tuple(names[text] for text in _POSE) if is_plain and entry.type == "nav_msgs/msg/Odometry" else ()
 
 
-class OdometryFeed(Feed):
-    """`readers` get each message in the robot's frame, and so does `record`. Two of them are told what to doubt."""
+class OdometrySource(Source):
+    """`readers` get each message in the robot's frame, and so does `signal_buffer`.
+
+    Two of them are told what to doubt.
+    """
 
     def __init__(
         self,
         spec: FilterSpec,
-        source: StateSource,
-        frames: Frames,
-        readers: Sequence[Feed],
-        feedback: FeedbackFeed,
-        track: TrackFeed | None,
+        entry: StateTopic,
+        tf_buffer: TfBuffer,
+        readers: Sequence[Source],
+        feedback: FeedbackSource,
+        pose_history: PoseHistory | None,
     ) -> None:
-        self.key, self.topic, self.type, self.channel = feedback.key, source.topic, source.type, source
-        self.readings = [reading for feed in readers for reading in feed.readings]
-        self.record: RecordFeed | None = None
-        self._readers, self._feedback, self._track, self._timeout = readers, feedback, track, source.timeout
-        self._robot, self._frames, self._delay = spec.wiring.frame, frames, spec.delay
-        self._axes = {list(spec.inputs).index(name): _AXES[each.text] for name, each in source.inputs.items()}
-        self._agreement, self._commands = MotionAgreement(), deque[tuple[float, Sequence[float]]](maxlen=1000)
+        self.key, self.topic, self.type, self.channel = feedback.key, entry.topic, entry.type, entry
+        self.readings = [reading for source in readers for reading in source.readings]
+        self.signal_buffer: SignalBuffer | None = None
+        self._readers, self._feedback, self._pose_history, self._timeout = (
+            readers,
+            feedback,
+            pose_history,
+            entry.timeout,
+        )
+        self._robot, self._tf_buffer, self._delay = spec.wiring.frame, tf_buffer, spec.delay
+        self._axes = {list(spec.inputs).index(name): _AXES[each.text] for name, each in entry.inputs.items()}
+        self._consistency, self._commands = OdometryConsistency(), deque[tuple[float, Sequence[float]]](maxlen=1000)
         self._child, self._child_pose, self._looked_up = "", None, -math.inf
         self._time, self._pose = -math.inf, (0j, 0.0)
 
     def forget(self) -> None:
         super().forget()
-        for feed in (*self._readers, *filter(None, [self.record])):
-            feed.forget()
-        self._agreement.forget()
+        for source in (*self._readers, *filter(None, [self.signal_buffer])):
+            source.forget()
+        self._consistency.forget()
         self._commands.clear()
         self._time = self._looked_up = -math.inf
 
@@ -67,33 +75,33 @@ class OdometryFeed(Feed):
         self._commands.append((now + self._delay, command))
 
     def warnings(self) -> Iterator[str]:
-        agreement, inferred = self._agreement, "so the speeds are inferred from the commands"
-        if agreement.opposes_commands:
+        consistency, inferred = self._consistency, "so the speeds are inferred from the commands"
+        if consistency.opposes_commands:
             yield (
                 f"{self.topic} moves against the commands, {inferred}. Is the robot pushed, or does the odometry's "
                 f"child_frame_id '{self._child}' face another way? If so, let tf join that frame to the robot's"
             )
-        elif agreement.doubts_twist(self._time):
+        elif consistency.doubts_twist(self._time):
             yield f"the twist on {self.topic} does not match its pose, {inferred}"
-        elif agreement.is_frozen:
+        elif consistency.is_frozen:
             yield f"{self.topic} does not change, though the robot is told to move, {inferred}"
 
     def receive(self, message: Any, now: float, stamp: float, publishers: int) -> None:
-        message, time, agreement = self._in_the_robots_frame(message, now), time_of(now, stamp), self._agreement
+        message, time, consistency = self._in_the_robots_frame(message, now), time_of(now, stamp), self._consistency
         is_usable = abs(stamp - now) <= self._timeout or not stamp
         instead = self._check(message, time) if is_usable and time > self._time else None
-        is_doubted = agreement.opposes_commands or agreement.is_frozen or agreement.doubts_twist(time)
-        self._feedback.instead = [(i, agreement.rate[axis]) for i, axis in self._axes.items()] if is_doubted else None
-        if self._track:
-            self._track.is_believed = not (agreement.opposes_commands or agreement.lacks_a_pose)
-            self._track.is_in_doubt = agreement.may_oppose_commands
-            self._track.instead = (complex(instead[FORWARD], instead[LEFT]), instead[TURN]) if instead else None
-        for feed in self._readers:
-            feed.receive(message, now, stamp, publishers)
-        if self.record and not agreement.opposes_commands:
-            self.record.receive(message, now, stamp, publishers)
+        is_doubted = consistency.opposes_commands or consistency.is_frozen or consistency.doubts_twist(time)
+        self._feedback.instead = [(i, consistency.rate[axis]) for i, axis in self._axes.items()] if is_doubted else None
+        if self._pose_history:
+            self._pose_history.is_believed = not (consistency.opposes_commands or consistency.lacks_a_pose)
+            self._pose_history.is_in_doubt = consistency.may_oppose_commands
+            self._pose_history.instead = (complex(instead[FORWARD], instead[LEFT]), instead[TURN]) if instead else None
+        for source in self._readers:
+            source.receive(message, now, stamp, publishers)
+        if self.signal_buffer and not consistency.opposes_commands:
+            self.signal_buffer.receive(message, now, stamp, publishers)
 
-    def _check(self, message: Any, time: float) -> Motion | None:
+    def _check(self, message: Any, time: float) -> AxisValues | None:
         """Returns the step to take in place of the pose's own, if that is a jump."""
         place, speeds = message.pose.pose.position, message.twist.twist
         pose: Pose = complex(place.x, place.y), yaw_of(message.pose.pose.orientation)
@@ -108,10 +116,10 @@ class OdometryFeed(Feed):
         (step, turn), span = step_between(self._pose, pose), time - self._time
         self._pose, self._time = pose, time
         if span > self._timeout:
-            self._agreement.restart()
+            self._consistency.restart()
             return None
         step *= cmath.exp(-0.5j * turn)  # a chord lies at half its arc's turn
-        return self._agreement.add(time, span, (step.real, step.imag, turn), twist, command)
+        return self._consistency.add(time, span, (step.real, step.imag, turn), twist, command)
 
     def _in_the_robots_frame(self, message: Any, now: float) -> Any:
         """Pose and twist are those of the child frame. One that tf does not know is taken for the robot's."""
@@ -124,7 +132,7 @@ class OdometryFeed(Feed):
         if not child or child == self._robot or (not self._robot and is_the_robots(child, None)):
             return None
         try:
-            path = self._frames.path(robot_frame(self._robot, self._frames), child, now, math.inf, True)
+            path = self._tf_buffer.path(robot_frame(self._robot, self._tf_buffer), child, now, math.inf, True)
         except Unplaced:
             return None
         is_alike = np.allclose(path.pose[:2], np.eye(2, 4), atol=1e-4)

@@ -8,19 +8,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...geometry.transforms import Path
+from ...geometry.transforms import FramePose
 from ...messages.observation import Blind, Observer
 from ...spec.errors import Key
 from ...spec.sections.sensors import Sensor
-from ..source import FROM_THE_FUTURE, Feed, Reading, time_of
-from .extrinsics import Placement
-from .tf_buffer import Frames, NotYet, Unplaced, frame_name
+from ..source import FROM_THE_FUTURE, Reading, Source, time_of
+from .extrinsics import Extrinsics
+from .tf_buffer import NotYet, TfBuffer, Unplaced, frame_name
 
 _MOST_WAITING = 16
 
 
 class Points(Protocol):
-    """`number` is that of their look, while they are all of it, and otherwise 0."""
+    """`number` is that of their observation, while they are all of it, and otherwise 0."""
 
     @property
     def points(self) -> np.ndarray: ...
@@ -35,18 +35,18 @@ class Points(Protocol):
     def number(self) -> int: ...
 
 
-class SensorFeed(Feed):
+class RangingSource(Source):
     """`range_min` is the least that the sensor is believed to have. Its parts are `latency` older than their times."""
 
-    def __init__(self, key: Key, sensor: Sensor, robot: str | None, frames: Frames, observer: Observer) -> None:
+    def __init__(self, key: Key, sensor: Sensor, robot: str | None, tf_buffer: TfBuffer, observer: Observer) -> None:
         self.key, self.topic, self.type = key, sensor.topic, sensor.type
-        self.sensor, self.placement, self.range_min = sensor, Placement(sensor, robot, frames), math.inf
+        self.sensor, self.extrinsics, self.range_min = sensor, Extrinsics(sensor, robot, tf_buffer), math.inf
         self.reading = Reading(sensor.topic, sensor.timeout)
         self.readings = [self.reading]
         self.observer, self.latency = observer, sensor.latency
         self._waiting: deque[tuple[Any, float, bool, int]] = deque()
-        if self.placement.uses_tf:
-            frames.listeners.append(self._take_waiting)
+        if self.extrinsics.uses_tf:
+            tf_buffer.listeners.append(self._take_waiting)
         self.forget()
 
     @abstractmethod
@@ -54,7 +54,7 @@ class SensorFeed(Feed):
         """The returns that count now."""
 
     @abstractmethod
-    def _take(self, message: Any, path: Path, now: float, time: float, is_stamped: bool, publishers: int) -> None:
+    def _take(self, message: Any, path: FramePose, now: float, time: float, is_stamped: bool, publishers: int) -> None:
         """Raises Blind."""
 
     @property
@@ -62,7 +62,7 @@ class SensorFeed(Feed):
         return bool(self._waiting)
 
     def warnings(self) -> Iterator[str]:
-        return self.placement.warnings()
+        return self.extrinsics.warnings()
 
     def forget(self) -> None:
         super().forget()
@@ -85,7 +85,7 @@ class SensorFeed(Feed):
         for entry in waiting:
             message, time, is_stamped, publishers = entry
             try:
-                path = self.placement.path(frame_name(message.header.frame_id), time, is_stamped)
+                path = self.extrinsics.path(frame_name(message.header.frame_id), time, is_stamped)
                 self._take(message, path, now, time, is_stamped, publishers)
             except Unplaced as error:
                 if isinstance(error, NotYet) and now - time <= reading.timeout:

@@ -5,24 +5,24 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..odometry.pose_history import Pose, TrackFeed
-from .lidar import ScanFeed
+from ..odometry.pose_history import Pose, PoseHistory
+from .lidar import LidarSource
 
 _LASTING, _PAUSE, _WARNED_FOR = 2.0, 1.0, 10.0  # seconds
 _UNREAD = 0.03  # of a scan's beams
 _STANDING = 0.03  # metres and radians together
 
 
-class Creeping:
-    def __init__(self, scans: Sequence[ScanFeed], track: TrackFeed | None) -> None:
-        self._scans, self._track = scans, track
+class CreepAdvice:
+    def __init__(self, scans: Sequence[LidarSource], pose_history: PoseHistory | None) -> None:
+        self._scans, self._pose_history = scans, pose_history
         self._since, self._last, self._now = math.inf, -math.inf, -math.inf
         self._pose: Pose | None = None
         self._sent = np.zeros(1)  # the integral of the commands since then
         self._warned_at: dict[str, float] = {}
 
     def update(self, now: float, is_slowed: bool, command: np.ndarray) -> None:
-        """Call each tick, with whether unseen space slows the command."""
+        """Call each tick, with whether unobserved space slows the `command` (inputs,)."""
         elapsed, self._now = now - self._now, now
         if not is_slowed:
             return
@@ -36,19 +36,23 @@ class Creeping:
             self._begin(now)
 
     def _begin(self, now: float) -> None:
-        self._since, self._pose, self._sent = now, self._track.pose_at(now) if self._track else None, np.zeros(1)
+        self._since, self._pose, self._sent = (
+            now,
+            self._pose_history.pose_at(now) if self._pose_history else None,
+            np.zeros(1),
+        )
 
     def warnings(self) -> list[str]:
         return [text for text, time in self._warned_at.items() if 0 <= self._now - time < _WARNED_FOR]
 
     def _causes(self, now: float) -> Iterator[str]:
-        for feed in self._scans:
-            if feed.reader.unread_share >= _UNREAD:
+        for source in self._scans:
+            if source.reader.unread_share >= _UNREAD:
                 yield (
-                    f"the robot creeps, since beams of {feed.topic} have no reading. If that is how this lidar says "
+                    f"the robot creeps, since beams of {source.topic} have no reading. If that is how this lidar says "
                     "'nothing in range', give the scan `free: [inf, above_max, invalid]`"
                 )
-        before, after = self._pose, self._track.pose_at(now) if self._track else None
+        before, after = self._pose, self._pose_history.pose_at(now) if self._pose_history else None
         moved = abs(after[0] - before[0]) + abs(after[1] - before[1]) if before and after else math.inf
         if moved < _STANDING and np.abs(self._sent).sum() > 4 * _STANDING:
             yield (

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...messages.laser_scan import Sweep
+from ...messages.laser_scan import PlanarScan
 from ...messages.observation import Blind
-from .scan_merger import Part
+from .scan_merger import ScanPart
 
 _FEWEST_TO_LOSE = 5  # returns; fewer can be specks, or a thin pole between two beams
 _REVOLUTION = 0.3  # seconds, at most, in which one dies part by part
 _EDGE, _TURN_RATE = 0.2, 2.0  # radians from the edge of the view, and more each second, where a return may leave it
 
-Returns = list[tuple[Sweep, np.ndarray]]  # sweeps, and the beams of each that count
+Returns = list[tuple[PlanarScan, np.ndarray]]  # sweeps, and the beams of each that count
 
 
-class LossWatch:
+class DropoutMonitor:
     def __init__(self, share: float, top_speed: float) -> None:
         self._share, self._top_speed, self._lost = share, top_speed, 0
         self._before_last = math.inf  # the returns of a whole scan
@@ -27,7 +27,7 @@ class LossWatch:
         """A lidar that is dead stays so, whatever the clock does."""
         self._recent.clear()
 
-    def require_sight(self, parts: Sequence[Part], now: float) -> None:
+    def require_sight(self, parts: Sequence[ScanPart], now: float) -> None:
         """Call with the whole view after each message. Raises Blind."""
         view = [(part.sweep, part.beams) for part in parts]
         count = sum(sweep.count_returns(beams) for sweep, beams in view)
@@ -42,7 +42,7 @@ class LossWatch:
         self._lost, self._before_last = 0, self._recent[-1][2] if self._recent and len(view) == 1 else math.inf
         self._recent.append((now, view, count))
 
-    def has_died(self, parts: Sequence[Part], new: Sweep) -> bool:
+    def has_died(self, parts: Sequence[ScanPart], new: PlanarScan) -> bool:
         """Whether one of several parts has lost its sight, while the others keep theirs."""
         alike = [part for part in parts if abs(part.sweep.first - new.first) + abs(part.sweep.last - new.last) < _EDGE]
         if len(alike) == len(parts) and (alike or new.has_reading):

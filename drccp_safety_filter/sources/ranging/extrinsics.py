@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry.transforms import Path, difference
+from ...geometry.transforms import FramePose, difference
 from ...spec.sections.sensors import Mount, Sensor
-from .tf_buffer import Frames, Unplaced
+from .tf_buffer import TfBuffer, Unplaced
 
 _USUAL_FRAMES = ("base_link", "base_footprint")
 _WORLD_FRAMES = ("odom", "map", "world", "earth")
@@ -15,15 +15,16 @@ _SHIFT, _ANGLE = 0.02, 0.02  # metres and radians, by which two poses may differ
 _LIFT = 0.1  # metres, where heights matter; the two usual frames differ by about a wheel's radius
 
 
-def robot_frame(given: str | None, frames: Frames) -> str:
+def robot_frame(given: str | None, tf_buffer: TfBuffer) -> str:
     """Without a `frame` in the file, the one that REP 105 names, with any prefix."""
     if given:
         return given
-    found = [name for usual in _USUAL_FRAMES for name in frames.known if name.rpartition("/")[2] == usual]
+    found = [name for usual in _USUAL_FRAMES for name in tf_buffer.known if name.rpartition("/")[2] == usual]
     return min(found, key=lambda name: name.count("/"), default=_USUAL_FRAMES[0])
 
 
 def as_mount(pose: np.ndarray) -> str:
+    """A `pose` (4, 4) in the robot's frame, as the text of a `mount`."""
     pitch = math.asin(min(max(-pose[2, 0], -1.0), 1.0))
     roll, yaw = math.atan2(pose[2, 1], pose[2, 2]), math.atan2(pose[1, 0], pose[0, 0])
     if math.cos(pitch) < 1e-4:
@@ -33,33 +34,33 @@ def as_mount(pose: np.ndarray) -> str:
     return "{" + ", ".join(entries or ["x: 0"]) + "}"
 
 
-class Placement:
+class Extrinsics:
     """`latest` is the last pose that it gave, of the frame `frame`."""
 
-    def __init__(self, sensor: Sensor, robot: str | None, frames: Frames) -> None:
-        self._sensor, self._robot, self._frames = sensor, robot, frames
+    def __init__(self, sensor: Sensor, robot: str | None, tf_buffer: TfBuffer) -> None:
+        self._sensor, self._robot, self._tf_buffer = sensor, robot, tf_buffer
         self.uses_tf = sensor.mount is None and robot is not None
         self.frame, self.latest, self._time, self._found = "", (sensor.mount or Mount()).pose, 0.0, ""
-        self._typed = Path(self.latest, True, bool((self.latest == np.eye(4)).all()))
+        self._typed = FramePose(self.latest, True, bool((self.latest == np.eye(4)).all()))
 
-    def path(self, frame: str, time: float, is_stamped: bool) -> Path:
+    def path(self, frame: str, time: float, is_stamped: bool) -> FramePose:
         """Raises Unplaced."""
         path = self._typed
         if self.uses_tf:
-            path = self._frames.path(str(self._robot), frame, time, self._sensor.timeout, not is_stamped)
+            path = self._tf_buffer.path(str(self._robot), frame, time, self._sensor.timeout, not is_stamped)
         self.frame, self.latest, self._time = frame, path.pose, time
         return path
 
     def warnings(self) -> Iterator[str]:
         topic = self._sensor.topic
-        yield from self._frames.disputes(self.frame)
+        yield from self._tf_buffer.disputes(self.frame)
         if self.uses_tf or not self.frame:
             return
         if "optical" in self.frame and self.latest[2, 2] > 0.5:
             yield f"{topic} is in an optical frame, which its mount points at the ceiling. Give it `optical: true`"
-        robot = robot_frame(self._robot, self._frames)
+        robot = robot_frame(self._robot, self._tf_buffer)
         try:
-            pose = self._frames.path(robot, self.frame, self._time, math.inf, True).pose
+            pose = self._tf_buffer.path(robot, self.frame, self._time, math.inf, True).pose
         except Unplaced:
             return
         shift, angle = difference(pose, self.latest)
@@ -80,16 +81,16 @@ def is_the_robots(frame: str, robot: str | None) -> bool:
 class CommandFrame:
     """Receivers ignore a command's frame, and some drivers put any name there. So only a known other one is refused."""
 
-    def __init__(self, robot: str | None, frames: Frames) -> None:
-        self._robot, self._frames = robot, frames
+    def __init__(self, robot: str | None, tf_buffer: TfBuffer) -> None:
+        self._robot, self._tf_buffer = robot, tf_buffer
 
-    def objection(self, frame: str, now: float, is_a_pure_turn: bool) -> str:
+    def reason_to_discard(self, frame: str, now: float, is_a_pure_turn: bool) -> str:
         """A turn on the spot means the same in every upright frame."""
         if not frame or frame == self._robot or (not self._robot and is_the_robots(frame, None)):
             return ""
-        robot = robot_frame(self._robot, self._frames)
+        robot = robot_frame(self._robot, self._tf_buffer)
         try:
-            path = self._frames.path(robot, frame, now, math.inf, True)
+            path = self._tf_buffer.path(robot, frame, now, math.inf, True)
             shift, angle = difference(path.pose, np.eye(4))
             is_other = not path.is_static or shift > _SHIFT or angle > _ANGLE
             is_a_pure_turn &= path.pose[2, 2] > 0

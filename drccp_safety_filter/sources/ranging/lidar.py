@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.transforms import Path
+from ...geometry.transforms import FramePose
 from ...messages.laser_scan import ScanReader
 from ...messages.observation import Blind, Observer, Unread
 from ...spec.errors import Key
 from ...spec.sections.sensors import Scan
 from ..source import SAME_MOMENT
-from .base import SensorFeed
-from .dropout_monitor import LossWatch
+from .base import RangingSource
+from .dropout_monitor import DropoutMonitor
 from .motion_check import MotionCheck
-from .scan_merger import Part, View
-from .tf_buffer import Frames
+from .scan_merger import MergedScan, ScanPart
+from .tf_buffer import TfBuffer
 
 _STAMPS, _MOST_JITTER = 12, 0.15  # the second in seconds
 
 
-class ScanFeed(SensorFeed):
+class LidarSource(RangingSource):
     sensor: Scan
 
     def __init__(
@@ -32,26 +32,26 @@ class ScanFeed(SensorFeed):
         key: Key,
         scan: Scan,
         robot: str | None,
-        frames: Frames,
+        tf_buffer: TfBuffer,
         observer: Observer,
         top_speed: float,
         motion_check: MotionCheck | None,
     ) -> None:
-        self.reader, self._losses = ScanReader(scan), LossWatch(scan.blind_below, top_speed)
+        self.reader, self._losses = ScanReader(scan), DropoutMonitor(scan.blind_below, top_speed)
         self.motion_check = motion_check
-        super().__init__(key, scan, robot, frames, observer)
+        super().__init__(key, scan, robot, tf_buffer, observer)
 
     def forget(self) -> None:
         super().forget()
         self._losses.forget()
         if self.motion_check:
             self.motion_check.forget()
-        self._view = View(self.sensor.timeout)
+        self._view = MergedScan(self.sensor.timeout)
         self._frames: dict[str, float] = {}  # when each last came, in the order in which they first did
         self._lasting: str | None = None
         self._stamps: deque[float] = deque(maxlen=_STAMPS)
 
-    def parts(self, now: float) -> list[Part]:
+    def parts(self, now: float) -> list[ScanPart]:
         return self._view.with_returns(now)
 
     def warnings(self) -> Iterator[str]:
@@ -62,35 +62,41 @@ class ScanFeed(SensorFeed):
                 "its nearest returns so far. Give the scan its true `range_min`"
             )
 
-    def _take(self, message: Any, path: Path, now: float, time: float, is_stamped: bool, publishers: int) -> None:
+    def _take(self, message: Any, path: FramePose, now: float, time: float, is_stamped: bool, publishers: int) -> None:
         reading, view = self.reading, self._view
-        if mixed := self._mixed_frames(self.placement.frame, now):
+        if mixed := self._mixed_frames(self.extrinsics.frame, now):
             reading.fault = f"carries scans of several frames ({mixed}): give each lidar its own topic and mount"
-            self._view = View(self.sensor.timeout)
+            self._view = MergedScan(self.sensor.timeout)
             return
-        sweep, look = self.reader.read(message, path.pose)
+        sweep, observation = self.reader.read(message, path.pose)
         check = self.motion_check
-        look = look._replace(timing_error=check.latency.error(now) if check else 0.0, jitter=self._jitter(time))
+        observation = observation._replace(
+            timing_error=check.latency.error(now) if check else 0.0, jitter=self._jitter(time)
+        )
         self.latency = check.latency.value if check else self.latency
-        sifted = self.observer.sift(look, time, is_stamped, now, self.latency)
-        sweep.ranges[sweep.beams[sifted.is_lone]] = math.inf  # these come and go, and are no sign of sight
-        sweep = sweep._replace(beams=sweep.beams[sifted.counts], points=sifted.points.compress(sifted.counts, axis=0))
-        is_believed = not self._losses.has_died(view.parts, sweep)  # if it has, its last look goes stale
+        despeckled = self.observer.despeckle(observation, time, is_stamped, now, self.latency)
+        sweep.ranges[sweep.beams[despeckled.is_lone]] = math.inf  # these come and go, and are no sign of sight
+        sweep = sweep._replace(
+            beams=sweep.beams[despeckled.counts], points=despeckled.points.compress(despeckled.counts, axis=0)
+        )
+        is_believed = not self._losses.has_died(view.parts, sweep)  # if it has, its last observation goes stale
         if is_believed:
-            part, has_come_round = Part(sweep, time, is_stamped, sifted.number), view.has_come_round
+            part, has_come_round = ScanPart(sweep, time, is_stamped, despeckled.number), view.has_come_round
             view.join(part, now, publishers > 1, getattr(message, "scan_time", 0.0))
             is_believed = part.is_familiar or not has_come_round  # or else it is guarded, but changes no memory
         if not self._has_sight(now):  # its misses show nothing
-            sifted = sifted._replace(look=sifted.look._replace(rays=look.rays[:0], unread=Unread()))
+            despeckled = despeckled._replace(
+                observation=despeckled.observation._replace(rays=observation.rays[:0], unread=Unread())
+            )
         if is_believed:
-            self.observer.absorb(self.key, sifted)
+            self.observer.integrate_observation(self.key, despeckled)
         if is_believed and self.motion_check:
-            self.motion_check.add(look, path.pose, time, now)
-        self.range_min = min(self.range_min, look.nearest)
+            self.motion_check.add(observation, path.pose, time, now)
+        self.range_min = min(self.range_min, observation.nearest)
         stalest = view.stalest()
         reading.time, reading.fault = stalest.time, "" if view.has_come_round else "has not come round yet"
         if self.motion_check and not reading.fault:
-            reading.fault = self.motion_check.objection(now)
+            reading.fault = self.motion_check.reason_to_stop(now)
         if stalest.time < now - reading.timeout <= view.parts[-1].time:
             reading.fault = f"no longer sees from {stalest.sweep.first:.2f} to {stalest.sweep.last:.2f} rad"
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.transforms import difference
-from ...messages.observation import Look
+from ...messages.observation import Observation
 from ...native.jit import typed_entry_point
-from ...perception.local_map import Odometer
+from ...perception.local_map import EgoMotion
 from ...perception.scan_matching import WEIGHT, errors_under, features_of, match
 from ...spec.sections.sensors import Scan
-from ..odometry.pose_history import TrackFeed
+from ..odometry.pose_history import PoseHistory
 from .latency import MOST_DOUBT, Latency
 from .motion_fit import LATENCIES, LONGEST_LATENCY, MotionFit, weights_of, without_noise
 from .mount_check import STOPPED_FOR, MountCheck
@@ -30,7 +30,7 @@ _STILL_MOVING = 0.5  # seconds after a scan that showed motion
 
 
 class _Scan(NamedTuple):
-    look: Look
+    observation: Observation
     time: float  # of its middle, by its stamp
 
 
@@ -45,8 +45,8 @@ class _Pair(NamedTuple):
 class MotionCheck:
     """Without odometry the motion is the model's, which can show only a wrong mount."""
 
-    def __init__(self, scan: Scan, track: TrackFeed | None, model: Odometer, moves_sideways: bool) -> None:
-        self._scan, self._track, self._model = scan, track, model
+    def __init__(self, scan: Scan, pose_history: PoseHistory | None, model: EgoMotion, moves_sideways: bool) -> None:
+        self._scan, self._pose_history, self._model = scan, pose_history, model
         self._features, self._match, self._errors = map(typed_entry_point, (features_of, match, errors_under))
         self.latency, self._moves_sideways = Latency(scan.latency), moves_sideways
         self._pose, self._has_moved, self._by_odometry, self._unexplained = np.eye(4), False, True, ""
@@ -64,20 +64,21 @@ class MotionCheck:
         self._mount.until = math.inf if self._mount.until == math.inf else -math.inf
         self._frozen: np.ndarray | None = None
 
-    def add(self, look: Look, pose: np.ndarray, stamp: float, now: float) -> None:
+    def add(self, observation: Observation, pose: np.ndarray, stamp: float, now: float) -> None:
+        """With each scan, the lidar's `pose` (4, 4) in the robot's frame, and times in seconds."""
         has_moved = max(difference(pose, self._pose)) > 1e-4
         if has_moved and not self._has_moved:  # tf has another mount, and this is no joint that keeps turning
             self._start_anew()
             self._waiting.clear()
-        self._pose, self._has_moved, time = pose, has_moved, look.middle(stamp, now)
-        self._half_a_sweep = time + look.duration / 2 - now  # negative, unless it was stamped on arrival
-        if self._frozen is not None and not np.array_equal(self._frozen, look.returns):
+        self._pose, self._has_moved, time = pose, has_moved, observation.middle(stamp, now)
+        self._half_a_sweep = time + observation.duration / 2 - now  # negative, unless it was stamped on arrival
+        if self._frozen is not None and not np.array_equal(self._frozen, observation.returns):
             self._frozen = None
         if time - self._added >= _APART:
             self._added = time
-            self._waiting.append(_Scan(look, time))
+            self._waiting.append(_Scan(observation, time))
 
-    def objection(self, now: float) -> str:
+    def reason_to_stop(self, now: float) -> str:
         """Why the robot must stand."""
         if now < self._mount.until:
             return self._mount.finding
@@ -98,9 +99,9 @@ class MotionCheck:
 
     def update(self, now: float, is_commanding: bool) -> None:
         """Match the next scan with an earlier one, once the odometry has caught up and the robot has moved enough."""
-        waiting, track, self._now = self._waiting, self._track, now
-        by_odometry = bool(track and track.is_believed)
-        if len(waiting) < 2 or (track and by_odometry and track.span[1] < waiting[1].time):
+        waiting, pose_history, self._now = self._waiting, self._pose_history, now
+        by_odometry = bool(pose_history and pose_history.is_believed)
+        if len(waiting) < 2 or (pose_history and by_odometry and pose_history.span[1] < waiting[1].time):
             return
         if by_odometry != self._by_odometry:
             self._by_odometry = by_odometry
@@ -121,8 +122,8 @@ class MotionCheck:
         elif moved < _STEP and span < _LONGEST:
             waiting[0] = earlier
         elif pair := self._matched(earlier, later, expected, now):
-            is_repeated = np.array_equal(earlier.look.returns, later.look.returns)
-            self._judge(pair, later.look.returns if is_repeated else None, now)
+            is_repeated = np.array_equal(earlier.observation.returns, later.observation.returns)
+            self._judge(pair, later.observation.returns if is_repeated else None, now)
 
     def _judge(self, pair: _Pair, repeated: np.ndarray | None, now: float) -> None:
         """`repeated` has the returns, if both scans have the very same."""
@@ -136,7 +137,7 @@ class MotionCheck:
             self._fit.keep_last(self._against)  # something has changed, and that may be the latency
             self.latency.fit = None
             self._note_unexplained(pair, now)
-        is_in_doubt = self._by_odometry and self._track and self._track.is_in_doubt
+        is_in_doubt = self._by_odometry and self._pose_history and self._pose_history.is_in_doubt
         if not is_in_doubt and (fit := self._fit.solve(self.latency.value)):
             self._mount.update(fit, self._pose, now)
             if self._mount.is_paused(now):
@@ -149,7 +150,10 @@ class MotionCheck:
     ) -> _Pair | None:
         """None if the scans say too little, or that the robot stood."""
         span = later.time - earlier.time
-        first, second = (self._features(look.returns, look.origin, look.spacing) for look in (earlier.look, later.look))
+        first, second = (
+            self._features(observation.returns, observation.origin, observation.spacing)
+            for observation in (earlier.observation, later.observation)
+        )
         guesses = self._under_the_latency(expected[0]), self._velocity * span
         told, going_on = (self._match(first, second, each) for each in guesses)
         motion, information, fitting, share = going_on if going_on[2] > _CLEARLY_BETTER * told[2] else told
@@ -158,7 +162,7 @@ class MotionCheck:
         self._velocity = motion / span
         if max(np.abs(motion).sum(), np.abs(expected[0]).sum(axis=1).max()) < _STEP / 3:
             return None
-        if shift := (share - 0.5) * later.look.duration:  # the features may lie early or late in the sweep
+        if shift := (share - 0.5) * later.observation.duration:  # the features may lie early or late in the sweep
             expected = self._expected(earlier.time + shift, later.time + shift, now) or expected
         return _Pair(first, second, motion, weights_of(information, expected[1]), expected[0])
 
@@ -172,10 +176,10 @@ class MotionCheck:
 
     def _expected(self, start: float, end: float, now: float) -> tuple[np.ndarray, np.ndarray] | None:
         """The robot's motion under each latency, and its standard errors."""
-        if self._by_odometry and self._track:
-            if not self._track.covers(max(start - LONGEST_LATENCY, self._track.span[0]), end):
+        if self._by_odometry and self._pose_history:
+            if not self._pose_history.covers(max(start - LONGEST_LATENCY, self._pose_history.span[0]), end):
                 return None
-            (first, last), (heading, last_heading) = self._track.poses_at(np.array([[start], [end]]) - LATENCIES)
+            (first, last), (heading, last_heading) = self._pose_history.poses_at(np.array([[start], [end]]) - LATENCIES)
             steps = (last - first) * np.exp(-1j * heading)
             motions = np.column_stack([steps.real, steps.imag, last_heading - heading])
             errors = _ODOMETRY_ERROR + _ODOMETRY_SHARE * np.abs(motions).max(axis=0)[[0, 0, 2]]

@@ -2,6 +2,8 @@
 
 For each latency, the motion between two scans is linear in five unknowns: the scale and the turn of the lidar's steps,
 as one complex factor; its shift, which swings as the robot turns; and the gain of its turns, which is -1 upside down.
+
+A motion is (3,): x and y in metres, and the turn in radians. `errors` (3,) are the standard errors of an expected one.
 """
 
 import math
@@ -35,7 +37,7 @@ class Fit(NamedTuple):
 
 
 def weights_of(information: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The inverse covariance of a matched motion less an expected one, which has these standard errors."""
+    """(3, 3): the inverse covariance of a matched motion, which has this `information` (3, 3), less an expected one."""
     turn = max(information[2, 2], 1e-9)
     coupling = np.outer(information[:, 2], information[:, 2]) / turn
     sizes, axes = np.linalg.eigh((information - coupling)[:2, :2])
@@ -45,7 +47,7 @@ def weights_of(information: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def without_noise(motions: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The motions under each latency. Noise in the odometry would favour some latencies by chance."""
+    """The `motions` (latencies, 3), smoothed. Noise in the odometry would favour some latencies by chance."""
     smooth = _SMOOTHING @ motions
     return np.where(np.ptp(smooth, axis=0) > 4 * errors, smooth, smooth.mean(axis=0))
 
@@ -67,7 +69,7 @@ class MotionFit:
         del self._pairs[:-count]
 
     def add(self, measured: np.ndarray, weights: np.ndarray, expected: np.ndarray) -> None:
-        """`expected` has the robot's motion under each latency."""
+        """A `measured` motion with its `weights` (3, 3), and the robot's `expected` one under each latency."""
         (x, y, turn), design = expected.T, np.zeros((len(expected), 3, 6))
         cosine, sine = math.cos(measured[2]) - 1, math.sin(measured[2])
         design[:, 0, 0], design[:, 0, 1], design[:, 1, 0], design[:, 1, 1], design[:, 2, 4] = x, -y, y, x, turn

@@ -32,7 +32,10 @@ class MountCheck:
         return now < self.until < math.inf
 
     def update(self, fit: Fit, pose: np.ndarray, now: float) -> None:
-        """One that was seen to be right may only seem wrong, as while the robot is dragged, and gets one more try."""
+        """One that was seen to be right may only seem wrong, as while the robot is dragged, and gets one more try.
+
+        `pose` (4, 4) is where it is taken to be, in the robot's frame.
+        """
         size, angle = abs(fit.factor), cmath.phase(fit.factor)
         doubt = _SIGMAS * fit.factor_error / size if abs(math.log(size + 1e-9)) < self._stretch else math.inf
         is_turned = fit.steps >= _FEWEST_PAIRS and doubt < 0.7 and abs(angle) - doubt > self._most_turn

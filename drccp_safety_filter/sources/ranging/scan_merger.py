@@ -1,21 +1,21 @@
-"""The newest look in each direction, joined from the messages of one topic."""
+"""The newest observation in each direction, joined from the messages of one topic."""
 
 import math
 from collections import deque
 
 import numpy as np
 
-from ...messages.laser_scan import Sweep
+from ...messages.laser_scan import PlanarScan
 from ..source import SAME_MOMENT
 
 _MOST_OVERLAID = 64
 _SLIVER = 0.17  # radians
 
 
-class Part:
+class ScanPart:
     """What is left of one message, where no later one has looked."""
 
-    def __init__(self, sweep: Sweep, time: float, is_stamped: bool, number: int = 0) -> None:
+    def __init__(self, sweep: PlanarScan, time: float, is_stamped: bool, number: int = 0) -> None:
         self.sweep, self.time, self.is_stamped, self.number = sweep, time, is_stamped, number
         self.points, self.beams = sweep.points, sweep.beams
         self.width = sweep.width
@@ -36,7 +36,7 @@ class Part:
     def is_familiar(self) -> bool:
         return self.sweep.width - self.known_width < _SLIVER
 
-    def give_way_to(self, later: Sweep) -> float:
+    def give_way_to(self, later: PlanarScan) -> float:
         """Returns the angle that this takes."""
         before = self.width
         if later.angles is self.sweep.angles:
@@ -49,31 +49,31 @@ class Part:
         self.number *= self.width == before
         return before - self.width
 
-    def under(self, later: Sweep) -> "Part":
+    def under(self, later: PlanarScan) -> "ScanPart":
         """Its returns in the directions in which the later one looks."""
         sweep = self.sweep
         kept = later.covers(sweep.angles[sweep.beams])
-        return Part(sweep._replace(beams=sweep.beams[kept], points=sweep.points[kept]), self.time, self.is_stamped)
+        return ScanPart(sweep._replace(beams=sweep.beams[kept], points=sweep.points[kept]), self.time, self.is_stamped)
 
 
-class View:
-    """A later look replaces an earlier one. Where that is in doubt, both count until they time out."""
+class MergedScan:
+    """A later observation replaces an earlier one. Where that is in doubt, both count until they time out."""
 
     def __init__(self, timeout: float) -> None:
-        self.parts: list[Part] = []  # oldest first
+        self.parts: list[ScanPart] = []  # oldest first
         self.has_come_round = False
         self._timeout, self._shared_at = timeout, -math.inf
-        self._overlaid: deque[Part] = deque(maxlen=_MOST_OVERLAID)
+        self._overlaid: deque[ScanPart] = deque(maxlen=_MOST_OVERLAID)
 
-    def with_returns(self, now: float) -> list[Part]:
+    def with_returns(self, now: float) -> list[ScanPart]:
         oldest = now - self._timeout
         return [part for part in (*self.parts, *self._overlaid) if part.time >= oldest and len(part.points)]
 
-    def stalest(self) -> Part:
+    def stalest(self) -> ScanPart:
         """A sector that stops coming must not turn into free space."""
         return next((part for part in self.parts if part.is_essential), self.parts[-1])
 
-    def join(self, new: Part, now: float, is_shared: bool, revolution: float) -> None:
+    def join(self, new: ScanPart, now: float, is_shared: bool, revolution: float) -> None:
         """`revolution` is the time between two scans of one lidar, or 0."""
         self._shared_at = now if is_shared else self._shared_at
         self.has_come_round |= new.sweep.width > math.pi - 0.1

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.transforms import Numbers, Path, difference, pose_matrix
+from ...geometry.transforms import FramePose, Numbers, difference, pose_matrix
 from ...messages.fields import stamp_of
 from ...messages.message_types import TF, TF_STATIC
 from ...spec.errors import suggest
@@ -79,7 +79,7 @@ class _Moving:
         return pose_matrix(samples[end])
 
 
-class Frames:
+class TfBuffer:
     """Once the robot's own namespace has given a transform, those on the global topics are another robot's."""
 
     def __init__(self) -> None:
@@ -120,7 +120,7 @@ class Frames:
         parents = [parent for parent, _ in self._static.values()] + [link.parent for link in self._moving.values()]
         return sorted({*self._static, *self._moving, *parents})
 
-    def path(self, robot: str, frame: str, time: float, timeout: float, takes_newest: bool = False) -> Path:
+    def path(self, robot: str, frame: str, time: float, timeout: float, takes_newest: bool = False) -> FramePose:
         """A frame's pose in the robot's. Raises Unplaced."""
         theirs, ours = self._ancestry(frame), self._ancestry(robot)
         common = next((name for name in theirs if name in ours), None)
@@ -133,7 +133,7 @@ class Frames:
             for child in chain:
                 poses[side] = self._link(child, time, timeout, takes_newest) @ poses[side]
         pose = np.linalg.solve(poses[1], poses[0]) if chains[1] else poses[0]
-        return Path(pose, self._moving.keys().isdisjoint(chains[0] + chains[1]), not chains[0])
+        return FramePose(pose, self._moving.keys().isdisjoint(chains[0] + chains[1]), not chains[0])
 
     def newest(self, robot: str, frame: str, timeout: float) -> float:
         """The last time for which every link between two frames that may be moving has come."""

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from pydantic import AfterValidator
 
-from ...geometry.occupancy_grid import OccupancyMap
+from ...geometry.occupancy_grid import OccupancyGrid
 from ..values import Number, Positive, RelativePath, Section, choice, validate
 from .yaml_document import read_document
 
@@ -45,7 +45,7 @@ def _is_occupied(file: _MapFile, grey: np.ndarray, is_opaque: np.ndarray) -> np.
     return is_opaque & (occupancy >= np.float32(least)) & (occupancy > np.float32(file.free_thresh))
 
 
-def read_map(path: Path) -> OccupancyMap:
+def read_map(path: Path) -> OccupancyGrid:
     """Raises ConfigError."""
     document = read_document(path)
     if isinstance(document.data, dict):  # other tools add keys of their own
@@ -61,4 +61,4 @@ def read_map(path: Path) -> OccupancyMap:
     except (OSError, ValueError, Image.DecompressionBombError) as error:
         raise document.error(("image",), f"{file.image} cannot be read: {error}") from None
     occupied = np.ascontiguousarray(_is_occupied(file, *shades)[::-1])
-    return OccupancyMap(occupied, file.resolution, np.array(file.origin[:2]))
+    return OccupancyGrid(occupied, file.resolution, np.array(file.origin[:2]))

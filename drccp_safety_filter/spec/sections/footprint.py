@@ -69,7 +69,7 @@ class Body(Section):
         return float(sizes.sum(axis=1).max() if rolls_sideways else min(self.reach, _SKIDDING * sizes[:, 1].max()))
 
     def distances(self, points: np.ndarray) -> np.ndarray:
-        """From each point to the outline, and negative inside. The last axis is x and y."""
+        """From `points` (..., 2) to the outline, in metres in the robot's frame; negative inside."""
         if self.footprint is None:
             return np.hypot(points[..., 0], points[..., 1]) - self.radius
         return polygon_distances(self.outline, points)

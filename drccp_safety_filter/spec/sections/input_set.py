@@ -1,4 +1,7 @@
-"""The commands that a robot can be given: each input's range, and the limits that couple inputs."""
+"""The commands that a robot can be given: each input's range, and the limits that couple inputs.
+
+A `command`, and the limits `lower` and `upper`, are (inputs,), in the file's units.
+"""
 
 from dataclasses import dataclass
 
@@ -31,7 +34,7 @@ class Couplings:
 
 
 def couplings_of(rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Couplings:
-    """Raises ValueError if they leave no room."""
+    """From `rows` (N, 1 + inputs), as in `Couplings`. Raises ValueError if they leave no room."""
     from scipy.optimize import linprog  # slow to import, and most files have none
 
     middle, half = (upper + lower) / 2, (upper - lower) / 2
@@ -61,7 +64,10 @@ def within(command: np.ndarray, lower: np.ndarray, upper: np.ndarray, couplings:
 def moved_within(
     command: np.ndarray, movable: np.ndarray, lower: np.ndarray, upper: np.ndarray, couplings: Couplings | None
 ) -> np.ndarray:
-    """Only the movable inputs of the limits that it breaks are changed. They are NaN if that will not do."""
+    """Only the `movable` (inputs,) inputs of the limits that it breaks are changed.
+
+    They are NaN if that will not do.
+    """
     command = np.clip(command, lower, upper)
     if couplings is None or not np.isfinite(command).all():
         return command

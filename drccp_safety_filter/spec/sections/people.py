@@ -24,7 +24,7 @@ class People(Section):
     radius: NonNegative = 0.0164  # as calibrate proposed with the shipped samples
     risk: Probability = 0.1
 
-    def paces(self) -> Samples:
+    def velocity_errors(self) -> Samples:
         return self.samples or read_samples("people_samples.yaml", PACES, config_folder())
 
 

@@ -21,7 +21,7 @@ from ..expr.expression import Expression, variable
 from ..expr.field_path import NAME_LISTS, FieldPath, parse_field_path
 from ..values import Formula, Name, NonNegative, Positive, Section, describe, scope_of, to_expression
 from .sensors import Cloud, MemoryOrSwitch, Range, Scan, Sensor
-from .topic import Feed, Topic
+from .topic import Topic, TopicEntry
 
 DEFAULT_RATE = 50.0
 OBJECT_FIELDS = ("x", "y", "vx", "vy", "radius", "diameter", "heading")  # for a robot that plans its stops
@@ -116,11 +116,11 @@ class Channel(Section):
         return {name: error if is_finite and error >= 0 else math.inf for name, error in errors.items()}
 
 
-class Source(Channel, Feed):
+class InputTopic(Channel, TopicEntry):
     """A topic whose fields are read."""
 
 
-class StateSource(Source):
+class StateTopic(InputTopic):
     """A topic whose fields are states. Two publishers of one may differ by `agree_within`, in its own units."""
 
     agree_within: Positive = 0.05
@@ -131,14 +131,14 @@ class StateSource(Source):
         return self.fields | self.inputs
 
 
-class Nominal(Source):
+class Nominal(InputTopic):
     """With `steering_angle`, the field of a steered input holds that angle, and not the turn rate."""
 
     steering_angle: bool = False
     partial: bool = False  # a joint that a message does not name is idle
 
 
-class Objects(Source):
+class Objects(InputTopic):
     """A topic with a `list` of tracked objects. `fields` are those of one object."""
 
     list: _Field
@@ -196,7 +196,7 @@ class Wiring(Section):
 
     rate: Rate = DEFAULT_RATE
     blocked_after: Positive = 5.0
-    state: tuple[StateSource, ...] = ()
+    state: tuple[StateTopic, ...] = ()
     frame: Annotated[str, AfterValidator(_frame)] | None = None
     scans: tuple[Scan, ...] = ()
     clouds: tuple[Cloud, ...] = ()
@@ -214,13 +214,13 @@ class Wiring(Section):
         kinds: tuple[tuple[Sensor, ...], ...] = (self.scans, self.clouds, self.ranges)
         return {("ros", each.section, index): each for kind in kinds for index, each in enumerate(kind)}
 
-    def entry_at(self, key: Key) -> Source | Sensor | Lock:
+    def entry_at(self, key: Key) -> InputTopic | Sensor | Lock:
         """For a key such as ("ros", "scans", 0)."""
         entry = getattr(self, str(key[1]))
         return entry[key[2]] if key[2:] else entry
 
     @property
-    def feeds(self) -> tuple[Source | Sensor, ...]:
+    def topics_read(self) -> tuple[InputTopic | Sensor, ...]:
         return (*self.state, *self.sensors.values(), *self.objects, self.nominal)
 
 

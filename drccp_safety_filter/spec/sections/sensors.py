@@ -28,7 +28,7 @@ from ..values import (
     scope_of,
     to_number,
 )
-from .topic import Feed
+from .topic import TopicEntry
 
 _MISSES = (
     "inf",
@@ -126,7 +126,7 @@ class Mask(Section):
         return self
 
 
-class Sensor(Feed):
+class Sensor(TopicEntry):
     """Without a `mount`, it is placed by tf if the file has a `frame`, and otherwise at the origin."""
 
     type: ClassVar[str]

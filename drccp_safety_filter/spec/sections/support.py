@@ -22,7 +22,7 @@ class Polytope:
     is_box: bool
 
     def outside(self, points: np.ndarray) -> np.ndarray:
-        """The indices of the points that lie outside by more than rounding."""
+        """The indices of the `points` (N, parameters) that lie outside by more than rounding."""
         beyond = np.zeros(len(points), dtype=bool)
         for normal, offset in zip(self.C, self.d, strict=True):
             beyond |= points @ normal - offset > _ROUNDING * (np.abs(points) @ np.abs(normal) + abs(offset))
@@ -30,6 +30,7 @@ class Polytope:
 
 
 def box(lower: np.ndarray, upper: np.ndarray) -> Polytope:
+    """Between `lower` and `upper`, each (parameters,)."""
     identity = np.eye(len(lower))
     return Polytope(np.vstack([identity, -identity]), np.concatenate([upper, -lower]), lower, upper, True)
 

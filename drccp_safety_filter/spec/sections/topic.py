@@ -20,7 +20,7 @@ def _topic(text: str) -> str:
 Topic = Annotated[str, AfterValidator(_topic)]
 
 
-class Feed(Section):
+class TopicEntry(Section):
     """A topic that is read, and how long its last message stays good, in seconds."""
 
     topic: Topic
