@@ -20,7 +20,7 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- Numba, pydantic 2, cvxpy with its solvers, and rosbags come from pip: see docs/install.md. -->
+  <!-- Numba, pydantic 2, cvxpy with its solvers, and rosbags come from pip: see docs/start/install.md. -->
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

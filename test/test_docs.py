@@ -1,7 +1,9 @@
 """The manual's examples and commands work as written."""
 
+import argparse
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +13,14 @@ from rosbags.typesys import Stores, get_typestore
 from support.files import ROOT
 from support.logs import simulated_log, write_log
 
-from drccp_safety_filter.cli.main import main
+from drccp_safety_filter import Guard, GuardResult
+from drccp_safety_filter.cli.main import _COMMANDS, main
 from drccp_safety_filter.spec.filter_file import FilterSpec
 from drccp_safety_filter.spec.sections.samples import read_samples
 from drccp_safety_filter.spec.study_file import StudySpec
 
-PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {str(path.relative_to(ROOT / "docs").with_suffix("")): path for path in sorted((ROOT / "docs").rglob("*.md"))}
+PAGES["README"] = ROOT / "README.md"
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 SHORTER = {"study": ["--runs", "1", "--draws", "1", "--workers", "1"], "bench": ["--seconds", "0.01"]}
 
@@ -58,7 +62,7 @@ def write_what_the_reader_has():
                 writer.write(connection, round((100 + time) * 1e9), store.serialize_cdr(message, connection.msgtype))
 
 
-@pytest.mark.parametrize("page", [name for name, text in TEXT.items() if commands(text)])
+@pytest.mark.parametrize("page", [name for name, text in TEXT.items() if commands(text) or blocks(text, "python")])
 def test_commands_and_python(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_what_the_reader_has()
@@ -79,12 +83,37 @@ def test_links(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace("`", "").replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[`.,:']", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize(("model", "page"), [(FilterSpec, "file-reference"), (StudySpec, "simulation")])
+@pytest.mark.parametrize(("model", "page"), [(FilterSpec, "reference/file"), (StudySpec, "guides/simulate")])
 def test_every_key_is_in_the_reference(model, page):
     schema = model.model_json_schema()
     keys = {key for part in [schema, *schema["$defs"].values()] for key in part["properties"]}
     written = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", TEXT[page]))))
     assert keys - written <= ({"lower", "upper", "C", "d"} if model is StudySpec else set())
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(re.findall(r"\(docs/([\w/-]+)\.md", TEXT["README"])) == PAGES.keys() - {"README"}
+
+
+@pytest.mark.parametrize("command", _COMMANDS)
+def test_every_option_is_in_the_reference(command):
+    parser = argparse.ArgumentParser(add_help=False)
+    import_module(f"drccp_safety_filter.cli.{command}").add_arguments(parser)
+    options = {each for action in parser._actions for each in action.option_strings}
+    assert f"`{command}" in TEXT["reference/cli"] and options <= set(re.findall(r"--[\w-]+", TEXT["reference/cli"]))
+
+
+def test_all_that_a_guard_offers_is_in_the_reference():
+    names = {name for kind in (Guard, GuardResult) for name in vars(kind) if not name.startswith("_")}
+    assert names <= set(re.findall(r"[`.](\w+)", TEXT["reference/python"]))
+
+
+def test_the_constants_are_those_of_the_code():
+    rows = [line.split("|")[1:-1] for line in TEXT["reference/constants"].splitlines() if ".py`" in line]
+    assert len(rows) > 20
+    for _, value, _, name, path in rows:
+        module = import_module("drccp_safety_filter." + path.strip(" `").removesuffix(".py").replace("/", "."))
+        assert getattr(module, name.strip(" `")) == float(value), name
