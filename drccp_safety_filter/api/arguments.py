@@ -8,6 +8,7 @@ import numpy as np
 
 from ..spec.errors import suggest
 
+_NO_NUMBERS = (str, bytes, bool, np.bool_, complex, np.complexfloating)
 _EARLIEST = 1e-300  # seconds; to the pipeline, as to ROS, a time of zero is no time
 
 
@@ -22,22 +23,26 @@ def seconds(value: Any) -> float:
 def number(argument: str, value: Any, may_be_special: bool = False) -> float:
     """With `may_be_special`, inf and NaN count too."""
     try:
-        if not isinstance(value, str | bytes | bool) and (may_be_special or math.isfinite(value)):
+        if not isinstance(value, _NO_NUMBERS) and (may_be_special or math.isfinite(value)):
             return float(value)
-    except (TypeError, OverflowError):
+    except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"{argument}: got {value!r}, expected a {'' if may_be_special else 'finite '}number")
 
 
 def array(argument: str, values: Any) -> np.ndarray:
-    """A copy, of any shape, as floats."""
+    """A copy, of any shape, as floats. What is masked becomes NaN."""
     try:
         given = np.array(values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{argument}: expected an array of numbers: {error}") from None
     if given.dtype.kind not in "fiu":
         raise ValueError(f"{argument}: got a {type(values).__name__} of {given.dtype}, expected an array of numbers")
-    return given if given.dtype.kind == "f" else given.astype(np.float64)
+    if given.dtype not in (np.float32, np.float64):
+        given = given.astype(np.float64)
+    if isinstance(values, np.ma.MaskedArray):
+        given[np.ma.getmaskarray(values)] = math.nan
+    return given
 
 
 def vector(argument: str, values: Any, names: Collection[str]) -> list[float]:

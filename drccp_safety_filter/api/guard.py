@@ -27,7 +27,7 @@ from . import arguments, measurements
 from .guard_result import GuardResult
 
 _ODOMETRY, _JOINTS = "nav_msgs/msg/Odometry", "sensor_msgs/msg/JointState"
-_LATE, _LATE_STEPS = 1.25, 5  # periods between two steps, and so many of them in a row
+_LATE, _FORGIVEN = 1.25, 3.0  # periods between two steps; and by how many, in all, steps may lately have been late
 _logger = logging.getLogger("drccp_safety_filter")
 
 
@@ -72,7 +72,10 @@ class Guard:
         """Load and compile a filter file, with the overrides of `SafetyFilter.from_yaml`. Raises ConfigError.
 
         In the `mode` "monitor", commands go out unfiltered, and the rest of a result says what would have been done.
+        A lock, or an exception inside, still gives the fallback command.
         """
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"path: got {path!r}, expected the path of a filter file")
         is_monitoring = is_monitor_mode(mode)
         program = Program.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
         if program.spec.ros:
@@ -100,12 +103,12 @@ class Guard:
         return [*health.sensor_warnings(), *health.model_warnings(), *health.adaptation_warnings()]
 
     def reset(self) -> None:
-        """Begin a new run, at any time: forget all but the mounts, and take the robot to be at rest."""
+        """Begin a new run, at any time: forget all but the mounts, a lock's request too. The robot is at rest."""
         self._pipeline = Pipeline(self._program, self._is_monitoring)
         self._pipeline.expect_no_tf("Give the sensor a `mount` in the file, or call set_mount")
         self._keys = {topic.key for topic in self._pipeline.topics}
         self._waiting: list[tuple[Key | None, Any]] = [(None, each) for each in self._mounts.values()]
-        self._last_step, self._late_steps = math.nan, 0
+        self._clock, self._last_step, self._lateness = 0.0, math.nan, 0.0
 
     def set_odometry(
         self, t: float, pose: ArrayLike, velocity: ArrayLike | None = None, *, topic: str | None = None
@@ -156,11 +159,17 @@ class Guard:
     def set_objects(
         self, t: float, objects: Sequence[Mapping[str, float]], *, frame: str = "", topic: str | None = None
     ) -> None:
-        """All that are tracked now, each by the file's `fields`. They are in the robot's frame, or in "odom"."""
+        """All that are tracked now, each by the file's `fields`.
+
+        For a robot that plans its stops, they are in its own frame, or in "odom". For any other they are as its file
+        reads them.
+        """
         entries = self._find("objects", topic)
         source = next(iter(entries.values()))
         if not isinstance(frame, str):
             raise ValueError(f"frame: got {frame!r}, expected the name of a frame")
+        if not self._spec.plans_stops and frame not in ("", source.frame):
+            raise ValueError(f"frame: got {frame!r}, expected none: this file plans no stops, and transforms nothing")
         self._post(entries, measurements.object_list(measurements.header(arguments.seconds(t), frame), source, objects))
 
     def set_state(self, t: float, values: Mapping[str, float]) -> None:
@@ -182,15 +191,21 @@ class Guard:
         topic: str | None = None,
     ) -> None:
         """As in a JointState: by the joints' names, in radians or metres, and the same a second."""
-        self._post(self._find("joint states", topic), measurements.joints(arguments.seconds(t), positions, velocities))
+        entries = self._find("joint states", topic)
+        message = measurements.joints(arguments.seconds(t), positions, velocities)
+        measurements.refuse_misspelt_joints(message.name, entries.values())
+        self._post(entries, message)
 
     def set_mount(self, *, topic: str | None = None, **mount: float) -> None:
         """For a sensor that the file leaves to tf: its pose on the robot, by the keys of a `mount`."""
         sensor = next(iter(self._find("sensor", topic).values()))
         if sensor.mount or not self._wiring.frame:
             raise ValueError(f"topic: the file places {sensor.topic} itself. Only one that is left to tf takes a mount")
+        if not mount:
+            raise ValueError("mount: got no keys, expected some of x, y, z, roll, pitch and yaw")
+        given = {key: each if isinstance(each, bool) else arguments.number(key, each) for key, each in mount.items()}
         try:
-            pose = Mount.model_validate(mount).pose
+            pose = Mount.model_validate(given).pose
         except ValidationError as error:
             key, cause = explain(error.errors()[0])
             raise ValueError(f"{key[0]}: {cause}") from None
@@ -198,7 +213,7 @@ class Guard:
         self._waiting.insert(sum(key is None for key, _ in self._waiting), (None, self._mounts[sensor.topic]))
 
     def receive(self, t: float, topic: str, message: Any, *, publishers: int = 1) -> None:
-        """A message as the node would get it at the time `t`, on any topic of the file, or on "tf" or "tf_static".
+        """A message that arrives at the time `t`, as for the node, on any topic of the file, or on "tf" or "tf_static".
 
         It may come from rclpy or rosbags, or be any object with the same fields. Leave it unchanged afterwards.
         """
@@ -208,6 +223,9 @@ class Guard:
             raise ValueError(f"topic: the file has no {topic!r}. {suggest(str(topic), names)}")
         if not (isinstance(publishers, int) and publishers > 0):
             raise ValueError(f"publishers: got {publishers!r}, expected how many the topic has")
+        if message is None:
+            raise ValueError("message: got None, expected a message")
+        self._check_clock(now)
         self._deliver(now)
         if topic in (TF, TF_STATIC):
             self._handle(Transforms(now, message, topic == TF_STATIC))
@@ -229,6 +247,8 @@ class Guard:
         now, pipeline = arguments.seconds(t), self._pipeline
         wanted = None if nominal is None else arguments.vector("nominal", nominal, self._inputs)
         self._check_pace(now)
+        self._check_clock(now)
+        self._last_step = now
         self._deliver(now)
         if wanted is not None:
             self._handle(Message(now, ("ros", "nominal"), Values(dict(zip(self._inputs, wanted)))))  # noqa: B905
@@ -261,15 +281,20 @@ class Guard:
             self._handle(Transforms(now, message, True) if key is None else Message(now, key, message))
 
     def _check_pace(self, now: float) -> None:
-        """Each warning comes before anything changes, in case the caller has made it an error."""
-        elapsed = now - self._last_step
-        late_steps = self._late_steps + 1 if elapsed > _LATE * self._period else 0
-        if elapsed < 0:
-            warnings.warn("t went back, which voids all messages. For a new run, call reset()", stacklevel=3)
-        elif late_steps == _LATE_STEPS:
+        """One long gap is warned of, and so are many short ones. Steps in time make up for those only slowly."""
+        periods = (now - self._last_step) / self._period
+        lateness = self._lateness + periods - 1 if periods > _LATE else max(self._lateness - 0.1, 0.0)
+        if lateness > _FORGIVEN >= self._lateness:
             cause = f"each command is checked for only {self._period:g} s, and is held for longer, which is NOT SAFE"
             warnings.warn(f"{self._spec.path}: {cause}. Step that often, or lower `ros.rate`", stacklevel=3)
-        self._last_step, self._late_steps = now, late_steps
+        self._lateness = lateness
+
+    def _check_clock(self, now: float) -> None:
+        """The warning comes before anything changes, in case the caller has made it an error."""
+        if now < self._clock:
+            cause = "t is before that of the last step or receive, which voids all messages"
+            warnings.warn(f"{cause}. For a new run, call reset()", stacklevel=3)
+        self._clock = now
 
     def _sensor(self, kind: str, topic: str | None, t: float) -> tuple[dict[Key, Any], Any]:
         """Its entries, and the header of its message."""

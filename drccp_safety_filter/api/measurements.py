@@ -1,16 +1,19 @@
 """From a caller's numbers to the messages that the node would have got. Each raises ValueError."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from string import digits
 from types import SimpleNamespace
 from typing import Any
 
 from ..messages.fields import Values
 from ..messages.plain_messages import CloudFields, list_message
-from ..spec.sections.ros import Objects
+from ..spec.sections.ros import Objects, StateTopic
 from . import arguments
 
 ODOMETRY_FRAME = "odom"
+_ALIKE = 0.9
 _POSE = ("x", "y", "theta")
 
 
@@ -87,6 +90,17 @@ def joints(time: float, positions: Any, velocities: Any) -> Any:
         velocity=[speeds.get(name, math.nan) for name in places],
         effort=[],
     )
+
+
+def refuse_misspelt_joints(given: Sequence[str], entries: Iterable[StateTopic]) -> None:
+    """A message may have joints that the file does not read, and may lack some. But not both, under like names."""
+    paths = [path for entry in entries for binding in entry.bound.values() for path in binding.paths]
+    read = {step.element for path in paths for step in path.steps if isinstance(step.element, str)}
+    for name in set(given) - read:
+        # Names that differ only in a number are other joints.
+        missing = [each for each in read - set(given) if each.strip(digits) != name.strip(digits)]
+        if close := get_close_matches(name, missing, 1, _ALIKE):
+            raise ValueError(f"positions: the file has no joint {name!r}. Did you mean {close[0]}?")
 
 
 def object_list(stamped: Any, source: Objects, objects: Any) -> Any:

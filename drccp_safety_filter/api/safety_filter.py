@@ -40,7 +40,7 @@ class SafetyFilter:
         """
         program = Program.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
         if any(each.is_gradual for each in program.spec.inputs.values()):
-            cause = "SafetyFilter knows no speeds, so it DOES NOT allow for `braking`. The node, simulate and replay do"
+            cause = "SafetyFilter knows no speeds, so it DOES NOT allow for `braking`. Guard and the node do"
             warnings.warn(f"{program.spec.path}: {cause}", stacklevel=2)
         return cls(program)
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support.bases import ANGLED, ANGLES, base_file, walls
-from support.files import ACC, CART, CASES, CONFIG, write_variant
+from support.files import ACC, CART, CASES, CONFIG, DATA, write_variant
 
 from drccp_safety_filter import ConfigError, Guard, SafetyFilter
 from drccp_safety_filter.drccp.program import Program
@@ -53,6 +53,10 @@ def test_after_a_reset_it_is_as_new(tmp_path):
 BAD_CALLS = [
     ("t", lambda g, t: g.step(math.nan, [1, 0])),
     ("t", lambda g, t: g.step(-1, [1, 0])),
+    ("t", lambda g, t: g.step(np.True_, [1, 0])),
+    ("t", lambda g, t: g.step(np.complex128(t + 2j), [1, 0])),
+    ("message", lambda g, t: g.receive(t + 9, "odom", None)),
+    ("path", lambda g, t: Guard.from_yaml(None)),
     ("t", lambda g, t: g.add_scan("now", walls(), **LIDAR)),
     ("nominal", lambda g, t: g.step(t + 9, [1, 0, 0])),
     ("nominal", lambda g, t: g.step(t + 9, ["1", "0"])),
@@ -149,6 +153,8 @@ def test_joints_and_a_target_that_cannot_be_held_before_they_have_come():
     result = guard.step(1.0, [0, 0])
     assert (result.command, result.status) == (None, "fallback") and "no good state to hold" in str(result.cause)
     guard.set_joints(1.01, {"gripper": 0, "elbow": 2.29, "shoulder": 0.5}, {"elbow": 0.0})
+    with pytest.raises(ValueError, match=r"no joint 'sholder'\. Did you mean shoulder"):
+        guard.set_joints(1.01, {"sholder": 2.0, "elbow": 0})
     result = guard.step(1.01, [0.5, 3.0])
     assert result.active == ("elbow high",) and result.command == pytest.approx([0.5, 2.293], abs=0.002)
 
@@ -178,6 +184,9 @@ def test_a_sensor_that_is_left_to_tf_needs_its_mount_once(tmp_path):
     with pytest.raises(ValueError, match=r"^yaw: .*radians"):
         guard.set_mount(yaw=180)
     guard.set_mount(x=-0.1, yaw=math.pi)
+    for mount in ({}, {"x": None}, {"x": np.zeros(2)}, {"x": 10**400}):
+        with pytest.raises(ValueError, match=r"^(x|mount): got .*expected"):
+            guard.set_mount(**mount)
     for _ in range(2):
         guard.add_scan(1.05, walls((0.22, 0)), **LIDAR)
         assert guard.step(1.05, [-0.5, 0]).cause.point[0] == pytest.approx(-0.32, abs=0.01)
@@ -252,6 +261,12 @@ def test_steps_that_come_too_seldom_or_go_back_are_warned_of():
             guard.step(1 + 2 * step * guard.period, [0])
     with pytest.warns(UserWarning, match="call reset"):
         guard.step(0.5, [0])
+    with pytest.warns(UserWarning, match="held for longer"):
+        guard.reset()
+        guard.step(1, [0])
+        guard.step(1 + 5 * guard.period, [0])
+    with pytest.warns(UserWarning, match="last step or receive"):
+        guard.receive(1.0, "tf", SimpleNamespace(transforms=[]))
 
 
 def test_the_nodes_warnings(tmp_path):
@@ -259,3 +274,29 @@ def test_the_nodes_warnings(tmp_path):
     guard.add_scan(1, walls(), **LIDAR | {"range_min": 0})
     guard.step(1, [0, 0])
     assert "states a range_min of 0" in guard.warnings[0]
+
+
+def test_masked_entries_are_no_reading_and_any_float_type_will_do(tmp_path):
+    guard = Guard.from_yaml(base_file(tmp_path))
+    guard.add_scan(1, np.ma.array(walls(), mask=True), **LIDAR)
+    assert "scan is blind" in guard.step(1, [1, 0]).reason
+    guard.add_scan(1.05, walls().astype(np.float16), **LIDAR)
+    assert guard.step(1.05, np.array([1, 0], np.longdouble)).status == "passed"
+    assert guard.step(1.1, np.ma.array([1, 0], mask=[True, False])).cause.kind == "nominal"
+
+
+def test_objects_in_a_frame_that_nothing_would_transform_are_refused():
+    guard = Guard.from_yaml(DATA / "two_sets.yaml")
+    with pytest.raises(ValueError, match="frame: got 'elsewhere', expected none"):
+        guard.set_objects(1, [], frame="elsewhere")
+
+
+def test_the_cause_is_the_gravest_and_whole(tmp_path):
+    guard = Guard.from_yaml(base_file(tmp_path, base=ODOMETRY))
+    guard.set_odometry(1, (0, 0, 0), (1.2, 0))
+    guard.add_scan(1, walls((0.5, 0)), **LIDAR)
+    result = guard.step(1, [math.nan, 0])
+    assert (result.status, result.cause.kind) == ("relaxed", "obstacle")
+    guard = Guard.from_yaml(CART)
+    guard.set_state(1, {"x": 0.35})
+    assert str(guard.step(1, [9]).cause).endswith("and the input limits")

@@ -40,7 +40,7 @@ def explain(spec: FilterSpec, decision: Decision) -> Explanation | None:
     result, cause = decision.result, decision.cause
     if result.status is Status.FALLBACK:
         return Explanation("lock" if decision.is_locked else "fault", result.reason)
-    if decision.idle_because:
+    if decision.idle_because and result.status is not Status.RELAXED:
         return Explanation("nominal", f"the idle command stands in: {decision.idle_because}")
     if result.status is Status.PASSED:
         return None
@@ -49,7 +49,9 @@ def explain(spec: FilterSpec, decision: Decision) -> Explanation | None:
     if len(points := result.limiting_points) and points.shape[1] == 2:
         return _of_a_point(spec, cause.limit if cause else Limit.BARRIER, points)
     if names := result.active or [name for name, h in result.barriers.items() if h < 0]:
-        return Explanation("barrier", " and ".join(f"the barrier {n} is at {result.barriers[n]:.3g}" for n in names))
+        causes = [f"the barrier {name} is at {result.barriers[name]:.3g}" for name in names]
+        is_too_much = spec.allowed(np.array(decision.nominal)).tolist() != list(decision.nominal)
+        return Explanation("barrier", " and ".join(causes) + ", and the input limits" * is_too_much)
     return Explanation("limits", "the input limits" + ", or a goal" * bool(spec.goals))
 
 
@@ -58,4 +60,4 @@ def _of_a_point(spec: FilterSpec, limit: Limit, points: np.ndarray) -> Explanati
     (x, y), distance = points[distances.argmin()].tolist(), float(distances.min())
     kind, what = _KINDS[limit]
     side = ("ahead", "to the left", "behind", "to the right")[round(math.atan2(y, x) / (math.pi / 2)) % 4]
-    return Explanation(kind, f"{what} {distance:.2f} m {side}, at x = {x:.2f}, y = {y:.2f}", (x, y), distance)
+    return Explanation(kind, f"{what} {max(distance, 0.0):.2f} m {side}, at x = {x:.2f}, y = {y:.2f}", (x, y), distance)
