@@ -16,12 +16,12 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2, PointField
 
 from drccp_safety_filter.drccp.program import Program
+from drccp_safety_filter.geometry.transforms import FramePose
 from drccp_safety_filter.logs.bags import open_bag
 from drccp_safety_filter.messages.fields import set_stamp
 from drccp_safety_filter.messages.point_cloud import CloudReader
 from drccp_safety_filter.ros.processes import isolate, node_command, ros_arguments, running
 from drccp_safety_filter.runtime.pipeline import Pipeline
-from drccp_safety_filter.sources.ranging import tf_buffer
 from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
 from .bases import file_of
@@ -45,7 +45,7 @@ def _plain(message: Any, pose: np.ndarray) -> np.ndarray:
 def decoding(message: Any, config: Path) -> None:
     program = Program.load(config)
     (cloud,), sources = program.spec.wiring.clouds, Pipeline(program).sources
-    path, reader = tf_buffer.Path(cloud.mount.pose, True, False), CloudReader(cloud)
+    path, reader = FramePose(cloud.mount.pose, True, False), CloudReader(cloud)
     for times in (1, 2, 5, 10):
         larger = SimpleNamespace(**vars(message) | {"data": np.tile(message.data, times), "height": 480 * times})
 

@@ -218,7 +218,7 @@ def stalls(config: Path, folder: Path) -> Stalls:
             return change
 
         undisturbed = longest_gap(lambda: _hold(link, 2.0))
-        cvxpy_worker = longest_gap(lambda: _hold(link, 0.4, helper_nodes.GIVE_UP))
+        with_cvxpy = longest_gap(lambda: _hold(link, 0.4, helper_nodes.GIVE_UP))
         changes = [
             ("radius", 0.2),
             ("metric", "l1"),
@@ -226,4 +226,4 @@ def stalls(config: Path, folder: Path) -> Stalls:
             ("risk", 0.2),
             ("metric", "l2"),
         ]
-        return Stalls(undisturbed, cvxpy_worker, longest_gap(*(setting(*change) for change in changes)))
+        return Stalls(undisturbed, with_cvxpy, longest_gap(*(setting(*change) for change in changes)))

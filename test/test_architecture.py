@@ -97,7 +97,7 @@ def foreign_underscored_names(source):
     own = {node.attr for node in on_self if isinstance(node.ctx, ast.Store)}
     own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
     own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-    own |= {"_replace", "_asdict", "_fields", "_exit"}  # public in namedtuple and os
+    own |= {"_make", "_replace", "_asdict", "_fields", "_exit"}  # public in namedtuple and os
     used = {node.attr for node in attributes}
     for call in (node for node in nodes if isinstance(node, ast.Call)):
         if getattr(call.func, "id", "") in ("getattr", "setattr", "hasattr"):

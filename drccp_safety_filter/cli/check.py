@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterator
 
 from ..drccp.program import Program
+from ..geometry.transforms import as_mount
 from ..lint.advice import advice
 from ..lint.message_fields import check_channels
 from ..lint.wiring import check_sources
@@ -14,7 +15,6 @@ from ..ros.availability import has_ros
 from ..ros.io.messages import installed_members
 from ..runtime.pipeline import Pipeline
 from ..sim.world import World
-from ..sources.ranging.extrinsics import as_mount
 from ..spec.files.yaml_document import as_yaml
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import expansion_of, load_spec

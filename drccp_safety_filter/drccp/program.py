@@ -118,10 +118,8 @@ class Program:
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():
                 return self.fall_back("the nominal command is not finite", barriers, state)
-            cvxpy_worker = self._as_the_file_allows(
-                lambda *arguments: self.cvxpy_solver(*arguments, self.fast), least_share
-            )
-            backend, outcome = "cvxpy", cvxpy_worker(rows, nominal, command, binding)
+            second = self._as_the_file_allows(lambda *arguments: self.cvxpy_solver(*arguments, self.fast), least_share)
+            backend, outcome = "cvxpy", second(rows, nominal, command, binding)
         if outcome == UNSOLVED:
             return self.fall_back("no back end gave a checked answer", barriers, state)
         if (couplings := self.problem.couplings) and not couplings.hold_at(command):  # by rounding

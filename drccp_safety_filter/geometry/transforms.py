@@ -34,3 +34,14 @@ def difference(pose: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     """Between `pose` and `other`, each (4, 4): their distance in the plane in metres, and the angle in radians."""
     cosine = ((pose[:3, :3] * other[:3, :3]).sum() - 1) / 2
     return math.hypot(*(pose - other)[:2, 3]), math.acos(min(max(cosine, -1.0), 1.0))
+
+
+def as_mount(pose: np.ndarray) -> str:
+    """A `pose` (4, 4) in the robot's frame, as the text of a `mount`."""
+    pitch = math.asin(min(max(-pose[2, 0], -1.0), 1.0))
+    roll, yaw = math.atan2(pose[2, 1], pose[2, 2]), math.atan2(pose[1, 0], pose[0, 0])
+    if math.cos(pitch) < 1e-4:
+        roll, yaw = 0.0, math.atan2(-pose[0, 1], pose[1, 1])
+    values = dict(zip(("x", "y", "z", "roll", "pitch", "yaw"), (*pose[:3, 3], roll, pitch, yaw), strict=True))
+    entries = [f"{key}: {value:.3f}" for key, value in values.items() if abs(value) >= 5e-4]
+    return "{" + ", ".join(entries or ["x: 0"]) + "}"

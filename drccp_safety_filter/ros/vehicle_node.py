@@ -52,8 +52,8 @@ class VehicleNode(Node):
         assert spec.ros is not None
         self._plant, self._world = Plant(spec, model, simulation), World(spec, model, simulation)
         self._world.true_barriers(self._plant.state)  # compile now, not in the first step
-        self._new_publishers = partial(Publishers, spec, simulation, self._plant, self._world, np.random.default_rng(0))
-        self._publishers, self._origin, self._elapsed = self._new_publishers(), 0, math.inf
+        self._new_simulated = partial(Publishers, spec, simulation, self._plant, self._world, np.random.default_rng(0))
+        self._simulated, self._origin, self._elapsed = self._new_simulated(), 0, math.inf
         self._command = spec.resting_at(self._plant.state)
         self._stepped: int | None = None
         # Without `sources`, all is measured and sent in the step nearest its time, and a step is the filter's period.
@@ -68,11 +68,11 @@ class VehicleNode(Node):
                 writable(spec, ("ros", "state", index), source), source.bound
             )
         for key, sensor in spec.ros.sensors.items():
-            self._outlets[key] = self._sensor(sensor, self._publishers.devices[key])
+            self._outlets[key] = self._sensor(sensor, self._simulated.devices[key])
         for index, objects in enumerate(spec.ros.objects):
             self._outlets["ros", "objects", index] = self._objects(writable(spec, ("ros", "objects", index), objects))
         if spec.ros.sensors and (spec.ros.frame or simulation.mounts):
-            self._transforms(TF_STATIC, qos.ALL_LATCHED)(self._publishers.mounts(False), 0)
+            self._transforms(TF_STATIC, qos.ALL_LATCHED)(self._simulated.mounts(False), 0)
             self._outlets[TRANSFORMS] = self._transforms(TF, qos.RELIABLE)
         self._truth = self.create_publisher(Float64MultiArray, "~/truth", qos.RELIABLE)
         self._truth_message = labelled_array(["time", *spec.states, *spec.inputs, *spec.barriers])
@@ -92,9 +92,9 @@ class VehicleNode(Node):
         fields = writer(channel, names)
         publisher = self.create_publisher(type(fields.message), channel.topic, qos.RELIABLE)
         if fields.is_stamped:
-            fields.message.header.frame_id = self._publishers.frame
+            fields.message.header.frame_id = self._simulated.frame
             if hasattr(fields.message, "child_frame_id"):
-                fields.message.header.frame_id, fields.message.child_frame_id = "odom", self._publishers.frame
+                fields.message.header.frame_id, fields.message.child_frame_id = "odom", self._simulated.frame
         return lambda values, nanoseconds: publisher.publish(fields.write(values, nanoseconds))
 
     def _sensor(self, sensor: Sensor, device: SimulatedSensor) -> Outlet:
@@ -127,7 +127,7 @@ class VehicleNode(Node):
             message, objects = kind(), [writer(element, source.fields).write(row) for row in rows]
             setattr(reduce(getattr, path, message), last, objects)
             for each in filter(lambda each: hasattr(each, "header"), (message, *objects)):
-                each.header.frame_id = source.frame or self._publishers.frame
+                each.header.frame_id = source.frame or self._simulated.frame
                 set_stamp(each.header, nanoseconds)
             publisher.publish(message)
 
@@ -143,12 +143,12 @@ class VehicleNode(Node):
 
         def publish(poses: Any, nanoseconds: int) -> None:
             message = kind()
-            for each in plain_transforms(poses, nanoseconds, self._publishers.frame).transforms:
+            for each in plain_transforms(poses, nanoseconds, self._simulated.frame).transforms:
                 place, turn = Vector3(**vars(each.transform.translation)), Quaternion(**vars(each.transform.rotation))
                 link = TransformStamped(
                     child_frame_id=each.child_frame_id, transform=Transform(translation=place, rotation=turn)
                 )
-                link.header.frame_id = self._publishers.frame
+                link.header.frame_id = self._simulated.frame
                 set_stamp(link.header, nanoseconds)
                 message.transforms.append(link)
             publisher.publish(message)
@@ -177,9 +177,9 @@ class VehicleNode(Node):
         nanoseconds = self.get_clock().now().nanoseconds
         self._catch_up(nanoseconds)
         if nanoseconds - self._origin < self._elapsed:  # the first step, or the clock has jumped back
-            self._publishers, self._origin, self._reported = self._new_publishers(), nanoseconds, -math.inf
+            self._simulated, self._origin, self._reported = self._new_simulated(), nanoseconds, -math.inf
         self._elapsed = elapsed = nanoseconds - self._origin
-        for key, taken, measured in self._publishers.step(elapsed, early=self._step_size // 2):
+        for key, taken, measured in self._simulated.step(elapsed, early=self._step_size // 2):
             self._outlets[key](measured, self._origin + taken)
         if elapsed - self._reported >= 1e9 * self._spec.period - self._step_size / 2:
             self._reported, plant = elapsed, self._plant

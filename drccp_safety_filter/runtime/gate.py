@@ -1,4 +1,7 @@
-"""The one place that lets a command out. Nothing changes a command after it."""
+"""The one place that makes a decision: by the verifier, or for one of the reasons in `Bypass`.
+
+Nothing edits a decision. One that cannot be sent is dropped whole, for the fallback command.
+"""
 
 from collections.abc import Sequence
 
@@ -12,7 +15,10 @@ from .decision import BACKUP, Bypass, Decision, result_of
 
 
 def _first_accepted(snapshot: Snapshot, nominal: Command, proposers: Sequence[Proposer], verifier: Verifier) -> Attempt:
-    """The first proposal that the verifier accepts. Failing that, the latest last resort; or else the backup."""
+    """The first proposal that the verifier accepts. Failing that, the latest last resort.
+
+    Or else the backup, whatever its verdict: there is nothing else to send.
+    """
     tried: list[Attempt] = []
     for proposer in proposers:
         for command in proposer.propose(snapshot, nominal, tried):

@@ -19,7 +19,10 @@ from .release import Release
 
 
 class Output:
-    """Every decision that is sent passes `record`, so that all which predicts the robot knows of it."""
+    """Every decision that is sent passes `record`, so that all which predicts the robot knows of it.
+
+    What the watchdog repeats during a late tick is recorded once, after that tick. Nothing is verified here.
+    """
 
     def __init__(
         self,

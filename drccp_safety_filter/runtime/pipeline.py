@@ -34,7 +34,8 @@ class Pipeline:
     """The whole filter for one robot, with time as an argument.
 
     Its driver hands it each message of its `topics`, and a `Tick` and then an `Idle` at `next_tick`. That is at once
-    after a nominal command or a request to stop, and otherwise a period after the last.
+    after a nominal command or a request to stop, and otherwise a period after the last. `Guard` leaves the timing
+    to its caller.
     """
 
     def __init__(
@@ -127,7 +128,7 @@ class Pipeline:
             self._decide(now, program, estimate, motion, wanted) if estimate else output.fallback_decision(problem)
         )
         if self._remembers:
-            self._note_what_holds_it_back(now, decision, nominal)
+            self._age_what_holds_it_back(now, decision, nominal)
         if self.is_monitoring:
             decision = _unfiltered(decision, wanted)
         if fault := output.encoding_fault(decision):
@@ -174,7 +175,8 @@ class Pipeline:
             return bypass(Bypass.FAULT, backup, decision)
         return decision
 
-    def _note_what_holds_it_back(self, now: float, decision: Decision, nominal: Sequence[float]) -> None:
+    def _age_what_holds_it_back(self, now: float, decision: Decision, nominal: Sequence[float]) -> None:
+        """A remembered obstacle that stops the robot for the file's `patience` becomes unobserved space."""
         result, elapsed = decision.result, min(max(now - self._last_tick, 0.0), self._period)
         if result.status is not Status.PASSED:
             pairs = zip(result.command.tolist(), nominal, strict=True)

@@ -66,8 +66,8 @@ class StopDecider:
             return np.empty((0, 0, 3))
         command = Command(decision.command, decision.angle)
         trajectories = self.verifier.trajectories(snapshot, 0, command, self.verifier.robot(snapshot))
-        tf_buffer = trajectories.poses[:, np.isin(trajectories.grid, (0, 1)).all(axis=1), 0, -6:].swapaxes(0, 1)
-        origin, ahead = tf_buffer[..., 0] + 1j * tf_buffer[..., 1], tf_buffer[..., 2] + 1j * tf_buffer[..., 3]
+        frames = trajectories.poses[:, np.isin(trajectories.grid, (0, 1)).all(axis=1), 0, -6:].swapaxes(0, 1)
+        origin, ahead = frames[..., 0] + 1j * frames[..., 1], frames[..., 2] + 1j * frames[..., 3]
         with np.errstate(all="ignore"):
             places = -origin / (ahead - origin)  # the points go one way, and so the robot the other
         return np.stack([places.real, places.imag, -np.angle(ahead - origin)], axis=-1)

@@ -23,7 +23,10 @@ _LEAST_SLEEP = 2e-4
 
 
 class Watchdog:
-    """Runs the pipeline's ticks, and publishes. Under a simulated clock, which may stand, it times ticks alone."""
+    """Every tick of the node runs and is published through `tick`, so that a late one can be replaced.
+
+    Under a simulated clock, which may stand, it times ticks alone.
+    """
 
     def __init__(
         self,

@@ -1,7 +1,6 @@
 """All that the filter reads: a source for each topic of the file, and the local map that the sensors fill.
 
-To add a kind of sensor, give it a section in `spec/sections/sensors.py`, a reader that makes an `Observation` in
-`messages/`, and a source in `_point_sources` here.
+docs/develop/extending.md lists the steps to add a kind of sensor. Its source is made in `_point_sources` here.
 """
 
 import math
@@ -21,7 +20,7 @@ from ..spec.sections.sensors import Cloud, Range, Scan
 from .locks import LockSource
 from .measurement_buffer import MeasurementBuffer
 from .nominal import NominalSource
-from .objects import ObjectsSource, PeopleSource
+from .objects import ObjectsSource, PlacedObjectsSource
 from .odometry.ego_motion import OdometryEgoMotion
 from .odometry.feedback import FeedbackSource
 from .odometry.pose_history import PoseHistory
@@ -68,7 +67,7 @@ class SourceHub:
         for index, objects in enumerate(wiring.objects if model.rows_per_point else ()):
             key = ("ros", "objects", index)
             self.objects.append(
-                PeopleSource(key, objects, wiring.frame, self.tf_buffer, self.pose_history, stopping_reach(spec))
+                PlacedObjectsSource(key, objects, wiring.frame, self.tf_buffer, self.pose_history, stopping_reach(spec))
                 if spec.plans_stops
                 else ObjectsSource(key, objects, spec.names_given_by(objects))
             )
@@ -209,7 +208,10 @@ class SourceHub:
             return []
         tracker = self.local_map.tracker
         listed = [
-            each for source in self.objects if isinstance(source, PeopleSource) for each in source.moving_obstacles(now)
+            each
+            for source in self.objects
+            if isinstance(source, PlacedObjectsSource)
+            for each in source.moving_obstacles(now)
         ]
         return [tracker.moving_obstacles, *listed] if tracker and tracker.moving_obstacles else listed
 

@@ -92,7 +92,7 @@ class ObjectsSource(Source):
         return TimedPoints(rows, time, is_stamped, 0), None
 
 
-class PeopleSource(ObjectsSource):
+class PlacedObjectsSource(ObjectsSource):
     """For a robot that plans its stops: discs, brought into its frame. Their velocities are over the ground."""
 
     def __init__(

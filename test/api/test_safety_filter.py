@@ -198,7 +198,7 @@ def raising(*_):
 @pytest.mark.parametrize("fault", [raising, lambda *_: ("optimal", np.array([0.9])), lambda *_: ("infeasible", None)])
 def test_a_solver_that_fails_or_lies_never_gets_its_command_sent(fault, monkeypatch):
     safety = SafetyFilter.from_yaml(CART, backend="cvxpy")
-    monkeypatch.setattr(parameterised.Program, "solve", fault)
+    monkeypatch.setattr(parameterised.ParameterisedProgram, "solve", fault)
     result = safety.filter([0.35], [1])
     assert (result.status, result.command.tolist()) == ("fallback", [-0.5])
 

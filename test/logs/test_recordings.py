@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 from support.files import BASE, CART, DIFF_DRIVE, LOOK_AHEAD, recording, write_variant
-from support.inside import estimated, inside
-from support.messages import send_scan
+from support.inside import decide, estimated, inside
+from support.messages import send_nominal, send_scan
 
 from benchmarks import real_bags, road
 from benchmarks.bases import program_from
@@ -40,7 +40,8 @@ def test_every_scan_of_the_intel_lab_at_full_speed():
     for index, ranges in enumerate(scans):
         now, nominal = 1 + 0.2 * index, [0.8, (0.0, 1.5, -1.5)[index % 3]]
         send_scan(guard, now, ranges, -math.pi / 2, math.pi / 180, furthest=80.0)
-        result = guard.step(now, nominal)
+        send_nominal(guard, now, *nominal)
+        result = decide(guard, now).result
         assert result.backend == "fast"
         statuses.append(result.status)
         if index % 68 == 0:

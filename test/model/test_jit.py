@@ -25,7 +25,7 @@ def run(program, folder, *arguments):
 
 def test_the_cache_is_reused_and_heals(tmp_path):
     program = f"""
-from drccp_safety_filter.model.jit import load_generated
+from drccp_safety_filter.native.jit import load_generated
 function = load_generated({SOURCE!r}, "f8(f8)")
 print(function(2.0), len(function.stats.cache_hits))
 """
@@ -45,7 +45,7 @@ def test_a_failed_write_after_an_upgrade_never_brings_the_old_code_back(tmp_path
     program = """
 import sys, kernel
 from numba.core.caching import IndexDataCacheFile
-from drccp_safety_filter.model.jit import entry_point
+from drccp_safety_filter.native.jit import entry_point
 def fail(*_):
     raise OSError("the disk is full")
 if sys.argv[1:]:
@@ -61,7 +61,7 @@ print(entry_point(kernel.main, "f8(f8)")(2.0))
 def test_copies_of_the_source_share_a_cache_until_anything_that_it_reads_changes(tmp_path):
     sources = {
         "kernel": "import helper\nfrom limits import A\ndef main(x):\n    return A * helper.inner(x)\n",
-        "helper": "import limits\nfrom drccp_safety_filter.model.jit import compiled\n"
+        "helper": "import limits\nfrom drccp_safety_filter.native.jit import compiled\n"
         "@compiled\ndef inner(x):\n    return 2 * x + limits.B[0]\n",
         "limits": "import numpy\nA, B = 3, numpy.array([5.0])\n",
     }
@@ -69,7 +69,7 @@ def test_copies_of_the_source_share_a_cache_until_anything_that_it_reads_changes
 import sys
 sys.path.insert(0, sys.argv[1])
 import kernel
-from drccp_safety_filter.model.jit import entry_point
+from drccp_safety_filter.native.jit import entry_point
 function = entry_point(kernel.main, "f8(f8)")
 print(function(1.0), len(function.stats.cache_hits))
 """

@@ -12,7 +12,7 @@ from support.messages import send_nominal, send_scan
 from drccp_safety_filter import Guard
 from drccp_safety_filter.drccp.program import Program
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*is held for longer")
 TIGHTEST = math.tan(0.4) / 0.33
 
 

@@ -12,9 +12,9 @@ from support.messages import send_fields, send_nominal, send_scan, send_transfor
 from support.runs import simulated
 
 from drccp_safety_filter import Guard
+from drccp_safety_filter.geometry.transforms import as_mount
 from drccp_safety_filter.messages.plain_messages import ScanFields, plain_transforms
 from drccp_safety_filter.runtime.events import Transforms
-from drccp_safety_filter.sources.ranging.extrinsics import as_mount
 from drccp_safety_filter.spec.sections.sensors import Mount
 
 POST = np.where(np.arange(360) == 180, 1.0, math.inf)  # straight ahead of the lidar

@@ -12,7 +12,7 @@ from support.scenes import FAST, ODOMETRY, drive, of_odometry, of_scans, room
 from benchmarks import lidar_checks
 from benchmarks.rooms import Room
 from drccp_safety_filter import Guard
-from drccp_safety_filter.sources.ranging.extrinsics import as_mount
+from drccp_safety_filter.geometry.transforms import as_mount
 from drccp_safety_filter.spec.files.yaml_document import read_document
 from drccp_safety_filter.spec.sections.sensors import Mount
 

@@ -120,8 +120,8 @@ def garbage(seed, count):
 def test_fuzzed_expressions_raise_only_value_errors_and_never_reach_exec():
     program = """
 import ast, sys
-from drccp_safety_filter.spec.expression import variable
-from drccp_safety_filter.spec.parser import parse
+from drccp_safety_filter.spec.expr.expression import variable
+from drccp_safety_filter.spec.expr.parser import parse
 texts, events, accepted = ast.literal_eval(sys.stdin.read()), [], 0
 sys.addaudithook(lambda event, _: event in ("exec", "os.system", "subprocess.Popen") and events.append(event))
 for text in texts:

@@ -117,7 +117,9 @@ RECEIVERS = {
 }
 ROWS = dict(
     re.findall(
-        r"^\| ([^|]+?)(?: †)? \| `(\{topic.*?\})` \|", (ROOT / "docs" / "streams.md").read_text("utf-8"), re.MULTILINE
+        r"^\| ([^|]+?)(?: †)? \| `(\{topic.*?\})` \|",
+        (ROOT / "docs" / "guides" / "receivers.md").read_text("utf-8"),
+        re.MULTILINE,
     )
 )
 

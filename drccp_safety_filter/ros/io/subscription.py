@@ -41,7 +41,7 @@ class Subscription:
 
     def _receive(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
-        self._cvxpy_worker([first])  # before looking for more, which takes as long as a tick
+        self._deliver([first])  # before looking for more, which takes as long as a tick
         if self._profile is qos.LARGE:  # several clouds in one turn would hold up the timer
             return
         waiting: list[Any] = []
@@ -49,9 +49,9 @@ class Subscription:
             while len(waiting) < self._profile.depth and (taken := self._handle.take_message(self._type, False)):
                 waiting.append(taken[0])
         if waiting:
-            self._cvxpy_worker(waiting)
+            self._deliver(waiting)
 
-    def _cvxpy_worker(self, messages: list[Any]) -> None:
+    def _deliver(self, messages: list[Any]) -> None:
         topics, nanoseconds = self._topics, self._now()
         now, role = nanoseconds * 1e-9, topics[0].role
         sent_by = self._stalls.earliest_arrival(time.perf_counter(), now)

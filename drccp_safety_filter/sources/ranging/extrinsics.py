@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry.transforms import FramePose, difference
+from ...geometry.transforms import FramePose, as_mount, difference
 from ...spec.sections.sensors import Mount, Sensor
 from .tf_buffer import TfBuffer, Unplaced
 
@@ -21,17 +21,6 @@ def robot_frame(given: str | None, tf_buffer: TfBuffer) -> str:
         return given
     found = [name for usual in _USUAL_FRAMES for name in tf_buffer.known if name.rpartition("/")[2] == usual]
     return min(found, key=lambda name: name.count("/"), default=_USUAL_FRAMES[0])
-
-
-def as_mount(pose: np.ndarray) -> str:
-    """A `pose` (4, 4) in the robot's frame, as the text of a `mount`."""
-    pitch = math.asin(min(max(-pose[2, 0], -1.0), 1.0))
-    roll, yaw = math.atan2(pose[2, 1], pose[2, 2]), math.atan2(pose[1, 0], pose[0, 0])
-    if math.cos(pitch) < 1e-4:
-        roll, yaw = 0.0, math.atan2(-pose[0, 1], pose[1, 1])
-    values = dict(zip(("x", "y", "z", "roll", "pitch", "yaw"), (*pose[:3, 3], roll, pitch, yaw), strict=True))
-    entries = [f"{key}: {value:.3f}" for key, value in values.items() if abs(value) >= 5e-4]
-    return "{" + ", ".join(entries or ["x: 0"]) + "}"
 
 
 class Extrinsics:

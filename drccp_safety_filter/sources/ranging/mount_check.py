@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .extrinsics import as_mount
+from ...geometry.transforms import as_mount
 from .motion_fit import Fit
 
 STOPPED_FOR = 2.0  # seconds
