@@ -6,7 +6,7 @@ from setuptools import find_packages, setup
 PACKAGE = "drccp_safety_filter"
 # Left by `make setup`. colcon installs the programs for its own Python, and they start anew under this one.
 INTERPRETER = glob(".venv/interpreter") if os.environ.get("COLCON") else []
-MESSAGES = ("std", "geometry", "nav", "sensor", "diagnostic", "visualization")
+MESSAGES = ("std", "geometry", "nav", "sensor", "diagnostic", "visualization", "lifecycle")
 
 setup(
     name=PACKAGE,

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from itertools import count, product
 from pathlib import Path
 from types import SimpleNamespace
@@ -244,4 +245,5 @@ def main(runs: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 100))
+    # Workers cannot unpickle a cache from __main__.
+    sys.exit(import_module(__spec__.name).main(int(sys.argv[1]) if sys.argv[1:] else 100))

@@ -6,6 +6,7 @@ A robot crosses a recorded pavement, and drives down a corridor in which people 
 import math
 import sys
 from functools import cache
+from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -197,4 +198,5 @@ if __name__ == "__main__":
     if sys.argv[1].endswith(".gif"):
         draw(Path(sys.argv[1]))
     else:
-        main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 300)
+        # Workers cannot unpickle a cache from __main__.
+        import_module(__spec__.name).main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 300)

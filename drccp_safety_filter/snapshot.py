@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .drccp.program import Program
+from .drccp.scale_only import InputLimits
 from .model.integrator import VectorField
 from .native.jit import Matrix, Tensor, Vector
 from .spec.filter_file import Steered
@@ -22,6 +23,10 @@ class Limit(Enum):
     BARRIER = "a barrier"
     UNOBSERVED = "space that no sensor has seen"
     MOVING = "a moving obstacle"
+    KEEP_OUT = "a keep-out zone"
+    SPEED_ZONE = "a speed zone"
+    FIELD = "a protective field"
+    CLIFF = "a cliff"
 
 
 class Cause(NamedTuple):
@@ -30,6 +35,7 @@ class Cause(NamedTuple):
     limit: Limit
     rows: np.ndarray = np.empty(0, np.int64)
     points: np.ndarray = NO_POINTS
+    name: str = ""  # of the zone, the field or the cliff's sensor
 
 
 class Command(NamedTuple):
@@ -63,6 +69,17 @@ class ActuatorState(NamedTuple):
     bounds: Matrix  # at the end
 
 
+class Edges(NamedTuple):
+    """Points along the edges of zones."""
+
+    points: np.ndarray = NO_POINTS
+    limits: np.ndarray = np.empty(0)  # the top speed beyond each, in m/s
+    owners: tuple[tuple[int, Limit, str], ...] = ()  # for each zone in turn: the row after its last, its kind and name
+
+    def owner(self, row: int) -> tuple[Limit, str]:
+        return next((kind, name) for end, kind, name in self.owners if row < end)
+
+
 class Obstacles(NamedTuple):
     """In the robot's frame at the oldest measurement, in metres and seconds."""
 
@@ -70,6 +87,8 @@ class Obstacles(NamedTuple):
     unobserved: int = 0  # how many those last are
     moving: np.ndarray = NO_PEOPLE  # x, y, the velocity and the radius
     velocity_error_bound: float = 0.0  # of those that move
+    keep_out: Edges = Edges()  # these are also the first of the `points`
+    speed_zones: Edges = Edges()
 
     @property
     def static(self) -> np.ndarray:
@@ -85,12 +104,21 @@ class Touch(NamedTuple):
     others: Obstacles  # all but the points that lie on them
 
 
+class SpeedBound(NamedTuple):
+    """The most that the commands so far leave of a base's speed when the next acts; and how slowly that may fall."""
+
+    speed: float = 0.0
+    braking: float = math.inf
+    lag: float = 0.0
+
+
 class Motion(NamedTuple):
     """Where a stop is planned from: the moment of the oldest measurement that counts."""
 
     state: np.ndarray = np.empty(0)
     obstacles: Obstacles = Obstacles()
     actuators: tuple[ActuatorState, ...] = ()  # under the measured braking, if that is weaker; and under the file's
+    speed_bound: SpeedBound = SpeedBound()  # for a file with zones
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +135,7 @@ class Snapshot:
     motion: Motion = field(default=Motion())
     reduced_margin: float | None = None
     touch: Touch | None = None
+    input_limits: InputLimits | None = None  # in place of the program's
 
     # For any other:
     whole_inputs: tuple[bool, ...] = ()  # which go into integer fields

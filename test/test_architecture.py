@@ -57,7 +57,9 @@ def test_nothing_replaces_a_decisions_command():
 
 
 def test_drivers_use_the_pipeline_and_not_what_lies_behind_it():
-    behind = [["verify"], ["propose"], ["perception"], ["sources"], ["estimation"], ["identify", "online"]]
+    behind = [["verify"], ["propose"], ["perception"], ["sources"], ["identify", "online"]]
+    # The simulated plant keeps its own commands in a `CommandHistory`, which is only a buffer.
+    behind += [["estimation", name] for name in ("actuator_state", "ego_motion", "predictor", "predictor_kernel")]
     behind += [["runtime", name] for name in ("gate", "output", "stop_decider", "hold_decider", "release", "fallback")]
     used = set()
     for path in modules_in(*DRIVERS):

@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, overload
 
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ from ..runtime.pipeline import Pipeline
 from ..runtime.settings import is_monitor_mode
 from ..sources.odometry.source import pose_of_odometry
 from ..spec.errors import Key, suggest
+from ..spec.profiles import PROFILE_KEY, require_profile
 from ..spec.sections.sensors import Mount
 from ..spec.values import explain
 from . import arguments, measurements
@@ -97,6 +99,11 @@ class Guard:
         return self._period
 
     @property
+    def profile(self) -> str:
+        """The profile that was in force in the last step, or empty text."""
+        return self._pipeline.health.profile
+
+    @property
     def warnings(self) -> list[str]:
         """What the node would now warn of in the sensors and the model."""
         health = self._pipeline.health
@@ -105,7 +112,8 @@ class Guard:
     def reset(self) -> None:
         """Begin a new run, at any time: forget all but the mounts, a lock's request too. The robot is at rest."""
         self._pipeline = Pipeline(self._program, self._is_monitoring)
-        self._pipeline.expect_no_tf("Give the sensor a `mount` in the file, or call set_mount")
+        of_zones = ". Give a zone the frame odom, or pass tf to receive" * bool(self._spec.zones)
+        self._pipeline.expect_no_tf(f"Give a sensor a `mount` in the file, or call set_mount{of_zones}")
         self._keys = {topic.key for topic in self._pipeline.topics}
         self._waiting: list[tuple[Key | None, Any]] = [(None, each) for each in self._mounts.values()]
         self._clock, self._last_step, self._lateness = 0.0, math.nan, 0.0
@@ -212,15 +220,30 @@ class Guard:
         self._mounts[sensor.topic] = plain_transforms({_frame_of(sensor): pose}, 0, self._wiring.frame)
         self._waiting.insert(sum(key is None for key, _ in self._waiting), (None, self._mounts[sensor.topic]))
 
+    def set_profile(self, name: str) -> None:
+        """Choose one of the base's `profiles` from the next step on. Empty text chooses none."""
+        base = self._spec.base
+        try:
+            chosen = require_profile(name, base.profiles if base else ())
+        except ValueError as error:
+            raise ValueError(f"name: {error}") from None
+        self._post({PROFILE_KEY: None}, SimpleNamespace(data=chosen))
+
+    def set_footprint(self, t: float, corners: ArrayLike) -> None:
+        """As on the base's `footprint_topic`: (N, 2) corners in order, in metres in the robot's frame."""
+        if not (self._spec.base and self._spec.base.footprint_topic):
+            raise ValueError(f"corners: {self._spec.path} has no `base.footprint_topic`, so it takes none")
+        self._post({("base", "footprint_topic"): None}, measurements.polygon(arguments.seconds(t), corners))
+
     def receive(self, t: float, topic: str, message: Any, *, publishers: int = 1) -> None:
         """A message that arrives at the time `t`, as for the node, on any topic of the file, or on "tf" or "tf_static".
 
         It may come from rclpy or rosbags, or be any object with the same fields. Leave it unchanged afterwards.
         """
         now, topics = arguments.seconds(t), self._pipeline.topics
-        names = [each.topic for each in (*self._wiring.topics_read, *self._wiring.locks)] + [TF, TF_STATIC]
+        names = [*(each.topic for each in self._wiring.topics_read), *(each.name for each in topics), TF, TF_STATIC]
         if topic not in names:
-            raise ValueError(f"topic: the file has no {topic!r}. {suggest(str(topic), names)}")
+            raise ValueError(f"topic: the file has no {topic!r}. {suggest(str(topic), dict.fromkeys(names))}")
         if not (isinstance(publishers, int) and publishers > 0):
             raise ValueError(f"publishers: got {publishers!r}, expected how many the topic has")
         if message is None:

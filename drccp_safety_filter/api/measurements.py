@@ -7,9 +7,13 @@ from string import digits
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
+from ..geometry.polygon import simple_polygon
 from ..messages.fields import Values
 from ..messages.plain_messages import CloudFields, list_message
 from ..spec.sections.ros import Objects, StateTopic
+from ..spec.size_limits import CORNERS
 from . import arguments
 
 ODOMETRY_FRAME = "odom"
@@ -78,6 +82,18 @@ def range_reading(stamped: Any, distance: Any, field_of_view: Any, limits: tuple
         raise ValueError(f"field_of_view: got {cone:g}, expected radians, from 0 to a whole turn")
     reading = arguments.number("distance", distance, True)
     return SimpleNamespace(header=stamped, range=reading, field_of_view=cone, min_range=least, max_range=most)
+
+
+def polygon(time: float, corners: Any) -> Any:
+    given = arguments.array("corners", corners)
+    if given.ndim != 2 or given.shape[1] != 2 or not np.isfinite(given).all():
+        raise ValueError(f"corners: got shape {given.shape}, expected (N, 2) finite numbers")
+    try:
+        simple_polygon(tuple(map(tuple, given.tolist())), CORNERS)
+    except ValueError as error:
+        raise ValueError(f"corners: {error}") from None
+    points = [SimpleNamespace(x=x, y=y) for x, y in given.tolist()]
+    return SimpleNamespace(header=header(time), polygon=SimpleNamespace(points=points))
 
 
 def joints(time: float, positions: Any, velocities: Any) -> Any:

@@ -23,6 +23,7 @@ from ..spec.sections.ros import Channel, Constant, Wiring
 from ..spec.sections.sensors import Mount
 from ..spec.sections.uncertainty import NEEDS
 from .options import add_filter_file, overrides
+from .render.site_tables import show_the_site
 from .render.terminal import say, show_table, warn
 
 
@@ -34,6 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.expand:
+        base = load_spec(arguments.file).base
+        if lost := [key for key in ("fields", "profiles", "footprint_topic") if getattr(base, key, None)]:
+            print(f"# LEFT OUT, since only a `base` can have them: {', '.join(lost)}")
         print(as_yaml(expansion_of(arguments.file)), end="")
         return 0
     spec = load_spec(arguments.file, **overrides(arguments))
@@ -53,6 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     _show_model(spec, model)
     _show_conditions(model)
     _show_uncertainty(spec, program)
+    show_the_site(spec)
     if spec.ros:
         _show_topics(spec.ros, model)
     say("")

@@ -67,6 +67,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     spec = load_spec(arguments.file, **overrides(arguments))
+    for zone in (zone for zone in spec.zones if zone.topic):
+        warn(f"The zone {zone.name} is left out, since nothing publishes {zone.topic} here.")
+    spec = spec.model_copy(update={"zones": tuple(zone for zone in spec.zones if not zone.topic)})
     model = Model(spec)
     if spec.ros:
         check_sources(spec, model)

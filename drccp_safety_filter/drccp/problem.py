@@ -13,6 +13,7 @@ import numpy as np
 
 from ..model.cbf_conditions import Condition
 from ..spec.filter_file import FilterSpec, Goal
+from ..spec.profiles import widest
 from ..spec.sections.input_set import Couplings, within
 from ..spec.sections.support import Polytope
 from ..spec.sections.uncertainty import NEEDS
@@ -74,9 +75,10 @@ class Problem:
 def problem_of(spec: FilterSpec, conditions: Sequence[Condition]) -> Problem:
     uncertainty, inputs = spec.uncertainty, spec.inputs.values()
     constraints = [condition.constraint for condition in conditions]
+    lower, upper = widest(spec).ranges  # a base's limits change as it runs, and `Slowing` keeps those
     return Problem(
-        lower=np.array([each.min for each in inputs]),
-        upper=np.array([each.max for each in inputs]),
+        lower=lower,
+        upper=upper,
         input_costs=np.array([each.weight for each in inputs]),
         formulation=uncertainty.formulation,
         metric=uncertainty.metric,

@@ -19,7 +19,7 @@ from ..spec.loading import load_spec
 from ..spec.values import to_choice
 from .kernel_backend import FastBackend, Halted
 from .problem import MODIFIED, UNSOLVED, problem_of
-from .scale_only import LEAST_SHARE, Slowing, Solve
+from .scale_only import LEAST_SHARE, InputLimits, Slowing, Solve
 from .velocity_error import velocity_error_bound
 
 if TYPE_CHECKING:
@@ -38,7 +38,8 @@ class Program:
     """
 
     def __init__(self, spec: FilterSpec, model: Model, backend: str | None = None) -> None:
-        self.spec, self.model = spec, model
+        self.model = model
+        self.max_speed = math.inf  # a node's setting, in m/s, that holds under every profile
         self._unadapted: Program | None = None
         try:
             self.requested_backend = "fast" if backend is None else to_choice(backend, BACKENDS)
@@ -51,16 +52,21 @@ class Program:
         self.is_fast = self.requested_backend == "fast" and not self.problem.on_general_polytope
         self.backend = "fast" if self.is_fast else "cvxpy"
         self.expected_parameters = self.problem.expected_parameters
-        self.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
         self.fallback = spec.rest_at("fallback", np.full(len(spec.states), np.nan))  # NaN where it reads the state
         self.no_points = np.empty((0, spec.point_width))
-        self.footprint = footprint_of(spec.body)
-        self.tunables = self.tunables_for(self.footprint)
-        self._fill_rows = model.row_filler(self.tunables)
+        self.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
+        self._take_data(spec)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
         self._barriers = tuple(spec.barriers)
         self._unknowns = len(spec.inputs) + len(spec.goals)
         self._row_names = RowNames(tuple(each.name for each in model.conditions), len(spec.goals), model.fixed_rows)
+
+    def _take_data(self, spec: FilterSpec) -> None:
+        self.spec, self.limits, self.footprint = spec, InputLimits.of(spec), footprint_of(spec.body)
+        self.tunables = self.tunables_for(self.footprint)
+        self._fill_rows = self.model.row_filler(self.tunables)
+        self.creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
+        self.corner_speeds = np.sqrt([each.weight for each in spec.inputs.values()])  # for a unit of each input
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], backend: str | None = None, **overrides: Any) -> "Program":
@@ -82,6 +88,14 @@ class Program:
         values = self.spec.tunable if margin is None else self.spec.tunable | {MARGIN: margin}
         return np.concatenate([list(values.values()), footprint])
 
+    def varied(self, spec: FilterSpec) -> "Program":
+        """A copy for the same file, as `spec/profiles.py` changes it. Nothing is compiled."""
+        other = copy(self)
+        other._take_data(spec)
+        if spec.people is not self.spec.people:
+            other.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
+        return other
+
     def widened(self, widening: np.ndarray) -> "Program":
         """A copy whose barriers allow for more. `widening` is (2, parameters): how far below, ≤ 0, and above."""
         wider = copy(self)
@@ -95,8 +109,9 @@ class Program:
         points: np.ndarray,
         tunables: np.ndarray | None = None,
         least_share: float = LEAST_SHARE,
+        limits: InputLimits | None = None,
     ) -> FilterResult:
-        """`tunables` takes the place of the file's tunable values and footprint. `least_share` is as in `Slowing`."""
+        """`tunables` takes the place of the file's tunable values and footprint. The last two are for `Slowing`."""
         model = self.model
         if len(points) > model.most_points:
             return self.fall_back(
@@ -113,12 +128,14 @@ class Program:
             return self.fall_back(self._what_is_not_finite(state, points), barriers, state)
 
         command, binding = np.empty(len(nominal)), np.empty(self._unknowns, np.int64)
-        first = self._as_the_file_allows(self.fast.solve, least_share)
+        first = self._as_the_file_allows(self.fast.solve, least_share, limits)
         backend, outcome = "fast", first(rows, nominal, command, binding) if self.is_fast else UNSOLVED
         if outcome == UNSOLVED:
             if not np.isfinite(nominal).all():
                 return self.fall_back("the nominal command is not finite", barriers, state)
-            second = self._as_the_file_allows(lambda *arguments: self.cvxpy_solver(*arguments, self.fast), least_share)
+            second = self._as_the_file_allows(
+                lambda *arguments: self.cvxpy_solver(*arguments, self.fast), least_share, limits
+            )
             backend, outcome = "cvxpy", second(rows, nominal, command, binding)
         if outcome == UNSOLVED:
             return self.fall_back("no back end gave a checked answer", barriers, state)
@@ -126,9 +143,11 @@ class Program:
             command, outcome = self.problem.allowed(command), max(outcome, MODIFIED)
         return FilterResult(command, _STATUSES[outcome], barriers, backend, "", binding, self._row_names, points)
 
-    def within_limits(self, nominal: np.ndarray) -> np.ndarray:
+    def within_limits(self, nominal: np.ndarray, limits: InputLimits | None = None) -> np.ndarray:
         """What the program would make of a finite command if there were no barriers."""
-        return self._slowing.within_limits(nominal)[0] if self._slowing else self.problem.allowed(nominal)
+        if self._slowing:
+            return self._slowing.within_limits(nominal, limits or self.limits)[0]
+        return self.problem.allowed(nominal)
 
     def rows_at(self, state: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(1 + inputs, 1 + parameters, rows): each row's matrix M."""
@@ -162,8 +181,8 @@ class Program:
             self.cvxpy = backend
         return self.cvxpy
 
-    def _as_the_file_allows(self, solve: Solve, least_share: float) -> Solve:
-        return partial(self._slowing.solve, solve, least_share) if self._slowing else solve
+    def _as_the_file_allows(self, solve: Solve, least_share: float, limits: InputLimits | None) -> Solve:
+        return partial(self._slowing.solve, solve, least_share, limits or self.limits) if self._slowing else solve
 
     def _what_is_not_finite(self, state: np.ndarray, points: np.ndarray) -> str:
         finite = [*np.isfinite(state), *np.isfinite(points).all(axis=0)[: len(self.spec.points)]]

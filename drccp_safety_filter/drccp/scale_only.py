@@ -6,6 +6,8 @@ command and whose upper limits stand for the one asked.
 
 import math
 from collections.abc import Callable
+from operator import le
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +22,32 @@ _NEGLIGIBLE = 1e-4  # of the command
 _ROUNDING = 1e-6  # of ḣ, or else the side of a body would seem to near a wall that it slides along
 
 
+class InputLimits(NamedTuple):
+    """The range of each input. `speed` bounds the length of all but the last, which is a base's turn."""
+
+    lower: list[float]
+    upper: list[float]
+    speed: float = math.inf
+
+    @classmethod
+    def of(cls, spec: FilterSpec) -> "InputLimits":
+        return cls(*(each.tolist() for each in spec.ranges))
+
+    def hold_at(self, inputs: list[float]) -> bool:
+        """NaN is within none."""
+        is_in_range = all(map(le, self.lower, inputs)) and all(map(le, inputs, self.upper))
+        return is_in_range and math.hypot(*inputs[:-1]) <= self.speed * (1 + 1e-12)
+
+    def within(self, other: "InputLimits") -> "InputLimits":
+        lower, upper = map(max, self.lower, other.lower), map(min, self.upper, other.upper)
+        return InputLimits(list(lower), list(upper), min(self.speed, other.speed))
+
+
 class Slowing:
     """Its `rows`, `nominal`, `command` and `binding` are as `FastBackend` takes them."""
 
     def __init__(self, spec: FilterSpec, problem: Problem) -> None:
-        self._lower, self._upper, self._limits = problem.lower, problem.upper, list(spec.inputs.values())
+        self._lower, self._upper = problem.lower, problem.upper
         self._steered, self._couplings = spec.steered, spec.couplings
         # From [1; unknowns] to each one's share of the way to its upper limit.
         shares = np.column_stack([-self._lower, np.eye(len(self._lower))]) / (self._upper - self._lower)[:, None]
@@ -35,6 +58,7 @@ class Slowing:
         self,
         solve: Solve,
         least_share: float,
+        limits: InputLimits,
         rows: np.ndarray,
         nominal: np.ndarray,
         command: np.ndarray,
@@ -43,7 +67,7 @@ class Slowing:
         """As `solve`. The command keeps its proportions if that leaves `least_share`; or else each input may shrink."""
         if not all(map(math.isfinite, nominal.tolist())):
             return UNSOLVED
-        asked, is_allowed = self.within_limits(nominal)
+        asked, is_allowed = self.within_limits(nominal, limits)
         if solve(rows, asked, command, binding) == PASSED:  # as it mostly does, and rewriting the rows is slow
             return PASSED if is_allowed else MODIFIED
         outcome = self._share(solve, rows, asked, False, command, binding)
@@ -69,23 +93,29 @@ class Slowing:
         self._take_shares(asked, shares, out)
         return outcome
 
-    def within_limits(self, nominal: np.ndarray) -> tuple[np.ndarray, bool]:
+    def within_limits(self, nominal: np.ndarray, limits: InputLimits) -> tuple[np.ndarray, bool]:
         """Along the same arc, as far as the steering goes; and whether that is the nominal command."""
         values = given = nominal.tolist()
         if self._steered:
-            speed, turn, steering = self._steered
-            tightest = abs(values[speed]) * steering.curvature(steering.max)
+            forward, turn, steering = self._steered
+            tightest = abs(values[forward]) * steering.curvature(steering.max)
             if abs(values[turn]) > tightest * (1 + 1e-12):
                 values = [*values]
                 values[turn] = float(np.copysign(tightest, values[turn])) + 0.0
-        allowed = [min(max(value, each.min), each.max) for value, each in zip(values, self._limits, strict=True)]
-        if allowed == given and (self._couplings is None or self._couplings.hold_at(nominal)):
+        allowed = list(map(min, map(max, values, limits.lower), limits.upper))
+        if (
+            allowed == given
+            and math.hypot(*given[:-1]) <= limits.speed
+            and (self._couplings is None or self._couplings.hold_at(nominal))
+        ):
             return nominal, True
         # An input that may not go that way at all is dropped, and does not stop the others.
         share = min([limit / value for limit, value in zip(allowed, values, strict=True) if limit], default=0.0)
         if self._steered and not allowed[self._steered.speed]:
             share = 0.0
-        command = np.clip(np.array(values) * share, self._lower, self._upper)
+        command = np.clip(np.array(values) * share, limits.lower, limits.upper)
+        if (speed := math.hypot(*command[:-1])) > limits.speed:
+            command *= limits.speed / speed
         return command * (self._couplings.share_of(command) if self._couplings else 1.0) + 0.0, False
 
 

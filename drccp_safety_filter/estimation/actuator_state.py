@@ -1,15 +1,18 @@
 """For a robot that follows its commands gradually: what it may have done since it was last measured."""
 
+import math
+
 import numpy as np
 
 from ..drccp.program import Program
-from ..model.actuator_bounds import HIGH, LOW, STEERED_BY, STEP, bounds_kernel
+from ..model.actuator_bounds import BRAKING, HIGH, LAG, LOW, STEERED_BY, STEP, approach, bounds_kernel
 from ..model.actuator_limits import actuator_limits
-from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles
+from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles, SpeedBound
 from ..sources.hub import SourceHub
 from .predictor import Predictor
 
 _BASIS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_NO_BOUND = SpeedBound()
 _TAKEN_OVER_FOR = 1.0  # seconds, beyond the age of any scan that counts
 
 
@@ -30,17 +33,33 @@ class ActuatorEstimator:
         spec = program.spec
         self._sources, self._predictor, self.steered = sources, predictor, spec.steered
         self._delay, self._sends_angle = spec.delay, spec.wiring.command.steering_angle
-        self.limits = actuator_limits(program.model)
+        self.limits = actuator_limits(spec, program.model)
         self.weakened: np.ndarray | None = None  # in place of `limits`
         self._lookback = sources.measurements.horizon / 2 if sources.states else 0.0
         self.history = predictor.history
         self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
-        self._bounds, self._ranges = bounds_kernel(), np.array(spec.ranges)
+        self._bounds, self._ranges = bounds_kernel(), np.array([program.problem.lower, program.problem.upper])
         self.angle: float | None = None
+        self._last_speed = (0.0, 0.0, 0.0) if spec.zones else None  # a time, the speed's bound then, and the command's
+
+    def follow(self, program: Program) -> None:
+        """Take the rates that are now in force."""
+        self.limits = actuator_limits(program.spec, program.model)
 
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> None:
         self.angle = self.angle_to_send(command, angle)
         self.history.add(now + self._delay, self.as_followed(command, self.angle))
+        if self._last_speed:
+            speed = math.hypot(*command[:-1].tolist())
+            self._last_speed = now, max(self._speed_bound(now).speed, speed), speed
+
+    def _speed_bound(self, now: float) -> SpeedBound:
+        """By the commands alone. A measured speed has the gain error and noise in it, which a zone's limit has not."""
+        if self._last_speed is None:
+            return _NO_BOUND
+        (time, bound, commanded), limits = self._last_speed, self.limits if self.weakened is None else self.weakened
+        braking, lag = min(limits[:-1, BRAKING].tolist()), max(limits[:-1, LAG].tolist())
+        return SpeedBound(approach(bound, commanded, braking, braking, lag, now - time)[0], braking, lag)
 
     def angle_to_send(self, command: np.ndarray, angle: float | None) -> float | None:
         angle = self.angle_for(command, angle)
@@ -90,14 +109,12 @@ class ActuatorEstimator:
             points = clouds[0][0] if clouds else moved
         obstacles = self._obstacles(points, start, program.velocity_error_bound)
         first_state = predictor.state_before(start)[1].copy() if self._sources.states else state
-        return Estimate(state, moved[: len(obstacles.static)], vector_field), Motion(
-            first_state, obstacles, tuple(actuators)
-        )
+        first = len(obstacles.speed_zones.points)
+        estimate = Estimate(state, moved[first : first + len(obstacles.static)], vector_field)
+        return estimate, Motion(first_state, obstacles, tuple(actuators), self._speed_bound(now))
 
     def _obstacles(self, points: np.ndarray, time: float, error_bound: float) -> Obstacles:
-        """From the predictor's points at this time: obstacles, the edge of unobserved space, and two for each that
-        moves.
-        """
+        """From the predictor's points at this time, in the order of its `clouds`. Each that moves has two."""
         if not len(points):
             return Obstacles()
         remembered, moving = self._sources.local_map.remembered, NO_PEOPLE
@@ -106,7 +123,13 @@ class ActuatorEstimator:
             points, pairs = points[: len(points) - 2 * len(radii)], points[len(points) - 2 * len(radii) :]
             velocities = pairs[1::2] - pairs[::2]
             moving = np.column_stack([pairs[::2] + ages[:, None] * velocities, velocities, radii + error_bound * ages])
-        return Obstacles(points, remembered.unobserved if remembered else 0, moving, error_bound)
+        keep_out, speed_zones = self._predictor.zones[:2]
+        if speed_zones.owners:
+            count = len(speed_zones.points)
+            speed_zones, points = speed_zones._replace(points=points[:count]), points[count:]
+        if keep_out.owners:
+            keep_out = keep_out._replace(points=points[: len(keep_out.points)])
+        return Obstacles(points, remembered.unobserved if remembered else 0, moving, error_bound, keep_out, speed_zones)
 
     def inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the inputs from each on: midway between their bounds, then with each in turn at one of them.

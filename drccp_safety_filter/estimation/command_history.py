@@ -9,6 +9,7 @@ from ..model.actuator_limits import WEAKEST, actuator_limits
 from ..model.model import Model
 from ..snapshot import Command
 from ..spec.filter_file import FilterSpec
+from ..spec.profiles import widest
 
 IDENTIFIED_OVER = 6.0  # seconds, at the most
 
@@ -59,5 +60,5 @@ def history_for(spec: FilterSpec, model: Model, oldest_measurement: float) -> Co
     horizon, count = spec.delay + max(oldest_measurement, IDENTIFIED_OVER + 1), len(spec.inputs)
     if not spec.plans_stops:
         return CommandHistory(np.array(spec.resting_command), horizon)
-    memory = actuator_limits(model, np.full(count, WEAKEST))[:, MEMORY].max()
+    memory = actuator_limits(widest(spec), model, np.full(count, WEAKEST))[:, MEMORY].max()
     return CommandHistory(Command(np.zeros(count)).as_followed(spec.steered), horizon + memory)

@@ -18,6 +18,7 @@ from ..snapshot import Estimate, Motion
 from ..sources.hub import SourceHub
 from ..sources.objects import ObjectsSource
 from ..sources.ranging.base import Points, RangingSource
+from ..sources.site.zones import NearZones, Zones
 from ..sources.source import SAME_MOMENT
 from ..spec.filter_file import FilterSpec
 from .command_history import history_for
@@ -55,6 +56,7 @@ class Predictor:
         self._clouds: Clouds = []
         self._version, self._good_until = -1, -math.inf
         self.moving_obstacles: tuple[np.ndarray, np.ndarray] | None = None  # their radii, and when each was seen
+        self.zones, self.counts = NearZones(), list[tuple[str, int]]()  # of the points that each topic gives now
         self._padded = spec.padded if len(spec.point_sets) > 1 else None
         self._inputs = self.history.arrays()
         self._predict, self._advance = predictor_kernel(), advancer()
@@ -84,8 +86,8 @@ class Predictor:
         return times, commands[None]
 
     def clouds(self, now: float) -> Clouds:
-        """The points, by when they were seen: obstacles, the edge of unobserved space, and then those of the moving
-        obstacles.
+        """The points, by when they were seen. Those of speed zones come first, then keep-out zones, obstacles, the edge
+        of unobserved space, and moving obstacles.
 
         Raises Unknown if they, or a state, cannot be used.
         """
@@ -93,6 +95,8 @@ class Predictor:
             raise Unknown(problem)
         self._measurements.move_up_to(now)
         self.gather(now)
+        if self.zones.problem:
+            raise Unknown(self.zones.problem)
         return self._clouds
 
     def gather(self, now: float) -> None:
@@ -101,11 +105,15 @@ class Predictor:
             return
         moving_obstacles = self._sources.moving_obstacles(now)
         parts: list[tuple[Points | RememberedPoints | Tracks, tuple[str, ...], float]] = []
-        parts += [(part, names, source.latency) for source, names in self._of_points for part in source.parts(now)]
+        self.counts = []
+        for source, names in self._of_points:
+            for each in source.parts(now):
+                parts.append((each, names, source.latency))
+                self.counts.append((source.topic, len(each.points)))
         if (remembered := self._sources.local_map.remembered) and len(remembered.points):
             parts.append((remembered, self._of_points[-1][1], 0.0))
         clouds: Clouds = []
-        parts += [(each, (), 0.0) for each in moving_obstacles]
+        parts += [(tracks, (), 0.0) for tracks in moving_obstacles]
         for part, names, latency in parts:
             points = self._padded(part.points, names) if self._padded else part.points
             seen = max(_seen_at(part, now) - latency, now - LONGEST_AGE)
@@ -117,6 +125,18 @@ class Predictor:
             self.moving_obstacles = np.concatenate([each.radii for each in moving_obstacles]), np.concatenate(times)
         ends = [part.time + self._shortest_timeout if part.is_stamped else -math.inf for part, *_ in parts]
         self._good_until = min(ends, default=-math.inf)
+        if self._sources.zones:
+            self._add_zones(self._sources.zones, now)
+
+    def _add_zones(self, zones: Zones, now: float) -> None:
+        """They are placed at the time of the first points, so that a tick only has more of those."""
+        clouds = self._clouds
+        self.zones = near = zones.near(clouds[0][1] if clouds else now, now)
+        if near.problem:
+            self._good_until = -math.inf
+        elif near.keep_out.owners or near.speed_zones.owners:
+            first = [clouds.pop(0)[0]] if clouds and clouds[0][1] == near.time else []
+            clouds.insert(0, (np.concatenate([near.speed_zones.points, near.keep_out.points, *first]), near.time))
 
     def oldest_measurement(self, now: float, clouds: Clouds) -> float:
         """Its time, for which `state_before` will have an estimate after the next `estimate_at`."""

@@ -41,3 +41,11 @@ def polygon_distances(outline: np.ndarray, points: np.ndarray) -> np.ndarray:
         nearest = np.minimum(nearest, np.abs(places - start - along * (end - start)))
         winding += np.angle((end - places) * np.conj(start - places))
     return np.where(np.abs(winding) > math.pi, -nearest, nearest)
+
+
+def is_inside(outline: np.ndarray, x: float, y: float) -> bool:
+    """Whether a place is within the `outline` through (N, 2) corners, in their own unit and frame."""
+    corners, crossings = outline.tolist(), 0
+    for (x0, y0), (x1, y1) in zip(corners, corners[1:] + corners[:1], strict=True):
+        crossings += (y0 > y) != (y1 > y) and x < x0 + (y - y0) * (x1 - x0) / (y1 - y0)
+    return crossings % 2 == 1

@@ -14,17 +14,30 @@ from ..spec.sections.inputs import RESTS
 from ..spec.sections.sensors import Cloud, Mount, Scan
 from ..spec.sections.uncertainty import NEEDS
 from .blind_zones import on_blind_disc, on_masks
+from .site_advice import on_the_site
 
 _HIGHEST_RATE_TIMES_LAG = 1.0
+_LOOKS_LIKE_A_SIZE = 0.1
 
 
 def advice(spec: FilterSpec, model: Model) -> list[str]:
-    warnings = list(_on_the_file(spec, model))
+    warnings = [*_on_the_file(spec, model), on_the_radius(spec), *on_the_site(spec)]
     for condition in model.conditions:
         warnings += _on_uncertainty(spec, condition)
         if not condition.is_goal:
             warnings += _on_a_barrier(spec, model, condition)
     return list(dict.fromkeys(filter(None, warnings)))
+
+
+def on_the_radius(spec: FilterSpec) -> str:
+    """Or nothing. On a base it is a gain error, times the risk, and so far smaller than any robot."""
+    radius, risk = spec.uncertainty.radius or 0.0, spec.uncertainty.risk or 1.0
+    if spec.base is None or radius < _LOOKS_LIKE_A_SIZE:
+        return ""
+    return (
+        f"A radius of {radius:g} looks like a size in metres, but it is the Wasserstein radius: it adds "
+        f"{radius / risk:.0%} to the gain errors. To enlarge the robot, use `base.radius`, `margin` or a profile."
+    )
 
 
 def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:

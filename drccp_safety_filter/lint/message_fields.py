@@ -10,6 +10,7 @@ from ..spec.expr.binding import Binding, FieldFormula, grid_of
 from ..spec.filter_file import FilterSpec
 from ..spec.sections.inputs import Input
 from ..spec.sections.ros import Channel, Command, Constant, Lock, Objects
+from ..spec.sections.zones import INFO_TYPE
 
 
 @contextmanager
@@ -49,6 +50,10 @@ def check_channels(spec: FilterSpec, catalogue: Catalogue) -> None:
         check_channel(spec, ("ros", "objects", index), objects, catalogue)
     for index, lock in enumerate(spec.ros.locks):
         check_lock(spec, ("ros", "locks", index), lock, catalogue)
+    for index, zone in enumerate(spec.zones):
+        for name, kind in [("type", zone.type)] * bool(zone.topic) + [("info", INFO_TYPE)] * bool(zone.info):
+            with _at(spec, "zones", index, name):
+                catalogue(kind)
     command, key = spec.ros.command, ("ros", "command")
     check_channel(spec, ("ros", "nominal"), spec.ros.nominal, catalogue)
     check_channel(spec, key, command, catalogue)

@@ -22,6 +22,7 @@ def check_sources(spec: FilterSpec, model: Model) -> None:
         )
     sources: dict[Key, Sensor | Objects] = {("ros", "objects", i): each for i, each in enumerate(spec.ros.objects)}
     given = {key: spec.names_given_by(source) for key, source in (sources | spec.ros.sensors).items()}
+    given = {key: names for key, names in given.items() if key not in spec.ros.cliff_sensors}
     for name, names in spec.point_sets.items():
         if not model.needed.isdisjoint(names) and names not in given.values():
             which = f" of {name}" * (len(spec.point_sets) > 1)

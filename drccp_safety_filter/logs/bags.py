@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -32,17 +32,18 @@ class BagOptions:
     ignore_stamps: bool = False
 
     def absolute(self, topic: str) -> str:
+        topic = topic.replace("~", "safety_filter")
         return topic if topic.startswith("/") else "/" + f"{self.namespace.strip('/')}/{topic}".lstrip("/")
 
     def in_bag(self, topic: str) -> str:
         remapped = {self.absolute(old): self.absolute(new) for old, new in self.remap.items()}
         return remapped.get(self.absolute(topic), self.absolute(topic))
 
-    def check(self, ros: Wiring) -> None:
+    def check(self, ros: Wiring, others: Iterable[str] = ()) -> None:
         topics = (
             [source.topic for source in ros.topics_read]
             + [lock.topic for lock in ros.locks]
-            + [ros.command.topic, TF, TF_STATIC]
+            + [ros.command.topic, TF, TF_STATIC, *others]
         )
         for old in self.remap:
             if self.absolute(old) not in map(self.absolute, topics):

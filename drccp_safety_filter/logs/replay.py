@@ -132,13 +132,14 @@ def _topics_in_bag(pipeline: Pipeline, bag: Bag, options: BagOptions, needs_comm
     """By their names there. A lock that the bag lacks is taken to be open. Raises ConfigError."""
     spec, found = pipeline.program.spec, dict[str, list[Topic]]()
     check_sources(spec, pipeline.program.model)
-    options.check(spec.wiring)
+    options.check(spec.wiring, [topic.name for topic in pipeline.topics])
     for topic in list(pipeline.topics):
         (key, role, entry), name = topic, options.in_bag(topic.name)
         if role is Role.LOCK and name not in bag.types:
             pipeline.ignore_lock(key)
             continue
         is_absent = name not in bag.types and role is Role.NOMINAL and not needs_commands
+        is_absent |= name not in bag.types and role is Role.SETTING and key[0] == "base"  # a profile, or a footprint
         if is_absent or (role is Role.IDENTIFICATION and bag.types.get(name) != topic.type):
             continue
         bag.require(name, topic.type)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..native.jit import typed_entry_point
 from ..spec import size_limits
-from ..spec.sections.sensors import Scan, Sensor
+from ..spec.sections.sensors import Mask, Scan, Sensor
 from .observation import NEAR, PLANE, SHARE, SUPPORT, TOO_CLOSE, Blind, Observation, Unread, Z
 from .self_filter import crosses_a_mask, mask_table, masker
 from .sensor_coverage import LeastRange, OpenDirections
@@ -57,8 +57,8 @@ class ScanReader:
     """`unread_share` is that of the last scan's beams which the file's `free` might serve."""
 
     def __init__(self, scan: Scan) -> None:
-        self._scan, self._masks = scan, mask_table(scan.mask)
-        self._masked = masker() if scan.mask else None
+        self._scan, self._boxes = scan, mask_table(scan.mask, False)
+        self.set_load(())
         self._crosses = typed_entry_point(crosses_a_mask) if scan.mask else None
         self._free, self._frees_invalid = [each for each in scan.free if each != "invalid"], "invalid" in scan.free
         self._layout: tuple[float, float, int] | None = None
@@ -66,6 +66,11 @@ class ScanReader:
         self._sector, self._open, self._least = (0.0, 0.0), OpenDirections(), LeastRange()
         self._stated: deque[tuple[float, float]] = deque(maxlen=3)
         self.unread_share, self.lacks_range_min = 0.0, False
+
+    def set_load(self, load: Sequence[Mask]) -> None:
+        """These are dropped as the sensor's own masks are."""
+        self._masks = mask_table([*self._scan.mask, *load])
+        self._masked = masker() if len(self._masks) else None
 
     def read(self, message: Any, pose: np.ndarray) -> tuple[PlanarScan, Observation]:
         """`pose` (4, 4) is the lidar's frame in the robot's. Raises Blind."""
@@ -132,7 +137,7 @@ class ScanReader:
         A mask all around the lidar does not say which beams are blocked. Their misses count as unread.
         """
         assert self._crosses is not None
-        crosses = self._crosses(self._masks, pose, self._angles)
+        crosses = self._crosses(self._boxes, pose, self._angles)
         in_doubt = crosses & ~is_open
         if crosses.all():
             return free & ~in_doubt, unread | (free & in_doubt), shows_floor | (free & in_doubt)

@@ -1,13 +1,14 @@
 """From a PointCloud2 to an observation."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..geometry.transforms import FramePose
 from ..spec import size_limits
-from ..spec.sections.sensors import Cloud
+from ..spec.sections.sensors import Cloud, Mask
 from .downsample import CELLS, downsampler
 from .observation import AT_ANY_HEIGHT, IN_DEPTH, PLANE, Blind, Observation, Unread, X, Y, Z
 from .self_filter import mask_table
@@ -70,6 +71,9 @@ class CloudReader:
         self._slots = np.zeros(CELLS, np.int32)
         self._least = LeastRange()  # a cloud does not state it
         self.lacks_viewpoint = False
+
+    def set_load(self, load: Sequence[Mask]) -> None:
+        self._masks = mask_table([*self._cloud.mask, *load])
 
     def read(self, message: Any, path: FramePose) -> Observation:
         """Raises Blind."""

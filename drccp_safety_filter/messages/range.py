@@ -1,13 +1,14 @@
 """From a Range to an observation: an arc across its cone, read by REP 117."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..geometry.transforms import FramePose
 from ..spec import size_limits
-from ..spec.sections.sensors import Range
+from ..spec.sections.sensors import Mask, Range
 from .laser_scan import means_free
 from .observation import NEAR, PLANE, SUPPORT, TOO_CLOSE, VAGUE, Blind, Observation, Z
 from .self_filter import mask_table, masker
@@ -21,8 +22,12 @@ _OWN_PLANE = -1e3  # a sonar sees glass and misses cloth, so it and the other se
 
 class RangeReader:
     def __init__(self, sensor: Range) -> None:
-        self._sensor, self._masks = sensor, mask_table(sensor.mask)
-        self._masked = masker() if sensor.mask else None
+        self._sensor = sensor
+        self.set_load(())
+
+    def set_load(self, load: Sequence[Mask]) -> None:
+        self._masks = mask_table([*self._sensor.mask, *load])
+        self._masked = masker() if len(self._masks) else None
 
     def read(self, message: Any, path: FramePose) -> Observation:
         """One with no reading has no rays. Raises Blind."""

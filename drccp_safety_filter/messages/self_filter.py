@@ -1,6 +1,6 @@
 """Compiled: which returns are the robot's own body.
 
-A `table` is (masks, 10), from `mask_table`. Lengths are in metres, and angles in radians.
+A `table` has a row for each mask, from `mask_table`. Lengths are in metres, and angles in radians.
 """
 
 import math
@@ -9,20 +9,39 @@ from functools import cache
 
 import numpy as np
 
+from ..model.footprint import CORNERS, body_distance, footprint_of
 from ..native.jit import Matrix, Vector, embedded, entry_point
+from ..spec.sections.footprint import Body
 from ..spec.sections.sensors import Mask
 
-_RADIUS, _RANGE, _FIRST, _WIDTH = range(6, 10)  # columns, after the intervals of x, y and z
+# Columns, after the intervals of x, y and z. The last begins a footprint, which may have no corners.
+_RADIUS, _RANGE, _FIRST, _WIDTH, _POLYGON = range(6, 11)
 _LONGEST = 100.0  # metres of a beam
 
 
-def mask_table(masks: Sequence[Mask]) -> np.ndarray:
-    def row(mask: Mask) -> list[float]:
-        box = [end for each in (mask.x, mask.y, mask.z) for end in each or (-math.inf, math.inf)]
+def mask_table(masks: Sequence[Mask], has_polygons: bool = True) -> np.ndarray:
+    """Without `has_polygons`, the box around each stands for it."""
+    rows = []
+    for mask in masks:
+        box = np.array([each or (-math.inf, math.inf) for each in (mask.x, mask.y, mask.z)])
+        if mask.polygon:
+            corners = np.array(mask.polygon)
+            box[:2, 0], box[:2, 1] = (
+                np.maximum(box[:2, 0], corners.min(axis=0)),
+                np.minimum(box[:2, 1], corners.max(axis=0)),
+            )
         first, last = mask.angles or (0.0, math.inf)
-        return [*box, mask.radius or math.inf, mask.range or math.inf, first, last - first]
+        outline = footprint_of(Body.model_construct(footprint=mask.polygon)) if mask.polygon and has_polygons else [0]
+        rows.append([*box.ravel(), mask.radius or math.inf, mask.range or math.inf, first, last - first, *outline])
+    table = np.zeros((len(rows), max(map(len, rows), default=_POLYGON + 1)))
+    for row, numbers in zip(table, rows, strict=True):
+        row[: len(numbers)] = numbers
+    return table
 
-    return np.array([row(mask) for mask in masks], dtype=np.float64).reshape(-1, 10)
+
+def mask_of(body: Body) -> Mask:
+    """All that lies inside it."""
+    return Mask.model_construct(polygon=body.footprint, radius=body.radius)
 
 
 @embedded
@@ -33,6 +52,8 @@ def is_masked(table: np.ndarray, x: float, y: float, z: float, ahead: float, lef
         is_in_box = table[i, 0] <= x <= table[i, 1] and table[i, 2] <= y <= table[i, 3]
         is_near = x * x + y * y <= table[i, _RADIUS] ** 2 and square <= table[i, _RANGE] ** 2
         if is_in_box and is_near and table[i, 4] <= z <= table[i, 5]:
+            if table[i, _POLYGON + CORNERS] and body_distance(table[i], _POLYGON, x, y)[0] > 0:
+                continue
             width = table[i, _WIDTH]
             found |= width == math.inf or (math.atan2(left, ahead) - table[i, _FIRST]) % math.tau <= width
     return found

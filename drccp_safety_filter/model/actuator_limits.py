@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..spec.filter_file import FilterSpec
 from ..spec.sections.inputs import INSTANT
 from .actuator_bounds import (
     ACCELERATION,
@@ -25,9 +26,8 @@ WEAKEST = 0.2  # the least share of the file's braking that is planned with
 _UNKNOWN_LEVER = 1e6
 
 
-def actuator_limits(model: Model, shares: np.ndarray | None = None) -> np.ndarray:
+def actuator_limits(spec: FilterSpec, model: Model, shares: np.ndarray | None = None) -> np.ndarray:
     """A row for each input. `shares` has the part of each input's rates that the robot has left."""
-    spec = model.dynamics.spec
     table = np.zeros((len(spec.inputs), COLUMNS))
     table[:, STEERED_BY], table[:, [BRAKING, ACCELERATION]] = -1, INSTANT
     for index, (row, each) in enumerate(zip(table, spec.inputs.values(), strict=True)):
@@ -43,14 +43,13 @@ def actuator_limits(model: Model, shares: np.ndarray | None = None) -> np.ndarra
     is_shared = table[:, IS_SHARED] > 0
     table[is_shared, MEMORY] = table[is_shared, MEMORY].sum()
     table[:, MEMORY] += 8 * table[:, LAG]
-    table[:, [SHIFT, TWIST, LEVER]] = _geometry(model)
+    table[:, [SHIFT, TWIST, LEVER]] = _geometry(spec, model)
     return table
 
 
-def _geometry(model: Model) -> np.ndarray:
+def _geometry(spec: FilterSpec, model: Model) -> np.ndarray:
     """For each input: its SHIFT, TWIST and LEVER. Where the points do not tell, the last is taken for a turn."""
-    spec, speeds = model.dynamics.spec, model.point_speeds
-    count = len(spec.inputs)
+    count, speeds = len(spec.inputs), model.point_speeds
     if speeds is None:
         is_last = np.arange(count) == count - 1
         return np.column_stack([~is_last, is_last, np.full(count, _UNKNOWN_LEVER)])

@@ -19,6 +19,8 @@ from ..result import FilterResult
 from ..spec import size_limits
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
+from ..spec.profiles import widest
+from ..spec.sections.footprint import Body
 from ..spec.sections.sensors import Memory
 from .local_map_kernels import Extraction, Integration, Misses, Rays, Store, deskewed, local_map_kernels
 from .observed_grid import UNOBSERVED
@@ -76,43 +78,85 @@ def _columns(rows: np.ndarray, observation: Observation, count: int) -> np.ndarr
     return ((np.arctan2(y, x) + math.pi) / math.tau * count).astype(int) % count
 
 
+def _lattice(reach: float, cell: float) -> np.ndarray:
+    """Places around the origin, so close that each cell has one."""
+    across = np.arange(-reach, reach, 0.6 * cell)
+    return np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)
+
+
 class LocalMap:
     """`live(now)` gives the numbers of the observations whose returns still count by themselves, and need no
     remembering.
     """
 
+    _rows: np.ndarray
+    _grid: np.ndarray
+    _frame: np.ndarray
+
     def __init__(
         self, spec: FilterSpec, model: Model, ego_motion: EgoMotion | None, live: Callable[[float], list[int]]
     ) -> None:
-        self._spec, wiring, self._move_to_the_robot = spec, spec.wiring, mover_to_the_robot(model)
+        self._spec, self._model, wiring = spec, model, spec.wiring
         self.ego_motion, self._live = ego_motion, live
         self._remembers, self._sifts = wiring.memory is not None, wiring.ignore_specks
-        self._settings = wiring.memory or Memory()
-        self.tracker = Tracker() if spec.people and spec.people.tracking and (wiring.scans or wiring.clouds) else None
+        self._settings, people = wiring.memory or Memory(), widest(spec).people
+        self.tracker = Tracker() if people and people.tracking and (wiring.scans or wiring.clouds) else None
         self._kernels = (
             local_map_kernels() if wiring.sensors and (self._remembers or self._sifts or self.tracker) else None
         )
         self._deskewed = typed_entry_point(deskewed) if wiring.sensors else None
-        self._arm = spec.body.reach if spec.body else 0.5
         self._reach, self._cell, self._cells, self._body = math.inf, _CELL, 0, np.empty((0, 2))
-        if self._kernels and spec.body and self._settings.creep is not None:
-            self._reach = stopping_reach(spec)
-            self._cell = max(_CELL, 2 * self._reach / _MOST_CELLS)
-            self._cells = 2 * math.ceil(self._reach / self._cell) + 10
-            across = np.arange(-self._arm, self._arm, 0.6 * self._cell)
-            places = np.stack(np.meshgrid(across, across), axis=-1).reshape(-1, 2)
-            self._body = places[spec.body.distances(places) < -self._cell / math.sqrt(2)]
-        self._within = max(self._settings.within, self._reach if self._cells else 0.0)
+        self._take_sizes(spec)
         self._numbers, self.extractions = count(1), 0
         self.forget()
+
+    def _take_sizes(self, spec: FilterSpec) -> None:
+        """The grid only ever grows."""
+        self._spec, self._move_to_the_robot = spec, mover_to_the_robot(spec, self._model)
+        self._arm = spec.body.reach if spec.body else 0.5
+        if self._kernels and spec.body and self._settings.creep is not None:
+            self._reach = stopping_reach(spec)
+            self._cell = max(self._cell, 2 * self._reach / _MOST_CELLS)
+            self._cells = max(self._cells, 2 * math.ceil(self._reach / self._cell) + 10)
+            places = _lattice(self._arm, self._cell)
+            self._body = places[spec.body.distances(places) < -self._cell / math.sqrt(2)]
+        self._within = max(self._settings.within, self._reach if self._cells else 0.0)
+
+    def follow(self, spec: FilterSpec, load: Body | None, now: float) -> None:
+        """The footprint or the limits have changed. What is remembered inside the `load` is taken for a part of it.
+
+        The floor under a load that has gone counts as unobserved: the load may still stand there.
+        """
+        before, cell, cells = self._spec.body, self._cell, self._cells
+        self._take_sizes(spec)
+        if self._cell != cell:
+            self._forget_the_floor()
+        elif more := (self._cells - cells) // 2:
+            self._grid = np.pad(self._grid, more, constant_values=UNOBSERVED)
+            self._frame[:, 2] -= more * self._frame[:, :2].sum(axis=1)
+        if before and spec.body and before != spec.body:
+            if load:
+                self._rows = self._rows[load.distances(self._rows[:, :2]) > 0]
+            if load and self.tracker:
+                self.tracker.drop_inside(load)
+            if self._cells:
+                places = _lattice(before.reach, self._cell)
+                left = places[(before.distances(places) < 0) & (spec.body.distances(places) > self._cell)]
+                cell_of = np.linalg.solve(self._frame[:, :2], (left - self._frame[:, 2]).T).round().astype(int)
+                self._grid[tuple(cell_of.clip(0, self._cells - 1))] = UNOBSERVED
+        if self.remembered:
+            self._extract_obstacles(now)
+
+    def _forget_the_floor(self) -> None:
+        self._grid = np.full((self._cells, self._cells), UNOBSERVED, np.float32)
+        self._frame = self._cell * np.array([[1.0, 0, -self._cells / 2], [0, 1, -self._cells / 2]])
 
     def forget(self) -> None:
         self.remembered: RememberedPoints | None = None
         if self.tracker:
             self.tracker.forget()
         self._rows = np.empty((0, ERRORS))
-        self._grid = np.full((self._cells, self._cells), UNOBSERVED, np.float32)
-        self._frame = self._cell * np.array([[1.0, 0, -self._cells / 2], [0, 1, -self._cells / 2]])
+        self._forget_the_floor()
         self._time, self._is_stamped, self._travel, self._cell_age = -math.inf, True, 0.0, 0.0
         self._known: dict[Key, _Known] = {}
         self._last_observed, self._holding_back = -math.inf, deque[tuple[FilterResult, float]](maxlen=1000)

@@ -19,10 +19,10 @@ def _waiting(spec: FilterSpec, index: int) -> float:
     if not (spec.shared_motors and times[index]):
         return 0.0
     top, times[index] = tops[index], 0.0
-    if spec.base is None:
+    if spec.base is None or spec.body is None:
         return top * sum(times)
     # It has at least an even share beside another speed, and waits for the turn only once it asks less of the wheels.
-    return top * sum(times[:-1]) / 2 + min(top, spec.base.turn_lever(len(tops) > 2) * tops[-1]) * times[-1]
+    return top * sum(times[:-1]) / 2 + min(top, spec.body.turn_lever(len(tops) > 2) * tops[-1]) * times[-1]
 
 
 def stopping_reach(spec: FilterSpec) -> float:

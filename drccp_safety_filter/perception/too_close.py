@@ -10,13 +10,13 @@ from ..messages.observation import X, Y
 from ..model.footprint import footprint_of
 from ..model.model import ADDRESS, FIXED, PER_POINT, Model
 from ..native.jit import Integers, Matrix, Vector, call_back, typed_entry_point
+from ..spec.filter_file import FilterSpec
 
 _STEP, _MOST_STEPS = 0.005, 400  # metres along a beam
 
 
-def mover_to_the_robot(model: Model) -> Callable[[np.ndarray, np.ndarray], None] | None:
+def mover_to_the_robot(spec: FilterSpec, model: Model) -> Callable[[np.ndarray, np.ndarray], None] | None:
     """`move(origin, returns)` brings them along their beams to the body; or with none, to where a barrier is 0."""
-    spec = model.dynamics.spec
     if not (spec.wiring.scans and model.rows_per_point and spec.point_width == 2):
         return None
     values = spec.tunable | {MARGIN: 0.0} if spec.body and MARGIN in spec.tunable else spec.tunable

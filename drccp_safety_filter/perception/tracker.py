@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..messages.observation import Observation, X, Y
+from ..spec.sections.footprint import Body
 from .range_image import MOST_COLUMNS
 from .tracker_kernels import (
     AGE,
@@ -61,6 +62,13 @@ class Tracker:
         self._tracks = np.empty((0, WIDTH))
         self._past = Past(np.empty((0, TURN_RATE + 1)), np.empty((0, 2, 3)), *np.empty((2, 0, MOST_COLUMNS)))
         self._pose, self._velocity = np.eye(3), np.zeros(3)
+
+    def drop_inside(self, load: Body) -> None:
+        self._tracks = self._tracks[load.distances(self._tracks[:, :2]) > 0]
+        if moving := self.moving_obstacles:
+            is_outside = load.distances(moving.points[::2]) > 0
+            kept = moving._replace(points=moving.points[is_outside.repeat(2)], radii=moving.radii[is_outside])
+            self.moving_obstacles = kept if is_outside.any() else None
 
     def keep_tracks(self) -> dict[float, dict[float, complex]]:
         """From now on, the result gets each moving track's places by time, in metres from where the robot now is."""

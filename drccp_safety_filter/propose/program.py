@@ -18,6 +18,8 @@ class ProgramAnswer:
 
     def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
         if snapshot.touch or snapshot.reduced_margin is not None:
-            for inputs in recoveries(snapshot, nominal.inputs, self._answer):
+            limits = snapshot.input_limits
+            asked = snapshot.program.within_limits(nominal.inputs, limits) if limits else nominal.inputs
+            for inputs in recoveries(snapshot, asked, self._answer):
                 yield with_angle(snapshot, inputs, nominal.angle)
         yield with_angle(snapshot, self._answer.command, nominal.angle)

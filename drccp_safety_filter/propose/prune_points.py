@@ -7,7 +7,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from ..drccp.program import Program
-from ..model.model import ADDRESS, FIXED, PER_POINT
+from ..model.model import ADDRESS, FIXED, PER_POINT, Model
 from ..native.jit import call_back, entry_point
 
 _LEVELS = np.geomspace(1e-3, 1e4, 300)  # at which an alpha is tried
@@ -17,12 +17,11 @@ Screen = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @lru_cache(maxsize=4)
-def _speeds_of(program: Program) -> np.ndarray | None:
+def _speeds_of(model: Model) -> np.ndarray | None:
     """By input and parameter: how fast a point moves, and how much faster for each metre from the origin.
 
     Both are times the seconds ahead that a condition looks. None if that has no bound.
     """
-    model = program.model
     rates = [
         min(each.constraint.rate or np.nan_to_num([each.constraint.alpha_at(level) / level for level in _LEVELS]))
         for each in model.conditions
@@ -37,7 +36,7 @@ def _speeds_of(program: Program) -> np.ndarray | None:
 @lru_cache(maxsize=4)
 def screen_of(program: Program) -> Screen:
     """`screen(state, points)`, for affine dynamics. It keeps the lowest point of each barrier too."""
-    if (speeds := _speeds_of(program.unadapted)) is None:
+    if (speeds := _speeds_of(program.model)) is None:
         return lambda _, points: points
     inputs = [1.0, *np.maximum(program.problem.upper, -program.problem.lower)]
     lowest, per_metre = inputs @ speeds @ [1.0, *np.abs(program.fast.extremes).max(axis=0)]

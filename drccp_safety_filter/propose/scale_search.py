@@ -10,15 +10,17 @@ from ..native.jit import Matrix, Vector, typed_entry_point
 from ..snapshot import ActuatorState, Command, Limit, Snapshot
 from ..verify.moving_obstacles import meeting
 from ..verify.reduced_margin import times_too_fast
+from ..verify.speed_zones import zone_speed
 from ..verify.static_obstacles import scan
 from ..verify.stop_trajectories import Robot, plan_of, roll_out
-from ..verify.stop_verifier import StopVerifier, point_of
+from ..verify.stop_verifier import StopVerifier, point_of, times_creep
 from ..verify.verdict import BEYOND_THE_LIMITS, Contact
 from .margin_recovery import BARELY
 from .proposer import Attempt, with_angle
 
 # Seconds by which it takes a command to be held for longer. Right at the limit, the next tick would allow only a stop.
 _EXTRA_HOLD = 0.1
+_NEVER_EXCUSED = (Limit.MOVING, Limit.SPEED_ZONE)
 _SCALES, _MOST_SEARCHES = 64, 12
 
 
@@ -59,21 +61,24 @@ class ScaleSearch:
 
     def _excepted(self, snapshot: Snapshot, command: Command, contact: Contact) -> float:
         """The scale from which a rule makes an exception, if one does."""
-        excesses = [self._verifier.times_creep(command.inputs)] if contact.cause.limit is Limit.UNOBSERVED else []
+        if contact.cause.limit is Limit.SPEED_ZONE:
+            scale = contact.speed_limit / zone_speed(snapshot, command.inputs)
+            return scale if scale < BARELY else 0.0
+        excesses = [times_creep(snapshot, command.inputs)] if contact.cause.limit is Limit.UNOBSERVED else []
         if (snapshot.reduced_margin is not None or snapshot.touch) and contact.cause.limit is not Limit.MOVING:
             excesses.append(times_too_fast(snapshot, command.inputs))
         return max((BARELY / each for each in excesses if each > 1), default=0.0)
 
     def _largest_scale(self, snapshot: Snapshot, command: Command, contact: Contact) -> float:
-        verifier, model, (limit, rows, culprit) = self._verifier, snapshot.program.model, contact.cause
+        verifier, model, (limit, rows, culprit, _) = self._verifier, snapshot.program.model, contact.cause
         margin = snapshot.reduced_margin
-        if margin is not None and (limit is Limit.MOVING or times_too_fast(snapshot, command.inputs) > 1):
+        if margin is not None and (limit in _NEVER_EXCUSED or times_too_fast(snapshot, command.inputs) > 1):
             margin = None
         robot = verifier.robot(snapshot, margin, limit is Limit.MOVING)
         if limit is not Limit.MOVING:
             culprit = culprit[point_of(model, culprit, rows.item())]
         actuators, followed = snapshot.motion.actuators[contact.braking_model], command.as_followed(verifier.steered)
-        robot = robot._replace(period=robot.period + _EXTRA_HOLD)
+        robot = robot._replace(period=robot.period + contact.hold + _EXTRA_HOLD)
         bound = snapshot.motion.obstacles.velocity_error_bound if limit is Limit.MOVING else contact.min_allowed_h
         self._last = self._bisect(robot, actuators, followed, contact.grid, culprit, bound, self._last)
         return self._last / _SCALES

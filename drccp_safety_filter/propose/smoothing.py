@@ -30,6 +30,12 @@ class SpeedHistory:
         self._wanted, self._direction, self._speed = list[float](), list[float](), 0.0
         self.forget()
 
+    def follow(self, spec: FilterSpec) -> None:
+        """What was allowed for another footprint says nothing."""
+        if (levers := [math.sqrt(each.weight) for each in spec.inputs.values()]) != self._levers:
+            self._levers, self._wanted = levers, []
+            self.forget()
+
     def forget(self) -> None:
         self._first = self._count = 0  # of the rows that count
         self._held_back_at, self._held_back = -math.inf, list[float]()  # when a command last was, and its direction

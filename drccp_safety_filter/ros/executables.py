@@ -39,14 +39,14 @@ class _StopSignal:
 
 
 def safety_filter() -> int:
-    return _run("filter_node", "FilterNode")
+    return _run("filter_node", "filter_node")
 
 
 def sim_vehicle() -> int:
     return _run("vehicle_node", "VehicleNode")
 
 
-def _run(module: str, node_class: str) -> int:
+def _run(module: str, maker: str) -> int:
     require_dependencies()
     stop = _StopSignal()
     if {"-h", "--help"}.intersection(sys.argv[1:]):
@@ -71,16 +71,13 @@ def _run(module: str, node_class: str) -> int:
         print(f"error: ROS does not understand the arguments: {error}\n{_USAGE}", file=sys.stderr)
         return 2
     try:
-        node = getattr(import_module(f".{module}", __package__), node_class)()
+        node = getattr(import_module(f".{module}", __package__), maker)()
     except (ConfigError, RuntimeError) as error:  # the second is rcl refusing a name, a type or a remapping
         print(f"error: {error}", file=sys.stderr)
         rclpy.shutdown()
         return 2
-    # A full collection over SymPy's, Numba's and cvxpy's objects would take many periods.
-    gc.collect()
-    gc.freeze()
     gc.set_threshold(*thresholds)
-    _return_free_memory()
+    settle_memory()
     if _should_start_anew():
         node.get_logger().info("Compiled. Starting anew from the cache, to shed the compiler's memory.")
         node.destroy_node()
@@ -126,8 +123,13 @@ def _never_wait_for_output() -> None:
                 os.close(own)
 
 
-def _return_free_memory() -> None:
-    """Compiling leaves much behind, which glibc keeps unless asked."""
+def settle_memory() -> None:
+    """Call before the first command. A full collection over SymPy's, Numba's and cvxpy's objects would take many
+    periods. And compiling leaves much behind, which glibc keeps unless asked.
+    """
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
 

@@ -8,16 +8,26 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from ..spec.errors import ConfigError, suggest
+from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
 
 
 def declare(node: Node, name: str, description: str, read_only: bool = False) -> Any:
-    """The value given at start-up, or empty text."""
+    """The value given at start-up, or empty text. One that is declared already keeps its value."""
     descriptor = ParameterDescriptor(description=description, dynamic_typing=True, read_only=read_only)
-    value = node.declare_parameter(name, "", descriptor).value
+    value = (
+        node.get_parameter(name) if node.has_parameter(name) else node.declare_parameter(name, "", descriptor)
+    ).value
     return "" if value is None else value
+
+
+def declare_managed(node: Node) -> bool:
+    """A number is the value of a file's tunable of that name. Raises ConfigError."""
+    value = declare(node, "managed", "true makes it a lifecycle node.", read_only=True)
+    if isinstance(value, str) and value.lower() not in ("", "true", "false"):
+        raise ConfigError(f"managed: got {quote(value)}, expected true or false")
+    return str(value).lower() == "true"
 
 
 def warn_of_misspelt(node: Node) -> None:
@@ -35,7 +45,11 @@ def clock_of(node: Node) -> Callable[[], int]:
 
 
 def load_config(node: Node) -> FilterSpec:
+    return load_spec(declare_config(node))
+
+
+def declare_config(node: Node) -> str:
     path = declare(node, "config", "The path of the filter file.", read_only=True)
     if not isinstance(path, str) or not path:
         raise ConfigError("the parameter config must name a filter file: --ros-args -p config:=my_robot.yaml")
-    return load_spec(path)
+    return path

@@ -30,31 +30,31 @@ class Reconfigurer:
         self._builder, self.cvxpy_worker = ThreadPoolExecutor(max_workers=1), CvxpyWorker()
         self._swapping = threading.Lock()
         self._preparation: Future[None] | None = None
-        self._settings = dict(settings)
+        self.settings = dict(settings)
         for name in spec.tunable.keys() & {*SETTINGS, TOP_SPEED, "config", "use_sim_time"}:
             raise spec.error(("tunable", name), "is a parameter of the node already")
-        self._newest, monitor = self._build(self._settings)
+        self.newest, monitor = self._build(self.settings)
         import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
-        if suits_cvxpy(self._newest):
-            self._newest.prepare_cvxpy()
-        self.pipeline = Pipeline(self._newest, monitor, whole_inputs=whole_inputs)
+        if suits_cvxpy(self.newest):
+            self.newest.prepare_cvxpy()
+        self.pipeline = Pipeline(self.newest, monitor, whole_inputs=whole_inputs)
 
     def in_effect(self) -> dict[str, Any]:
-        return in_effect(self._newest, self.pipeline.is_monitoring)
+        return in_effect(self.newest, self.pipeline.is_monitoring)
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Apply all the changes, or raise ConfigError and apply none. Empty text restores the file's value."""
-        settings = self._settings | dict(changes)
+        settings = self.settings | dict(changes)
         program, monitor = self._build(settings)
         if changes.keys() - {"mode"}:
             self.pipeline.prepare(program)
             self._swap(program)
-        self._settings = settings
+        self.settings = settings
         self.pipeline.handle(Reconfigure(is_monitoring=monitor))
 
     def _swap(self, program: Program) -> None:
         with self._swapping:
-            self._newest = program
+            self.newest = program
             if program.is_fast or not suits_cvxpy(program):
                 self.pipeline.handle(Reconfigure(program))
         if self._preparation is not None:
@@ -77,5 +77,5 @@ class Reconfigurer:
             self._report(f"the cvxpy back end could not be built for the new settings: {error!r}")
             return
         with self._swapping:
-            if program is self._newest:
+            if program is self.newest:
                 self.pipeline.handle(Reconfigure(program))

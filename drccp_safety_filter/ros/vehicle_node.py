@@ -71,7 +71,7 @@ class VehicleNode(Node):
             self._outlets[key] = self._sensor(sensor, self._simulated.devices[key])
         for index, objects in enumerate(spec.ros.objects):
             self._outlets["ros", "objects", index] = self._objects(writable(spec, ("ros", "objects", index), objects))
-        if spec.ros.sensors and (spec.ros.frame or simulation.mounts):
+        if spec.ros.sensors and (spec.ros.frame or simulation.mounts or spec.zones):
             self._transforms(TF_STATIC, qos.ALL_LATCHED)(self._simulated.mounts(False), 0)
             self._outlets[TRANSFORMS] = self._transforms(TF, qos.RELIABLE)
         self._truth = self.create_publisher(Float64MultiArray, "~/truth", qos.RELIABLE)

@@ -47,7 +47,10 @@ class Failure(NamedTuple):
 
 
 class Shutdown(NamedTuple):
+    """Nothing more is sent, until another nominal command comes."""
+
     time: float
+    reason: str = "the node is shutting down"
 
 
 class Reconfigure(NamedTuple):

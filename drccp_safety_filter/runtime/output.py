@@ -46,6 +46,7 @@ class Output:
         )
         self._nominal, self._release_after = sources.nominal.reading, spec.wiring.command.release_after or math.inf
         self._misread, self._last_command, self._was_fallback = misreader(spec), program.fallback, False
+        self.last_filtered = -math.inf, np.zeros(len(spec.inputs))  # its time, and the command that would be sent
 
     def is_release_due(self, now: float) -> bool:
         return now - self._nominal.arrival > self._release_after
@@ -103,6 +104,7 @@ class Output:
                 return None
         self.is_commanding, self._last_command, self._was_fallback = True, command.copy(), is_fallback
         if self._actuators:
+            self.last_filtered = now, decision.result.command
             # A driver may ask for far more than any robot does. With the filter in charge, it would not have gone out.
             followed = np.clip(command, *self.program.spec.ranges) if decision.source is Bypass.MONITOR else command
             self._actuators.sent(followed, decision.angle, now)

@@ -16,11 +16,14 @@ from ..result import FilterResult, Status
 from ..snapshot import Command, Estimate, Limit, Motion
 from ..sources.hub import SourceHub
 from ..spec.errors import Key
+from ..spec.profiles import profile_of
+from ..spec.sections.footprint import Body
 from .decision import Bypass, Decision
 from .events import Event, Failure, Idle, Message, Reconfigure, Shutdown, Tick, Transforms
 from .gate import bypass
 from .hold_decider import HoldDecider
 from .output import Output
+from .profiles import program_under
 from .report.health import Health
 from .report.scene import Scene, scene_of
 from .stop_decider import StopDecider
@@ -53,12 +56,18 @@ class Pipeline:
         self.sources = SourceHub(spec, program.model, by_model, self._on_clock_jump)
         self.predictor = Predictor(spec, program.model, self.sources)
         self.actuators = ActuatorEstimator(program, self.sources, self.predictor) if spec.plans_stops else None
-        self.decider = StopDecider(program) if spec.plans_stops else HoldDecider(program, whole_inputs)
         has_monitor = identifies or spec.uncertainty.adapt
         self.model_monitor = (
             ModelMonitor(program, self.sources, self.predictor.history, self.actuators) if has_monitor else None
         )
         self.output = Output(program, self.sources, self.predictor, self.actuators, self.model_monitor)
+        self.decider: StopDecider | HoldDecider = (
+            StopDecider(program, self.sources, self.predictor, self.output)
+            if spec.plans_stops
+            else HoldDecider(program, whole_inputs)
+        )
+        self._configured = program  # before any profile
+        self._choice: tuple[Program, str, Body | None] = program, "", None
         self.topics, self.reads_tf = topics_of(spec, self.sources), self.sources.reads_tf
         self.health = Health(lambda: self.program, self.sources, self.output, self.model_monitor)
         self._remembers, self._last_tick = bool(spec.wiring.memory and self.sources.point_sources), math.inf
@@ -69,7 +78,7 @@ class Pipeline:
             Tick: lambda event: self._tick(event.time),
             Idle: self._work_while_idle,
             Failure: lambda event: self.output.fail(event.time, event.reason),
-            Shutdown: lambda event: self.output.stop(event.time, "the node is shutting down"),
+            Shutdown: self._shut_down,
             Reconfigure: self._reconfigure,
         }
         self.prepare(program)
@@ -80,7 +89,8 @@ class Pipeline:
 
     def prepare(self, program: Program) -> None:
         """Do now what a first tick under this program would."""
-        self.decider.prepare(program)
+        for name in ("", *(program.spec.base.profiles if program.spec.base else ())):
+            self.decider.prepare(program_under(program, name, None))
 
     def ignore_lock(self, key: Key) -> None:
         """For a driver that cannot hear it: it is taken to be open."""
@@ -101,12 +111,16 @@ class Pipeline:
         return nominal.frame, nominal.message if decision.is_the_drivers else None
 
     def scene(self, decision: Decision, now: float) -> Scene:
-        return scene_of(self.program.spec, self.sources, decision, self.decider.traces(decision), now)
+        spec, decider, fields = self.program.spec, self.decider, None
+        if spec.base and spec.base.fields and isinstance(decider, StopDecider):
+            fields = [each.shape.body.outline for each in decider.speed_limits.fields]
+        return scene_of(spec, self.sources, decision, decider.traces(decision), fields, now)
 
     def _tick(self, now: float) -> Decision | None:
         sources, output = self.sources, self.output
         self.next_tick, output.silent_because = now + self._period + _SLACK, ""
         sources.observe_clock(now)
+        self._follow_the_profile(now)
         sources.local_map.keep_up(now)
         if sources.nominal.reading.value is None:
             return output.stop(now, "the clock jumped back")
@@ -140,6 +154,22 @@ class Pipeline:
             decision._replace(nominal=nominal, idle=idle, idle_because=idle_because, unreleased_because=reason_to_stay),
             now,
         )
+
+    def _follow_the_profile(self, now: float) -> None:
+        """And the footprint of a topic, and the node's settings."""
+        profile, footprint = self.sources.profile, self.sources.footprint
+        if profile:
+            profile.expire(now)
+        choice = self._configured, profile.name if profile else "", footprint.body if footprint else None
+        if choice == self._choice or not (self.actuators and isinstance(self.decider, StopDecider)):
+            return
+        self.program = self.output.program = program = program_under(*choice)
+        self.sources.follow(program.spec, now)
+        self.actuators.follow(program)
+        if self.model_monitor:
+            self.model_monitor.follow(program)
+        self.decider.follow(program, profile_of(program.spec, choice[1]))
+        self._choice = choice
 
     def _take_over(self, now: float) -> None:
         """Something else may have been driving."""
@@ -178,7 +208,7 @@ class Pipeline:
     def _age_what_holds_it_back(self, now: float, decision: Decision, nominal: Sequence[float]) -> None:
         """A remembered obstacle that stops the robot for the file's `patience` becomes unobserved space."""
         result, elapsed = decision.result, min(max(now - self._last_tick, 0.0), self._period)
-        if result.status is not Status.PASSED:
+        if result.status is not Status.PASSED and not (decision.cause and decision.cause.name):
             pairs = zip(result.command.tolist(), nominal, strict=True)
             if any(abs(sent) < _HELD_BACK * abs(asked) for sent, asked in pairs):
                 self.sources.local_map.decay(result, elapsed)
@@ -192,9 +222,11 @@ class Pipeline:
             sources.receive(key, message, now, sent_by, publishers)
             if key in sources.point_keys:
                 self.predictor.gather(now)  # now, and so not while a command waits
+            elif key[0] == "base":
+                self._follow_the_profile(now)
         finally:
-            is_a_stop = key[1] == "locks" and self.output.is_commanding and sources.stop_request(now, key)
-            if is_a_stop or key == sources.nominal.key:
+            is_a_stop = sources.stop_request(now, key) if key[1] == "locks" else sources.has_met_a_cliff(key)
+            if (is_a_stop and self.output.is_commanding) or key == sources.nominal.key:
                 self.next_tick = now
 
     def _work_while_idle(self, event: Idle) -> None:
@@ -203,9 +235,15 @@ class Pipeline:
         if self.model_monitor and now and self.model_monitor.update(self.program, now, is_out_of_time):
             self.prepare(self.model_monitor.in_force(self.program))
 
+    def _shut_down(self, event: Shutdown) -> Decision | None:
+        self.sources.nominal.forget()
+        return self.output.stop(*event)
+
     def _reconfigure(self, event: Reconfigure) -> None:
         if event.program is not None:
-            self.program = self.output.program = event.program
+            self._configured = event.program
+            if self._choice[1:] == ("", None):  # or else the next tick makes the profile's of it
+                self.program = self.output.program = event.program
         if event.is_monitoring is not None:
             self.is_monitoring = event.is_monitoring
 

@@ -1,5 +1,6 @@
 """The settings that may change while a filter runs, and the program that they make of its file."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from ..drccp.program import Program
 from ..model.model import Model
 from ..spec.errors import ConfigError, suggest
 from ..spec.filter_file import FilterSpec
+from ..spec.profiles import under_profile, widest
 from ..spec.values import to_choice, to_number
 
 MODES = ("enforce", "monitor")
@@ -31,7 +33,10 @@ def configured(spec: FilterSpec, model: Model, settings: Mapping[str, Any]) -> t
     given = {name: value for name, value in settings.items() if value != ""}
     is_monitoring = is_monitor_mode(given.get("mode", MODES[0]))
     spec = spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
-    return Program(_with_limits(spec, given), model, given.get("backend")), is_monitoring
+    spec, max_speed = _with_limits(spec, given)
+    program = Program(spec, model, given.get("backend"))
+    program.max_speed = max_speed
+    return program, is_monitoring
 
 
 def in_effect(program: Program, is_monitoring: bool) -> dict[str, Any]:
@@ -40,11 +45,13 @@ def in_effect(program: Program, is_monitoring: bool) -> dict[str, Any]:
     values = {name: getattr(spec.uncertainty, name) for name in _OF_UNCERTAINTY}
     values |= {"backend": program.requested_backend, "mode": MODES[is_monitoring]} | spec.tunable
     if spec.base:
-        values[TOP_SPEED] = next(iter(spec.inputs.values())).max
+        values[TOP_SPEED] = min(next(iter(widest(spec).inputs.values())).max, program.max_speed)
     return {name: "" if value is None else value for name, value in values.items()}
 
 
-def _with_limits(spec: FilterSpec, given: Mapping[str, Any]) -> FilterSpec:
+def _with_limits(spec: FilterSpec, given: Mapping[str, Any]) -> tuple[FilterSpec, float]:
+    """And the top speed that is set, or inf."""
+
     def number(name: str, default: float) -> float:
         try:
             value = to_number(given.get(name, default))
@@ -55,11 +62,7 @@ def _with_limits(spec: FilterSpec, given: Mapping[str, Any]) -> FilterSpec:
             raise ConfigError(f"{name}: got {value:g}, but it must be {expected}")
         return value
 
-    inputs = dict(spec.inputs)
-    if spec.base and TOP_SPEED in given:
-        top = number(TOP_SPEED, spec.base.speed.max)
-        for name in inputs.keys() - {"w"}:
-            limits = {"min": max(inputs[name].min, -top), "max": min(inputs[name].max, top)}
-            inputs[name] = inputs[name].model_copy(update=limits)
     tunable = {name: number(name, value) for name, value in spec.tunable.items()}
-    return spec.model_copy(update={"inputs": inputs, "tunable": tunable})
+    top = number(TOP_SPEED, next(iter(widest(spec).inputs.values())).max) if TOP_SPEED in given else math.inf
+    spec = spec.model_copy(update={"tunable": tunable})
+    return (under_profile(spec, "", None, top), top) if spec.base and top < math.inf else (spec, math.inf)

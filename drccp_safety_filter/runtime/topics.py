@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ..sources.hub import SourceHub
+from ..sources.site.setting import SettingTopic
 from ..sources.source import Source
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
@@ -16,6 +17,7 @@ class Role(Enum):
     LOCK = auto()
     MEASUREMENT = auto()  # without it, the filter falls back
     IDENTIFICATION = auto()  # only the model monitor reads it
+    SETTING = auto()  # a profile, a footprint or a zone: the last good message stays in force
     NOMINAL = auto()
 
 
@@ -24,7 +26,7 @@ class Topic(NamedTuple):
 
     key: Key
     role: Role
-    entry: InputTopic | Sensor | Lock  # what the file has at that key
+    entry: InputTopic | Sensor | Lock | SettingTopic  # what the file has at that key
 
     @property
     def name(self) -> str:
@@ -34,11 +36,17 @@ class Topic(NamedTuple):
     def type(self) -> str:
         return self.entry.type
 
+    @property
+    def is_repeated(self) -> bool:
+        """Or else a message may come only once, and must not be lost."""
+        return self.entry.is_repeated if isinstance(self.entry, SettingTopic) else bool(self.entry.timeout)
+
 
 def topics_of(spec: FilterSpec, sources: SourceHub) -> list[Topic]:
     """In the order in which to hand over messages that came together, so that a command meets the newest state."""
     roles: dict[Key, Role] = {}
-    groups: list[Sequence[Source]] = [sources.locks, sources.sensors, sources.signal_buffers, [sources.nominal]]
-    for role, group in zip(Role, groups, strict=True):
+    groups: list[Sequence[Source]] = [sources.locks, sources.sensors, sources.signal_buffers, sources.settings]
+    for role, group in zip(Role, [*groups, [sources.nominal]], strict=True):
         roles |= {source.key: role for source in group if source.key not in roles}
-    return [Topic(key, role, spec.wiring.entry_at(key)) for key, role in roles.items()]
+    settings = {source.key: source.entry for source in sources.settings}
+    return [Topic(key, role, settings.get(key) or spec.wiring.entry_at(key)) for key, role in roles.items()]

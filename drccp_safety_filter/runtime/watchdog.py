@@ -86,6 +86,10 @@ class Watchdog:
     def close(self) -> None:
         """It sends nothing after this."""
         self._is_closed = True
+        self.stand_by()
+
+    def stand_by(self) -> None:
+        """No command is due until the next tick."""
         if late := self._stand_down():
             self._output.record(*late)
 

@@ -90,7 +90,11 @@ def run_closed_loop(
         pipeline.ignore_lock(lock.key)  # no other node is there to open it
     keys, trace = {topic.key for topic in pipeline.topics}, MonitorTrace(pipeline.health)
     publishers = Publishers(spec, simulation, plant, world, rng, driver, only={TRANSFORMS, *keys})
-    makers = {topic.key: _maker(spec, simulation, topic, publishers) for topic in pipeline.topics}
+    makers = {
+        topic.key: _maker(spec, simulation, topic, publishers)
+        for topic in pipeline.topics
+        if topic.role is not Role.SETTING
+    }
     if publishers.devices:
         pipeline.handle(
             Transforms(_EPOCH / _SECOND, plain_transforms(publishers.mounts(False), 0, publishers.frame), True)

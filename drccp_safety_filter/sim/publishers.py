@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.transforms import pose_matrix
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
 from ..spec.sections.ros import OBJECT_FIELDS, Objects
@@ -89,7 +90,9 @@ class Publishers:
         self.devices = {key: SimulatedSensor(sensor, simulation) for key, sensor in wiring.sensors.items()}
         self.frame, self._trail = wiring.frame or "base_link", deque([(0.0, plant.state.copy())], _TRAIL)
         self._plant, self._world = plant, world
-        if any(device.mount.spin for device in self.devices.values()):
+        self._zone_frames = {zone.frame for zone in spec.zones if not zone.topic} - {self.frame}
+        self._pose = [spec.states.index(name) for name in simulation.pose if name in spec.states]
+        if self._zone_frames or any(device.mount.spin for device in self.devices.values()):
             add(TRANSFORMS, "", wiring.rate, partial(self.mounts, True))
         for key, device in self.devices.items():
             add(key, wiring.sensors[key].topic, device.kind.rate, partial(self._measure, device))
@@ -101,9 +104,17 @@ class Publishers:
         self._order = count()
 
     def mounts(self, moving: bool) -> dict[str, np.ndarray]:
-        """The true poses of the sensors' frames, of those that spin or of the others."""
+        """The true poses of the sensors' frames, of those that spin or of the others.
+
+        The frames of zones move too, as the robot sees them. Each is taken for that of the map.
+        """
         devices = [device for device in self.devices.values() if bool(device.mount.spin) == moving]
-        return {device.frame: device.pose_at(self._plant.time) for device in devices}
+        poses = {device.frame: device.pose_at(self._plant.time) for device in devices}
+        if moving and self._zone_frames and len(self._pose) == 3:
+            x, y, heading = self._plant.state[self._pose].tolist()
+            robot = pose_matrix((x, y, 0.0, 0.0, 0.0, math.sin(heading / 2), math.cos(heading / 2)))
+            poses |= dict.fromkeys(self._zone_frames, np.linalg.inv(robot))
+        return poses
 
     def _measure(self, device: SimulatedSensor) -> Any:
         def cast(pose: np.ndarray, rays: np.ndarray, furthest: float, ago: float) -> np.ndarray:

@@ -2,23 +2,18 @@
 
 import cmath
 import math
-from functools import lru_cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..model.model import Model
 from ..shipped import EXAMPLE_MAP, config_folder
+from ..spec.files.map_file import read_map
 from ..spec.filter_file import FilterSpec
 from ..spec.sections.ros import OBJECT_FIELDS, Objects
 from ..spec.sections.sensors import Sensor
 from ..spec.sections.simulation import Simulation
 from .crowd import Crowd
-
-if TYPE_CHECKING:
-    from ..geometry.occupancy_grid import OccupancyGrid
-from ..spec.files.map_file import read_map
 
 _ALL_AROUND = np.linspace(-math.pi, math.pi, 720, endpoint=False)
 
@@ -40,7 +35,7 @@ class World:
         """`walls` and `crowd` take the place of the file's map and people. `pose` indexes the robot's states."""
         path = simulation.map
         path = config_folder() / "room.yaml" if path and path.name == EXAMPLE_MAP and not path.is_file() else path
-        self.map = None if path is None else _load_map(path, _modified(path))
+        self.map = None if path is None else read_map(path)
         self._walls, self.crowd = walls or self.map, crowd or Crowd(simulation.people)
         self._furthest, self._height, self._model = simulation.lidar.range_max, simulation.wall_height, model
         self.pose = [spec.states.index(name) for name in simulation.pose] if self._walls or self.crowd else []
@@ -120,13 +115,3 @@ class World:
             ranges = np.minimum(ranges, self.crowd.cast(time, origin, heading + angles))
             ranges[ranges > furthest] = math.inf
         return ranges
-
-
-def _modified(path: Path) -> float:
-    return path.stat().st_mtime if path.exists() else 0.0
-
-
-@lru_cache(maxsize=4)
-def _load_map(path: Path, modified: float) -> "OccupancyGrid":
-
-    return read_map(path)

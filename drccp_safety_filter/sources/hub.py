@@ -9,12 +9,15 @@ from typing import Any
 
 from ..messages.fields import stamp_of
 from ..messages.observation import LONGEST_AGE
+from ..messages.self_filter import mask_of, masker
 from ..model.model import Model
 from ..perception.local_map import EgoMotion, LocalMap
 from ..perception.stopping_reach import stopping_reach
 from ..perception.tracker import Tracks
 from ..spec.errors import Key
 from ..spec.filter_file import FilterSpec
+from ..spec.profiles import widest
+from ..spec.sections.footprint import Body
 from ..spec.sections.ros import StateTopic
 from ..spec.sections.sensors import Cloud, Range, Scan
 from .locks import LockSource
@@ -25,6 +28,7 @@ from .odometry.ego_motion import OdometryEgoMotion
 from .odometry.feedback import FeedbackSource
 from .odometry.pose_history import PoseHistory
 from .odometry.source import OdometrySource, pose_of_odometry
+from .planar_frames import PlanarFrames
 from .ranging.base import RangingSource
 from .ranging.cloud_and_sonar import CloudOrSonarSource
 from .ranging.creep_advice import CreepAdvice
@@ -34,9 +38,15 @@ from .ranging.motion_check import MotionCheck
 from .ranging.motion_fit import LONGEST_LATENCY
 from .ranging.tf_buffer import TfBuffer
 from .signal_buffer import SignalBuffer
+from .site.cliff import CliffSource
+from .site.footprint import FootprintSource
+from .site.profile import ProfileSource
+from .site.setting import SettingSource
+from .site.zones import Zones
 from .source import Reading, Source
 from .state import StateSource
 
+_PADDING = 0.02  # metres beyond the margin. A footprint that is no larger than that is only padded, and has no load
 _SILENCE = 0.07  # seconds beyond a period without any call: the clock was set forward, or the process held up
 
 
@@ -63,28 +73,61 @@ class SourceHub:
         check = CommandFrame(wiring.frame, self.tf_buffer) if wiring.frame or spec.base else None
         self.nominal = NominalSource(spec, check)
         self.locks = [LockSource(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
+        frames = PlanarFrames(wiring.frame, self.tf_buffer, self.pose_history)
+        self._add_the_site(spec, frames)
         self.objects: list[ObjectsSource] = []
         for index, objects in enumerate(wiring.objects if model.rows_per_point else ()):
             key = ("ros", "objects", index)
             self.objects.append(
-                PlacedObjectsSource(key, objects, wiring.frame, self.tf_buffer, self.pose_history, stopping_reach(spec))
+                PlacedObjectsSource(key, objects, frames, stopping_reach(spec))
                 if spec.plans_stops
                 else ObjectsSource(key, objects, spec.names_given_by(objects))
             )
-        self.sensors += self.objects
-        self.reads_tf = bool(self.point_sources or wiring.frame or (self.objects and spec.plans_stops))
+        self.sensors += [*self.objects, *self.cliffs]
+        self.places_by_tf = bool(wiring.objects or spec.zones or self.footprint)
+        self.places_by_tf |= any(each.extrinsics.uses_tf for each in (*self.point_sources, *self.cliffs))
+        self.reads_tf = bool(self.point_sources or wiring.frame or (self.places_by_tf and spec.plans_stops))
         self.sensors += self.point_sources  # last, so that an observation meets the motion that came with it
         self.point_keys = {source.key for source in (*self.point_sources, *self.objects)}
         self.by_key: dict[Key, list[Source]] = {}
-        for source in (*self.sensors, *self.locks, self.nominal):
+        for source in (*self.sensors, *self.locks, *self.settings, self.nominal):
             self.by_key.setdefault(source.key, []).append(source)
         self._required = [reading for source in self.sensors for reading in source.readings]
-        self._heeds_people, self._received = spec.people is not None, 0
+        self._people, self._received, self._own_body = spec.people, 0, spec.body
+        self._load: Body | None = None
         self._longest_silence = _SILENCE + spec.period
         self._on_forget, self._latest = on_forget, -math.inf
         self._state_topics, self.signal_buffers = wiring.state, list[SignalBuffer]()
         self.scans = [source for source in self.point_sources if isinstance(source, LidarSource)]
         self.creep_advice = CreepAdvice(self.scans, self.pose_history)
+
+    def _add_the_site(self, spec: FilterSpec, frames: PlanarFrames) -> None:
+        base, placing = spec.base, (self.tf_buffer, self.local_map, self.pose_history)
+        self.profile = ProfileSource(base.profiles) if base and base.profiles else None
+        self.footprint = FootprintSource(base.footprint_topic, base, frames) if base and base.footprint_topic else None
+        self.cliffs = [CliffSource(key, spec, *placing) for key in spec.wiring.cliff_sensors]
+        self.zones = Zones(spec, frames, self.cliffs, self.pose_history) if spec.zones or self.cliffs else None
+        self.settings: list[SettingSource] = [each for each in (self.profile, self.footprint) if each]
+        if self.settings:
+            masker()  # a load is masked, and nothing may be compiled when one comes
+        self.settings += self.zones.sources if self.zones else []
+
+    def follow(self, spec: FilterSpec, now: float) -> None:
+        """Take the footprint, the limits and the settings for people that are now in force."""
+        load, body, own = None, spec.body, self._own_body
+        if body and own and body is not own:
+            beyond = own.distances(body.outline).max()
+            load = body if beyond > _PADDING + math.sqrt(2) * spec.tunable.get("margin", 0.0) else None
+        if load != self._load:
+            self._load = load
+            for source in self.point_sources:
+                source.set_load([mask_of(load)] if load else [])
+        self.local_map.follow(spec, load, now)
+        for objects in (each for each in self.objects if isinstance(each, PlacedObjectsSource)):
+            objects.reach = stopping_reach(spec)
+        if self.zones:
+            self.zones.follow(spec)
+        self._people, self._received = spec.people, self._received + 1
 
     def _sources_of_a_state_topic(self, spec: FilterSpec, model: Model, index: int, entry: StateTopic) -> list[Source]:
         sources: list[Source] = []
@@ -95,7 +138,7 @@ class SourceHub:
         if entry.inputs:
             self.feedback = feedback = FeedbackSource(index, entry, spec.inputs, self.measurements.horizon)
             sources.append(feedback)
-        fastest = 2 * max(1.0, *(max(limits.max, -limits.min) for limits in spec.inputs.values()))
+        fastest = 2 * max(1.0, *(max(limits.max, -limits.min) for limits in widest(spec).inputs.values()))
         if (pose := spec.wiring.memory and spec.wiring.memory.pose) and pose[0] in entry.fields:
             self.pose_history = pose_history = PoseHistory(index, entry, pose, fastest)
             sources.append(pose_history)
@@ -121,7 +164,7 @@ class SourceHub:
     def _point_sources(self, spec: FilterSpec, model: Model, by_model: EgoMotion) -> list[RangingSource]:
         """A new kind of sensor gets its source here."""
         speeds, placing = model.point_speeds, (spec.wiring.frame, self.tf_buffer, self.local_map)
-        tops = [max(each.max, -each.min) for each in spec.inputs.values()]
+        tops = [max(each.max, -each.min) for each in widest(spec).inputs.values()]
         top_speed = 0.0 if speeds is None else math.hypot(*speeds[0, 1:, 0] * tops)
         sources: list[RangingSource] = []
         for key, sensor in spec.wiring.sensors.items() if model.rows_per_point else ():
@@ -129,7 +172,7 @@ class SourceHub:
                 is_checked = sensor.check_motion and spec.plans_stops and spec.body
                 check = MotionCheck(sensor, self.pose_history, by_model, len(spec.inputs) > 2) if is_checked else None
                 sources.append(LidarSource(key, sensor, *placing, top_speed, check))
-            elif isinstance(sensor, Cloud | Range):
+            elif isinstance(sensor, Cloud | Range) and key not in spec.wiring.cliff_sensors:
                 sources.append(CloudOrSonarSource(key, sensor, *placing))
         return sources
 
@@ -149,7 +192,7 @@ class SourceHub:
     @property
     def version(self) -> int:
         """It changes whenever the points may have, other than by growing old."""
-        return self._received + self.local_map.extractions
+        return self._received + self.local_map.extractions + (self.zones.changes if self.zones else 0)
 
     def clock_went_back(self, now: float) -> bool:
         return now < self._latest
@@ -161,7 +204,7 @@ class SourceHub:
         if now < self._latest:
             if self.pose_history:
                 self.pose_history.shift(now - self._latest)
-            for source in (*self.sensors, *self.signal_buffers, *self.locks, self.nominal):
+            for source in (*self.sensors, *self.signal_buffers, *self.locks, *self.settings, self.nominal):
                 source.forget()
             self.measurements.clear()
             self.tf_buffer.forget()
@@ -193,6 +236,10 @@ class SourceHub:
                 return request
         return ""
 
+    def has_met_a_cliff(self, key: Key) -> bool:
+        """Whether this topic's last message is the first to show a drop."""
+        return any(each.key == key and each.misses == 1 for each in self.cliffs)
+
     def receive_transforms(self, message: Any, now: float, is_static: bool, is_own: bool = False) -> None:
         """`is_own` is whether they came in the robot's namespace."""
         self.observe_clock(now)
@@ -204,9 +251,9 @@ class SourceHub:
 
     def moving_obstacles(self, now: float) -> list[Tracks]:
         """All that is taken to move."""
-        if not self._heeds_people:
+        if not self._people:
             return []
-        tracker = self.local_map.tracker
+        tracker = self.local_map.tracker if self._people.tracking else None
         listed = [
             each
             for source in self.objects
@@ -217,7 +264,8 @@ class SourceHub:
 
     def warnings(self) -> list[str]:
         """Each text stays the same while its cause does."""
-        warnings = [warning for source in self.point_sources for warning in source.warnings()]
+        sources: list[RangingSource | SettingSource] = [*self.point_sources, *self.cliffs, *self.settings]
+        warnings = [warning for source in sources for warning in source.warnings()]
         return list(dict.fromkeys([*warnings, *self.findings(), *self.latencies(), *self.creep_advice.warnings()]))
 
     def findings(self) -> list[str]:

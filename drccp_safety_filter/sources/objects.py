@@ -12,15 +12,14 @@ from ..perception.tracker import Tracks
 from ..spec import size_limits
 from ..spec.errors import Key
 from ..spec.sections.ros import Objects
-from .odometry.pose_history import PoseHistory
+from .planar_frames import PlanarFrames
 from .ranging.cloud_and_sonar import TimedPoints
-from .ranging.extrinsics import robot_frame
-from .ranging.tf_buffer import TfBuffer, Unplaced, frame_name
+from .ranging.tf_buffer import Unplaced, frame_name
 from .source import Reading, Source, time_of
 
 _USUAL_RADIUS = 0.3  # metres, of an object whose size is not bound
 _DELETIONS = (2, 3)  # of the actions of a marker
-_INSIDE, _LEVEL = 0.9, 0.99  # a share of the distance; the cosine of a tilt
+_INSIDE = 0.9  # a share of the distance
 _SPACING, _MOST_POINTS = 0.1, 64  # of the outline that guards an object where it is now
 
 
@@ -95,17 +94,9 @@ class ObjectsSource(Source):
 class PlacedObjectsSource(ObjectsSource):
     """For a robot that plans its stops: discs, brought into its frame. Their velocities are over the ground."""
 
-    def __init__(
-        self,
-        key: Key,
-        entry: Objects,
-        robot: str | None,
-        tf_buffer: TfBuffer,
-        pose_history: PoseHistory | None,
-        reach: float,
-    ) -> None:
+    def __init__(self, key: Key, entry: Objects, frames: PlanarFrames, reach: float) -> None:
         super().__init__(key, entry, tuple(entry.fields))
-        self._robot, self._tf_buffer, self._pose_history, self._reach = robot, tf_buffer, pose_history, reach
+        self._frames, self.reach = frames, reach
 
     def moving_obstacles(self, now: float) -> list[Tracks]:
         return [moving_obstacles for _, moving_obstacles in self._current(now) if len(moving_obstacles.radii)]
@@ -124,7 +115,7 @@ class PlacedObjectsSource(ObjectsSource):
         here = places + (velocities * (lates + time - then)).view(float).reshape(-1, 2) @ pose[:, :2].T
         discs = np.column_stack([places, velocities.view(float).reshape(-1, 2) @ pose[:, :2].T, radii])
         outlines = [np.empty(0, complex)]
-        for x, y, radius in np.column_stack([here, radii])[np.hypot(*here.T) - radii < self._reach].tolist():
+        for x, y, radius in np.column_stack([here, radii])[np.hypot(*here.T) - radii < self.reach].tolist():
             radius = min(radius, _INSIDE * math.hypot(x, y))  # an outline around the origin would fence the robot in
             count = min(math.ceil(math.tau * radius / _SPACING) + 1, _MOST_POINTS)
             outlines.append(
@@ -135,16 +126,5 @@ class PlacedObjectsSource(ObjectsSource):
 
     def _pose(self, frame: str, time: float) -> tuple[np.ndarray, float]:
         """The affine map from a frame to the robot's, and its time, which is earlier if tf lags. Raises Unplaced."""
-        if (
-            self._pose_history
-            and frame
-            and frame == self._pose_history.frame
-            and (pose := self._pose_history.to_robot(time)) is not None
-        ):
-            return pose, time
-        robot, timeout = robot_frame(self._robot, self._tf_buffer), self.reading.timeout
-        then = max(min(time, self._tf_buffer.newest(robot, frame or robot, timeout)), time - timeout)
-        pose = self._tf_buffer.path(robot, frame or robot, then, timeout, True).pose
-        if abs(pose[2, 2]) < _LEVEL:
-            raise Unplaced(f"its frame '{frame}' is not level, so x and y do not place an object")
-        return pose[:2, [0, 1, 3]], then
+        pose = self._frames.by_odometry(frame, time)
+        return self._frames.by_tf(frame, time, self.reading.timeout) if pose is None else (pose, time)

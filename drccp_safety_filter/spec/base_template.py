@@ -62,16 +62,14 @@ def expanded(document: Document, assumes_gains: bool = True) -> Document:
 
 def _model(base: Base) -> dict[str, Any]:
     is_omni = base.drive == "omnidirectional"
-    inputs = {"vx" if is_omni else "v": _input(base.speed)}
+    inputs = inputs_of(base)
     motions = {"forward": f"{next(iter(inputs))}*(1 + speed_error)"}
     dynamics = {"x": "forward*cos(theta)", "y": "forward*sin(theta)", "theta": "turn"}
     dynamics |= {"px": "-forward + turn*py", "py": "-turn*px"}
     if is_omni:
-        inputs["vy"] = _input(base.sideways or base.speed.model_copy(update={"min": None}))
         motions["sideways"] = "vy*(1 + sideways_error)"
         for name, more in (("x", "- sideways*sin(theta)"), ("y", "+ sideways*cos(theta)"), ("py", "- sideways")):
             dynamics[name] += f" {more}"
-    inputs["w"] = _turning(base) | {"weight": round(base.reach**2, 6) or 1}  # as the speed of its furthest corner
     motions["turn"] = "w*(1 + turn_error)"
     return {
         "tunable": {"margin": base.margin},
@@ -84,6 +82,15 @@ def _model(base: Base) -> dict[str, Any]:
         "barriers": {"clearance": {"h": "body_distance(px, py) - margin", "alpha": "12*max(h, 0)"}},
         "body": {"footprint": [list(each) for each in base.footprint]} if base.footprint else {"radius": base.radius},
     }
+
+
+def inputs_of(base: Base) -> dict[str, dict[str, Any]]:
+    """As a file would give them. A turn weighs as much as the speed of the furthest corner."""
+    speeds = {"v": base.speed}
+    if base.drive == "omnidirectional":
+        speeds = {"vx": base.speed, "vy": base.sideways or base.speed.model_copy(update={"min": None})}
+    turn = _turning(base) | {"weight": round(base.reach**2, 6) or 1}
+    return {name: _input(axis) for name, axis in speeds.items()} | {"w": turn}
 
 
 def _input(axis: Axis) -> dict[str, Any]:

@@ -30,7 +30,8 @@ from .sections.ros import DEFAULT_RATE, Objects, Wiring, plain_wiring
 from .sections.sensors import Sensor
 from .sections.simulation import Simulation
 from .sections.uncertainty import NEEDS, Uncertainty
-from .size_limits import CONSTRAINTS
+from .sections.zones import Zone
+from .size_limits import CONSTRAINTS, ZONES
 from .values import (
     NUMBER_OR_TEXT,
     ONE_OR_MORE,
@@ -175,14 +176,16 @@ class FilterSpec(File):
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty(formulation="deterministic"))
     body: Body | None = None
     people: PeopleOrSwitch = None
+    zones: tuple[Zone, ...] = Field(default=(), max_length=ZONES)
     ros: Wiring | None = None
     simulation: Simulation | None = None
 
     @property
     def files(self) -> list[Path]:
-        """This file, and those that hold its samples."""
+        """This file, and those that hold its samples and its zones."""
         samples = self.uncertainty.samples, self.people and self.people.samples
-        return [self.path, *(each.path for each in samples if each and each.path)]
+        paths = [*(each.path for each in samples if each), *(zone.map for zone in self.zones)]
+        return [self.path, *filter(None, paths)]
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from .scope import read_scope
 from .sections.simulation import TIME, Simulation
 from .values import describe, validate
 from .wiring_checks import check_wiring, require_known
+from .zone_checks import check_zones
 
 
 def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
@@ -56,6 +57,7 @@ def _load(document: Document) -> FilterSpec:
         _check_stops(spec)
     if spec.ros:
         check_wiring(spec, spec.ros)
+    check_zones(spec)
     if spec.simulation:
         _check_simulation(spec, spec.simulation)
     return spec

@@ -1,6 +1,7 @@
 """Bounds on what a file may ask for. Each lies well above real use; docs/reference/file.md lists them."""
 
 FILE_BYTES = 8_000_000
+NAV2_FILE_BYTES, NAV2_PARAMETERS = 1_000_000, 20_000
 YAML_VALUES = 1_000_000  # with aliases expanded
 YAML_DEPTH = 20
 
@@ -18,6 +19,10 @@ PERTURBATIONS = 32
 CONSTRAINTS = 200  # barriers, and goals
 LIMIT_FACES = 256  # linear limits that couple inputs
 CORNERS = 32  # of a polygon
+ZONES = 200
+ZONE_CORNERS = 256
+PROFILES = 32  # and protective fields, and the shapes of one
+MAP_CELLS = 50_000_000
 GRADUAL_INPUTS = 4  # each doubles the paths that are checked
 SAMPLES = 100_000
 SUPPORT_FACES = 1_000

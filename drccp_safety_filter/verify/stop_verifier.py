@@ -15,6 +15,7 @@ from .broad_phase import padding_of
 from .contact import leaves
 from .moving_obstacles import first_meeting
 from .reduced_margin import times_too_fast
+from .speed_zones import edges_to_avoid
 from .static_obstacles import first_breach, lowest_values
 from .stop_trajectories import Robot, Trajectories, trajectory_fields
 from .verdict import BEYOND_THE_LIMITS, Contact, Rule, Verdict, is_within_limits
@@ -71,18 +72,26 @@ def point_of(model: Model, points: np.ndarray, entry: int) -> slice:
     return slice(index, index + 1)
 
 
+def times_creep(snapshot: Snapshot, inputs: np.ndarray) -> float:
+    """The speed of the fastest corner under the `inputs` (inputs,), over `creep`.
+
+    It is inf if unobserved space may not be entered at all.
+    """
+    program = snapshot.program
+    return float(np.abs(inputs) @ program.corner_speeds) / program.creep if program.creep else math.inf
+
+
 class StopVerifier:
     """It keeps only what cannot change while the file runs, and memos of what follows from a snapshot."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, may_heed_people: bool = False) -> None:
+        """`may_heed_people` is for a file that does so only under a profile."""
         spec, model = program.spec, program.model
         self._period, self.steered, self._sends_angle = spec.period, spec.steered, spec.wiring.command.steering_angle
-        self._creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
-        self._corner_speeds = np.sqrt([each.weight for each in spec.inputs.values()])
         self._lipschitz = max([1e-9, *model.lipschitz])
         self._trajectories, self._first_breach = typed_entry_point(trajectory_fields), typed_entry_point(first_breach)
         self._lowest_values, self._padding = typed_entry_point(lowest_values), typed_entry_point(padding_of)
-        self._heeds_people = bool(spec.people and model.rows_per_point)
+        self._heeds_people = bool((spec.people or may_heed_people) and model.rows_per_point)
         if self._heeds_people:
             self._first_meeting = typed_entry_point(first_meeting)
             if math.isinf(model.lipschitz[0]):
@@ -108,13 +117,6 @@ class StopVerifier:
             verdicts.append(verdict)
         return verdict if len(verdicts) == 1 else max(verdicts, key=lambda each: (each.rule, -each.clearance))
 
-    def times_creep(self, inputs: np.ndarray) -> float:
-        """The speed of the fastest corner under the `inputs` (inputs,), over `creep`.
-
-        It is inf if unobserved space may not be entered at all.
-        """
-        return float(np.abs(inputs) @ self._corner_speeds) / self._creep if self._creep else math.inf
-
     def robot(self, snapshot: Snapshot, margin: float | None = None, among_people: bool = False) -> Robot:
         """For compiled code, under the file's margin or another."""
         settings = self._settings(snapshot.program, snapshot.footprint.tobytes(), margin, among_people)
@@ -135,9 +137,11 @@ class StopVerifier:
         return self._sends_angle or (speed != 0 and abs(turn / speed - steering.curvature(angle)) < 1e-9)
 
     def _check_a_move(self, check: _Check, command: Command) -> Verdict:
-        verdict = self._check_points(check, command)
-        if len(check.snapshot.motion.obstacles.moving) and verdict.ok:
-            return self._meeting(check, command) or verdict
+        verdict, obstacles = self._check_points(check, command), check.snapshot.motion.obstacles
+        if len(obstacles.moving) and verdict.ok:
+            verdict = self._meeting(check, command) or verdict
+        if obstacles.speed_zones.owners and verdict.ok:
+            verdict = self._speeding(check, command) or verdict
         return verdict
 
     def _check_points(self, check: _Check, command: Command) -> Verdict:
@@ -164,7 +168,7 @@ class StopVerifier:
     def _exception(self, check: _Check, command: Command, cause: Cause) -> _Check | None:
         """The check under the next rule that applies."""
         snapshot = check.snapshot
-        if cause.limit is Limit.UNOBSERVED and self.times_creep(command.inputs) <= 1:
+        if cause.limit is Limit.UNOBSERVED and times_creep(snapshot, command.inputs) <= 1:
             return check._replace(ignores_unobserved=True, is_compared_with_the_stop=False)
         if not check.is_compared_with_the_stop and self._does_the_stop_breach(check, cause):
             compared = check._replace(is_compared_with_the_stop=True)
@@ -196,16 +200,35 @@ class StopVerifier:
 
     def _meeting(self, check: _Check, command: Command) -> Verdict | None:
         """A refusal, if the robot may meet something that moves. No rule excuses that."""
-        robot, (_, _, moving, error) = self.robot(check.snapshot, None, True), check.snapshot.motion.obstacles
+        robot, obstacles = self.robot(check.snapshot, None, True), check.snapshot.motion.obstacles
+        moving, error = obstacles.moving, obstacles.velocity_error_bound
         person, grid = self._first_meeting(robot, check.actuators, command.as_followed(self.steered), moving, error)
         if person < 0:
             return None
         cause = Cause(Limit.MOVING, points=moving[person : person + 1])
         return Verdict(Rule.REFUSED, math.nan, Contact(cause, 0.0, check.braking_model, grid))
 
+    def _speeding(self, check: _Check, command: Command) -> Verdict | None:
+        """A refusal, if the stop would reach a zone that the robot is too fast for. No rule excuses that."""
+        snapshot, model = check.snapshot, check.snapshot.program.model
+        edges = snapshot.motion.obstacles.speed_zones
+        slower, hold = edges_to_avoid(snapshot, command.inputs)
+        if not len(slower):
+            return None
+        points, min_allowed_h = edges.points[slower], np.zeros(model.fixed_rows + model.rows_per_point * len(slower))
+        min_allowed_h[: model.fixed_rows] = -math.inf
+        robot, followed = self.robot(snapshot)._replace(period=self._period + hold), command.as_followed(self.steered)
+        entry, clearance, where = self._first_breach(robot, check.actuators, followed, points, min_allowed_h)
+        if entry < 0:
+            return None
+        row = slower.item(point_of(model, points, entry).start)
+        cause = Cause(Limit.SPEED_ZONE, np.array([entry]), points, edges.owner(row)[1])
+        contact = Contact(cause, 0.0, check.braking_model, where[None], edges.limits.item(row), hold)
+        return Verdict(Rule.REFUSED, clearance, contact)
+
     def _check_the_stop(self, check: _Check) -> Verdict:
         """The backup is never refused, since nothing else could be sent. The verdict says how it will end."""
-        check = check._replace(ignores_unobserved=self._creep > 0, is_compared_with_the_stop=True)
+        check = check._replace(ignores_unobserved=check.snapshot.program.creep > 0, is_compared_with_the_stop=True)
         min_allowed_h, overrun = self._min_allowed_h(check)
         lowest = min_allowed_h.item(min_allowed_h.argmin()) if len(min_allowed_h) else 0.0
         if overrun is not None:

@@ -30,6 +30,8 @@ class Contact(NamedTuple):
     min_allowed_h: float = 0.0  # the least h that was allowed there
     braking_model: int = 0  # among the snapshot's actuator states
     grid: np.ndarray = np.empty((0, 0))  # rows of the trajectory grid, among which it failed
+    speed_limit: float = 0.0  # if that is a speed zone's edge
+    hold: float = 0.0  # the seconds beyond a period for which the command was taken to be held
 
 
 class Verdict(NamedTuple):
@@ -56,7 +58,5 @@ class Verifier(Protocol):
 
 def is_within_limits(snapshot: Snapshot, inputs: np.ndarray) -> bool:
     """Whether the `inputs` (inputs,) are in their ranges, and in the limits that couple them. NaN is in none."""
-    spec = snapshot.program.spec
-    pairs = zip(inputs.tolist(), spec.inputs.values(), strict=True)
-    is_in_range = all(each.min <= value <= each.max for value, each in pairs)
-    return is_in_range and (spec.couplings is None or spec.couplings.hold_at(inputs))
+    limits, couplings = snapshot.input_limits or snapshot.program.limits, snapshot.program.spec.couplings
+    return limits.hold_at(inputs.tolist()) and (couplings is None or couplings.hold_at(inputs))

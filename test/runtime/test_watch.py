@@ -219,7 +219,7 @@ def test_halved_braking_is_warned_of_at_the_first_stop_and_forgotten_when_it_ret
 
 def believed_braking(reported, duration=10):
     """The least, for a sound robot whose odometry gives `reported(times, speeds)`."""
-    watch, times = BrakingMonitor(Model(load_spec(BASE))), np.arange(0, duration, 1 / 30)
+    watch, times = BrakingMonitor(load_spec(BASE), Model(load_spec(BASE))), np.arange(0, duration, 1 / 30)
     commands = Signal(np.array([0, 3, 6.0]), np.array([1.0, 0, 0]))
     speeds, least = reported(times, np.interp(times, [0, 1, 3, 4], [0, 1, 1, 0])), 1.0
     for end in range(3, len(times), 3):

@@ -179,3 +179,9 @@ def test_check_says_what_is_assumed_of_the_gains(tmp_path, capsys):
 def test_steepness(text, slope):
     scope = {name: variable(name) for name in ("px", "py", "x", "k")}
     assert lipschitz_constant(parse(text, scope), ("px", "py"), ("k",)) == pytest.approx(slope)
+
+
+@pytest.mark.parametrize("text", ["{a: " * 3000 + "}" * 3000, "- " * 3000, "[" + "a: {" * 3000], ids=["{", "-", "[{"])
+def test_a_footprints_text_that_nests_deeply_is_refused(tmp_path, text):
+    with pytest.raises(ConfigError, match=r"base\.footprint: got .*expected a list"):
+        load_spec(base_file(tmp_path, base={"footprint": text}))

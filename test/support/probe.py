@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
@@ -90,6 +92,20 @@ class Probe:
 
     def get_parameter(self, name):
         return self._call(GetParameters, "get_parameters", GetParameters.Request(names=[name])).values[0]
+
+    def state(self):
+        """Of a managed filter."""
+        return self._call(GetState, "get_state", GetState.Request()).current_state.label
+
+    def begin_transition(self, label):
+        """Its future. It must not be repeated, so one that does nothing shows first that replies arrive."""
+        self._call(ChangeState, "change_state", ChangeState.Request(transition=Transition(label="none")))
+        return self._clients["change_state"].call_async(ChangeState.Request(transition=Transition(label=label)))
+
+    def transition(self, label):
+        future = self.begin_transition(label)
+        self.wait_for(future.done, f"the transition {label}")
+        return future.result().success
 
     def _call(self, service_type, name, request):
         if name not in self._clients:

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from drccp_safety_filter.messages.command_writer import CommandWriter
-from drccp_safety_filter.ros import filter_node
+from drccp_safety_filter.ros import running_filter
 from drccp_safety_filter.ros.executables import safety_filter
 from drccp_safety_filter.runtime.events import Message, Tick
 from drccp_safety_filter.runtime.pipeline import Pipeline
@@ -35,7 +35,7 @@ def write_and_record(*arguments):
 if __name__ == "__main__":
     path = Path(sys.argv.pop())
     Pipeline.handle, CommandWriter.write = handle_and_record, write_and_record
-    Watchdog._is_overdue, filter_node._FOR_FITTING = lambda _: False, 1e9
+    Watchdog._is_overdue, running_filter._FOR_FITTING = lambda _: False, 1e9
     status = safety_filter()
     path.write_bytes(pickle.dumps(recording))
     sys.exit(status)

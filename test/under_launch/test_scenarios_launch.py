@@ -13,6 +13,7 @@ import pytest
 
 launch_testing = pytest.importorskip("launch_testing", reason="launch_testing comes with a ROS 2 installation")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # launch_test reads no pytest settings
+sys.path.append(str(Path(__file__).resolve().parents[2]))  # for the benchmarks; the installed package comes first
 
 from ament_index_python.packages import get_packages_with_prefixes  # noqa: E402
 from launch import LaunchDescription  # noqa: E402

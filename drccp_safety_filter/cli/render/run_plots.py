@@ -13,6 +13,7 @@ from ...geometry.occupancy_grid import OccupancyGrid
 from ...sim.closed_loop import Run
 from ...sim.monitor_trace import MonitorTrace
 from ...spec.filter_file import FilterSpec
+from ...spec.sections.zones import Zone
 from .figures import figure, line_style, shade_unsafe
 
 if TYPE_CHECKING:
@@ -64,7 +65,9 @@ def plot_runs(
             panels[0].set_title("Estimates, and the range that is guarded", size=9)
             panels[-1].set_xlabel("time (s)")
         if world:
-            _paths(drawing.add_subplot(grid[0, :]), runs, world, [spec.states.index(name) for name in pose[:2]])
+            _paths(
+                drawing.add_subplot(grid[0, :]), runs, world, [spec.states.index(name) for name in pose[:2]], spec.zones
+            )
         _legend(drawing, left[0], runs)
 
 
@@ -98,8 +101,15 @@ def _statuses(axes: Axes, runs: Mapping[str, Run]) -> None:
     axes.legend(loc="upper center", ncols=3, fontsize=7, borderpad=0)
 
 
-def _paths(axes: Axes, runs: Mapping[str, Run], world: "OccupancyGrid", columns: list[int]) -> None:
+def _paths(
+    axes: Axes, runs: Mapping[str, Run], world: "OccupancyGrid", columns: list[int], zones: Sequence[Zone]
+) -> None:
     axes.imshow(world.occupied, origin="lower", extent=world.extent, cmap="Greys", vmin=0, vmax=1.3)
+    left, right, bottom, top = world.extent
+    for zone in zones:
+        if region := zone.region():
+            x, y, _ = region.edges_near(complex(left + right, bottom + top) / 2, right - left + top - bottom, 0.05).T
+            axes.plot(x, y, ".", markersize=2, color="saddlebrown" if zone.keep_out else "goldenrod")
     for label, run in runs.items():
         x, y = run.states[:, columns].T
         axes.plot(x, y, marker="o", markevery=[0], **line_style(label))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.actuator_limits import WEAKEST, actuator_limits
 from ...model.model import Model
+from ...spec.filter_file import FilterSpec
 from ...spec.sections.inputs import Input
 from ..braking_tests import WEAK, slowing, stops_in
 from ..shared_motors import Axes, is_alone
@@ -23,6 +24,14 @@ class _Axis:
         self.index, self.limits, self.braking = index, limits, braking
         self.share = self.borrowed = 1.0  # by its own stops; and by those of the others
         self._stop, self._before = math.nan, 1.0  # the start of the last weak stop, and the share before it
+
+    def follow(self, limits: Input) -> None:
+        braking = limits.braking or self.braking
+        self.share, self.borrowed, self._before = (
+            min(max(each * self.braking / braking, WEAKEST), 1.0) if each < 1 else 1.0
+            for each in (self.share, self.borrowed, self._before)
+        )
+        self.limits, self.braking = limits, braking
 
     def judge(
         self, speeds: Signal, commands: Signal, elapsed: float, is_alone: Callable[[], np.ndarray | None]
@@ -60,9 +69,9 @@ class BrakingMonitor:
     They change only with evidence: a load stays on, however long ago the last stop was.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._spec = spec = model.dynamics.spec
-        self._limits = actuator_limits(model) if spec.plans_stops else np.empty(0)
+    def __init__(self, spec: FilterSpec, model: Model) -> None:
+        self._spec = spec
+        self._limits = actuator_limits(spec, model) if spec.plans_stops else np.empty(0)
         measured = {name for source in spec.wiring.state for name in source.inputs}
         self._axes = {
             name: _Axis(index, each, each.braking)
@@ -70,6 +79,13 @@ class BrakingMonitor:
             if each.braking and name in measured
         }
         self.names, self.shares = tuple(self._axes), np.ones(len(spec.inputs))
+
+    def follow(self, spec: FilterSpec, model: Model) -> None:
+        """Take another profile's rates. Weak braking that has been measured stays as weak as it was."""
+        self._spec, self._limits = spec, actuator_limits(spec, model)
+        for name, axis in self._axes.items():
+            axis.follow(spec.inputs[name])
+            self.shares[axis.index] = axis.share if axis.share < 1 else axis.borrowed
 
     def warnings(self) -> list[str]:
         return [

@@ -14,6 +14,7 @@ from ...estimation.command_history import IDENTIFIED_OVER, CommandHistory
 from ...model.actuator_bounds import HIGH, LOW, bounds_kernel
 from ...model.actuator_limits import actuator_limits
 from ...sources.hub import SourceHub
+from ...spec.filter_file import FilterSpec
 from ..equations import angles_of, equations_of
 from ..signals import Signal
 from .braking_monitor import BrakingMonitor
@@ -39,7 +40,7 @@ class ModelMonitor:
             dynamics, [*spec.inputs, *(name for each in spec.wiring.state for name in each.fields)]
         )
         self.parameters = ParameterMonitor(program, equations) if equations else None
-        self.braking = BrakingMonitor(program.model)
+        self.braking = BrakingMonitor(spec, program.model)
         self._watched = {name for each in equations for name in each.parameters}
         self._fitted = [each.state for each in equations]
         self._states = {name for each in equations for name in (each.state, *each.reads)}.difference(spec.inputs)
@@ -48,7 +49,7 @@ class ModelMonitor:
         self._angles = angles_of(dynamics)
         self._limits = program.problem.lower, program.problem.upper
         self._history, self.fits = history, 0
-        self._actuator_limits = actuator_limits(program.model) if actuators else None
+        self._actuator_limits = actuator_limits(spec, program.model) if actuators else None
         self.forget()
 
     def forget(self) -> None:
@@ -63,6 +64,23 @@ class ModelMonitor:
 
     def let_go(self) -> None:
         self._commanded_since = math.inf
+
+    def follow(self, program: Program) -> None:
+        """Take the rates that are now in force. A stop that began before them is not judged by them."""
+        if self._rates_of(program.spec) != self._rates_of(self._spec):
+            self.let_go()
+        self._spec = program.spec
+        self.braking.follow(program.spec, program.model)
+        self._take_braking(program)
+
+    @staticmethod
+    def _rates_of(spec: FilterSpec) -> list[object]:
+        return [(each.braking, each.acceleration, each.lag) for each in spec.inputs.values()]
+
+    def _take_braking(self, program: Program) -> None:
+        self._actuator_limits = actuator_limits(program.spec, program.model, self.braking.shares)
+        if self._actuators and self._spec.uncertainty.adapt:
+            self._actuators.weakened = self._actuator_limits if self.braking.shares.min() < 1 else None
 
     def in_force(self, program: Program) -> Program:
         """The filter to use in place of this one."""
@@ -126,9 +144,7 @@ class ModelMonitor:
             axes = {name: (signals[name], sent[name]) for name in names}
             for name in names:
                 self.braking.update(name, axes, elapsed)
-            self._actuator_limits = actuator_limits(program.model, self.braking.shares)
-            if self._actuators and self._spec.uncertainty.adapt:
-                self._actuators.weakened = self._actuator_limits if self.braking.shares.min() < 1 else None
+            self._take_braking(program)
         if self.parameters:
             found = yield from self.parameters.update(
                 program, self._windows(signals) if signals.keys() >= self._states else None, elapsed

@@ -26,6 +26,7 @@ from ...runtime.pipeline import Pipeline
 from ...runtime.topics import Role, Topic
 from ...spec.errors import ConfigError
 from ...spec.files.text import checksum
+from ...spec.profiles import PROFILE_KEY
 from ..io import qos
 from ..io.messages import installed_members, message_class
 from ..io.tf_listener import TfListener
@@ -94,7 +95,13 @@ class Doctor:
             topics = [topic for topic in self._topics if topic.name == name]
             node.create_subscription(message_class(kind), name, partial(self._receive, topics), qos.BURSTS)
         for lock in (lock for lock in locks if not lock.entry.timeout):  # only so that their QoS can be compared
-            node.create_subscription(message_class(lock.type), lock.name, lambda _: None, qos.of_a_lock(False)[0])
+            node.create_subscription(message_class(lock.type), lock.name, lambda _: None, qos.of_a_request(False)[0])
+        self._settings = [topic for topic in by_role[Role.SETTING] if topic.key != PROFILE_KEY]
+        for topic in self._settings:
+            for profile in qos.of_a_request(topic.is_repeated):
+                node.create_subscription(
+                    message_class(topic.type), topic.name, partial(self._receive, [topic]), profile
+                )
         if pipeline.reads_tf:
             TfListener(node, pipeline, lambda: self._problems.update(["a transform could not be read"]))
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.BURSTS)
@@ -114,6 +121,7 @@ class Doctor:
                 due, now, self._samples = clock + 0.05, self._now() * 1e-9, self._samples + 1
                 heard = [topic.key for topic in self._measurements if topic.name in self._arrivals]
                 self._problems.update({text for key in heard for text in self._health.topic(key, now).problems})
+                self._problems.update(filter(None, [self._health.zone_problem(now)]))
                 self._view.sample(now)
                 self._pipeline.handle(Idle(now))
         executor.shutdown()
@@ -159,7 +167,7 @@ class Doctor:
 
     def _faults(self) -> Iterator[str]:
         node, health, spec = self._node, self._health, self._program.spec
-        for topic in self._topics:
+        for topic in (*self._topics, *self._settings):
             if topic.name not in self._arrivals:
                 why = graph.why_silent(node, topic)
                 yield "" if topic.role is Role.NOMINAL and why.endswith("sends nothing") else why  # a driver may rest

@@ -12,6 +12,6 @@ LATCHED = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE, durability
 ALL_LATCHED = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def of_a_lock(is_a_heartbeat: bool) -> tuple[QoSProfile, ...]:
+def of_a_request(is_repeated: bool) -> tuple[QoSProfile, ...]:
     """A request that is sent once must not be lost, and only a latched subscriber hears one from before its start."""
-    return (BURSTS,) if is_a_heartbeat else (RELIABLE, ALL_LATCHED)
+    return (BURSTS,) if is_repeated else (RELIABLE, ALL_LATCHED)

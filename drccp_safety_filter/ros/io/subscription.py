@@ -33,11 +33,16 @@ class Subscription:
     ) -> None:
         self._node, self._pipeline, self._topics, self._stalls = node, pipeline, topics, stalls
         topic = topics[0]
+        self._looks_down = topic.key in pipeline.program.spec.wiring.cliff_sensors
         self._on_error, self._tick = on_error, tick
         self._now, self._type = clock_of(node), message_class(topic.type)
         self._topic = node.resolve_topic_name(topic.name)
         self._profile = profile or (qos.LARGE if topic.type == Cloud.type else qos.BURSTS)
-        self._handle = node.create_subscription(self._type, topic.name, self._receive, self._profile).handle
+        self._subscription = node.create_subscription(self._type, topic.name, self._receive, self._profile)
+        self._handle = self._subscription.handle
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
 
     def _receive(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
@@ -61,5 +66,6 @@ class Subscription:
                 self._pipeline.handle(Message(now, topic.key, message, publishers, sent_by))
             except Exception:
                 self._on_error()
-        if role in (Role.NOMINAL, Role.LOCK) and self._pipeline.next_tick == now:  # any other tick is the timer's
+        # Any other tick is the timer's.
+        if (role in (Role.NOMINAL, Role.LOCK) or self._looks_down) and self._pipeline.next_tick == now:
             self._tick(nanoseconds)

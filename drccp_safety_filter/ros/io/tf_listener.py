@@ -29,7 +29,7 @@ class TfListener:
         except ValueError as error:
             pipeline.expect_no_tf(f"No transform can come: {error}")
             return
-        is_needed = bool(pipeline.program.spec.wiring.objects) or any(each.uses_tf for each in pipeline.health.sensors)
+        is_needed = pipeline.health.places_by_tf
         for name, profile in ((TF_STATIC, qos.ALL_LATCHED), (TF, qos.BURSTS)):
             is_apart = node.resolve_topic_name(name) != node.resolve_topic_name(f"/{name}")
             for topic in [f"/{name}", name][: 1 + is_apart]:

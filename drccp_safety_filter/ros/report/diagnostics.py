@@ -13,6 +13,7 @@ from visualization_msgs.msg import MarkerArray
 from ...result import Status
 from ...runtime.decision import Decision
 from ...runtime.pipeline import Pipeline
+from ...runtime.report.explanation import explain
 from ...runtime.report.status import BLOCKED, STOPPED, WAITING, StatusTracker
 from ...runtime.topics import Role
 from ...snapshot import Limit
@@ -54,7 +55,7 @@ class Reporter:
         self._barriers_are_watched = False
         self._findings = EstimatesPublisher(node, pipeline.health)
         self._decision: Decision | None = None
-        self._word = WAITING
+        self._word, self.is_active = WAITING, False
         self._trouble = self._reported_trouble = ("", "")  # the last word with a level, and its cause
         self._ticks: Counter[str] = Counter()
         self._elapsed = self._longest = 0.0
@@ -114,9 +115,12 @@ class Reporter:
             self._node.get_logger().info(f"No longer {self._reported_trouble[0]}.")
 
     def _log_new_warnings(self) -> bool:
-        warnings = self._health_check.warnings() + self._more_warnings()
+        warnings = self._health_check.warnings(self.is_active) + self._more_warnings()
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
+        if self._word == BLOCKED and self._decision:
+            cause = explain(self._pipeline.program.spec, self._decision)
+            warnings += [f"it is held back by {cause.name} ({cause.kind})"] if cause and cause.name else []
         if self._is_slowed_by(Limit.UNOBSERVED) and self._word == BLOCKED:
             warnings.append("the way leads into space that no sensor has seen: see `creep`, and a scan's `free`")
         new, self._warnings = [warning for warning in warnings if warning not in self._warnings], warnings
@@ -169,6 +173,10 @@ class Reporter:
         if program.spec.wiring.memory:
             values["remembered returns"] = str(health.remembered_returns())
             values["slowed by unseen space"] = str(self._is_slowed_by(Limit.UNOBSERVED))
+        if program.spec.base and program.spec.base.profiles:
+            values["profile"] = health.profile
+        if self._decision and (cause := explain(program.spec, self._decision)) and cause.name:
+            values["limited by"] = cause.text
         if program.spec.people:
             values["moving obstacles"] = str(health.moving_obstacles(now))
             values["slowed for them"] = str(self._is_slowed_by(Limit.MOVING))

@@ -11,6 +11,7 @@ from ...lint.blind_zones import on_sensor
 from ...runtime.pipeline import Pipeline
 from ...runtime.topics import Role, Topic
 from ...spec.errors import Key
+from ...spec.profiles import PROFILE_KEY
 from ..doctor import graph
 from ..doctor.bypass_monitor import BypassMonitor
 
@@ -28,22 +29,27 @@ class HealthCheck:
         self._standing: list[str] = []
         self._discarded, self._discarded_at = 0, -math.inf
 
-    def warnings(self) -> list[str]:
+    def warnings(self, is_active: bool) -> list[str]:
         """Call often. Each text stays the same while its cause does."""
         clock, nominal = time.monotonic(), self._health.nominal
         self._bypass.listen_if_silent()
         if clock >= self._due:
-            self._due, self._standing = clock + _PERIOD, list(dict.fromkeys(filter(None, self._inspect())))
+            self._due, self._standing = clock + _PERIOD, list(dict.fromkeys(filter(None, self._inspect(is_active))))
         if nominal.discarded != self._discarded:
             self._discarded, self._discarded_at = nominal.discarded, clock
         is_recent = clock - self._discarded_at < _MEMORY
         discarded = [f"a command was DISCARDED: {nominal.discarded_because}"] * is_recent
         return [*discarded, *self._standing, *self._health.sensor_warnings(), *self._health.model_warnings()]
 
-    def _inspect(self) -> Iterator[str]:
+    def _inspect(self, is_active: bool) -> Iterator[str]:
         node, command = self._node, self._pipeline.program.spec.wiring.command
         now = node.get_clock().now().nanoseconds * 1e-9
-        yield from (self._of_a_topic(topic, now) for topic in self._pipeline.topics)
+        yield from (
+            self._of_a_topic(topic, now)
+            for topic in self._pipeline.topics
+            if is_active or topic.role is not Role.NOMINAL
+        )
+        yield "" if is_active else "the node is not active"
         yield from self._of_blind_zones()
         yield graph.who_cannot_hear(node, command.topic, command.type)
         yield self._bypass.warning()
@@ -57,6 +63,9 @@ class HealthCheck:
         if topic.role is Role.LOCK:
             return graph.who_is_unheard(self._node, topic.name, topic.type)
         health, nominal = self._health.topic(topic.key, now), self._health.nominal
+        if topic.role is Role.SETTING:
+            is_missed = health.silent_for == math.inf and topic.key != PROFILE_KEY
+            return graph.why_silent(self._node, topic) if is_missed else ""
         if topic.role is Role.IDENTIFICATION:
             is_missed = self._pipeline.program.spec.uncertainty.adapt and health.silent_for > _DISCOVERY_TIME
             return f"nothing comes on {topic.name}, so the filter cannot adapt" if is_missed else ""

@@ -1,4 +1,4 @@
-"""RViz markers: what limits the command, the body, where it may come to rest, what is out of view, and what moves."""
+"""RViz markers: what limits the command, the body, its stops, what is out of view or moves, zones and fields."""
 
 import numpy as np
 from geometry_msgs.msg import Point
@@ -9,6 +9,7 @@ from ...spec.sections.footprint import Body
 
 _RED, _GREEN, _AMBER = (1.0, 0.0, 0.0), (0.0, 0.8, 0.2), (1.0, 0.6, 0.0)
 _BLUE, _GREY = (0.2, 0.4, 1.0), (0.5, 0.5, 0.5)
+_BROWN, _YELLOW, _CYAN = (0.6, 0.2, 0.1), (1.0, 0.9, 0.1), (0.1, 0.8, 0.8)
 _PINK, _HEXAGON = (0.9, 0.2, 0.8), np.exp(1j * np.arange(6) * np.pi / 3)
 _MOST_POINTS = 300  # of a list; each is slow to make, and a command may be waiting
 
@@ -26,7 +27,15 @@ def markers(scene: Scene, body: Body | None) -> MarkerArray:
             centres = x + 1j * y
             lines += [np.repeat(centres, 2)[1:-1], _loop(centres[-1] + outline * np.exp(1j * heading[-1]))]
         drawn.append(_marker("braking_path", Marker.LINE_LIST, 0.01, _AMBER, np.concatenate(lines), sensor))
-    for name, colour, points in (("remembered", _BLUE, scene.remembered), ("unseen", _GREY, scene.unobserved)):
+    if scene.fields is not None:
+        lines = [np.empty(0), *(_loop(_places(corners)) for corners in scene.fields)]
+        drawn.append(_marker("fields", Marker.LINE_LIST, 0.01, _CYAN, np.concatenate(lines), sensor))
+    for name, colour, points in (
+        ("remembered", _BLUE, scene.remembered),
+        ("unseen", _GREY, scene.unobserved),
+        ("keep_out", _BROWN, scene.keep_out),
+        ("speed_zones", _YELLOW, scene.speed_zones),
+    ):
         if points is not None:
             some = _places(points[:: 1 + len(points) // _MOST_POINTS])
             drawn.append(_marker(name, Marker.POINTS, 0.03, colour, some, sensor))

@@ -44,11 +44,21 @@ class Health:
         self._program, self._sources, self._output, self._model_monitor = program, sources, output, model_monitor
         self.estimated_parameters = program().spec.perturbations if model_monitor and model_monitor.parameters else ()
         self.estimated_brakes = model_monitor.braking.names if model_monitor else ()  # the names of those inputs
+        self.places_by_tf = sources.places_by_tf  # anything; or else tf serves only to check the typed mounts
         self.checks_motion = bool(sources.scans or sources.odometry)
 
     @property
     def is_commanding(self) -> bool:
         return self._output.is_commanding
+
+    @property
+    def profile(self) -> str:
+        """The one in force, or nothing."""
+        return self._sources.profile.name if self._sources.profile else ""
+
+    def zone_problem(self, now: float) -> str:
+        """Why a zone is not known or cannot be placed, or nothing. For a driver that does not tick."""
+        return self._sources.zones.near(now, now).problem if self._sources.zones else ""
 
     @property
     def silent_because(self) -> str:

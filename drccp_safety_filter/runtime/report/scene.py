@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...snapshot import Obstacles
 from ...sources.hub import SourceHub
 from ...sources.ranging.extrinsics import robot_frame
 from ...spec.filter_file import FilterSpec
@@ -20,10 +21,20 @@ class Scene(NamedTuple):
     remembered: np.ndarray | None
     unobserved: np.ndarray | None  # along the edge of what was seen
     moving: np.ndarray | None  # (N, 5): x, y, where it will be a second on, and its radius
+    keep_out: np.ndarray | None  # along the edges of those zones, and of remembered cliffs
+    speed_zones: np.ndarray | None
+    fields: list[np.ndarray] | None  # the corners of each that is on
 
 
-def scene_of(spec: FilterSpec, sources: SourceHub, decision: Decision, stops: np.ndarray | None, now: float) -> Scene:
-    """`stops` is as in `Scene`."""
+def scene_of(
+    spec: FilterSpec,
+    sources: SourceHub,
+    decision: Decision,
+    stops: np.ndarray | None,
+    fields: list[np.ndarray] | None,
+    now: float,
+) -> Scene:
+    """`stops` and `fields` are as in `Scene`."""
     frame, pose, names = robot_frame(spec.wiring.frame, sources.tf_buffer), np.eye(4), spec.points
     for source in sources.point_sources[:1]:
         frame, pose, names = source.extrinsics.frame, source.extrinsics.latest, spec.names_given_by(source.sensor)
@@ -34,4 +45,6 @@ def scene_of(spec: FilterSpec, sources: SourceHub, decision: Decision, stops: np
     if spec.people:
         discs = [np.column_stack([each.points.reshape(-1, 4), each.radii]) for each in sources.moving_obstacles(now)]
         moving = np.concatenate([np.empty((0, 5)), *discs])
-    return Scene(frame, pose, limiting, stops, remembered, unobserved, moving)
+    seen = decision.snapshot.motion.obstacles if decision.snapshot else Obstacles()
+    keep_out, speed_zones = (each.points if sources.zones else None for each in (seen.keep_out, seen.speed_zones))
+    return Scene(frame, pose, limiting, stops, remembered, unobserved, moving, keep_out, speed_zones, fields)

@@ -11,7 +11,7 @@ import numpy as np
 from ...geometry.transforms import FramePose
 from ...messages.observation import Blind, Observer
 from ...spec.errors import Key
-from ...spec.sections.sensors import Sensor
+from ...spec.sections.sensors import Mask, Sensor
 from ..source import FROM_THE_FUTURE, Reading, Source, time_of
 from .extrinsics import Extrinsics
 from .tf_buffer import NotYet, TfBuffer, Unplaced, frame_name
@@ -56,6 +56,10 @@ class RangingSource(Source):
     @abstractmethod
     def _take(self, message: Any, path: FramePose, now: float, time: float, is_stamped: bool, publishers: int) -> None:
         """Raises Blind."""
+
+    @abstractmethod
+    def set_load(self, load: Sequence[Mask]) -> None:
+        """From the next message on, returns in these regions are the robot or its load."""
 
     @property
     def is_waiting(self) -> bool:

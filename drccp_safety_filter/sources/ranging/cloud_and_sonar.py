@@ -1,7 +1,7 @@
 """A PointCloud2 or Range topic. Each message replaces the last of its frame, as a ring of sonars may share a topic."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...messages.observation import Blind, Observer
 from ...messages.point_cloud import CloudReader
 from ...messages.range import RangeReader
 from ...spec.errors import Key
-from ...spec.sections.sensors import Cloud, Range
+from ...spec.sections.sensors import Cloud, Mask, Range
 from ..source import SAME_MOMENT
 from .base import RangingSource
 from .tf_buffer import TfBuffer
@@ -44,6 +44,9 @@ class CloudOrSonarSource(RangingSource):
     def parts(self, now: float) -> list[TimedPoints]:
         oldest = now - self.sensor.timeout
         return [part for part in (*self._newest.values(), *self._replaced) if part.time >= oldest and len(part.points)]
+
+    def set_load(self, load: Sequence[Mask]) -> None:
+        self._reader.set_load(load)
 
     def warnings(self) -> Iterator[str]:
         yield from super().warnings()

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import median
 from typing import Any
@@ -13,7 +13,7 @@ from ...geometry.transforms import FramePose
 from ...messages.laser_scan import ScanReader
 from ...messages.observation import Blind, Observer, Unread
 from ...spec.errors import Key
-from ...spec.sections.sensors import Scan
+from ...spec.sections.sensors import Mask, Scan
 from ..source import SAME_MOMENT
 from .base import RangingSource
 from .dropout_monitor import DropoutMonitor
@@ -53,6 +53,10 @@ class LidarSource(RangingSource):
 
     def parts(self, now: float) -> list[ScanPart]:
         return self._view.with_returns(now)
+
+    def set_load(self, load: Sequence[Mask]) -> None:
+        self.reader.set_load(load)
+        self._losses.forget()  # the load may be all that it saw
 
     def warnings(self) -> Iterator[str]:
         yield from super().warnings()

@@ -120,6 +120,9 @@ class TfBuffer:
         parents = [parent for parent, _ in self._static.values()] + [link.parent for link in self._moving.values()]
         return sorted({*self._static, *self._moving, *parents})
 
+    def joins(self, robot: str, frame: str) -> bool:
+        return not set(self._ancestry(frame)).isdisjoint(self._ancestry(robot))
+
     def path(self, robot: str, frame: str, time: float, timeout: float, takes_newest: bool = False) -> FramePose:
         """A frame's pose in the robot's. Raises Unplaced."""
         theirs, ours = self._ancestry(frame), self._ancestry(robot)

@@ -1,6 +1,7 @@
 """An occupancy map in the format of ROS's map server: a YAML file and an image."""
 
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +10,9 @@ from PIL import Image
 from pydantic import AfterValidator
 
 from ...geometry.occupancy_grid import OccupancyGrid
+from ..size_limits import MAP_CELLS
 from ..values import Number, Positive, RelativePath, Section, choice, validate
 from .yaml_document import read_document
-
-_MOST_CELLS = 50_000_000
 
 
 class _MapFile(Section):
@@ -46,7 +46,7 @@ def _is_occupied(file: _MapFile, grey: np.ndarray, is_opaque: np.ndarray) -> np.
 
 
 def read_map(path: Path) -> OccupancyGrid:
-    """Raises ConfigError."""
+    """Raises ConfigError. The result is shared, so leave it unchanged."""
     document = read_document(path)
     if isinstance(document.data, dict):  # other tools add keys of their own
         document = replace(document, data={k: v for k, v in document.data.items() if k in _MapFile.model_fields})
@@ -54,11 +54,17 @@ def read_map(path: Path) -> OccupancyGrid:
     if file.origin[2] != 0:
         raise document.error(("origin",), "a rotated map is not supported: the third number must be 0")
     try:
-        with Image.open(file.image) as image:
-            if image.width * image.height > _MOST_CELLS:
-                raise ValueError(f"more than {_MOST_CELLS:,} cells")
-            shades = _shades(image)
+        status = file.image.stat()
+        return _grid_of(file, status.st_mtime_ns, status.st_size)
     except (OSError, ValueError, Image.DecompressionBombError) as error:
         raise document.error(("image",), f"{file.image} cannot be read: {error}") from None
+
+
+@lru_cache(maxsize=4)
+def _grid_of(file: _MapFile, *_version: int) -> OccupancyGrid:
+    with Image.open(file.image) as image:
+        if image.width * image.height > MAP_CELLS:
+            raise ValueError(f"more than {MAP_CELLS:,} cells")
+        shades = _shades(image)
     occupied = np.ascontiguousarray(_is_occupied(file, *shades)[::-1])
     return OccupancyGrid(occupied, file.resolution, np.array(file.origin[:2]))

@@ -30,7 +30,7 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = size_limits.FILE_BYTES) -> str:
     """The file's text with plain line ends.
 
     Bytes of a legacy code page become UNDECODABLE. That is harmless in a comment, and the reader of each
@@ -38,11 +38,11 @@ def read_text(path: Path) -> str:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(size_limits.FILE_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise config_error(path, f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > size_limits.FILE_BYTES:
-        raise config_error(path, f"is larger than the limit of {size_limits.FILE_BYTES // 1_000_000} MB")
+    if len(data) > most_bytes:
+        raise config_error(path, f"is larger than the limit of {most_bytes // 1_000_000} MB")
     text = data.decode(encoding_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

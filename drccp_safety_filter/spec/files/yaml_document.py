@@ -4,6 +4,7 @@ Scalars stay text until a schema gives them a type. So `1e-3` is a number, `on` 
 no tag constructs an object.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,7 +48,8 @@ def parse_document(path: Path, text: str, may_repeat_keys: bool = False) -> Docu
 
 
 class _Dumper(yaml.SafeDumper):
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # so that text which looks like a number needs no quotes
+    # Text that looks like a number needs no quotes. Only that which would be read as nothing does.
+    yaml_implicit_resolvers: dict[Any, Any] = {None: [("tag:yaml.org,2002:null", re.compile(f"({'|'.join(_NULLS)})$"))]}
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
@@ -172,7 +174,10 @@ class _Builder:
             if name in entries and not self._may_repeat_keys:
                 raise self._error(event, (*key, name), f"duplicate key, first on line {self._lines[(*key, name)]}")
             self._lines[(*key, name)] = _line_of(event)
-            entries[name] = _joined(entries.get(name), self._value(next(self._events), (*key, name)))
+            value = self._value(next(self._events), (*key, name))
+            if isinstance(earlier := entries.get(name), dict):
+                self._count(event, key, len(earlier))  # joining copies them, which would take long if it went on
+            entries[name] = _joined(earlier, value)
         if "<<" not in entries:
             return entries
         merged = entries.pop("<<")

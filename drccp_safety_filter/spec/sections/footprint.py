@@ -1,6 +1,7 @@
 """The robot's shape in the plane."""
 
 import math
+import re
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,21 +13,24 @@ from ..size_limits import CORNERS
 from ..values import Number, Positive, Section
 
 _LARGEST = 100.0  # metres; more is millimetres
+_MOST_BRACKETS, _OF_A_LIST = 100, r"\s*\[[^{}:?]*"  # nothing else can nest in such a text
 _SKIDDING = 1.75  # times their true track, by which the wheels of a skid-steered base are driven
 
 
-def _from_text(value: Any) -> Any:
-    """Nav2 writes a footprint as a list inside a text."""
+def from_text(value: Any) -> Any:
+    """Nav2 writes a polygon as a list inside a text."""
+    is_a_list = isinstance(value, str) and value.count("[") < _MOST_BRACKETS and re.fullmatch(_OF_A_LIST, value)
     try:
-        return yaml.load(value, yaml.BaseLoader) if isinstance(value, str) and value.count("[") < 100 else value
+        return yaml.load(value, yaml.BaseLoader) if is_a_list else value
     except yaml.YAMLError:
         return value
 
 
 _Length = Annotated[Number, Field(gt=-_LARGEST, lt=_LARGEST)]
-_Footprint = Annotated[
+Radius = Annotated[Positive, Field(lt=_LARGEST)]
+Polygon = Annotated[
     tuple[tuple[_Length, _Length], ...],
-    BeforeValidator(_from_text),
+    BeforeValidator(from_text),
     AfterValidator(lambda corners: simple_polygon(corners, CORNERS)),
     WithJsonSchema({"type": ["array", "string"]}),
 ]
@@ -35,8 +39,8 @@ _Footprint = Annotated[
 class Body(Section):
     """A polygon or a circle, in metres, in the frame of the points."""
 
-    footprint: _Footprint | None = None
-    radius: Annotated[Positive, Field(lt=_LARGEST)] | None = None
+    footprint: Polygon | None = None
+    radius: Radius | None = None
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> "Body":

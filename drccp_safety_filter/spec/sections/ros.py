@@ -81,6 +81,8 @@ def _frame(text: str) -> str:
     return text.removeprefix("/")
 
 
+MessageType = Annotated[str, AfterValidator(_message_type)]
+Frame = Annotated[str, AfterValidator(_frame)]
 _Field = Annotated[FieldPath, PlainValidator(_field), WithJsonSchema({"type": "string"})]
 _Binding = Annotated[Binding, PlainValidator(_binding), WithJsonSchema({"type": "string"})]
 _Constant = Annotated[Constant | tuple[Constant, ...], PlainValidator(_constant), WithJsonSchema({})]
@@ -95,7 +97,7 @@ class Channel(Section):
     """`fields` says what a message means. `write` gives its fields from the values, where that is not linear."""
 
     topic: Topic
-    type: Annotated[str, AfterValidator(_message_type)]
+    type: MessageType
     fields: dict[Name, _Binding] = Field(min_length=1)
     write: dict[_Field, Formula] = {}
 
@@ -142,7 +144,7 @@ class Objects(InputTopic):
     """A topic with a `list` of tracked objects. `fields` are those of one object."""
 
     list: _Field
-    frame: Annotated[str, AfterValidator(_frame)] | None = None  # in which they must be
+    frame: Frame | None = None  # in which they must be
 
 
 class Command(Channel):
@@ -175,7 +177,7 @@ class Lock(Section):
     """A topic that stops the robot while its `field` is true, or while it has been silent for `timeout` seconds."""
 
     topic: Topic
-    type: Annotated[str, AfterValidator(_message_type)] = _BOOL
+    type: MessageType = _BOOL
     field: _Binding | None = None
     timeout: NonNegative = 0.0
     required: bool = False  # stop until it has been heard
@@ -197,7 +199,7 @@ class Wiring(Section):
     rate: Rate = DEFAULT_RATE
     blocked_after: Positive = 5.0
     state: tuple[StateTopic, ...] = ()
-    frame: Annotated[str, AfterValidator(_frame)] | None = None
+    frame: Frame | None = None
     scans: tuple[Scan, ...] = ()
     clouds: tuple[Cloud, ...] = ()
     ranges: tuple[Range, ...] = ()
@@ -213,6 +215,11 @@ class Wiring(Section):
         """By their key in the file."""
         kinds: tuple[tuple[Sensor, ...], ...] = (self.scans, self.clouds, self.ranges)
         return {("ros", each.section, index): each for kind in kinds for index, each in enumerate(kind)}
+
+    @property
+    def cliff_sensors(self) -> dict[Key, Range]:
+        """Those of the sensors that look at the floor, and so give no points."""
+        return {("ros", "ranges", index): each for index, each in enumerate(self.ranges) if each.floor_within}
 
     def entry_at(self, key: Key) -> InputTopic | Sensor | Lock:
         """For a key such as ("ros", "scans", 0)."""

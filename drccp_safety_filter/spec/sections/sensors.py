@@ -28,6 +28,7 @@ from ..values import (
     scope_of,
     to_number,
 )
+from .footprint import Polygon
 from .topic import TopicEntry
 
 _MISSES = (
@@ -109,20 +110,21 @@ class Mount(Section):
 class Mask(Section):
     """Returns from the robot's own body: those that meet every condition given.
 
-    `x`, `y`, `z` and `radius` are in the frame of the points; `angles` and `range` are as the sensor reports them.
+    `angles` and `range` are as the sensor reports them, and the rest is in the frame of the points.
     """
 
     x: Interval | None = None
     y: Interval | None = None
     z: Interval | None = None
     radius: Positive | None = None
+    polygon: Polygon | None = None
     angles: Annotated[Interval, AfterValidator(_sector)] | None = None
     range: Positive | None = None
 
     @model_validator(mode="after")
     def _is_bounded(self) -> "Mask":
-        if self.radius is None and self.range is None and (self.x is None or self.y is None):
-            raise ValueError("a mask must end somewhere: give x and y, or radius, or range")
+        if not (self.radius or self.range or self.polygon or (self.x and self.y)):
+            raise ValueError("a mask must end somewhere: give x and y, or radius, or polygon, or range")
         return self
 
 
@@ -166,11 +168,12 @@ class Cloud(Sensor):
 
 
 class Range(Sensor):
-    """A Range topic: sonar or infrared."""
+    """A Range topic: sonar or infrared. With `floor_within` it looks down, and a longer reading is a cliff."""
 
     type, section = "sensor_msgs/msg/Range", "ranges"
 
     free: _Misses = ("inf", "above_max")
+    floor_within: Positive | None = None
 
 
 class Memory(Section):

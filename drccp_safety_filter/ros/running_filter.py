@@ -1,0 +1,165 @@
+"""A pipeline at work in a node: its subscriptions, timers and publishers. It moves messages; runtime/ decides."""
+
+import time
+import traceback
+from functools import partial
+from typing import Any, NamedTuple
+
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from ..lint.advice import advice
+from ..lint.message_fields import check_channels
+from ..lint.wiring import check_sources
+from ..messages.command_writer import CommandWriter
+from ..model.model import Model
+from ..runtime.decision import Decision
+from ..runtime.events import Idle, Shutdown
+from ..runtime.topics import Role, Topic
+from ..runtime.watchdog import Watchdog
+from ..spec.filter_file import FilterSpec
+from .io import qos
+from .io.messages import installed_members, new_message
+from .io.stall_detector import StallDetector
+from .io.subscription import Subscription
+from .io.tf_listener import TfListener
+from .live_parameters import LiveParameters
+from .parameters import clock_of
+from .reconfigure import Reconfigurer
+from .report.diagnostics import Reporter
+
+_REPORT_PERIOD = 0.1
+_HEAD_START = 3e-4  # seconds before a fit, since the command's receiver is often woken on this core
+_FOR_FITTING = 0.3  # of a period, after which the rest of a fit waits for the next tick
+
+
+class Compiled(NamedTuple):
+    writer: CommandWriter
+    reconfigurer: Reconfigurer
+
+
+def compile_filter(node: Node, spec: FilterSpec, settings: dict[str, Any]) -> Compiled:
+    """It only logs on the node, so any thread may call it. Raises ConfigError."""
+    model = Model(spec)
+    check_sources(spec, model)
+    check_channels(spec, installed_members)
+    node.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for some minutes.")
+    writer = CommandWriter(spec, installed_members, new_message)
+    return Compiled(
+        writer, Reconfigurer(spec, model, settings, lambda text: node.get_logger().error(text), writer.is_whole)
+    )
+
+
+class RunningFilter:
+    """It follows its sensors, locks and settings from the start, and takes commands only while it is active."""
+
+    def __init__(self, node: Node, compiled: Compiled) -> None:
+        """Raises ConfigError."""
+        self._node, (self._writer, self._reconfigurer) = node, compiled
+        self._pipeline = pipeline = self._reconfigurer.pipeline
+        spec, command = pipeline.program.spec, pipeline.program.spec.wiring.command
+        if node.resolve_topic_name(spec.wiring.nominal.topic) == node.resolve_topic_name(command.topic):
+            raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
+        self._publisher = node.create_publisher(type(self._writer.message), command.topic, qos.RELIABLE)
+        self._reporter = Reporter(node, pipeline, self._reconfigurer.cvxpy_worker.warnings)
+        self._last_trace, self._now = "", clock_of(node)
+        self._stalls, self._nominal = StallDetector(), list[Subscription]()
+        self._subscribe = partial(
+            Subscription, node, pipeline, stalls=self._stalls, on_error=self._log_exception, tick=self._answer
+        )
+        self._subscribe_to_all_but_the_nominal()
+        # A timer on the wall clock would stand still for as long as that is set back.
+        steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), node.get_parameter("use_sim_time").value
+        self._timer = node.create_timer(spec.period, self._tick, clock=node.get_clock() if is_simulated else steady)
+        node.create_timer(_REPORT_PERIOD, self._report, clock=steady)
+        self.parameters = LiveParameters(node, self._reconfigurer)
+        self._watchdog = Watchdog(pipeline, self._publish, self._now, self._log_exception, is_simulated)
+        for warning in (*advice(spec, pipeline.program.model), *pipeline.health.adaptation_warnings()):
+            node.get_logger().warning(warning)
+
+    def activate(self) -> None:
+        """The executor serves this subscription last, so a command meets the state that came with it."""
+        self._nominal = [self._subscribe([topic]) for topic in self._pipeline.topics if topic.role is Role.NOMINAL]
+        self._reporter.is_active = True
+
+    def deactivate(self, reason: str) -> None:
+        """One last fallback command, if commands were being sent."""
+        while self._nominal:
+            self._nominal.pop().close()
+        self._reporter.is_active = False
+        self._watchdog.stand_by()
+        nanoseconds = self._now()
+        if decision := self._pipeline.handle(Shutdown(nanoseconds * 1e-9, reason)):
+            self._publish(decision, nanoseconds)
+            self._publisher.wait_for_all_acked(Duration(seconds=1))
+
+    def close(self) -> None:
+        """Its subscriptions, timers and publishers are left to the node."""
+        self._watchdog.close()
+        self.deactivate("the node is shutting down")
+        self.parameters.close()
+        self._reconfigurer.close()
+
+    def _subscribe_to_all_but_the_nominal(self) -> None:
+        """The executor serves them in this order."""
+        pipeline, measurements = self._pipeline, dict[str, list[Topic]]()
+        for topic in pipeline.topics:
+            if topic.role is Role.LOCK:
+                self._subscribe_to_requests(topic)
+            elif topic.role in (Role.MEASUREMENT, Role.IDENTIFICATION):
+                measurements.setdefault(topic.name, []).append(topic)
+        self._transforms = TfListener(self._node, pipeline, self._log_exception) if pipeline.reads_tf else None
+        for topics in measurements.values():
+            self._subscribe(topics)
+        for topic in (topic for topic in pipeline.topics if topic.role is Role.SETTING):
+            self._subscribe_to_requests(topic)
+
+    def _subscribe_to_requests(self, topic: Topic) -> None:
+        for profile in qos.of_a_request(topic.is_repeated):
+            self._subscribe([topic], profile=profile)
+
+    def _answer(self, nanoseconds: int) -> None:
+        self._tick_at(nanoseconds)
+        self._timer.reset()
+
+    def _tick(self) -> None:
+        self._tick_at(self._now())
+
+    def _tick_at(self, nanoseconds: int) -> None:
+        now, self._reconfigurer.cvxpy_worker.tick_began = nanoseconds * 1e-9, time.monotonic()
+        decisions = self._watchdog.tick(nanoseconds)
+        try:
+            for decision in decisions:
+                self._reporter.after_tick(decision, now, self._watchdog.elapsed)
+            allowed = _FOR_FITTING * self._pipeline.program.spec.period
+            if self._pipeline.is_fit_due(now) and allowed > 2 * _HEAD_START:
+                time.sleep(_HEAD_START)
+            deadline = time.perf_counter() + allowed
+            self._pipeline.handle(Idle(now, lambda: time.perf_counter() > deadline))
+            self._reporter.after_idle()
+        except Exception:
+            self._log_exception()
+
+    def _publish(self, decision: Decision, nanoseconds: int) -> None:
+        values = decision.values_to_send(self._pipeline.program.spec)
+        self._publisher.publish(self._writer.write(values, nanoseconds, *self._pipeline.origin_of(decision)))
+
+    def _report(self) -> None:
+        now = self._now() * 1e-9
+        self._stalls.earliest_arrival(time.perf_counter(), now)
+        if self._pipeline.health.clock_went_back(now):  # and may be paused there, with the tick's timer
+            self._tick()
+        try:
+            self._reporter.periodically()
+            self.parameters.show_the_profile()
+            if self._transforms:
+                self._transforms.periodically(time.monotonic())
+        except Exception:
+            self._log_exception()
+
+    def _log_exception(self) -> None:
+        trace = traceback.format_exc()
+        if trace != self._last_trace:  # a fault that recurs every tick is logged once
+            self._last_trace = trace
+            self._node.get_logger().error(f"Unexpected exception; the node carries on.\n{trace}")
