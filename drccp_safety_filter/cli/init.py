@@ -6,13 +6,16 @@ import os
 from pathlib import Path
 
 from ..nav2.cmd_vel_chain import DISTRIBUTIONS, Chain, chain_of, changes, distribution_of
-from ..nav2.footprint import outline_of
+from ..nav2.docking import docking_lines
+from ..nav2.footprint import Outline, outline_of
 from ..nav2.limits import Given, base_lines
+from ..nav2.monitor import Monitor, monitor_of
+from ..nav2.monitor_settings import MONITOR
 from ..nav2.parameters import Parameters
 from ..nav2.sensors import Nav2Sensor, sensor_lines, sensors_of
-from ..nav2.yaml_writer import ASSUMED, Line, assumed, section
+from ..nav2.yaml_writer import ASSUMED, Line, assumed, entries, section
 from ..shipped import EXAMPLE_MAP
-from ..spec.errors import ConfigError
+from ..spec.errors import ConfigError, printable
 from ..spec.loading import load_spec
 from .options import assignment, non_negative_number, positive_number
 from .render.output import refuse_overwriting, replacing
@@ -63,8 +66,13 @@ def run(arguments: argparse.Namespace) -> int:
     parameters = Parameters(arguments.parameters, dict(arguments.set), arguments.namespace)
     sourced = DISTRIBUTIONS.get(os.environ.get("ROS_DISTRO", ""))
     distribution = DISTRIBUTIONS.get(arguments.distro) or distribution_of(parameters) or sourced or "jazzy"
-    chain = chain_of(parameters, distribution, arguments.base_topic)
-    text = _file(parameters, arguments, chain, distribution)
+    outline = outline_of(parameters, arguments.footprint, arguments.radius)
+    frames = (f"{node}.robot_base_frame" for node in ("local_costmap", "global_costmap"))
+    frame = _named(parameters, "frame", arguments.frame, "base_link", *frames, "collision_monitor.base_frame_id")
+    monitor = monitor_of(parameters, outline, frame.value, [*arguments.scan, *arguments.cloud])
+    not_carried = monitor.settings.not_carried
+    chain = chain_of(parameters, distribution, arguments.base_topic, bool(not_carried))
+    text = printable(_file(parameters, arguments, chain, distribution, outline, frame, monitor))
     with replacing(arguments.out) as partial:
         partial.write_text(text, encoding="utf-8")
         try:
@@ -92,7 +100,13 @@ def run(arguments: argparse.Namespace) -> int:
             say(f"    line {number}: {line.strip().replace(f'{ASSUMED}: ', '')}", "yellow")
     if "invalid]" in text:
         say("\nA beam that reads 0 or NaN counts as free. If your lidar sends inf for that, drop `invalid`.", "yellow")
-    space = parameters.namespace
+    if not_carried:
+        say("\nNOT CARRIED OVER from the collision monitor, which must therefore stay:\n", "yellow")
+        for name, why in not_carried.items():
+            say(f"    {name}: {why}.", "yellow")
+    elif MONITOR in parameters.nodes:
+        say("\nAll that the collision monitor did is carried over, so it can go. The end of the file says how.")
+    space, slowdowns = parameters.namespace, [field["name"] for field in monitor.fields if "slowdown" in field]
     launched = f" namespace:={space}" * bool(space)
     last = (
         f"Try it, start it{' in the namespace of Nav2' * (not space)}, and have the wiring looked at:\n\n"
@@ -100,7 +114,7 @@ def run(arguments: argparse.Namespace) -> int:
         f"    ros2 launch drccp_safety_filter filter.launch.py config:={arguments.out}{launched}\n"
         f"    drccp doctor {arguments.out}{f' --namespace {space}' * bool(space)}"
     )
-    for number, step in enumerate([*changes(chain), last], start=1):
+    for number, step in enumerate([*changes(chain, slowdowns), last], start=1):
         say(f"\n{number}. {step}")
     return 0
 
@@ -117,16 +131,28 @@ def _named(parameters: Parameters, key: str, given: str | None, default: str, *p
     return Line(key, name, assumed(f"{found.origin} is {found.value}") if is_cut else f"from {found.origin}")
 
 
-def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, distribution: str) -> str:
-    outline = outline_of(parameters, arguments.footprint, arguments.radius)
-    base = base_lines(parameters, outline, Given(*(getattr(arguments, name) for name in Given._fields)))
+def _file(
+    parameters: Parameters,
+    arguments: argparse.Namespace,
+    chain: Chain,
+    distribution: str,
+    outline: Outline,
+    frame: Line,
+    monitor: Monitor,
+) -> str:
+    given = Given(*(getattr(arguments, name) for name in Given._fields))
+    base = base_lines(parameters, outline, given, monitor.footprint_topic)
     readers = ("controller_server", "bt_navigator", "velocity_smoother")
     base.append(_named(parameters, "odometry", arguments.odometry, "odom", *(f"{node}.odom_topic" for node in readers)))
+    if monitor.fields:
+        base += [Line("fields", None, "from the collision monitor's polygons"), *entries(monitor.fields, "  ")]
+    base += docking_lines(parameters, outline)
     sensors = [Nav2Sensor("scans", topic) for topic in arguments.scan] + [
         Nav2Sensor("clouds", topic) for topic in arguments.cloud
     ]
-    sensors = sensors or sensors_of(parameters) or [Nav2Sensor("scans", "scan", assumed("nothing names a sensor"))]
-    frames = (f"{node}.robot_base_frame" for node in ("local_costmap", "global_costmap"))
+    sensors = sensors or sensors_of(parameters, monitor.sources.sensors)
+    sensors = sensors or [Nav2Sensor("scans", "scan", assumed("nothing names a sensor"))]
+    zones = monitor.sources.zones
     kind = "geometry_msgs/msg/Twist" + "Stamped" * chain.is_stamped
     by_distribution = f"as on {distribution.capitalize()}"
     type_note = (
@@ -137,7 +163,7 @@ def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, d
         else assumed(by_distribution)
     )
     ros = [
-        _named(parameters, "frame", arguments.frame, "base_link", *frames, "collision_monitor.base_frame_id"),
+        frame,
         *sensor_lines(sensors),
         Line("nominal", None),
         Line("  topic", chain.nominal, "where Nav2's commands arrive, after the changes that drccp init prints"),
@@ -161,12 +187,14 @@ def _file(parameters: Parameters, arguments: argparse.Namespace, chain: Chain, d
         [
             f"# Written by drccp init{origin}. SI units. Check each line that is marked {ASSUMED}.\nformat: 1\n",
             section("base", base, "braking is the least that the robot achieves: fully loaded, on its worst floor"),
+            *[section("zones", entries(zones), "from the collision monitor's polygon sources")] * bool(zones),
             section("ros", ros, "tf places each sensor, and the robot stops while any of them is silent"),
             section(
                 "simulation",
                 _simulation(base, sensors, outline.reach),
                 "only for drccp simulate: a driver who is blind to what is ahead",
             ),
+            *filter(None, [monitor.settings.comment()]),
         ]
     )
 

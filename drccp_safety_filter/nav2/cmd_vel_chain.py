@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from .parameters import Found, Parameters, as_list, is_off
+from .parameters import Found, Parameters, is_off
 
 # Each release, and the one whose wiring and message type it shares.
 DISTRIBUTIONS = {
@@ -43,8 +43,8 @@ def distribution_of(parameters: Parameters) -> str | None:
     return "jazzy" if is_newer or "docking_server" in parameters.nodes else "humble" if parameters.nodes else None
 
 
-def chain_of(parameters: Parameters, distribution: str, command: str | None = None) -> Chain:
-    """The filter takes the monitor's place. One with zones of its own stays before it, so that they still count."""
+def chain_of(parameters: Parameters, distribution: str, command: str | None, keeps_monitor: bool) -> Chain:
+    """The filter takes the monitor's place, or comes after one that is kept for what was not carried over."""
     is_old = distribution == "humble"
     stamped = None if is_old else parameters.find(*_STAMPED)
     kind = (not is_off(stamped), stamped.origin) if stamped else (distribution == "kilted", "")
@@ -54,7 +54,7 @@ def chain_of(parameters: Parameters, distribution: str, command: str | None = No
     last = parameters.find(f"{_MONITOR}.cmd_vel_out_topic")
     if command or not last or last.value in (_UNUSED, _MONITORED):  # the last two are our own advice, followed
         last = Found(command or "cmd_vel", "--command" * bool(command))
-    output = _MONITORED if _has_zones(parameters) else _UNUSED if has_monitor or not is_old else ""
+    output = _MONITORED if keeps_monitor else _UNUSED if has_monitor or not is_old else ""
     nominal = _MONITORED if output == _MONITORED else entry
     remaps = dict.fromkeys(_drivers(parameters, is_old), entry)
     for node, is_started in (("docking_server", not is_old), ("following_server", distribution == "kilted")):
@@ -76,26 +76,19 @@ def _drivers(parameters: Parameters, is_old: bool) -> list[str]:
     return [f"{_SMOOTHER}:cmd_vel_smoothed", *(f"{node}:cmd_vel" for node in senders)]
 
 
-def _has_zones(parameters: Parameters) -> bool:
-    """Any but the approach of the costmap's footprint. One that is off may be switched on while the robot runs."""
-    listed = parameters.find(f"{_MONITOR}.polygons")
-    for zone in (f"{_MONITOR}.{name}" for name in (as_list(listed.value) if listed else ())):
-        action = parameters.find(f"{zone}.action_type")
-        shape = parameters.find(f"{zone}.points", f"{zone}.radius")
-        if shape or (action and action.value in ("stop", "slowdown", "limit")):
-            return True
-    return False
-
-
-def changes(chain: Chain) -> list[str]:
-    """Each is one step, with the lines to write."""
+def changes(chain: Chain, slowdowns: list[str]) -> list[str]:
+    """Each is one step, with the lines to write. The `slowdowns` are the monitor's polygons that the file has too."""
     steps = []
     if chain.monitor_output:
         keeps_zones = chain.monitor_output == _MONITORED
-        why = "It keeps its zones, before the filter" if keeps_zones else "It stays, since the launch waits for it"
+        why = "That takes it out of the chain. It goes on running, since the launch waits for it"
+        if keeps_zones:
+            why = "It STAYS in the chain, before the filter, for what is not carried over"
+            why += ". Its slowdowns would apply twice" * bool(slowdowns)
+        off = "".join(f"\n        {name}.enabled: false" for name in slowdowns if keeps_zones)
         steps.append(
             f"In Nav2's parameters, give the collision monitor another output. {why}.\n\n"
-            f"    {_MONITOR}:\n      ros__parameters:\n        cmd_vel_out_topic: {chain.monitor_output}"
+            f"    {_MONITOR}:\n      ros__parameters:\n        cmd_vel_out_topic: {chain.monitor_output}{off}"
         )
     rules = "".join(f'        SetRemap("{rule}", "{topic}"),\n' for rule, topic in chain.remaps.items())
     return [

@@ -44,12 +44,21 @@ def outline_of(parameters: Parameters, footprint: str | None, radius: float | No
     return outline._replace(doubt="that is Nav2's default" * (outline.value == _NAV2_RADIUS))
 
 
-def margin_lines(parameters: Parameters, outline: Outline) -> list[Line]:
-    """Makers pad a footprint for what sticks out of it."""
+def outline_lines(parameters: Parameters, outline: Outline, topic: Line | None) -> list[Line]:
+    """Makers pad a footprint for what sticks out of it. One that comes on the `topic` is padded already."""
     found = parameters.find(f"{outline.origin.partition('.')[0]}.footprint_padding") if "." in outline.origin else None
-    if found and parameters.number(found) > Base.model_fields["margin"].default:
-        return [Line("margin", parameters.number(found), f"from {found.origin}")]
-    return []
+    padding = parameters.number(found) if found else 0.0
+    if not (found and padding > Base.model_fields["margin"].default):
+        return [outline.line(), *filter(None, [topic])]
+    if topic is None:
+        return [outline.line(), Line("margin", padding, f"from {found.origin}")]
+
+    def padded(size: float) -> float:
+        return round(size + math.copysign(padding, size) * bool(size), 6)
+
+    value = outline.value
+    value = [list(map(padded, corner)) for corner in value] if isinstance(value, list) else padded(value)
+    return [outline._replace(value=value, origin=f"{outline.origin} and {found.origin}").line(), topic]
 
 
 def _first(parameters: Parameters, *candidates: Found | None) -> Outline | None:
@@ -57,14 +66,10 @@ def _first(parameters: Parameters, *candidates: Found | None) -> Outline | None:
         if found.origin.endswith("radius"):
             radius = parameters.number(found)
             return Outline("radius", radius, found.origin, 2 * radius, radius)
-        words = as_list(str(found.value))
-        if len(words) % 2 or len(words) < 6:
-            raise parameters.error(found, "expected three or more corners, as in [[0.3, 0.2], [0.3, -0.2], [-0.3, 0]]")
-        try:
-            numbers = [parameters.number(Found(word, found.origin)) for word in words]
-        except ValueError:
-            raise parameters.error(found, "expected only numbers") from None
-        corners = [list(pair) for pair in zip(numbers[::2], numbers[1::2], strict=True)]
-        length, reach = max(numbers[::2]) - min(numbers[::2]), max(math.hypot(*each) for each in corners)
+        corners = parameters.corners(found)
+        length, reach = (
+            max(x for x, _ in corners) - min(x for x, _ in corners),
+            max(math.hypot(*each) for each in corners),
+        )
         return Outline("footprint", corners, found.origin, length, reach)
     return None

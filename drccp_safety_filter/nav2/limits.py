@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .footprint import Outline, margin_lines
+from .footprint import Outline, outline_lines
 from .parameters import Found, Parameters, as_list, is_off
 from .yaml_writer import Line, assumed
 
@@ -53,11 +53,11 @@ class Given(NamedTuple):
     wheelbase: float | None
 
 
-def base_lines(parameters: Parameters, outline: Outline, given: Given) -> list[Line]:
+def base_lines(parameters: Parameters, outline: Outline, given: Given, footprint_topic: Line | None) -> list[Line]:
     drive, radius = _drive(parameters, given)
     if drive.value == "car":
         outline = outline._replace(doubt=f"{outline.doubt}; its origin must be on the rear axle".lstrip("; "))
-    lines = [drive, outline.line(), *margin_lines(parameters, outline)]
+    lines = [drive, *outline_lines(parameters, outline, footprint_topic)]
     lines += _axis(parameters, _SPEED, given.speed, given.braking)
     if drive.value == "omnidirectional":
         lines += _axis(parameters, _SIDEWAYS, given.speed, given.braking)
@@ -76,11 +76,19 @@ def base_lines(parameters: Parameters, outline: Outline, given: Given) -> list[L
     ]
 
 
+def _kind_of(parameters: Parameters, model: Found) -> tuple[str, Found]:
+    """Since Lyrical, MPPI's motion model has a free name, under which its plugin says what it is."""
+    found = parameters.find(f"{model.origin.rpartition('.')[0]}.{model.value}.plugin") or model
+    return str(found.value).lower(), found
+
+
 def _drive(parameters: Parameters, given: Given) -> tuple[Line, Found | None]:
     """And a car's least turning radius. The model that localisation uses says nothing of what is commanded."""
-    models = {str(each.value).lower(): each for each in parameters.anywhere_in(_CONTROLLER, "motion_model")}
+    models = dict(_kind_of(parameters, each) for each in parameters.anywhere_in(_CONTROLLER, "motion_model"))
     car = next((each for name, each in models.items() if "ackermann" in name), None)
     radii = parameters.anywhere_in(_CONTROLLER, "min_turning_radius", *["min_turning_r"] * bool(car))
+    if car:  # the chosen model's own comes before that of one which is only defined
+        radii.sort(key=lambda each: not each.origin.startswith(car.origin.rpartition(".")[0] + "."))
     never_spins = any(map(is_off, parameters.anywhere_in(_CONTROLLER, "use_rotate_to_heading")))
     if car or given.drive == "car" or never_spins:
         radii += parameters.anywhere_in("planner_server", "minimum_turning_radius")

@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..spec.errors import ConfigError, config_error, quote
 from ..spec.files.text import read_text
 from ..spec.files.yaml_document import parse_document
+from ..spec.size_limits import NAV2_FILE_BYTES, NAV2_PARAMETERS
 
-_SUBSTITUTION = re.compile(r"<(\w+)>|\$\((?:var|arg|env) +(\w+)[^()\n]*\)|\$\{(\w+)\}|\{\{ *(\w+) *\}\}")
+_SUBSTITUTION = re.compile(r"<(\w+)>|\$\((?:var|arg|env) +(\w+)\b[^()\n]{0,200}\)|\$\{(\w+)\}|\{\{ *(\w+) *\}\}")
 _UNSET = re.compile(r"<(\w+)>")
 _OF_A_NAMESPACE = re.compile(r"^/?<(\w*(namespace|prefix)\w*|ns|robot_name|robot)>(/|(?=[a-z]))", re.IGNORECASE)
 _MARK = "ros__parameters"
@@ -38,7 +40,10 @@ class Parameters:
             self.unused.discard(name)
             return values.get(name, f"<{name}>")
 
-        data = parse_document(path, _SUBSTITUTION.sub(substituted, read_text(path)), may_repeat_keys=True).data
+        text = _SUBSTITUTION.sub(substituted, read_text(path, NAV2_FILE_BYTES))
+        data = parse_document(path, text, may_repeat_keys=True).data
+        if sum(1 for _ in islice(_values_in(data), NAV2_PARAMETERS + 1)) > NAV2_PARAMETERS:
+            raise config_error(path, f"has more than the limit of {NAV2_PARAMETERS:,} values")
         sections = list(_sections(data, ()))
         spaces = {_namespace(names) for names, _ in sections if names[-1:] and names[-1] in NODES}
         if not spaces:
@@ -55,7 +60,7 @@ class Parameters:
         """The first that is set. A place is a node and a parameter, as in `local_costmap.robot_radius`."""
         for place in places:
             node, _, name = place.partition(".")
-            if (value := (self._common | self.nodes.get(node, {})).get(name)) is not None:
+            if (value := self.nodes.get(node, {}).get(name, self._common.get(name))) is not None:
                 return Found(value, place)
         return None
 
@@ -80,6 +85,20 @@ class Parameters:
             )
         return value
 
+    def corners(self, found: Found) -> list[list[float]]:
+        """From pairs, from a flat list as on Humble, or from triples whose third is a height."""
+        text = str(found.value)
+        rows = [as_list(each) for each in re.findall(r"\[([^\[\]]*)\]", text)]
+        words = as_list(text)
+        if len(rows) < 2:
+            rows = [words[first : first + 2] for first in range(0, len(words), 2)]
+        if len(rows) < 3 or {len(row) for row in rows} not in ({2}, {3}) or sum(map(len, rows)) != len(words):
+            raise self.error(found, "expected three or more corners, as in [[0.3, 0.2], [0.3, -0.2], [-0.3, 0]]")
+        try:
+            return [[self.number(Found(word, found.origin)) for word in row][:2] for row in rows]
+        except ValueError:
+            raise self.error(found, "expected only numbers") from None
+
     def name(self, found: Found) -> str:
         """Of a topic or a frame. A namespace that is filled in at launch is left to the filter's own."""
         name = _OF_A_NAMESPACE.sub("", found.value, 1) if isinstance(found.value, str) else ""
@@ -93,8 +112,24 @@ def as_list(value: Any) -> list[str]:
     return [str(each) for each in value] if isinstance(value, list) else re.findall(r"[^\s,\[\]'\"]+", str(value))
 
 
+def names_in(found: Found | None) -> list[str]:
+    """Each once."""
+    return list(dict.fromkeys(as_list(found.value))) if found else []
+
+
+def is_on(found: Found | None) -> bool:
+    return found is not None and str(found.value).lower() in ("true", "yes", "on")
+
+
 def is_off(found: Found | None) -> bool:
     return found is not None and str(found.value).lower() in ("false", "no", "off")
+
+
+def _values_in(data: Any) -> Iterator[object]:
+    """And each word of a text, since Nav2 writes lists so."""
+    yield from data.split() if isinstance(data, str) else [data]
+    for each in data.values() if isinstance(data, dict) else data if isinstance(data, list) else ():
+        yield from _values_in(each)
 
 
 def _sections(data: Any, names: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], dict[str, Any]]]:

@@ -1,6 +1,6 @@
 """The lines of a commented filter file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..spec.files.yaml_document import as_yaml
@@ -18,6 +18,15 @@ class Line(NamedTuple):
 
 def assumed(why: str) -> str:
     return f"{ASSUMED}: {why}"
+
+
+def entries(mappings: Iterable[Mapping[str, Any]], indent: str = "") -> Iterator[Line]:
+    """A list of mappings, with a line for each key, and for each mapping in a list under one."""
+    for mapping in mappings:
+        for index, (key, value) in enumerate(mapping.items()):
+            is_nested = isinstance(value, list) and isinstance(value[0], dict)
+            yield Line(f"{indent}{' ' if index else '-'} {key}", None if is_nested else value)
+            yield from entries(value, f"{indent}    ") if is_nested else ()
 
 
 def section(name: str, lines: Iterable[Line], note: str = "") -> str:
