@@ -1,4 +1,4 @@
-"""Warnings about a base's profiles and cliff sensors."""
+"""Warnings about a base's profiles, fields and cliff sensors."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,11 @@ def on_the_site(spec: FilterSpec) -> Iterator[str]:
     if spec.base is None:
         return
     for name, profile in spec.base.profiles.items():
+        for field in spec.base.fields:
+            is_on = profile.fields is None or field.name in profile.fields
+            outlines = np.concatenate([shape.body.outline for shape in field.all_shapes])
+            if is_on and profile.body and profile.body.distances(outlines).max() <= 0:
+                yield f"Under the profile {name}, the field {field.name} lies inside the footprint, and never acts."
         if not profile.ignore:
             continue
         corners = (profile.body or spec.base).outline
@@ -24,6 +29,8 @@ def on_the_site(spec: FilterSpec) -> Iterator[str]:
     for sensor in spec.wiring.cliff_sensors.values():
         backwards = sensor.mount is not None and sensor.mount.x < 0
         axis = spec.base.speed
+        if axis.min == 0 and not backwards:
+            yield f"The robot cannot reverse, so it needs help once {sensor.topic} has seen a cliff."
         speed = -axis.min if backwards and axis.min is not None else axis.max
         way = speed * (spec.delay + spec.period + sensor.latency) + speed**2 / (2 * axis.braking)
         if way > 0:

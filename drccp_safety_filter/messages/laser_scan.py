@@ -11,7 +11,7 @@ from ..native.jit import typed_entry_point
 from ..spec import size_limits
 from ..spec.sections.sensors import Mask, Scan, Sensor
 from .observation import NEAR, PLANE, SHARE, SUPPORT, TOO_CLOSE, Blind, Observation, Unread, Z
-from .self_filter import crosses_a_mask, mask_table, masker
+from .self_filter import crosses_a_mask, mask_table, masker, reach_outside
 from .sensor_coverage import LeastRange, OpenDirections
 
 _NEAR = 1.0  # metres; some drivers set range_max to the longest range in the message
@@ -68,7 +68,8 @@ class ScanReader:
         self.unread_share, self.lacks_range_min = 0.0, False
 
     def set_load(self, load: Sequence[Mask]) -> None:
-        """These are dropped as the sensor's own masks are."""
+        """These are dropped as the sensor's own masks are, but for a surface that goes on outside them."""
+        self._own_masks = mask_table(self._scan.mask) if load else None
         self._masks = mask_table([*self._scan.mask, *load])
         self._masked = masker() if len(self._masks) else None
 
@@ -86,6 +87,9 @@ class ScanReader:
         rows, lengths = self._blank.copy(), np.where(hits, ranges, min(furthest, _FURTHEST_MISS))
         rows[:, :3] = (pose[:3, :2] @ (self._directions * lengths) + pose[:3, 3:]).T
         own_body = hits & self._masked(self._masks, rows, self._angles, lengths) if self._masked else hits[:0]
+        if self._masked and self._own_masks is not None and own_body.any():
+            of_the_robot = self._masked(self._own_masks, rows, self._angles, lengths)
+            own_body &= ~reach_outside(rows[:, :2], hits & ~of_the_robot, own_body)
         hits = hits & ~own_body if self._masked else hits
         is_open = self._open.update(self._bins, hits & is_valid, np.flatnonzero(own_body))
         if self.lacks_range_min:

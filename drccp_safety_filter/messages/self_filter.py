@@ -17,6 +17,7 @@ from ..spec.sections.sensors import Mask
 # Columns, after the intervals of x, y and z. The last begins a footprint, which may have no corners.
 _RADIUS, _RANGE, _FIRST, _WIDTH, _POLYGON = range(6, 11)
 _LONGEST = 100.0  # metres of a beam
+_LINKED, _OUTSIDE = 0.045, 0.1  # metres between the returns of one surface, and of that outside a load
 
 
 def mask_table(masks: Sequence[Mask], has_polygons: bool = True) -> np.ndarray:
@@ -42,6 +43,18 @@ def mask_table(masks: Sequence[Mask], has_polygons: bool = True) -> np.ndarray:
 def mask_of(body: Body) -> Mask:
     """All that lies inside it."""
     return Mask.model_construct(polygon=body.footprint, radius=body.radius)
+
+
+def reach_outside(places: np.ndarray, hits: np.ndarray, is_inside: np.ndarray) -> np.ndarray:
+    """Which of a scan's `hits` (N,) lie on a surface that goes on outside a load, as a wall does and a leg does not.
+
+    `places` is (N, 2), in the order of the beams. `is_inside` (N,) says which of them the load's outline holds.
+    """
+    steps = np.hypot(*(places - np.roll(places, 1, axis=0)).T)
+    is_linked = hits & np.roll(hits, 1) & (steps < _LINKED)
+    surfaces = np.cumsum(~is_linked) % max(np.count_nonzero(~is_linked), 1)  # the last may go on in the first
+    outside = np.bincount(surfaces, np.where(is_linked & ~is_inside, steps, 0.0))
+    return hits & (outside > _OUTSIDE)[surfaces]
 
 
 @embedded

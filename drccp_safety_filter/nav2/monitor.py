@@ -20,6 +20,8 @@ _FOOTPRINT_TOPIC = "local_costmap/published_footprint"
 _CYCLE = 0.05  # seconds from one of Nav2's commands to the next
 _BY_THE_STOP = "The check of each command's stop takes the place of `approach`"
 _AT_ONCE = "A field acts on the first scan"
+_FEWEST_POINTS = 3  # that a range gives
+_THINNED = f"Lowered to {_FEWEST_POINTS}, since the filter keeps fewer points of a cloud, a range or a polygon"
 
 
 class Monitor(NamedTuple):
@@ -125,5 +127,11 @@ def _field(settings: MonitorSettings, name: str, sources: MonitorSources) -> dic
         if not names:
             raise NotCarried("none of its sources is carried over")
         field["sources"] = list(dict.fromkeys(names))
+    counted = [each for each in sources.sensors if each.topic in field.get("sources", [each.topic])]
+    is_thinned = any(each.section != "scans" for each in counted) or sources.zones
+    if is_thinned and field["min_points"] > _FEWEST_POINTS:
+        field["min_points"] = _FEWEST_POINTS
+        for key in ("min_points", "max_points"):
+            settings.take(f"{name}.{key}", _THINNED)
     ProtectiveField.model_validate(field)
     return field

@@ -1,96 +1,51 @@
-"""A zone as the robot meets it: points along its edges, in the robot's frame.
-
-A keep-out zone's points are obstacles like any other. They would fence in a robot that finds itself inside the zone.
-Such a robot gets a straight wall in their place, which keeps it from going deeper, and follows it out.
-"""
+"""A zone as the robot meets it: points along its edges, in the robot's frame. A keep-out zone's are obstacles."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.regions import Region
 from ..model.footprint import REACH, body_distance
 from ..native.jit import Matrix, Vector, typed_entry_point
+from .leaving import Leaving, RobotSize
 
 LEAVING_SPEED = 0.3  # m/s, the most for a robot that is in a keep-out zone
 _SPARE = 1.0  # metres that the robot may move before the edges are looked up again
-_OUT = 0.75  # of the margin, from which on it has left
-_SLACK, _WALL = 0.02, 0.8  # metres between the margin and the wall, and of the wall beyond the robot's reach
-_SAME_WAY = 0.7  # the cosine within which the way out has not changed
-_NO_EDGES = np.empty((0, 3))
-
-
-class RobotSize(NamedTuple):
-    """What matters of the robot, in metres."""
-
-    footprint: np.ndarray  # as `model/footprint.py` has it
-    outline: np.ndarray  # complex corners
-    margin: float
-    reach: float  # of its longest stop
-
-    @property
-    def spacing(self) -> float:
-        """So that no corner fits between two points and their margins."""
-        return min(max(1.25 * self.margin, 0.02), 0.05)
+_NO_EDGES, _IN_PLACE = np.empty((0, 3)), np.eye(2, 3)
 
 
 class ZoneView:
-    def __init__(self, region: Region) -> None:
-        self.region, self._seen_from = region, zone_kernel()
-        self._edges, self._around, self._sizes = _NO_EDGES, complex(math.inf), (0.0, 0.0)
-        self.is_leaving = False
-        self._wall: tuple[complex, complex] | None = None  # a place on it and the way out, in the zone's frame
+    """It outlasts the messages of a zone that is sent again, so that none of them lets the robot deeper."""
 
-    def look(self, to_robot: np.ndarray, robot: RobotSize) -> tuple[np.ndarray, float]:
+    def __init__(self) -> None:
+        self._seen_from, self._leaving = zone_kernel(), Leaving(self._nearest_of)
+        self._edges, self._around, self._taken_for = _NO_EDGES, complex(math.inf), tuple[object, ...]()
+        self.is_leaving = False
+
+    def look(self, region: Region, to_robot: np.ndarray, robot: RobotSize) -> tuple[np.ndarray, float]:
         """The edges within reach, as (N, 3) of x, y and the limit beyond; and the top speed where the robot is.
 
         `to_robot` (2, 3) is the affine map from the zone's frame.
         """
         (xx, yx, x), (xy, yy, y) = to_robot.tolist()
-        place = -complex(xx * x + xy * y, yx * x + yy * y)
-        if abs(place - self._around) > _SPARE or self._sizes != (robot.reach, robot.spacing):
-            self._around, self._sizes = place, (robot.reach, robot.spacing)
-            self._edges = self.region.edges_near(place, robot.reach + _SPARE, robot.spacing)
-        limit = self.region.limit_at(place)
-        if not len(self._edges) and limit:
-            self.is_leaving = False
-            return _NO_EDGES, limit
-        edges, gap, nearest = self._seen_from(self._edges, to_robot, robot.footprint, robot.reach)
-        self.is_leaving = not limit or gap < _OUT * robot.margin * self.is_leaving
-        if not self.is_leaving:
-            self._wall = None
+        place, taken_for = -complex(xx * x + xy * y, yx * x + yy * y), (region, robot.reach, robot.spacing)
+        if abs(place - self._around) > _SPARE or self._taken_for != taken_for:
+            self._around, self._taken_for = place, taken_for
+            self._edges = region.edges_near(place, robot.reach + _SPARE, robot.spacing)
+        edges, gap, limit, instead = _NO_EDGES, math.inf, region.limit_at(place), None
+        if len(self._edges):
+            edges, gap, _ = self._seen_from(self._edges, to_robot, robot.footprint, robot.reach)
+        if not limit or self._leaving.may_go_on(gap, robot):
+            instead = self._leaving.obstacles(edges, not limit, complex(xx, xy) / math.hypot(xx, xy), robot)
+        self.is_leaving = instead is not None
+        if instead is None:
+            self._leaving.end()
             return edges, limit
-        return self._wall_behind(edges, nearest, not limit, to_robot, robot), LEAVING_SPEED
+        return instead, LEAVING_SPEED
 
-    def _wall_behind(
-        self, edges: np.ndarray, nearest: int, is_inside: bool, to_robot: np.ndarray, robot: RobotSize
-    ) -> np.ndarray:
-        """`nearest` is the row of the edge that the footprint overlaps. With the origin inside, it may turn."""
-        if not len(edges):
-            return _NO_EDGES  # so deep inside that any way may be the way out
-        places = edges[:, 0] + 1j * edges[:, 1]
-        towards = complex(places[np.abs(places).argmin()] if is_inside else -places[nearest]) or 1.0
-        out, (first, second, shift) = towards / abs(towards), (to_robot[0] + 1j * to_robot[1]).tolist()
-
-        def extent(way: complex) -> float:
-            return float((robot.outline / -way).real.max())
-
-        def furthest(way: complex) -> float:
-            return (robot.footprint.item(REACH) if is_inside else extent(way)) + robot.margin + _SLACK
-
-        distance = furthest(out)
-        if self._wall:
-            place, way = (first * each.real + second * each.imag for each in self._wall)
-            kept = (-(place + shift) / way).real
-            if (way / out).real > _SAME_WAY and extent(way) < kept <= furthest(way) + _SLACK / 2:
-                out, distance = way, kept
-        place, way = (complex((each / first).real, (each / second).real) for each in (-distance * out - shift, out))
-        self._wall = place, way
-        half = robot.footprint.item(REACH) + _WALL
-        points = (-distance + 1j * np.arange(-half, half, robot.spacing)) * out
-        return np.column_stack([points.real, points.imag, np.zeros(len(points))])
+    def _nearest_of(self, edges: np.ndarray, robot: RobotSize) -> tuple[float, int]:
+        return self._seen_from(edges, _IN_PLACE, robot.footprint, math.inf)[1:]
 
 
 def zone_kernel() -> Callable[..., tuple[np.ndarray, float, int]]:

@@ -20,8 +20,6 @@ from ..sources.hub import SourceHub
 from ..spec.sections.base import Profile
 from ..spec.sections.zones import ProtectiveField
 
-_BESIDE = 0.02  # metres from the middle, from which on a cliff sensor is on one side
-
 
 class Limited(NamedTuple):
     limits: InputLimits | None = None  # in place of the program's
@@ -53,6 +51,8 @@ class SpeedLimits:
     ) -> Limited:
         """`points` (N, 2) are the estimate's, and `nominal` is (inputs,). `sent` is the last command, with its time."""
         zones, limits = self._predictor.zones, program.limits
+        for cliff in self._cliffs:
+            cliff.commanded = complex(*sent[1][:-1].tolist()) or cliff.commanded
         if zones.cause:
             limits = limits.within(_top_speed(program, zones.limit, zones.limit / program.footprint.item(REACH)))
         braking = self._braking_towards(limits, program, now - sent[0], sent[1].tolist())
@@ -87,7 +87,7 @@ class SpeedLimits:
                 yield _of_a_field(program, monitor.field, wanted), Cause(Limit.FIELD, name=monitor.field.name)
         for cliff in self._cliffs:
             if cliff.misses:
-                yield _away_from(program, cliff.spot), Cause(Limit.CLIFF, name=cliff.topic)
+                yield _away_from_a_cliff(program, cliff.way_back(now)), Cause(Limit.CLIFF, name=cliff.topic)
 
     def _returns_for(self, field: ProtectiveField, points: np.ndarray) -> Iterator[np.ndarray]:
         """What its sources show now. Memory does not count: a field is often wider than the view."""
@@ -115,13 +115,9 @@ def _of_a_field(program: Program, field: ProtectiveField, wanted: list[float]) -
     )
 
 
-def _away_from(program: Program, spot: complex) -> InputLimits:
+def _away_from_a_cliff(program: Program, way: complex) -> InputLimits:
     """Nothing says which way the edge runs, so a turn could put a wheel over it. A car cannot turn on the spot."""
     limits = _top_speed(program, LEAVING_SPEED, math.inf if program.spec.steered else 0.0)
-    (limits.upper if spot.real >= 0 else limits.lower)[0] = 0.0
-    if len(limits.upper) > 2:
-        limits.upper[1], limits.lower[1] = (
-            LEAVING_SPEED * (spot.imag < -_BESIDE),
-            -LEAVING_SPEED * (spot.imag > _BESIDE),
-        )
+    for axis, sign in enumerate((way.real, way.imag)[: len(limits.upper) - 1]):
+        limits.upper[axis], limits.lower[axis] = LEAVING_SPEED * (sign > 0), -LEAVING_SPEED * (sign < 0)
     return limits

@@ -7,6 +7,7 @@ from .ranging.extrinsics import robot_frame
 from .ranging.tf_buffer import TfBuffer, Unplaced
 
 _LEVEL = 0.99  # the cosine of a tilt
+_TIMEOUT = 0.5  # seconds, for tf
 
 
 class PlanarFrames:
@@ -41,3 +42,12 @@ class PlanarFrames:
         if frame == history.frame:
             return odometry, time
         return odometry @ np.vstack([self.by_tf(frame, time, timeout, history.frame)[0], [0, 0, 1]]), time
+
+    def on_the_floor(self, frame: str, places: np.ndarray, time: float) -> tuple[str, np.ndarray]:
+        """A frame that does not move with the robot, and the `places` (N, 2) of this time in it. Raises Unplaced."""
+        if not self._tf_buffer.is_on(robot_frame(self._robot, self._tf_buffer), frame):
+            return frame, places
+        if not (self._pose_history and (floor := self._pose_history.frame)):
+            raise Unplaced(f"its frame '{frame}' moves with the robot, and no odometry has come")
+        theirs, back = self.by_tf(frame, time, _TIMEOUT)[0], self.to_robot(floor, time, _TIMEOUT)[0]
+        return floor, (places @ theirs[:, :2].T + theirs[:, 2] - back[:, 2]) @ back[:, :2]

@@ -5,9 +5,10 @@ import pytest
 from support.bases import base_file, walls
 from support.inside import obstacles
 from support.messages import send_scan
-from support.site import FRONT, Robot, box
+from support.site import CART, FRONT, Robot, box
 
 from drccp_safety_filter import ConfigError, Guard
+from drccp_safety_filter.lint.site_advice import on_the_site
 from drccp_safety_filter.spec.loading import load_spec
 
 SLOWLY = [0.3, 0]
@@ -35,6 +36,50 @@ def test_it_stops_at_a_cliff_backs_away_and_remembers_the_edge(tmp_path, kind, s
     assert robot.drive([-0.5 * side, 0], 3).last.status == "passed"
     cause = robot.drive([0.5 * side, 0], 7).last.cause
     assert cause.kind == "cliff" and 0.03 < 1 - abs(robot.place.real) - (0.22 if kind == "round" else FRONT) < 0.12
+
+
+@pytest.mark.parametrize("odometry", ["odom", None])
+@pytest.mark.parametrize("x", [0.0, 0.05, 0.2])
+def test_the_drop_is_where_the_robot_was_going_whatever_the_sensors_end(tmp_path, x, odometry):
+    robot = at_an_edge(tmp_path, x=x, odometry=odometry)
+    assert not robot.drive([-0.3, 0], 6).last.command.any() and -0.11 < robot.place.real + x + 1 < 0
+    assert robot.drive(SLOWLY, 2).last.status == "passed"
+
+
+def test_a_sensor_that_flickers_on_the_way_back_does_not_turn_the_sides_round(tmp_path):
+    robot = at_an_edge(tmp_path)
+    robot.drive(SLOWLY, 4)
+    while robot.place.real + 0.25 > 0.99:
+        robot.drive([-0.2, 0], 0.05)
+    robot.reading = 0.3
+    assert robot.drive([-0.2, 0], 0.1).last.status == "passed" and not robot.drive(SLOWLY, 1).sent.any()
+
+
+def test_a_guessed_way_back_ends_if_it_does_not_lead_to_the_floor(tmp_path):
+    robot = at_an_edge(tmp_path, x=0.0)
+    robot.drive([0, 0], 1)
+    robot.reading = 0.3
+    assert not robot.drive([-0.3, 0], 3).last.command.any() and -0.27 < robot.place.real < -0.15
+
+
+@pytest.mark.filterwarnings("ignore:t is before")
+@pytest.mark.parametrize(("turn", "jump", "wait"), [(0.4, 0, 0), (0, 0.2, 0), (0, 0, 30)])
+def test_a_new_run_at_a_known_edge(tmp_path, turn, jump, wait):
+    """At an angle; after a jump of the clock; and after the patience, when it is only slowed."""
+    robot = at_an_edge(tmp_path)
+    for command, seconds in ((SLOWLY, 4), ([-0.5, 0], 3), ([0, turn], 1), ([0, 0], 1 + wait)):
+        robot.drive(command, seconds)
+    robot.time -= jump
+    robot.drive([1, 0], 5)
+    corners = robot.place + np.array([FRONT + 0.215j, FRONT - 0.215j]) * np.exp(1j * robot.heading)
+    assert corners.real.max() - 1 < (0.11 if wait else -0.03)
+
+
+def test_check_warns_of_a_base_that_cannot_back_away_and_of_a_field_under_a_load(tmp_path):
+    base = {"speed": {"min": 0, "max": 1, "braking": 1}, "profiles": {"cart": {"footprint": CART}}}
+    at_an_edge(tmp_path, fields=[{"name": "near", "radius": 0.4, "stop": True}], **base)
+    advice = " ".join(on_the_site(load_spec(tmp_path / "rectangle.yaml")))
+    assert "cannot reverse" in advice and "the field near lies inside the footprint" in advice
 
 
 def test_an_edge_is_forgotten_after_the_patience_and_one_odd_reading_leaves_none(tmp_path):

@@ -200,10 +200,19 @@ def test_a_moving_costmaps_lag_does_not_shake_it_and_is_made_good_at_rest(tmp_pa
         robot.send("footprint", placed(robot, CART, lag))
         outlines.add(outline_of(robot).tobytes())
         robot.drive([1, 0], 0.2)
-    assert len(outlines) == 1 and outline_of(robot)[0, 0] == pytest.approx(0.52, abs=0.005)
+    assert len(outlines) == 1 and 0.55 <= outline_of(robot)[0, 0] < 0.7 and outline_of(robot)[2, 0] <= -0.55
     robot.drive([0, 0], 2)
     robot.send("footprint", placed(robot, CART))
     assert outline_of(robot) == pytest.approx(np.array(CART), abs=1e-3)
+
+
+@pytest.mark.parametrize("inside", [0.01, 0.2])
+def test_a_wall_inside_the_outline_is_not_taken_for_the_load(tmp_path, inside):
+    robot = with_profiles(tmp_path, 0.55 - inside)
+    robot.drive([0, 0], 0.5)
+    robot.guard.set_profile("cart")
+    assert robot.drive([0.3, 0], 3).places.real.max() < 0.005
+    assert robot.drive([-0.3, 0], 4).last.status == "passed"
 
 
 def test_a_footprint_that_is_only_padded_hides_nothing(tmp_path):

@@ -76,6 +76,65 @@ def test_a_robot_inside_a_keep_out_zone_may_leave_but_not_go_deeper(tmp_path, ed
     assert 0.03 < gap_at_the_end(robot, edge) < 0.1
 
 
+@pytest.mark.parametrize("kind", ["mask", "polygon"])
+def test_a_zone_that_is_sent_again_lets_it_no_deeper(tmp_path, kind):
+    def publish(robot):
+        wavering = polygon(box(2 + 1e-4 * math.sin(99 * robot.time), 4), time=robot.time)
+        robot.send("zone", mask(stripe(100)) if kind == "mask" else wavering)
+
+    zone = {"name": "site", "topic": "zone", "keep_out": True}
+    zone |= {"type": "geometry_msgs/PolygonStamped"} if kind == "polygon" else {}
+    robot = Robot(tmp_path, zones=[zone], each_step=publish)
+    robot.place = 2.01 - FRONT + 0j
+    robot.drive(AHEAD, 8)
+    assert gap_at_the_end(robot) > -0.032
+
+
+@pytest.mark.parametrize("jump", [0.04, 0.1])
+def test_nor_does_a_localisation_that_jumps_to_and_fro(tmp_path, jump):
+    def localise(robot):
+        send_transform(robot.guard, robot.time, "map", "odom", robot.time, x=jump * (-1) ** int(robot.time))
+
+    robot = Robot(tmp_path, zones=[STAIRS | {"frame": "map"}], each_step=localise)
+    robot.place = 1.4 + 0j
+    robot.drive([0.3, 0], 20)
+    assert gap_at_the_end(robot) > -jump
+
+
+@pytest.mark.parametrize("overlap", [0.01, 0.115, 0.265])
+def test_overlapping_one_part_of_a_mask_leaves_the_others_in_force(tmp_path, overlap):
+    cells = np.zeros((100, 100))
+    cells[52:70], cells[:51, 70:90] = 100, 100  # a lane's border, and stairs across the lane
+    robot = Robot(tmp_path, zones=[{"name": "site", "topic": "mask", "keep_out": True}])
+    robot.place = complex(0.5, overlap - 0.015)
+    robot.send("mask", mask(cells))
+    robot.drive(AHEAD, 8)
+    assert 0.035 < gap_at_the_end(robot) < 0.1
+
+
+def test_it_leaves_a_narrow_zone_by_the_near_side_and_a_corner_by_both(tmp_path):
+    robot = Robot(tmp_path, zones=[STAIRS | {"polygon": box(-0.3, 0.4)}])
+    assert robot.drive(AHEAD, 5).places.real.max() < 0.11
+    corner = [[-3, 0.2], [0.24, 0.2], [0.24, -3], [3, -3], [3, 3], [-3, 3]]
+    robot = Robot(tmp_path, "omnidirectional", zones=[STAIRS | {"polygon": corner}])
+    for command in ([0.3, 0, 0], [0, 0.3, 0], [0.3, 0.3, 0]):
+        robot.drive(command, 2)
+    assert max(robot.place.real, robot.place.imag) < 0.022
+    assert robot.drive([-0.4, -0.4, 0], 3).last.status == "passed"
+
+
+def test_a_polygon_in_the_robots_frame_stays_where_it_was_at_its_stamp(tmp_path):
+    def publish(robot):
+        if round(robot.time * 20) % 20 == 0:
+            x = robot.place.real
+            robot.send("holes", polygon(box(3 - x, 6 - x), "base_link", robot.time))
+
+    zone = {"name": "holes", "topic": "holes", "type": "geometry_msgs/PolygonStamped", "timeout": 2}
+    robot = Robot(tmp_path, zones=[zone | {"keep_out": True}], each_step=publish)
+    robot.drive([1, 0], 7)
+    assert 0.04 <= gap_at_the_end(robot, 3) < 0.1
+
+
 def test_one_that_cannot_reverse_may_turn_round_in_it(tmp_path):
     base = {"speed": {"min": 0, "max": 1.2, "braking": 1}}
     robot = Robot(tmp_path, base=base, zones=[STAIRS | {"polygon": box(-0.5, 6)}])

@@ -123,6 +123,12 @@ class TfBuffer:
     def joins(self, robot: str, frame: str) -> bool:
         return not set(self._ancestry(frame)).isdisjoint(self._ancestry(robot))
 
+    def is_on(self, robot: str, frame: str) -> bool:
+        """Whether the frame moves with the robot: it lies below it, or below a frame to which the robot is fixed."""
+        ours = self._ancestry(robot)
+        top = next((name for name in ours if name in self._moving), robot)
+        return top in self._ancestry(frame)
+
     def path(self, robot: str, frame: str, time: float, timeout: float, takes_newest: bool = False) -> FramePose:
         """A frame's pose in the robot's. Raises Unplaced."""
         theirs, ours = self._ancestry(frame), self._ancestry(robot)

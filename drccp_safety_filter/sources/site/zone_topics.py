@@ -10,6 +10,7 @@ from ...messages.fields import frame_of, yaw_of
 from ...spec import size_limits
 from ...spec.errors import Key
 from ...spec.sections.zones import INFO_TYPE, Zone
+from ..planar_frames import PlanarFrames
 from ..ranging.tf_buffer import frame_name
 from .footprint import corners_of
 from .setting import SettingSource, SettingTopic
@@ -22,6 +23,7 @@ _FINEST, _COARSEST = 0.005, 10.0  # metres of a cell
 class Placed(NamedTuple):
     frame: str
     region: Region
+    number: int = 0  # among those of its zone
 
 
 def limits_of_occupied(limit: float) -> np.ndarray:
@@ -91,12 +93,16 @@ class MaskSource(SettingSource):
 
 
 class PolygonSource(SettingSource):
-    """The last polygon of each id counts, until the zone's `timeout`. One without corners takes the last away."""
+    """The last polygon of each id counts, until the zone's `timeout`. One without corners takes the last away.
 
-    def __init__(self, key: Key, zone: Zone) -> None:
+    One in a frame on the robot stays where that was at its stamp.
+    """
+
+    def __init__(self, key: Key, zone: Zone, frames: PlanarFrames) -> None:
         entry = SettingTopic(str(zone.topic), zone.type, is_repeated=zone.timeout is not None)
         super().__init__(key, entry, f"a polygon of the zone {zone.name}")
         self._limit, self._timeout, self._heard_at = zone.limit, zone.timeout or math.inf, -math.inf
+        self._frames = frames
         self._polygons: dict[int, tuple[float, np.ndarray, Placed]] = {}
 
     def forget(self) -> None:
@@ -122,8 +128,8 @@ class PolygonSource(SettingSource):
         elif not last and len(self._polygons) >= size_limits.ZONES:
             raise ValueError(f"there are more than the limit of {size_limits.ZONES}")
         else:
-            corners = corners_of(polygon)
+            frame, corners = self._frames.on_the_floor(frame, corners_of(polygon), time)
             is_same = last and last[2].frame == frame and np.array_equal(last[1], corners)
-            placed = last[2] if last and is_same else Placed(frame, PolygonRegion(corners, self._limit))
+            placed = last[2] if last and is_same else Placed(frame, PolygonRegion(corners, self._limit), number)
             self._polygons[number] = time, corners, placed
         self._heard_at = max(time, self._heard_at)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.regions import Region
 from ...model.footprint import footprint_of
+from ...perception.leaving import RobotSize
 from ...perception.stopping_reach import stopping_reach
-from ...perception.zones import RobotSize, ZoneView, zone_kernel
+from ...perception.zones import ZoneView, zone_kernel
 from ...snapshot import Cause, Edges, Limit
 from ...spec.errors import Key
 from ...spec.filter_file import FilterSpec
@@ -37,6 +37,7 @@ class NearZones(NamedTuple):
 
 
 _Found = list[tuple[np.ndarray, Limit, str]]
+_Seen = tuple[str, Placed, np.ndarray, Limit]  # with its name, and its map to the robot's frame
 
 
 class Zones:
@@ -48,7 +49,7 @@ class Zones:
         self._frames, self._cliffs, self._pose_history = frames, cliffs, pose_history
         self.sources: list[SettingSource] = []
         self._zones = [(zone.name, self._regions_of(spec, ("zones", i), zone)) for i, zone in enumerate(spec.zones)]
-        self._views: dict[Region, ZoneView] = {}
+        self._views: dict[tuple[str, int], ZoneView] = {}
         zone_kernel()
         self.follow(spec)
 
@@ -58,7 +59,7 @@ class Zones:
             return lambda _: placed
         top_speed = spec.base.speed.max if spec.base else next(iter(spec.inputs.values())).max
         info = InfoSource(key, zone, top_speed) if zone.info else None
-        source = MaskSource(key, zone, info) if zone.type == MASK_TYPE else PolygonSource(key, zone)
+        source = MaskSource(key, zone, info) if zone.type == MASK_TYPE else PolygonSource(key, zone, self._frames)
         self.sources += filter(None, (source, info))
         return source.regions
 
@@ -68,7 +69,7 @@ class Zones:
         outline, margin = spec.body.outline @ np.array([1, 1j]), spec.tunable.get("margin", 0.0)
         self._robot = RobotSize(footprint_of(spec.body), outline, margin, stopping_reach(spec))
         for cliff in self._cliffs:
-            cliff.half_width = spec.body.reach
+            cliff.reach = spec.body.reach
 
     @property
     def changes(self) -> int:
@@ -83,9 +84,9 @@ class Zones:
         views, limit, cause = {}, math.inf, None
         keep_out: _Found = []
         speed_zones: _Found = []
-        for name, region, to_robot, kind in (*placed, *self._cliff_edges(time, now)):
-            view = views[region] = self._views.get(region) or ZoneView(region)
-            edges, here = view.look(to_robot, self._robot)
+        for name, (_, region, number), to_robot, kind in (*placed, *self._cliff_edges(time, now)):
+            view = views[name, number] = self._views.get((name, number)) or ZoneView()
+            edges, here = view.look(region, to_robot, self._robot)
             if here < limit:
                 limit, cause = here, Cause(kind if view.is_leaving else Limit.SPEED_ZONE, name=name)
             if len(edges) and edges.item(0, 2) == 0:
@@ -97,29 +98,29 @@ class Zones:
         speed_zones = [(edges[edges[:, 2] < limit], *rest) for edges, *rest in speed_zones]  # type: ignore[misc]
         return NearZones(_joined(keep_out), _joined(speed_zones), time, limit, cause)
 
-    def _placed(self, time: float, now: float) -> tuple[float, list[tuple[str, Region, np.ndarray, Limit]]]:
-        """Each with its map to the robot's frame, and the one time of those. Raises LookupError."""
+    def _placed(self, time: float, now: float) -> tuple[float, list[_Seen]]:
+        """With the one time of their maps. Raises LookupError."""
         regions, maps, name = [], dict[str, tuple[np.ndarray, float]](), ""
         try:
             for name, regions_at in self._zones:
                 regions += [(name, each) for each in regions_at(now)]
             for _ in range(2):  # once more, if one frame has made the time earlier
-                for name, (frame, _) in regions:  # noqa: B007 (for the error)
+                for name, (frame, *_) in regions:  # noqa: B007 (for the error)
                     if frame not in maps or maps[frame][1] != time:
                         maps[frame] = self._frames.to_robot(frame, time, _TIMEOUT)
                 time = min([time, *(then for _, then in maps.values())])
         except (LookupError, Unplaced) as error:
             what = "cannot be placed" if isinstance(error, Unplaced) else "is not known"
             raise LookupError(f"the zone {name} {what}: {error}") from None
-        return time, [(name, region, maps[frame][0], Limit.KEEP_OUT) for name, (frame, region) in regions]
+        return time, [(name, each, maps[each.frame][0], Limit.KEEP_OUT) for name, each in regions]
 
-    def _cliff_edges(self, time: float, now: float) -> Iterator[tuple[str, Region, np.ndarray, Limit]]:
+    def _cliff_edges(self, time: float, now: float) -> Iterator[_Seen]:
         for cliff in self._cliffs:
-            for region in cliff.edges(now):
+            for edge in cliff.edges(now):
                 if pose := self._pose_history and self._pose_history.pose_at(time):
                     back = cmath.exp(-1j * pose[1])
                     columns = np.array([back, 1j * back, -pose[0] * back])
-                    yield cliff.topic, region, np.array([columns.real, columns.imag]), Limit.CLIFF
+                    yield cliff.topic, edge, np.array([columns.real, columns.imag]), Limit.CLIFF
 
 
 def _joined(found: _Found) -> Edges:
