@@ -18,10 +18,11 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- Numba, pydantic 2, cvxpy with its solvers, and rosbags come from pip: see docs/start/install.md. -->
+  <!-- Numba, pydantic 2, cvxpy with its solvers, mcap and rosbags come from pip: see docs/start/install.md. -->
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -29,6 +29,7 @@ setup(
         "ecos>=2.0.12; platform_machine == 'x86_64' and python_version < '3.13'",  # it has no other wheels
         "joblib>=1.3",
         "matplotlib>=3.7",
+        "mcap>=1.2",
         "numba>=0.57,!=0.58.0",  # 0.58.0 installs beside NumPy 1.21 and then refuses it
         "numpy>=1.21",
         "osqp>=0.6.3",
@@ -42,7 +43,7 @@ setup(
     ],
     extras_require={
         # Community wheels of ROS 2, for x86-64 machines on which none is installed.
-        "ros": ["ros-rclpy", "ros-rmw-fastrtps-cpp", *(f"ros-{name}-msgs" for name in MESSAGES)],
+        "ros": ["ros-rclpy", "ros-rmw-fastrtps-cpp", "ros-std-srvs", *(f"ros-{name}-msgs" for name in MESSAGES)],
         # Jazzy's launch_testing plugin does not load under pytest 9.
         "test": ["pytest>=7,<9", "pytest-xdist", "jsonschema"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML"],

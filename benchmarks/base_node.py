@@ -62,10 +62,15 @@ def among_people(ranges: np.ndarray, count: int, time: float) -> np.ndarray:
     return np.minimum(ranges, crowd.cast(0.0, 0j, _ANGLES))
 
 
+def in_the_corridor(to_the_door: float) -> np.ndarray:
+    """It is 1.5 m wide."""
+    return 1 / (np.cos(_ANGLES[:, None] - np.arange(4) * np.pi / 2) / [to_the_door, 0.9, 11, 0.6]).max(axis=1)
+
+
 def latency(folder: Path, rounds: int = 3000, people: int = 0) -> tuple[dict[str, Timing], float]:
     """Round trips through the republisher, and through the filter by what it did; and the filter's memory in MB.
 
-    The robot drives down a corridor 1.5 m wide, and brakes for a door every 6 m, which opens when it has all but
+    The robot drives down a corridor, and brakes for a door every 6 m, which opens when it has all but
     stopped. With `people`, it is in a hall, and the crowd goes with it.
     """
     rng, config = np.random.default_rng(0), config_folder() / "base.yaml"
@@ -81,13 +86,8 @@ def latency(folder: Path, rounds: int = 3000, people: int = 0) -> tuple[dict[str
                 elapsed, then = time.monotonic() - then, time.monotonic()
                 filtered.travelled += filtered.last.linear.x * elapsed
                 door += 6 * (door - filtered.travelled < 0.45)
-                nearness = np.cos(_ANGLES[:, None] - np.arange(4) * np.pi / 2) / [
-                    door - filtered.travelled,
-                    0.9,
-                    11,
-                    0.6,
-                ]
-                ranges = among_people(np.full(len(_ANGLES), 11.5), people, then) if people else 1 / nearness.max(axis=1)
+                hall = np.full(len(_ANGLES), 11.5)
+                ranges = among_people(hall, people, then) if people else in_the_corridor(door - filtered.travelled)
                 link.send_state(ranges + rng.normal(0, 0.01, len(_ANGLES)))
                 trip = link.round_trip(1.2, pause=_PAUSE)
                 times["republisher" if link is bare else "passed" if link.last.linear.x == 1.2 else "slowed"].append(

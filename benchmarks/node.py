@@ -72,9 +72,9 @@ class Link:
         while not until() and (left := deadline - time.perf_counter()) > 0:
             self._executor.spin_once(timeout_sec=left)
 
-    def memory(self) -> float:
-        """Resident, in MB."""
-        return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[0]) * 1024e-6
+    def memory(self, kind: str = "VmRSS") -> float:
+        """Resident, in MB. With "VmHWM", the most that it has been."""
+        return int(re.findall(rf"{kind}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[0]) * 1024e-6
 
 
 @contextmanager

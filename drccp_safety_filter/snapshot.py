@@ -80,6 +80,15 @@ class Edges(NamedTuple):
         return next((kind, name) for end, kind, name in self.owners if row < end)
 
 
+class Origins(NamedTuple):
+    """Which topic gave each obstacle. This is for reports, and no verifier reads it."""
+
+    seen: tuple[tuple[str, int], ...] = ()  # a topic and its number of points, for those that follow the zones'
+    moving: tuple[tuple[str, int], ...] = ()  # likewise; the filter's own tracks have no topic
+    remembered: np.ndarray = np.empty((0, 3))  # x, y and an index into `sensors`, if there are several
+    sensors: tuple[str, ...] = ()
+
+
 class Obstacles(NamedTuple):
     """In the robot's frame at the oldest measurement, in metres and seconds."""
 
@@ -89,6 +98,7 @@ class Obstacles(NamedTuple):
     velocity_error_bound: float = 0.0  # of those that move
     keep_out: Edges = Edges()  # these are also the first of the `points`
     speed_zones: Edges = Edges()
+    origins: Origins = Origins()
 
     @property
     def static(self) -> np.ndarray:

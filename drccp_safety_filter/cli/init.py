@@ -181,6 +181,7 @@ def _file(
             assumed("from a command until it acts") * (arguments.delay is None),
         ),
         Line("  release_after", 1.0, "then it falls silent, so that a multiplexer can switch"),
+        Line("recorder", {"folder": "incidents", "seconds": 20, "most_mb": 200}, "beside this file; see drccp explain"),
     ]
     origin = f" from {' '.join(arguments.parameters.name.split())}" if arguments.parameters else ""
     return "\n".join(

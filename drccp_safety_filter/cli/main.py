@@ -18,6 +18,7 @@ _COMMANDS = {
     "simulate": "run a filter file in closed loop, without ROS",
     "study": "run a Monte Carlo study described in a file",
     "replay": "show where the filter would have intervened in a bag",
+    "explain": "say what happened in an incident, and draw it; or list a folder of them",
     "calibrate": "learn the samples, support and radius from logs",
     "example": "copy out a shipped file to start from",
     "schema": "print the JSON Schema of filter files, for editors",

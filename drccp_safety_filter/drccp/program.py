@@ -41,6 +41,8 @@ class Program:
         self.model = model
         self.max_speed = math.inf  # a node's setting, in m/s, that holds under every profile
         self._unadapted: Program | None = None
+        self.profile = ""
+        self.widening: np.ndarray | None = None
         try:
             self.requested_backend = "fast" if backend is None else to_choice(backend, BACKENDS)
         except ValueError as error:
@@ -88,10 +90,11 @@ class Program:
         values = self.spec.tunable if margin is None else self.spec.tunable | {MARGIN: margin}
         return np.concatenate([list(values.values()), footprint])
 
-    def varied(self, spec: FilterSpec) -> "Program":
+    def varied(self, spec: FilterSpec, profile: str) -> "Program":
         """A copy for the same file, as `spec/profiles.py` changes it. Nothing is compiled."""
         other = copy(self)
         other._take_data(spec)
+        other.profile = profile
         if spec.people is not self.spec.people:
             other.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
         return other
@@ -99,7 +102,7 @@ class Program:
     def widened(self, widening: np.ndarray) -> "Program":
         """A copy whose barriers allow for more. `widening` is (2, parameters): how far below, ≤ 0, and above."""
         wider = copy(self)
-        wider._unadapted, wider.fast = self, self.fast.widened(widening)
+        wider._unadapted, wider.fast, wider.widening = self, self.fast.widened(widening), widening
         return wider
 
     def filter(

@@ -129,7 +129,8 @@ class ActuatorEstimator:
             speed_zones, points = speed_zones._replace(points=points[:count]), points[count:]
         if keep_out.owners:
             keep_out = keep_out._replace(points=points[: len(keep_out.points)])
-        return Obstacles(points, remembered.unobserved if remembered else 0, moving, error_bound, keep_out, speed_zones)
+        unobserved = remembered.unobserved if remembered else 0
+        return Obstacles(points, unobserved, moving, error_bound, keep_out, speed_zones, self._predictor.origins)
 
     def inputs_between(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the inputs from each on: midway between their bounds, then with each in turn at one of them.

@@ -14,7 +14,7 @@ from ..model.integrator import advancer
 from ..model.model import Model
 from ..perception.local_map import RememberedPoints
 from ..perception.tracker import Tracks
-from ..snapshot import Estimate, Motion
+from ..snapshot import Estimate, Motion, Origins
 from ..sources.hub import SourceHub
 from ..sources.objects import ObjectsSource
 from ..sources.ranging.base import Points, RangingSource
@@ -56,7 +56,8 @@ class Predictor:
         self._clouds: Clouds = []
         self._version, self._good_until = -1, -math.inf
         self.moving_obstacles: tuple[np.ndarray, np.ndarray] | None = None  # their radii, and when each was seen
-        self.zones, self.counts = NearZones(), list[tuple[str, int]]()  # of the points that each topic gives now
+        self.zones, self.origins = NearZones(), Origins()
+        self._topics = {source.key: source.topic for source in sources.point_sources}
         self._padded = spec.padded if len(spec.point_sets) > 1 else None
         self._inputs = self.history.arrays()
         self._predict, self._advance = predictor_kernel(), advancer()
@@ -103,14 +104,18 @@ class Predictor:
         """Bring the points and `moving_obstacles` up to date. Call when they come, so that a tick need not."""
         if self._sources.version == self._version and now <= self._good_until:
             return
-        moving_obstacles = self._sources.moving_obstacles(now)
+        by_topic = self._sources.moving_obstacles(now)
+        moving_obstacles = [tracks for _, tracks in by_topic]
         parts: list[tuple[Points | RememberedPoints | Tracks, tuple[str, ...], float]] = []
-        self.counts = []
+        counts = []
         for source, names in self._of_points:
             for each in source.parts(now):
                 parts.append((each, names, source.latency))
-                self.counts.append((source.topic, len(each.points)))
+                counts.append((source.topic, len(each.points)))
+        self.origins = Origins(tuple(counts), tuple((topic, len(tracks.radii)) for topic, tracks in by_topic))
         if (remembered := self._sources.local_map.remembered) and len(remembered.points):
+            sensors = tuple(self._topics[key[:3]] for key in remembered.sensors)
+            self.origins = Origins(*self.origins[:2], remembered.seen_by, sensors)
             parts.append((remembered, self._of_points[-1][1], 0.0))
         clouds: Clouds = []
         parts += [(tracks, (), 0.0) for tracks in moving_obstacles]

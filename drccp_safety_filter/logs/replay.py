@@ -1,10 +1,11 @@
 """A bag through the runtime, as a node in monitor mode would have seen it."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from ..drccp.program import Program
@@ -20,11 +21,15 @@ from ..runtime.pipeline import Pipeline
 from ..runtime.topics import Role, Topic
 from ..sim.closed_loop import Run
 from ..sim.monitor_trace import MonitorTrace
+from ..snapshot import Command
 from ..spec.errors import config_error
+from ..spec.profiles import PROFILE_KEY
 from ..spec.sections.ros import InputTopic, Lock
 from .bags import Bag, BagOptions, open_bag
+from .incident.unpacking import Tick as RecordedTick
 
 _MOST_FAULTS = 5
+_ROUNDING = 1e-6  # seconds, between the time of a tick and that of the message which it answers
 _LONGEST_PAUSE = 60.0  # seconds without any message, through which it is worth ticking
 
 
@@ -35,8 +40,12 @@ def play(
     on_progress: OnProgress,
     needs_commands: bool = True,
     trace: MonitorTrace | None = None,
+    recorded: Sequence[RecordedTick] = (),
 ) -> Iterator[tuple[float, Decision | str]]:
-    """Each decision, and why each discarded command was; with times from the first message."""
+    """Each decision, and why each discarded command was; with times from the first message.
+
+    An incident's `recorded` ticks say when to decide, under which profile, and what the robot was sent.
+    """
     topics = _topics_in_bag(pipeline, bag, options, needs_commands)
     # The filter's time begins with the first of these.
     leading = {name for name, each in topics.items() if {Role.MEASUREMENT, Role.NOMINAL} & {t.role for t in each}}
@@ -44,19 +53,25 @@ def play(
     if not trees:
         pipeline.expect_no_tf("The bag has no tf")
     start = last = math.inf
+    waiting = deque(recorded)
 
-    def tick(now: float) -> Iterator[tuple[float, Decision]]:
-        if decision := pipeline.handle(Tick(now)):
+    def tick(now: float, obeyed: Command | None = None) -> Iterator[tuple[float, Decision]]:
+        if decision := pipeline.handle(Tick(now, obeyed)):
             yield now - start, decision
         if trace:
             pipeline.handle(Idle(now))
             trace.note(now - start)
 
-    for name, now, message in bag.messages({*topics, *trees}, on_progress):
-        start = min(start, now) if name in leading else start
-        while (due := max(pipeline.next_tick, start)) < now:
+    def ticks_before(now: float) -> Iterator[tuple[float, Decision]]:
+        while waiting and waiting[0].time < now - _ROUNDING:
+            _choose_the_profile(pipeline, then := waiting.popleft())
+            yield from tick(max(then.time, last), then.sent) if start < math.inf else ()
+        while not recorded and (due := max(pipeline.next_tick, start)) < now:
             yield from tick(due if due <= last + _LONGEST_PAUSE else now)
-        last = now
+
+    for name, now, message in bag.messages({*topics, *trees}, on_progress):
+        yield from ticks_before(now)
+        start, last = min(start, recorded[0].time if recorded else now) if name in leading else start, now
         for each in _with_headers(message) if options.ignore_stamps else ():
             set_stamp(each.header, round(now * 1e9))
         if name in trees:
@@ -66,8 +81,16 @@ def play(
             pipeline.handle(Message(now, topic.key, message, bag.publishers[name]))
             if (nominal := pipeline.health.nominal).discarded > discarded:
                 yield now - start, nominal.discarded_because
-            if pipeline.next_tick == now:
+            if pipeline.next_tick == now and not recorded:
                 yield from tick(now)
+    yield from ticks_before(math.inf) if recorded else ()
+
+
+def _choose_the_profile(pipeline: Pipeline, tick: RecordedTick) -> None:
+    """If this file has it. A tick without a snapshot names none."""
+    base = pipeline.program.spec.base
+    if tick.snapshot and base and tick.profile != pipeline.health.profile and tick.profile in ("", *base.profiles):
+        pipeline.handle(Message(tick.time, PROFILE_KEY, SimpleNamespace(data=tick.profile)))
 
 
 def _with_headers(message: Any) -> list[Any]:
@@ -76,10 +99,13 @@ def _with_headers(message: Any) -> list[Any]:
     return [each for each in (message, *listed) if hasattr(each, "header")]
 
 
-def replay(program: Program, path: Path, options: BagOptions, on_progress: OnProgress) -> tuple[Run, list[str]]:
+def replay(
+    program: Program, path: Path, options: BagOptions, on_progress: OnProgress, recorded: Sequence[RecordedTick] = ()
+) -> tuple[Run, list[str]]:
     """What the filter would have sent, with times from the first message; and what the node would have warned of.
 
-    The robot obeyed the recorded nominal commands, so measurements are advanced through those.
+    The robot obeyed the bag's nominal commands, or else an incident's `recorded` ones. Measurements are advanced
+    through those.
     """
     spec = program.spec
     check_sources(spec, program.model)
@@ -89,7 +115,7 @@ def replay(program: Program, path: Path, options: BagOptions, on_progress: OnPro
     statuses: list[str] = []
     faults: Counter[str] = Counter()
     with open_bag(path) as bag:
-        for time, event in play(pipeline, bag, options, on_progress, trace=trace):
+        for time, event in play(pipeline, bag, options, on_progress, trace=trace, recorded=recorded):
             if isinstance(event, str):
                 faults[f"commands discarded: {event}"] += 1
                 continue

@@ -60,6 +60,8 @@ class RememberedPoints(NamedTuple):
     time: float
     is_stamped: bool
     unobserved: int
+    seen_by: np.ndarray  # (N, 3): x, y and an index into `sensors`. Empty if there is only one
+    sensors: tuple[Key, ...]
 
 
 @dataclass
@@ -347,5 +349,8 @@ class LocalMap:
             live = np.array(self._live(now), dtype=np.int64)
             settings = Extraction(size_limits.REMEMBERED, self._body, self._cell_age, self._reach)
             points, unobserved = self._kernels.extract_obstacles(self._store, live, sight, origin, settings)
-            self.remembered = RememberedPoints(points, self._time, self._is_stamped, unobserved)
+            seen_by = self._rows[: None if len(self._known) > 1 else 0, [0, 1, SENSOR]]
+            self.remembered = RememberedPoints(
+                points, self._time, self._is_stamped, unobserved, seen_by, tuple(self._known)
+            )
             self.extractions += 1

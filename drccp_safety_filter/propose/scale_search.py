@@ -31,7 +31,7 @@ class ScaleSearch:
 
     def __init__(self, verifier: StopVerifier) -> None:
         self._verifier, self._bisect = verifier, typed_entry_point(_bisect)
-        self._last = _SCALES // 2
+        self.last_scale = _SCALES // 2  # where the next search begins
 
     def propose(self, snapshot: Snapshot, nominal: Command, tried: Sequence[Attempt]) -> Iterator[Command]:
         _, command, verdict = min(
@@ -80,8 +80,8 @@ class ScaleSearch:
         actuators, followed = snapshot.motion.actuators[contact.braking_model], command.as_followed(verifier.steered)
         robot = robot._replace(period=robot.period + contact.hold + _EXTRA_HOLD)
         bound = snapshot.motion.obstacles.velocity_error_bound if limit is Limit.MOVING else contact.min_allowed_h
-        self._last = self._bisect(robot, actuators, followed, contact.grid, culprit, bound, self._last)
-        return self._last / _SCALES
+        self.last_scale = self._bisect(robot, actuators, followed, contact.grid, culprit, bound, self.last_scale)
+        return self.last_scale / _SCALES
 
 
 def _bisect(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from .speed_ceilings import LONGEST_WAIT, lower_to_ceilings
 
 _SAME_WAY = 0.5  # the cosine beyond which a command has nothing to do with the one that was held back
 _ROOM = 256  # rows
+
+
+class SpeedMemory(NamedTuple):
+    """All of a `SpeedHistory` that bears on the next command."""
+
+    rows: np.ndarray
+    held_back_at: float
+    held_back: list[float]
+    sent: list[float]
 
 
 class SpeedHistory:
@@ -42,6 +52,20 @@ class SpeedHistory:
         self._sent: list[float] = []  # as a row's speeds
         self._cause: Cause | None = None
         self._offered: Command | None = None
+
+    def memory(self) -> SpeedMemory | None:
+        """None if it is empty."""
+        if not self._count:
+            return None
+        return SpeedMemory(
+            self._table[self._first : self._count].copy(), self._held_back_at, self._held_back, self._sent
+        )
+
+    def restore(self, memory: SpeedMemory | None) -> None:
+        self.forget()
+        if memory:
+            rows, self._held_back_at, self._held_back, self._sent = memory
+            self._table, self._count = np.concatenate([rows, np.empty((_ROOM, rows.shape[1]))]), len(rows)
 
     def begin(self, wanted: np.ndarray) -> None:
         """With the nominal command, brought within the input limits: `wanted` (inputs,)."""

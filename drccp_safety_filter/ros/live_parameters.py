@@ -1,11 +1,11 @@
 """The node's parameters that may change while it runs."""
 
-from types import SimpleNamespace
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from std_msgs.msg import String
 
 from ..lint.advice import on_the_radius
 from ..runtime.events import Message
@@ -87,7 +87,7 @@ class LiveParameters:
 
     def _choose(self, profile: str) -> None:
         if self._profiles:
-            self._pipeline.handle(Message(self._now() * 1e-9, PROFILE_KEY, SimpleNamespace(data=profile)))
+            self._pipeline.handle(Message(self._now() * 1e-9, PROFILE_KEY, String(data=profile)))
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         given = {} if self._is_showing else {parameter.name: parameter.value for parameter in parameters}

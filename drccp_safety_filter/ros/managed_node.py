@@ -61,11 +61,12 @@ class ManagedNode(LifecycleNode):
         self._is_unconfigured, self._bond = True, Bond(self)
         # rclpy runs a transition within its service's callback, during which no other service would be answered.
         (service,) = (each for each in self.services if each.srv_type is ChangeState)
-        self._change_state, service.callback = service.callback, self._change_state_when_compiled
+        self._change_state = service.callback
+        service.callback = self._change_state_when_compiled
         service.callback_group = ReentrantCallbackGroup()
         service.callback_group.add_entity(service)
         self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self._own = [*self.timers, *self.subscriptions, *self.publishers]
+        self._own = [*self.timers, *self.subscriptions, *self.publishers, *self.services]
 
     def start(self) -> None:
         self.get_logger().info("Managed: it commands nothing until it has been configured and activated.")
@@ -164,6 +165,7 @@ class ManagedNode(LifecycleNode):
             (self.timers, self.destroy_timer),
             (self.subscriptions, self.destroy_subscription),
             (self.publishers, self.destroy_publisher),
+            (self.services, self.destroy_service),
         ):
             for entity in [each for each in entities if each not in self._own]:
                 destroy(entity)

@@ -3,7 +3,7 @@
 import time
 import traceback
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
@@ -29,6 +29,9 @@ from .parameters import clock_of
 from .reconfigure import Reconfigurer
 from .report.diagnostics import Reporter
 
+if TYPE_CHECKING:
+    from .recording import NodeRecorder
+
 _REPORT_PERIOD = 0.1
 _HEAD_START = 3e-4  # seconds before a fit, since the command's receiver is often woken on this core
 _FOR_FITTING = 0.3  # of a period, after which the rest of a fit waits for the next tick
@@ -37,18 +40,23 @@ _FOR_FITTING = 0.3  # of a period, after which the rest of a fit waits for the n
 class Compiled(NamedTuple):
     writer: CommandWriter
     reconfigurer: Reconfigurer
+    attachments: dict[str, bytes]  # for incidents
 
 
 def compile_filter(node: Node, spec: FilterSpec, settings: dict[str, Any]) -> Compiled:
     """It only logs on the node, so any thread may call it. Raises ConfigError."""
+    attachments = {}
+    if spec.wiring.recorder:
+        from ..logs.incident.recorder import attachments_of  # the recorder's libraries take 5 MB
+
+        attachments = attachments_of(spec)  # now, since the files could be edited while it compiles
     model = Model(spec)
     check_sources(spec, model)
     check_channels(spec, installed_members)
     node.get_logger().info(f"Loading {spec.path}. The first start on a machine compiles for some minutes.")
     writer = CommandWriter(spec, installed_members, new_message)
-    return Compiled(
-        writer, Reconfigurer(spec, model, settings, lambda text: node.get_logger().error(text), writer.is_whole)
-    )
+    reconfigurer = Reconfigurer(spec, model, settings, lambda text: node.get_logger().error(text), writer.is_whole)
+    return Compiled(writer, reconfigurer, attachments)
 
 
 class RunningFilter:
@@ -56,13 +64,18 @@ class RunningFilter:
 
     def __init__(self, node: Node, compiled: Compiled) -> None:
         """Raises ConfigError."""
-        self._node, (self._writer, self._reconfigurer) = node, compiled
+        self._node, (self._writer, self._reconfigurer, attachments) = node, compiled
         self._pipeline = pipeline = self._reconfigurer.pipeline
         spec, command = pipeline.program.spec, pipeline.program.spec.wiring.command
         if node.resolve_topic_name(spec.wiring.nominal.topic) == node.resolve_topic_name(command.topic):
             raise spec.error(("ros", "command", "topic"), "resolves to the nominal topic, so nothing would be filtered")
         self._publisher = node.create_publisher(type(self._writer.message), command.topic, qos.RELIABLE)
-        self._reporter = Reporter(node, pipeline, self._reconfigurer.cvxpy_worker.warnings)
+        self._recording: NodeRecorder | None = None
+        if attachments:
+            from . import recording
+
+            self._recording = recording.NodeRecorder(node, pipeline, attachments)
+        self._reporter = Reporter(node, pipeline, self._warnings)
         self._last_trace, self._now = "", clock_of(node)
         self._stalls, self._nominal = StallDetector(), list[Subscription]()
         self._subscribe = partial(
@@ -98,6 +111,8 @@ class RunningFilter:
         """Its subscriptions, timers and publishers are left to the node."""
         self._watchdog.close()
         self.deactivate("the node is shutting down")
+        if self._recording:
+            self._recording.close(self._now() * 1e-9)
         self.parameters.close()
         self._reconfigurer.close()
 
@@ -132,6 +147,8 @@ class RunningFilter:
         try:
             for decision in decisions:
                 self._reporter.after_tick(decision, now, self._watchdog.elapsed)
+                if self._recording and decision:
+                    self._recording.recorder.note(decision, now)
             allowed = _FOR_FITTING * self._pipeline.program.spec.period
             if self._pipeline.is_fit_due(now) and allowed > 2 * _HEAD_START:
                 time.sleep(_HEAD_START)
@@ -157,6 +174,14 @@ class RunningFilter:
                 self._transforms.periodically(time.monotonic())
         except Exception:
             self._log_exception()
+        try:
+            if self._recording:
+                self._recording.periodically(now)
+        except Exception:
+            self._log_exception()
+
+    def _warnings(self) -> list[str]:
+        return self._reconfigurer.cvxpy_worker.warnings() + (self._recording.warnings() if self._recording else [])
 
     def _log_exception(self) -> None:
         trace = traceback.format_exc()

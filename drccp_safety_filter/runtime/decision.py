@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..propose.proposer import Attempt
+from ..propose.smoothing import SpeedMemory
 from ..result import FilterResult, Status
 from ..snapshot import Cause, Command, Limit, Snapshot
 from ..spec.filter_file import FilterSpec
@@ -25,6 +26,13 @@ class Bypass(str, Enum):
     FAULT = "fault"  # nothing can be verified: the state is unknown, or the tick failed
 
 
+class ProposerState(NamedTuple):
+    """What the proposers knew before a tick. With its snapshot and the nominal command, that decides it."""
+
+    last_scale: int
+    speeds: SpeedMemory | None
+
+
 class Decision(NamedTuple):
     """Only the gate makes one."""
 
@@ -35,9 +43,12 @@ class Decision(NamedTuple):
     cause: Cause | None = None  # why it is less than the program's answer
     verdict: Verdict | None = None
     snapshot: Snapshot | None = None
+    proposer_state: ProposerState | None = None
 
     # For reports, from the pipeline:
     nominal: Sequence[float] = ()
+    nominal_angle: float | None = None
+    filtered_angle: float | None = None  # in monitor mode, the one that would have been sent
     idle: Sequence[float] = ()  # at this state
     idle_because: str = ""  # why the idle command stood in for the nominal one
     unreleased_because: str = ""  # why anything is sent, though `release_after` has passed
@@ -51,6 +62,11 @@ class Decision(NamedTuple):
     def is_the_drivers(self) -> bool:
         """Whether it answers a good nominal command, whose other fields may then be forwarded."""
         return not self.idle_because and not self.is_fallback
+
+    @property
+    def filtered(self) -> Command:
+        """What is sent; or in monitor mode, what would have been."""
+        return Command(self.result.command, self.filtered_angle if self.source is Bypass.MONITOR else self.angle)
 
     @property
     def is_locked(self) -> bool:

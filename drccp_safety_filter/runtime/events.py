@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..drccp.program import Program
+from ..snapshot import Command
 from ..spec.errors import Key
 
 
@@ -30,6 +31,7 @@ class Tick(NamedTuple):
     """Decide what to send now. A time of zero means that the clock has not started."""
 
     time: float
+    obeyed: Command | None = None  # in monitor mode: what the robot got, if that was not the nominal command
 
 
 class Idle(NamedTuple):

@@ -26,9 +26,6 @@ class HoldDecider:
     def forget(self) -> None:
         """It remembers nothing from one tick to the next."""
 
-    def traces(self, decision: Decision) -> None:
-        """It plans no stop."""
-
     def decide(
         self, now: float, program: Program, estimate: Estimate, motion: Motion, nominal: Command, backup: Command
     ) -> Decision | FilterResult:

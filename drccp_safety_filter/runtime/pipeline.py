@@ -72,10 +72,11 @@ class Pipeline:
         self.health = Health(lambda: self.program, self.sources, self.output, self.model_monitor)
         self._remembers, self._last_tick = bool(spec.wiring.memory and self.sources.point_sources), math.inf
         self._period = spec.period
+        self.on_message: Callable[[Message | Transforms], None] = lambda _: None  # for a recorder
         self._handlers: dict[type, Callable[[Any], Decision | None]] = {
             Message: self._receive,
-            Transforms: lambda event: self.sources.receive_transforms(event.message, event.time, *event[2:]),
-            Tick: lambda event: self._tick(event.time),
+            Transforms: self._receive_transforms,
+            Tick: lambda event: self._tick(*event),
             Idle: self._work_while_idle,
             Failure: lambda event: self.output.fail(event.time, event.reason),
             Shutdown: self._shut_down,
@@ -114,9 +115,9 @@ class Pipeline:
         spec, decider, fields = self.program.spec, self.decider, None
         if spec.base and spec.base.fields and isinstance(decider, StopDecider):
             fields = [each.shape.body.outline for each in decider.speed_limits.fields]
-        return scene_of(spec, self.sources, decision, decider.traces(decision), fields, now)
+        return scene_of(spec, self.sources, decision, fields, now)
 
-    def _tick(self, now: float) -> Decision | None:
+    def _tick(self, now: float, obeyed: Command | None) -> Decision | None:
         sources, output = self.sources, self.output
         self.next_tick, output.silent_because = now + self._period + _SLACK, ""
         sources.observe_clock(now)
@@ -144,14 +145,20 @@ class Pipeline:
         if self._remembers:
             self._age_what_holds_it_back(now, decision, nominal)
         if self.is_monitoring:
-            decision = _unfiltered(decision, wanted)
+            decision = _unfiltered(decision, obeyed or wanted)
         if fault := output.encoding_fault(decision):
             return output.record(output.fallback_decision(fault), now)
         if self.is_monitoring and not idle_because:
             output.pass_by(decision, estimate is not None)
         idle = output.fallback_policy.idle
         return output.record(
-            decision._replace(nominal=nominal, idle=idle, idle_because=idle_because, unreleased_because=reason_to_stay),
+            decision._replace(
+                nominal=nominal,
+                nominal_angle=wanted.angle,
+                idle=idle,
+                idle_because=idle_because,
+                unreleased_because=reason_to_stay,
+            ),
             now,
         )
 
@@ -218,6 +225,7 @@ class Pipeline:
     def _receive(self, event: Message) -> None:
         now, key, message, publishers, sent_by = event
         sources = self.sources
+        self.on_message(event)
         try:
             sources.receive(key, message, now, sent_by, publishers)
             if key in sources.point_keys:
@@ -228,6 +236,10 @@ class Pipeline:
             is_a_stop = sources.stop_request(now, key) if key[1] == "locks" else sources.has_met_a_cliff(key)
             if (is_a_stop and self.output.is_commanding) or key == sources.nominal.key:
                 self.next_tick = now
+
+    def _receive_transforms(self, event: Transforms) -> None:
+        self.on_message(event)
+        self.sources.receive_transforms(event.message, event.time, *event[2:])
 
     def _work_while_idle(self, event: Idle) -> None:
         now, is_out_of_time = event
@@ -267,4 +279,10 @@ class Pipeline:
 def _unfiltered(decision: Decision, wanted: Command) -> Decision:
     """For monitor mode: the driver's command, with the report of what would have been sent."""
     unverified = bypass(Bypass.MONITOR, wanted, decision.result)
-    return unverified._replace(cause=decision.cause, snapshot=decision.snapshot)
+    return unverified._replace(
+        cause=decision.cause,
+        verdict=decision.verdict,
+        snapshot=decision.snapshot,
+        proposer_state=decision.proposer_state,
+        filtered_angle=decision.angle,
+    )

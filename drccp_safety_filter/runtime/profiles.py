@@ -22,7 +22,7 @@ def program_under(program: Program, profile: str, body: Body | None) -> Program:
     """`body` is that of a topic, if one has come."""
     if not (profile or body):
         return program
-    return program.varied(under_profile(program.spec, profile, body, program.max_speed))
+    return program.varied(under_profile(program.spec, profile, body, program.max_speed), profile)
 
 
 class IgnoredRegions:

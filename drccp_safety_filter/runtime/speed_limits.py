@@ -84,10 +84,12 @@ class SpeedLimits:
     ) -> Iterator[tuple[InputLimits, Cause]]:
         for monitor in self.fields:
             if monitor.is_occupied(now, nominal, self._returns_for(monitor.field, points)):
-                yield _of_a_field(program, monitor.field, wanted), Cause(Limit.FIELD, name=monitor.field.name)
+                cause = Cause(Limit.FIELD, points=monitor.nearest, name=monitor.field.name)
+                yield _of_a_field(program, monitor.field, wanted), cause
         for cliff in self._cliffs:
             if cliff.misses:
-                yield _away_from_a_cliff(program, cliff.way_back(now)), Cause(Limit.CLIFF, name=cliff.topic)
+                cause = Cause(Limit.CLIFF, points=np.array([[cliff.spot.real, cliff.spot.imag]]), name=cliff.topic)
+                yield _away_from_a_cliff(program, cliff.way_back(now)), cause
 
     def _returns_for(self, field: ProtectiveField, points: np.ndarray) -> Iterator[np.ndarray]:
         """What its sources show now. Memory does not count: a field is often wider than the view."""
@@ -95,7 +97,7 @@ class SpeedLimits:
         for end, _, name in self._predictor.zones.keep_out.owners:
             yield from [points[first:end]] * (name in (field.sources or ()))
             first = end
-        for topic, count in self._predictor.counts:
+        for topic, count in self._predictor.origins.seen:
             yield from [points[first : first + count]] * (field.sources is None or topic in field.sources)
             first += count
 

@@ -1,7 +1,5 @@
 """The tick of a robot that plans its stops: solve the program, freeze a snapshot, and ask the gate."""
 
-import numpy as np
-
 from ..drccp.program import MARGIN, Program
 from ..estimation.predictor import Predictor
 from ..propose.program import ProgramAnswer
@@ -10,14 +8,14 @@ from ..propose.prune_points import screen_of
 from ..propose.scale_search import ScaleSearch
 from ..propose.smoothing import Smoothing, SpeedHistory
 from ..result import FilterResult, Status
-from ..snapshot import Command, Estimate, Motion, Snapshot, Touch
+from ..snapshot import Cause, Command, Estimate, Motion, Snapshot, Touch
 from ..sources.hub import SourceHub
 from ..spec.profiles import widest
 from ..spec.sections.base import Profile
 from ..verify.contact import Touching
 from ..verify.reduced_margin import ReducedMargin
 from ..verify.stop_verifier import StopVerifier
-from .decision import Decision
+from .decision import Decision, ProposerState
 from .gate import decide
 from .output import Output
 from .profiles import IgnoredRegions
@@ -28,11 +26,43 @@ from .speed_limits import SpeedLimits
 _LEAST_SHARE = 0.5
 
 
+class StopProposers:
+    """Those of a robot that plans its stops, in their order, and what they remember."""
+
+    def __init__(self, program: Program) -> None:
+        self.verifier = StopVerifier(program, widest(program.spec).people is not None)
+        self._search, self.history = ScaleSearch(self.verifier), SpeedHistory(program.spec)
+
+    def decide(self, snapshot: Snapshot, nominal: Command, answer: FilterResult, limited_by: Cause | None) -> Decision:
+        """`limited_by` is what has lowered the snapshot's input limits below the nominal command, if anything has."""
+        history, state = self.history, ProposerState(self._search.last_scale, self.history.memory())
+        # The input limits hold nothing back, and need no smoothing.
+        is_whole = answer.status is Status.PASSED
+        history.begin(
+            nominal.inputs if is_whole else snapshot.program.within_limits(nominal.inputs, snapshot.input_limits)
+        )
+        proposers: list[Proposer] = [ProgramAnswer(answer), self._search]
+        if history.is_held_back:
+            proposers.insert(0, Smoothing(history, proposers[0], self._search))
+        decision = decide(snapshot, nominal, proposers, self.verifier, answer)
+        history.remember(snapshot.time, decision.command, decision.cause)
+        cause = decision.cause or (limited_by if limited_by and not answer.active else None)
+        return decision._replace(cause=cause, proposer_state=state)
+
+    def decide_again(self, snapshot: Snapshot, nominal: Command, state: ProposerState) -> Decision | FilterResult:
+        """Or the program's result, if it has no answer."""
+        self.history.follow(snapshot.program.spec)
+        self.history.restore(state.speeds)
+        self._search.last_scale, (states, points, _) = state.last_scale, snapshot.estimate
+        answer = snapshot.program.filter(states, nominal.inputs, points, None, _LEAST_SHARE, snapshot.input_limits)
+        return answer if answer.status is Status.FALLBACK else self.decide(snapshot, nominal, answer, None)
+
+
 class StopDecider:
     def __init__(self, program: Program, sources: SourceHub, predictor: Predictor, output: Output) -> None:
         spec = program.spec
-        self.verifier = StopVerifier(program, widest(spec).people is not None)
-        self._search, self.history = ScaleSearch(self.verifier), SpeedHistory(spec)
+        self.proposers = StopProposers(program)
+        self.verifier = self.proposers.verifier
         has_margin = spec.body and program.model.rows_per_point and MARGIN in spec.tunable
         self._gap_barrier = program.model.conditions[program.model.fixed_rows].name if has_margin else ""
         self._reduced_margin, self._touching = ReducedMargin(), Touching(spec.period)
@@ -47,10 +77,10 @@ class StopDecider:
         """Take the footprint, the limits and the profile that are now in force."""
         self._ignored = IgnoredRegions(program, profile) if profile.ignore else None
         self.speed_limits.follow(profile)
-        self.history.follow(program.spec)
+        self.proposers.history.follow(program.spec)
 
     def forget(self) -> None:
-        self.history.forget()
+        self.proposers.history.forget()
 
     def decide(
         self, now: float, program: Program, estimate: Estimate, motion: Motion, nominal: Command, backup: Command
@@ -68,27 +98,7 @@ class StopDecider:
             return answer
         estimate, exceptions = Estimate(state, points, vector_field), self._exceptions(program, motion, answer)
         snapshot = Snapshot(now, program, estimate, backup, program.footprint, motion, *exceptions, limits)
-        # The input limits hold nothing back, and need no smoothing.
-        is_whole = answer.status is Status.PASSED
-        self.history.begin(nominal.inputs if is_whole else program.within_limits(nominal.inputs, limits))
-        proposers: list[Proposer] = [ProgramAnswer(answer), self._search]
-        if self.history.is_held_back:
-            proposers.insert(0, Smoothing(self.history, proposers[0], self._search))
-        decision = decide(snapshot, nominal, proposers, self.verifier, answer)
-        self.history.remember(now, decision.command, decision.cause)
-        return decision._replace(cause=cause) if cause and not (decision.cause or answer.active) else decision
-
-    def traces(self, decision: Decision) -> np.ndarray:
-        """[trajectory, step, x or y or heading] of the outermost stops after it, from the last measured pose."""
-        if (snapshot := decision.snapshot) is None:
-            return np.empty((0, 0, 3))
-        command = Command(decision.command, decision.angle)
-        trajectories = self.verifier.trajectories(snapshot, 0, command, self.verifier.robot(snapshot))
-        frames = trajectories.poses[:, np.isin(trajectories.grid, (0, 1)).all(axis=1), 0, -6:].swapaxes(0, 1)
-        origin, ahead = frames[..., 0] + 1j * frames[..., 1], frames[..., 2] + 1j * frames[..., 3]
-        with np.errstate(all="ignore"):
-            places = -origin / (ahead - origin)  # the points go one way, and so the robot the other
-        return np.stack([places.real, places.imag, -np.angle(ahead - origin)], axis=-1)
+        return self.proposers.decide(snapshot, nominal, answer, cause)
 
     def _exceptions(self, program: Program, motion: Motion, answer: FilterResult) -> tuple[float | None, Touch | None]:
         """The reduced margin and the contact, where the robot has one."""

@@ -73,7 +73,7 @@ class SourceHub:
         check = CommandFrame(wiring.frame, self.tf_buffer) if wiring.frame or spec.base else None
         self.nominal = NominalSource(spec, check)
         self.locks = [LockSource(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
-        frames = PlanarFrames(wiring.frame, self.tf_buffer, self.pose_history)
+        self.frames = frames = PlanarFrames(wiring.frame, self.tf_buffer, self.pose_history)
         self._add_the_site(spec, frames)
         self.objects: list[ObjectsSource] = []
         for index, objects in enumerate(wiring.objects if model.rows_per_point else ()):
@@ -249,18 +249,18 @@ class SourceHub:
         finally:
             self._received += is_awaited
 
-    def moving_obstacles(self, now: float) -> list[Tracks]:
-        """All that is taken to move."""
+    def moving_obstacles(self, now: float) -> list[tuple[str, Tracks]]:
+        """All that is taken to move, by topic. The filter's own tracks have none."""
         if not self._people:
             return []
         tracker = self.local_map.tracker if self._people.tracking else None
         listed = [
-            each
+            (source.topic, each)
             for source in self.objects
             if isinstance(source, PlacedObjectsSource)
             for each in source.moving_obstacles(now)
         ]
-        return [tracker.moving_obstacles, *listed] if tracker and tracker.moving_obstacles else listed
+        return [("", tracker.moving_obstacles), *listed] if tracker and tracker.moving_obstacles else listed
 
     def warnings(self) -> list[str]:
         """Each text stays the same while its cause does."""

@@ -15,6 +15,7 @@ from .expr.expression import BODY, Expression
 from .files.yaml_document import Document, read_document
 from .filter_file import FORMAT, FilterSpec
 from .scope import read_scope
+from .sections.sensors import as_section
 from .sections.simulation import TIME, Simulation
 from .values import describe, validate
 from .wiring_checks import check_wiring, require_known
@@ -37,6 +38,22 @@ def load_uncalibrated(path: Path) -> FilterSpec:
             key: value for key, value in section.items() if key != "samples"
         }
     return _load(replace(document, data=document.data | {"uncertainty": section}))
+
+
+def load_recorded(path: Path, samples: str | None, people: str | None) -> FilterSpec:
+    """The file of an incident, with these names of samples files beside it. Raises ConfigError.
+
+    It can name no other file: its zones, which the snapshots hold, and its simulation are left out.
+    """
+    document = _read(path)
+    data = {key: value for key, value in document.data.items() if key not in ("zones", "simulation")}
+    for key, name in (("uncertainty", samples), ("people", people)):
+        if isinstance(section := as_section(data.get(key)), dict) and not isinstance(section.get("samples"), list):
+            data[key] = section | {"samples": name}
+    base = data.get("base")
+    if isinstance(base, dict) and base.get("fields"):
+        data["base"] = base | {"fields": [field | {"sources": None} for field in base["fields"]]}
+    return _load(replace(document, data=data))
 
 
 def expansion_of(path: Path) -> dict[str, Any]:

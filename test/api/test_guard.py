@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 from support.bases import ANGLED, ANGLES, base_file, walls
 from support.files import ACC, CART, CASES, CONFIG, DATA, write_variant
+from support.incidents import PEOPLE_TOPIC
 
 from drccp_safety_filter import ConfigError, Guard, SafetyFilter
 from drccp_safety_filter.drccp.program import Program
 
 LIDAR = {"angle_min": ANGLES[0], "angle_increment": ANGLES[1] - ANGLES[0], "range_min": 0.05, "range_max": 12.0}
 FRONT, ODOMETRY = 0.254, {"odometry": "odom"}
-PEOPLE = {"topic": "people", "type": "visualization_msgs/msg/MarkerArray", "list": "markers"}
-PEOPLE["fields"] = {"x": "pose.position.x", "y": "pose.position.y", "vx": "scale.x", "vy": "scale.y"}
 
 
 def approach(guard, wall=3.0, seconds=7.0, start=0.0, between_steps=lambda t: None):
@@ -217,7 +216,7 @@ def test_a_sonar_and_the_space_that_it_does_not_see(tmp_path):
 
 
 def test_someone_on_a_list_who_walks_into_its_way(tmp_path):
-    guard = Guard.from_yaml(base_file(tmp_path, ros={"scans": None, "objects": [PEOPLE]}))
+    guard = Guard.from_yaml(base_file(tmp_path, ros={"scans": None, "objects": [PEOPLE_TOPIC]}))
     guard.set_objects(1, [])
     assert guard.step(1, [1.2, 0]).status == "passed"
     with pytest.raises(ValueError, match=r"objects\[0\]: lacks vx, vy"):

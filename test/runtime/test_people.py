@@ -125,7 +125,7 @@ def test_objects_are_placed_with_the_pose_that_tf_has_and_only_from_a_level_fram
     for time in (1.0, 1.1):
         send_transform(guard, time, "odom", "base_link", time, x=time)
     listed(guard, 1.4, [[3, 0, 0, 1, 0.2]], frame="odom")
-    (moving_obstacles,) = inside(guard).sources.moving_obstacles(1.4)
+    ((_, moving_obstacles),) = inside(guard).sources.moving_obstacles(1.4)
     assert moving_obstacles.time == pytest.approx(1.1) and moving_obstacles.points[0] == pytest.approx([1.9, -0.3])
     send_transform(guard, 1.4, "base_link", "camera", optical=True)
     listed(guard, 1.45, [[1, 0, 0, 0, 0.2]], frame="camera")
@@ -146,7 +146,7 @@ def test_a_slow_lidar_follows_a_runner(tmp_path):
     crowd = Crowd(Simulation.model_validate({"people": [{"x": "3", "y": "3.2*t - 4"}]}).people)
     for time in np.arange(0, 1.05, 0.2):
         send_scan(guard, 1 + time, np.minimum(walls(), crowd.cast(time, 0j, ANGLES)))
-    here, later = inside(guard).sources.moving_obstacles(2.0)[0].points
+    here, later = inside(guard).sources.moving_obstacles(2.0)[0][1].points
     assert later - here == pytest.approx([0, 3.2], abs=0.3)
 
 
@@ -160,7 +160,7 @@ def test_objects_in_the_worlds_frame_are_brought_into_the_robots(tmp_path, by):
     if by == "tf":
         send_transform(guard, 1.0, "odom", "base_link", 1.0, x=2, y=1, yaw=math.pi / 2)
     listed(guard, 1.0, [[2, 4, 1, 0, 0.2, math.pi]], frame="odom")
-    assert inside(guard).sources.moving_obstacles(1.0)[0].points == pytest.approx(np.array([[3, 0], [3, 1]]))
+    assert inside(guard).sources.moving_obstacles(1.0)[0][1].points == pytest.approx(np.array([[3, 0], [3, 1]]))
 
 
 def test_a_list_with_no_header_takes_that_of_its_objects(guard):
@@ -175,7 +175,7 @@ def test_a_walker_is_found_at_their_velocity_and_the_wall_behind_is_not(tmp_path
     crowd = Crowd(Simulation.model_validate({"people": [{"x": "2.5", "y": "1.2*t - 1"}]}).people)
     for time in np.arange(0, 1.55, 0.1):
         send_scan(guard, 1 + time, np.minimum(walls((3, 0)), crowd.cast(time, 0j, ANGLES)) + rng.normal(0, 0.01, 720))
-    here, later = inside(guard).sources.moving_obstacles(2.5)[0].points
+    here, later = inside(guard).sources.moving_obstacles(2.5)[0][1].points
     assert here == pytest.approx([2.35, 0.75], abs=0.1) and later - here == pytest.approx([0, 1.2], abs=0.15)
 
 
@@ -183,7 +183,7 @@ def test_standing_clutter_does_not_look_like_a_crowd():
     program, found = Program.load(BASE), []
     pipeline = Pipeline(program)
     simulation = program.spec.simulation.model_copy(update={"duration": 12})
-    note = lambda time: found.extend(pipeline.sources.moving_obstacles(1 + time))  # noqa: E731
+    note = lambda time: found.extend(dict(pipeline.sources.moving_obstacles(1 + time)).values())  # noqa: E731
     run = run_closed_loop(program, simulation, np.random.default_rng(0), pipeline=pipeline, on_step=note)
     assert np.ptp(run.states[:, 0]) > 1.5 and not found
 

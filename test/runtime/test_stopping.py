@@ -16,8 +16,10 @@ from drccp_safety_filter import Guard, SafetyFilter
 from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.model.actuator_bounds import approach
 from drccp_safety_filter.model.model import Model
+from drccp_safety_filter.runtime.report.stops import stops_after
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.world import World
+from drccp_safety_filter.snapshot import Command
 from drccp_safety_filter.spec.sections.simulation import Simulation
 
 
@@ -127,7 +129,8 @@ def test_the_traces_end_where_the_robot_may_come_to_rest(variant):
     )
     send_scan(guard, 1.0, walls())
     send_nominal(guard, 1.0, 0.6, 0.5)
-    ends = inside(guard).decider.traces(decide(guard, 1.0))[:, -1]
+    decision = decide(guard, 1.0)
+    ends = stops_after(decision.snapshot, Command(decision.command))[:, -1]
     assert ends[:, 0].max() == pytest.approx(0.03 + 0.36 / 2.4 + 0.024, abs=0.002)
     assert ends[:, 1].min() >= 0 and ends[:, 2].max() == pytest.approx(0.025 + 0.25 / 4.8 + 0.048, abs=0.002)
 

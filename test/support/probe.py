@@ -13,6 +13,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
 
 PATIENCE = 90
 
@@ -92,6 +93,9 @@ class Probe:
 
     def get_parameter(self, name):
         return self._call(GetParameters, "get_parameters", GetParameters.Request(names=[name])).values[0]
+
+    def save_incident(self):
+        return self._call(Trigger, "save_incident", Trigger.Request())
 
     def state(self):
         """Of a managed filter."""

@@ -92,7 +92,7 @@ def profiles_footprints_and_zones(probe, node):
     drawn("footprint", lambda points: len(points) and np.abs(points).max(axis=0) == pytest.approx(CART[0]))
     probe.publisher("mask", OccupancyGrid).publish(grid_of(stripe(100, 0, 100)))
     gets(0.3)
-    assert probe.diagnostics(lambda status: status.get("limited by") == "the robot is in the speed zone site")
+    assert probe.diagnostics(lambda status: status.get("cause") == "the robot is in the speed zone site")
     assert probe.set_parameter("radius", 0.3).successful
     probe.wait_for(lambda: "looks like a size in metres" in node.output(), "the warning")
 

@@ -20,11 +20,15 @@ _FRAME_TIME, _MOST_FRAMES = 0.1, 300  # a longer run is shown faster
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 24))
 
 
-def check_animation(spec: FilterSpec, world: World, path: Path) -> None:
+def check_gif(path: Path) -> None:
     if path.suffix.lower() != ".gif":
         raise ConfigError(f"--animation: {path} must end in .gif")
     if path.is_file() and SIGNATURE.encode() not in path.read_bytes():
         raise ConfigError(f"{path} exists and is no animation of drccp; choose another name, or remove it")
+
+
+def check_animation(spec: FilterSpec, world: World, path: Path) -> None:
+    check_gif(path)
     if not world.pose:
         raise spec.error(("simulation",), "needs a `map` or `people` for an animation")
 
@@ -72,7 +76,15 @@ def animate(spec: FilterSpec, runs: Mapping[str, Run], world: World, path: Path)
             text.set(text=f"{time:.1f} s" + "   CONTACT" * bool(touches), color=RED if touches else "black")
             for artist in (trail, shapes, text):
                 drawing.draw_artist(artist)
-        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]).quantize(32))
+        frames.append(frame_of(canvas))
+    save_gif(frames, _FRAME_TIME, path)
+
+
+def frame_of(canvas: FigureCanvasAgg, colours: int = 32) -> Image.Image:
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]).quantize(colours)
+
+
+def save_gif(frames: list[Image.Image], seconds_each: float, path: Path) -> None:
     with replacing(path) as partial:
-        options = {"duration": round(1000 * _FRAME_TIME), "loop": 0, "comment": SIGNATURE}
+        options = {"duration": round(1000 * seconds_each), "loop": 0, "comment": SIGNATURE}
         frames[0].save(partial, "GIF", save_all=True, append_images=frames[1:], **options)

@@ -1,7 +1,7 @@
 """What all plots share. Figures are made without pyplot, so no screen is needed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -53,11 +53,15 @@ def refuse_foreign_plot(path: Path) -> None:
         raise ConfigError(f"{path} exists and is no plot of drccp; choose another name, or remove it")
 
 
+def style() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(_STYLE)  # type: ignore[arg-type]
+
+
 @contextmanager
 def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved on the way out."""
     check_plot_path(path)
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    with style():
         drawing = Figure(figsize=(width, height), layout="constrained")
         yield drawing
         with replacing(path) as partial:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -35,6 +36,22 @@ def installed_members(message_type: str) -> dict[str, Member]:
         element = _IDL_NAMES.get(element, element.replace("/", "/msg/"))
         members[name] = Member(element, bool(sequence or length), int(bound or length or 0) or None)
     return members
+
+
+@cache
+def definition_of(message_type: str) -> str:
+    """As a bag holds it: the type's fields, and then those of each type within it. Constants are left out."""
+    kinds, texts = [message_type], []
+    for kind in kinds:
+        lines = [f"{'=' * 80}\nMSG: {kind.replace('/msg/', '/')}"] * (kind != message_type)
+        for name, declaration in message_class(kind).get_fields_and_field_types().items():
+            member = installed_members(kind)[name]
+            bound = "" if not member.longest else f"{'<=' * declaration.startswith('sequence')}{member.longest}"
+            element = "byte" if member.type == "octet" else member.type.replace("/msg/", "/")
+            lines.append(f"{element}{f'[{bound}]' * member.is_array} {name}")
+            kinds += [member.type] * ("/" in member.type and member.type not in kinds)
+        texts.append("".join(f"{line}\n" for line in lines))
+    return "".join(texts)
 
 
 def new_message(message_type: str) -> Any:

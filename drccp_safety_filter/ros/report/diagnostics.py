@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -13,7 +14,8 @@ from visualization_msgs.msg import MarkerArray
 from ...result import Status
 from ...runtime.decision import Decision
 from ...runtime.pipeline import Pipeline
-from ...runtime.report.explanation import explain
+from ...runtime.report.explanation import Explanation, explain
+from ...runtime.report.interventions import InterventionLog
 from ...runtime.report.status import BLOCKED, STOPPED, WAITING, StatusTracker
 from ...runtime.topics import Role
 from ...snapshot import Limit
@@ -41,6 +43,16 @@ _MEANINGS = {
 }
 
 
+def _of_a_cause(cause: Explanation) -> dict[str, str]:
+    values: dict[str, Any] = cause._asdict() | dict(zip("xy", cause.point or (), strict=False))
+    texts = {
+        key: f"{each:.4g}" if isinstance(each, float) else str(each)
+        for key, each in values.items()
+        if each not in (None, "")
+    }
+    return {"cause": texts.pop("text", "")} | {f"cause {key}": each for key, each in texts.items() if key != "point"}
+
+
 class Reporter:
     def __init__(self, node: Node, pipeline: Pipeline, more_warnings: Callable[[], list[str]]) -> None:
         self._more_warnings, spec = more_warnings, pipeline.program.spec
@@ -52,7 +64,7 @@ class Reporter:
         self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if has_places else None
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._barrier_message = labelled_array(spec.barriers)
-        self._barriers_are_watched = False
+        self._barriers_are_watched, self._interventions = False, InterventionLog(spec)
         self._findings = EstimatesPublisher(node, pipeline.health)
         self._decision: Decision | None = None
         self._word, self.is_active = WAITING, False
@@ -74,11 +86,17 @@ class Reporter:
             self._word = word
             self._status.publish(String(data=word))
         if decision is not None:
-            if word in _LEVELS:
-                self._trouble = (word, decision.result.reason or _MEANINGS[word])
+            self._interventions.note(decision, now)
+            if word in _LEVELS and (decision.result.reason or word != self._trouble[0]):
+                self._trouble = (word, decision.result.reason or self._with_its_cause(word, decision))
             if self._barriers_are_watched:
                 self._barrier_message.data = list(decision.result.barriers.values())
                 self._barriers.publish(self._barrier_message)
+
+    def _with_its_cause(self, word: str, decision: Decision) -> str:
+        """As it was at first, so that the text stays the same."""
+        cause = explain(self._pipeline.program.spec, decision)
+        return f"{_MEANINGS[word]}: {cause.with_advice}" if cause else _MEANINGS[word]
 
     def after_idle(self) -> None:
         self._findings.publish()
@@ -93,6 +111,8 @@ class Reporter:
         if self._pipeline.is_monitoring and clock - self._reminded >= _REMINDER_PERIOD:
             self._reminded = clock
             self._node.get_logger().warning(f"{_MONITORING}. The filter's status would be: {self._word}.")
+        if line := self._interventions.line(clock):
+            self._node.get_logger().info(line)
         changed = self._trouble != self._reported_trouble
         if changed:
             self._log_trouble()
@@ -118,9 +138,6 @@ class Reporter:
         warnings = self._health_check.warnings(self.is_active) + self._more_warnings()
         if self._decision and self._decision.unreleased_because:
             warnings.append(f"the command is not released: {self._decision.unreleased_because}")
-        if self._word == BLOCKED and self._decision:
-            cause = explain(self._pipeline.program.spec, self._decision)
-            warnings += [f"it is held back by {cause.name} ({cause.kind})"] if cause and cause.name else []
         if self._is_slowed_by(Limit.UNOBSERVED) and self._word == BLOCKED:
             warnings.append("the way leads into space that no sensor has seen: see `creep`, and a scan's `free`")
         new, self._warnings = [warning for warning in warnings if warning not in self._warnings], warnings
@@ -175,8 +192,8 @@ class Reporter:
             values["slowed by unseen space"] = str(self._is_slowed_by(Limit.UNOBSERVED))
         if program.spec.base and program.spec.base.profiles:
             values["profile"] = health.profile
-        if self._decision and (cause := explain(program.spec, self._decision)) and cause.name:
-            values["limited by"] = cause.text
+        if self._decision and (cause := explain(program.spec, self._decision)):
+            values |= _of_a_cause(cause)
         if program.spec.people:
             values["moving obstacles"] = str(health.moving_obstacles(now))
             values["slowed for them"] = str(self._is_slowed_by(Limit.MOVING))

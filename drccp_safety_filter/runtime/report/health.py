@@ -9,9 +9,12 @@ import numpy as np
 from ...drccp.program import Program
 from ...identify.online.model_monitor import ModelMonitor
 from ...sources.hub import SourceHub
+from ...sources.ranging.tf_buffer import Unplaced
 from ...spec.errors import Key
 from ...spec.sections.sensors import Sensor
 from ..output import Output
+
+_MAP, _LOCALISED_WITHIN = "map", 2.0  # the frame of REP 105, and seconds
 
 
 class TopicHealth(NamedTuple):
@@ -35,6 +38,22 @@ class SensorHealth(NamedTuple):
     range_min: float  # metres; inf until it is known
 
 
+class Place(NamedTuple):
+    """Where the robot is, in metres and radians."""
+
+    frame: str
+    x: float
+    y: float
+    heading: float
+
+
+def _place(frame: str, to_robot: np.ndarray | None) -> Place | None:
+    if to_robot is None:
+        return None
+    x, y = (-to_robot[:, 2] @ to_robot[:, :2]).tolist()
+    return Place(frame, x, y, math.atan2(to_robot[0, 1], to_robot[0, 0]))
+
+
 class Health:
     """The text of a warning stays the same while its cause does. `now` is in seconds."""
 
@@ -55,6 +74,18 @@ class Health:
     def profile(self) -> str:
         """The one in force, or nothing."""
         return self._sources.profile.name if self._sources.profile else ""
+
+    def odometry_at(self, time: float) -> Place | None:
+        """None without odometry, or if that has no pose of then."""
+        history = self._sources.pose_history
+        return _place(history.frame or "odom", history.to_robot(time)) if history else None
+
+    def place_at(self, time: float) -> Place | None:
+        """On the map, if tf has one."""
+        try:
+            return _place(_MAP, self._sources.frames.to_robot(_MAP, time, _LOCALISED_WITHIN)[0])
+        except Unplaced:
+            return self.odometry_at(time)
 
     def zone_problem(self, now: float) -> str:
         """Why a zone is not known or cannot be placed, or nothing. For a driver that does not tick."""
@@ -97,7 +128,7 @@ class Health:
         return self._sources.local_map.size
 
     def moving_obstacles(self, now: float) -> int:
-        return sum(len(each.radii) for each in self._sources.moving_obstacles(now))
+        return sum(len(each.radii) for _, each in self._sources.moving_obstacles(now))
 
     def sensor_warnings(self) -> list[str]:
         """The next two are among them."""

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...snapshot import Obstacles
+from ...snapshot import Command, Obstacles
 from ...sources.hub import SourceHub
 from ...sources.ranging.extrinsics import robot_frame
 from ...spec.filter_file import FilterSpec
 from ..decision import Decision
+from .stops import stops_after
 
 
 class Scene(NamedTuple):
@@ -30,11 +31,10 @@ def scene_of(
     spec: FilterSpec,
     sources: SourceHub,
     decision: Decision,
-    stops: np.ndarray | None,
     fields: list[np.ndarray] | None,
     now: float,
 ) -> Scene:
-    """`stops` and `fields` are as in `Scene`."""
+    """`fields` is as in `Scene`."""
     frame, pose, names = robot_frame(spec.wiring.frame, sources.tf_buffer), np.eye(4), spec.points
     for source in sources.point_sources[:1]:
         frame, pose, names = source.extrinsics.frame, source.extrinsics.latest, spec.names_given_by(source.sensor)
@@ -43,8 +43,11 @@ def scene_of(
     if known := sources.local_map.remembered:
         remembered, unobserved = np.split(known.points, [len(known.points) - known.unobserved])
     if spec.people:
-        discs = [np.column_stack([each.points.reshape(-1, 4), each.radii]) for each in sources.moving_obstacles(now)]
+        discs = [np.column_stack([each.points.reshape(-1, 4), each.radii]) for _, each in sources.moving_obstacles(now)]
         moving = np.concatenate([np.empty((0, 5)), *discs])
+    stops = np.empty((0, 0, 3)) if spec.plans_stops else None
+    if spec.plans_stops and decision.snapshot:
+        stops = stops_after(decision.snapshot, Command(decision.command, decision.angle))
     seen = decision.snapshot.motion.obstacles if decision.snapshot else Obstacles()
     keep_out, speed_zones = (each.points if sources.zones else None for each in (seen.keep_out, seen.speed_zones))
     return Scene(frame, pose, limiting, stops, remembered, unobserved, moving, keep_out, speed_zones, fields)

@@ -42,6 +42,8 @@ class _Edge:
 class CliffSource(RangingSource):
     """`misses` counts readings in a row of no floor. `commanded` is the last motion that was sent, as x + iy in m/s.
 
+    `spot` is where it looks, as complex metres in the robot's frame.
+
     With odometry it remembers each edge, straight across the way that led to it: as a keep-out zone for the file's
     `patience`, and then as a speed zone. Those `edges` are in the frame of the pose history.
     """
@@ -55,7 +57,7 @@ class CliffSource(RangingSource):
         super().__init__(key, spec.wiring.cliff_sensors[key], spec.wiring.frame, tf_buffer, observer)
         self._pose_history, self._patience = pose_history, (spec.wiring.memory or Memory()).patience
         self.reach, self.commanded, self.changes = spec.body.reach if spec.body else 0.0, 0j, 0
-        self._spot, self._towards, self._drop_at = 0j, 1 + 0j, -math.inf
+        self.spot, self._towards, self._drop_at = 0j, 1 + 0j, -math.inf
         self._floor_pose: tuple[complex, float] | None = None
 
     def forget(self) -> None:
@@ -82,7 +84,7 @@ class CliffSource(RangingSource):
 
         Unless the drop is at the sensor's own end, that is a guess. So it ends if it has not led back to the floor.
         """
-        spot, towards, began = self._spot, self._towards, self._floor_pose
+        spot, towards, began = self.spot, self._towards, self._floor_pose
         pose = self._pose_history.pose_at(now) if self._pose_history else None
         if began and pose and (spot / towards).real < _AT_AN_END:
             retreat = ((began[0] - pose[0]) / towards * cmath.exp(-1j * began[1])).real
@@ -101,7 +103,7 @@ class CliffSource(RangingSource):
             if now - self.reading.time > self.reading.timeout:
                 self.reading.fault = f"has had no reading for {self.reading.timeout:g} s"
             return  # it is no reading, or was overtaken. The last counts until its timeout
-        self._spot = complex(*(origin + beam * min(origin[2] / -beam[2] if origin[2] > 0 else within, within))[:2])
+        self.spot = complex(*(origin + beam * min(origin[2] / -beam[2] if origin[2] > 0 else within, within))[:2])
         self.misses = self.misses + 1 if is_a_drop else 0
         if not is_a_drop:
             self._floor_at = time
@@ -126,9 +128,9 @@ class CliffSource(RangingSource):
             return
         if history and (before := history.pose_at(min(floor_at, time - _LATELY))) and (after := history.pose_at(time)):
             moved, turned = (after[0] - before[0]) * cmath.exp(-1j * after[1]), after[1] - before[1]
-        if abs(moved) < max(_MOVED, abs(turned * self._spot)):
-            swept = moved.real - turned * self._spot.imag
-            moved = swept if abs(self._spot.real) < _AT_AN_END and abs(swept) >= _MOVED else self._spot.real
+        if abs(moved) < max(_MOVED, abs(turned * self.spot)):
+            swept = moved.real - turned * self.spot.imag
+            moved = swept if abs(self.spot.real) < _AT_AN_END and abs(swept) >= _MOVED else self.spot.real
         is_sideways = abs(moved.imag) > abs(moved.real)
         self._towards = complex(0, math.copysign(1, moved.imag)) if is_sideways else math.copysign(1, moved.real) + 0j
 
@@ -137,7 +139,7 @@ class CliffSource(RangingSource):
         if not (pose := self._floor_pose):
             return
         across = 1j * (self.reach + _BEYOND) * np.array([1, -1, -1, 1])
-        seen = ((self._spot / self._towards).real + np.array([0, 0, _DEPTH, _DEPTH]) + across) * self._towards
+        seen = ((self.spot / self._towards).real + np.array([0, 0, _DEPTH, _DEPTH]) + across) * self._towards
         corners = pose[0] + seen * cmath.exp(1j * pose[1])
         outline = np.column_stack([corners.real, corners.imag])
         keep_out, slow = (Placed("", PolygonRegion(outline, top), self.changes) for top in (0.0, LEAVING_SPEED))

@@ -19,8 +19,8 @@ from ..errors import Key, quote
 from ..expr.binding import Binding, inverse, parse_binding, value_of
 from ..expr.expression import Expression, variable
 from ..expr.field_path import NAME_LISTS, FieldPath, parse_field_path
-from ..values import Formula, Name, NonNegative, Positive, Section, describe, scope_of, to_expression
-from .sensors import Cloud, MemoryOrSwitch, Range, Scan, Sensor
+from ..values import Formula, Name, NonNegative, Positive, RelativePath, Section, describe, scope_of, to_expression
+from .sensors import Cloud, MemoryOrSwitch, OrSwitch, Range, Scan, Sensor, as_section
 from .topic import Topic, TopicEntry
 
 DEFAULT_RATE = 50.0
@@ -193,6 +193,14 @@ class Lock(Section):
         return self
 
 
+class Recording(Section):
+    """The node keeps its last `seconds`, and saves them in `folder` after an incident. That holds `most_mb` at most."""
+
+    folder: RelativePath = Field(default="incidents", validate_default=True)  # type: ignore[assignment]
+    seconds: Annotated[Positive, Field(ge=4, le=600)] = 20.0
+    most_mb: Annotated[Positive, Field(ge=1)] = 200.0
+
+
 class Wiring(Section):
     """The node's topics and timing."""
 
@@ -207,6 +215,7 @@ class Wiring(Section):
     locks: tuple[Lock, ...] = ()
     memory: MemoryOrSwitch = None
     ignore_specks: bool = False
+    recorder: Annotated[Recording | None, BeforeValidator(as_section), OrSwitch()] = None
     nominal: Nominal
     command: Command
 

@@ -1,14 +1,20 @@
-"""The real node drives each shipped example over DDS. A guard then gets the same measurements, as plain numbers."""
+"""The real node drives each shipped example over DDS.
+
+In this process, a guard then gets the same measurements as plain numbers, and the node's incident is decided again.
+"""
 
 import pickle
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support.files import CONFIG
+from support.files import CONFIG, write_variant
 from support.staging import Launched
 
 from drccp_safety_filter import Guard
+from drccp_safety_filter.logs.incident.checking import decide_again
+from drccp_safety_filter.logs.incident.reading import read_incident
 from drccp_safety_filter.messages.fields import reader, stamp_of, yaw_of
 from drccp_safety_filter.ros.processes import running
 from drccp_safety_filter.runtime.events import Message, Tick
@@ -33,6 +39,7 @@ def test_every_example_is_listed():
 
 
 def record(example, spec, folder):
+    """What the node got and sent, and the path of its incident."""
     from support.probe import probing
     from support.scenarios_closed_loop import drive
 
@@ -47,7 +54,9 @@ def record(example, spec, folder):
         probe.explain = lambda: "\n".join(log.read_text() for log in folder.glob("*.log"))
         heard = probe.collect(spec.ros.command.topic, message_class(spec.ros.command.type))
         drive(probe, heard, spec.period, SECONDS[example])
-    return pickle.loads(path.read_bytes())
+        saved = probe.save_incident()
+    assert saved.success, saved.message
+    return pickle.loads(path.read_bytes()), Path(saved.message)
 
 
 def values_in(message, channel, names):
@@ -69,21 +78,34 @@ def measure(guard, entry, event):
         guard.set_state(t, dict(zip(entry.fields, values_in(message, entry, entry.fields), strict=True)))
 
 
-@pytest.mark.parametrize("example", SECONDS)
-def test_it_sends_the_same_commands(example, tmp_path):
-    spec, guard = load_spec(CONFIG / f"{example}.yaml"), Guard.from_yaml(CONFIG / f"{example}.yaml")
-    theirs, ours, nominal = [], [], None
-    for entry in record(example, spec, tmp_path):
+def results_of_a_guard(spec, recording):
+    guard, results, nominal = Guard.from_yaml(spec.path), [], None
+    for entry in recording:
         if isinstance(entry, Tick):
-            ours += filter(None, [guard.step(entry.time, nominal)])
+            results += filter(None, [guard.step(entry.time, nominal)])
             nominal = None
-        elif not isinstance(entry, Message):
-            theirs.append(values_in(entry, spec.ros.command, guard.inputs))
-        elif entry.key == ("ros", "nominal"):
+        elif isinstance(entry, Message) and entry.key == ("ros", "nominal"):
             nominal = values_in(entry.message, spec.ros.nominal, guard.inputs)
-        else:
+        elif isinstance(entry, Message):
             measure(guard, spec.ros.entry_at(entry.key), entry)
-    ours = [each for each in ours if each.command is not None]
-    assert len(ours) == len(theirs) - 1 > 100, "the node's last is that of its shutdown"
-    assert np.array([each.command for each in ours]) == pytest.approx(np.array(theirs[:-1]), rel=1e-9, abs=1e-9)
-    assert sum(each.status == "modified" for each in ours) > 10
+    return [each for each in results if each.command is not None]
+
+
+@pytest.mark.parametrize("example", SECONDS)
+def test_a_guard_and_an_incident_give_the_nodes_commands(example, tmp_path):
+    original = CONFIG / f"{example}.yaml"
+    first_line = next(line for line in original.read_text().splitlines() if line.startswith("ros:"))
+    spec = load_spec(write_variant(tmp_path, original, f"\n{first_line}", "\nros:\n  recorder: true"))
+    recording, path = record(example, spec, tmp_path)
+    commands = [each for each in recording if not isinstance(each, Message | Tick)]
+    sent = [values_in(each, spec.ros.command, spec.inputs) for each in commands[:-1]]  # the last is its shutdown's
+
+    results = results_of_a_guard(spec, recording)
+    assert len(results) == len(sent) > 100 and sum(each.status == "modified" for each in results) > 10
+    assert np.array([each.command for each in results]) == pytest.approx(np.array(sent), rel=1e-9, abs=1e-9)
+
+    incident = read_incident(path)
+    recorded = [tick.sent.inputs.tolist() for tick in incident.ticks]
+    assert recorded == sent[: len(recorded)] and len(recorded) >= len(sent) - 3
+    equal, different, bypassed, incomplete = decide_again(incident, incident.program())
+    assert (equal + bypassed, different, incomplete) == (len(recorded), [], 0) and equal > 100
