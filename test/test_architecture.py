@@ -97,7 +97,7 @@ def foreign_underscored_names(source):
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     on_self = [node for node in attributes if getattr(node.value, "id", "") in ("self", "cls")]
     own = {node.attr for node in on_self if isinstance(node.ctx, ast.Store)}
-    own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef)}
     own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
     own |= {"_make", "_replace", "_asdict", "_fields", "_exit"}  # public in namedtuple and os
     used = {node.attr for node in attributes}

@@ -128,7 +128,9 @@ def _field(settings: MonitorSettings, name: str, sources: MonitorSources) -> dic
             raise NotCarried("none of its sources is carried over")
         field["sources"] = list(dict.fromkeys(names))
     counted = [each for each in sources.sensors if each.topic in field.get("sources", [each.topic])]
-    is_thinned = any(each.section != "scans" for each in counted) or sources.zones
+    is_thinned = any(each.section != "scans" for each in counted) or any(
+        zone["name"] in field["sources"] for zone in sources.zones
+    )
     if is_thinned and field["min_points"] > _FEWEST_POINTS:
         field["min_points"] = _FEWEST_POINTS
         for key in ("min_points", "max_points"):

@@ -4,8 +4,9 @@ As obstacles they would fence it in. So each edge that it must cross gives way t
 keeps it from going deeper and follows it out. All other edges stay. Places are complex metres in the robot's frame.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,21 @@ class RobotSize(NamedTuple):
 
 @dataclass
 class _WayOut:
+    """`depths` are metres for which the robot may reach into the zone: the first, and one for each jump further in.
+
+    They only fall, and all are kept, so that a localisation which jumps to and fro cannot work the robot in.
+    """
+
     direction: complex  # in the zone's frame
-    depth: float  # metres for which the robot may reach into the zone. It only falls, so noise cannot work it in
+    depths: list[float] = field(default_factory=list)
+
+    def allowed(self, wanted: float, least: float) -> float:
+        """The smallest above `least`, below which the wall would fence the robot in. It follows `wanted` down."""
+        depth = min((each for each in self.depths if each >= least), default=math.inf)
+        if wanted < depth - _SLACK / 2:
+            self.depths = [wanted, *(each for each in self.depths if each != depth)]
+            return wanted
+        return depth
 
 
 class Leaving:
@@ -63,7 +77,7 @@ class Leaving:
             places = edges[:, 0] + 1j * edges[:, 1]
             if has_room_to_turn := is_inside and not walls:
                 crossed = self._nearest_to_the_origin(places, turn, robot)
-                gap, out = -1.0, crossed / abs(crossed) if crossed else turn
+                gap, out = -1.0, -_normal(places, crossed)
             else:
                 gap, row = self._nearest_of(edges, robot)
                 if not self.may_go_on(gap, robot):
@@ -75,12 +89,9 @@ class Leaving:
             extent, line = float((robot.outline / -out).real.max()), (crossed / -out).real
             depth = (robot.footprint.item(REACH) if has_room_to_turn else extent) - line + _SLACK
             if way is None:
-                self._ways.append(way := _WayOut(0j, depth))
-            is_put_elsewhere = line + way.depth + robot.margin < extent / 2
-            if is_put_elsewhere or depth < way.depth - _SLACK / 2:
-                way.depth = depth
-            way.direction = out / turn
-            walls.append(_wall(out, line + way.depth + robot.margin, robot))
+                self._ways.append(way := _WayOut(0j))
+            way.direction, depth = out / turn, way.allowed(depth, extent / 2 - line - robot.margin)
+            walls.append(_wall(out, line + depth + robot.margin, robot))
             edges = edges[((places - crossed) / out).real > _ROUGHNESS]
         return np.concatenate([*walls, edges]) if walls or is_inside else None
 

@@ -63,7 +63,9 @@ def listed(said):
 def test_all_that_it_does_has_a_counterpart_and_so_it_can_go(init):
     spec, _, said = init(parameters(EVERYTHING))
     (stop, slow, limit, by_velocity), ros, (stairs,) = spec.base.fields, spec.ros, spec.zones
-    assert (stop.polygon, stop.stop, stop.min_points, stop.sources) == (CORNERS, True, 6, ("scan", "stairs"))
+    assert (stop.polygon, stop.stop, stop.min_points, stop.sources) == (CORNERS, True, 3, ("scan", "stairs"))
+    of_scans = EVERYTHING | {"Stop": EVERYTHING["Stop"] | {"sources_names": ["lidar"]}}
+    assert init(parameters(of_scans))[0].base.fields[0].min_points == 6, "only scans keep all their points"
     assert (slow.radius, slow.slowdown, slow.min_points) == (0.7, 0.3, 2)
     assert slow.sources == ("scan", "points", "sonar", "stairs")
     assert (limit.polygon, limit.max_speed, limit.max_turn, limit.hold) == (((1, 1), (1, -1), (-1, 0)), 0.4, 0.5, 1)

@@ -200,7 +200,8 @@ def test_a_moving_costmaps_lag_does_not_shake_it_and_is_made_good_at_rest(tmp_pa
         robot.send("footprint", placed(robot, CART, lag))
         outlines.add(outline_of(robot).tobytes())
         robot.drive([1, 0], 0.2)
-    assert len(outlines) == 1 and 0.55 <= outline_of(robot)[0, 0] < 0.7 and outline_of(robot)[2, 0] <= -0.55
+    assert len(outlines) == 1 and outline_of(robot)[2, 0] <= -0.55
+    assert 0.55 <= outline_of(robot)[0, 0] <= 0.55 + 0.2, "stretched by at most the way of the last 0.2 s"
     robot.drive([0, 0], 2)
     robot.send("footprint", placed(robot, CART))
     assert outline_of(robot) == pytest.approx(np.array(CART), abs=1e-3)

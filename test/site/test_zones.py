@@ -98,7 +98,8 @@ def test_nor_does_a_localisation_that_jumps_to_and_fro(tmp_path, jump):
     robot = Robot(tmp_path, zones=[STAIRS | {"frame": "map"}], each_step=localise)
     robot.place = 1.4 + 0j
     robot.drive([0.3, 0], 20)
-    assert gap_at_the_end(robot) > -jump
+    assert gap_at_the_end(robot) > -jump - 0.02, "the error of the localisation, and the slack for leaving"
+    assert np.ptp(robot.drive([0.3, 0], 8).places.real) < 0.002
 
 
 @pytest.mark.parametrize("overlap", [0.01, 0.115, 0.265])

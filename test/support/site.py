@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.rooms import Room
 from drccp_safety_filter import Guard
 from support.bases import ANGLES, base_file
+from support.inside import wiring_of
 
 CART = [[0.55, 0.42], [0.55, -0.42], [-0.55, -0.42], [-0.55, 0.42]]
 FRONT = 0.254
@@ -34,7 +35,8 @@ class Robot:
 
     def _step(self, command):
         guard, turn = self.guard, cmath.exp(1j * self.heading)
-        guard.set_odometry(self.time, (self.place.real, self.place.imag, self.heading), self.speeds)
+        if wiring_of(guard).state:
+            guard.set_odometry(self.time, (self.place.real, self.place.imag, self.heading), self.speeds)
         angles, x, y = ANGLES[np.abs(ANGLES) <= self.view], self.place.real, self.place.imag
         ranges = self.room.cast(x, y, self.heading + angles, 30)
         for leg in self.legs:

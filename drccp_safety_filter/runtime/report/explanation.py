@@ -161,6 +161,7 @@ def _of_an_obstacle(decision: Decision, snapshot: Snapshot, limit: Limit, point:
     if found is None or (decision.source == Smoothing.name and math.dist(found.point, point) > _STILL_THERE):
         name = decision.cause.name if decision.cause else ""
         kind, what = _KINDS[limit]
+        what += " or a zone" * bool(limit is Limit.BARRIER and spec.zones)
         return Explanation(
             kind, f"the speed rises only after a wait, since {what.format(name)} held it back", name=name
         )
