@@ -24,7 +24,7 @@ from drccp_safety_filter.drccp.kernel_backend import FastBackend
 from drccp_safety_filter.drccp.problem import RELAXED, UNSOLVED
 from drccp_safety_filter.messages.fields import set_stamp
 from drccp_safety_filter.ros.processes import isolate, node_command
-from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
+from drccp_safety_filter.runtime.watchdog import TOO_LATE, Watchdog
 from drccp_safety_filter.shipped import config_folder
 
 from .node import Link, linked
@@ -91,7 +91,7 @@ def watched(ticks: int = 1_000_000) -> None:
     watchdog = Watchdog(pipeline, lambda *_: sent.append(time.perf_counter()), time.time_ns, traceback.print_exc)
     for pipeline.program.fast, solve in _random_ticks(ticks):
         pipeline.handle = lambda tick, solve=solve: record(solve(), tick.time)
-        halted += watchdog.tick(time.time_ns())[-1] is OVERRUN
+        halted += watchdog.tick(time.time_ns())[-1] is TOO_LATE
     watchdog.close()
     print(f"Watched: {halted} halted; the longest gap is {np.diff(sent).max() / _PERIOD:.2f} periods", flush=True)
 

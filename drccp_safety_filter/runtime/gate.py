@@ -1,6 +1,7 @@
 """The one place that makes a decision: by the verifier, or for one of the reasons in `Bypass`.
 
-Nothing edits a decision. One that cannot be sent is dropped whole, for the fallback command.
+Nothing edits a decision's command; the pipeline only adds what reports need. One that cannot be sent is dropped whole,
+for the fallback command.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from .decision import BACKUP, Bypass, Decision, result_of
 
 
 def _first_accepted(snapshot: Snapshot, nominal: Command, proposers: Sequence[Proposer], verifier: Verifier) -> Attempt:
-    """The first proposal that the verifier accepts. Failing that, the latest last resort.
+    """The first proposal that the verifier accepts outright. Failing that, the latest that it takes as a last resort.
 
     Or else the backup, whatever its verdict: there is nothing else to send.
     """

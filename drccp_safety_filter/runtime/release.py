@@ -1,4 +1,4 @@
-"""Whether the robot can be left to itself."""
+"""Releasing the command topic: whether the filter may fall silent, and leave the robot to itself."""
 
 import numpy as np
 

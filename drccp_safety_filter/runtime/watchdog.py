@@ -1,4 +1,4 @@
-"""Whatever the work, the stream of commands has no gap of two periods: a thread sends `fallback` meanwhile."""
+"""The node's own work leaves no gap of two periods between commands: a thread sends `fallback` meanwhile."""
 
 import math
 import threading
@@ -12,7 +12,7 @@ from .decision import Bypass, Decision
 from .events import Tick
 from .pipeline import Pipeline
 
-OVERRUN = "the work took too long for `ros.rate`: lower that, or the number of samples or points"
+TOO_LATE = "the work took too long for `ros.rate`: lower that, or the number of samples or points"
 _HEAD_START, _LONGEST_HEAD_START = 0.35, 0.01  # in which to wake and publish: periods, and seconds
 # The processor time, in periods, that makes a gap the node's own doing. To stop for each hiccup of the system's
 # scheduler would only add a jolt.
@@ -67,15 +67,17 @@ class Watchdog:
         try:
             decision = pipeline.handle(Tick(now))
         except Halted:
-            failure = OVERRUN
+            failure = TOO_LATE
         except Exception as error:
             failure = f"unexpected {type(error).__name__}: {error}"
             self._on_error()
         if late := self._stand_down():
             output.record(*late)
-            failure, nanoseconds = OVERRUN, self._clock()
+            failure, nanoseconds = TOO_LATE, self._clock()
         if failure:
-            decision = output.fail(nanoseconds * 1e-9, failure, Bypass.WATCHDOG if failure is OVERRUN else Bypass.FAULT)
+            decision = output.fail(
+                nanoseconds * 1e-9, failure, Bypass.WATCHDOG if failure is TOO_LATE else Bypass.FAULT
+            )
         self.elapsed = time.perf_counter() - started
         self._send(decision, nanoseconds)
         if decision and output.is_commanding and not self._is_simulated:
@@ -149,7 +151,7 @@ class Watchdog:
         self._expect()
         nanoseconds = self._clock()
         self._fallback_decision = self._fallback_decision or (
-            self._output.fallback_decision(OVERRUN, Bypass.WATCHDOG),
+            self._output.fallback_decision(TOO_LATE, Bypass.WATCHDOG),
             nanoseconds * 1e-9,
         )
         if self._halt is not None:

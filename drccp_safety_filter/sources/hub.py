@@ -172,7 +172,9 @@ class SourceHub:
                 is_checked = sensor.check_motion and spec.plans_stops and spec.body
                 check = MotionCheck(sensor, self.pose_history, by_model, len(spec.inputs) > 2) if is_checked else None
                 sources.append(LidarSource(key, sensor, *placing, top_speed, check))
-            elif isinstance(sensor, Cloud | Range) and key not in spec.wiring.cliff_sensors:
+            elif not isinstance(sensor, Cloud | Range):
+                raise NotImplementedError(f"{sensor.topic} has no source, so its silence would go unnoticed")
+            elif key not in spec.wiring.cliff_sensors:
                 sources.append(CloudOrSonarSource(key, sensor, *placing))
         return sources
 

@@ -227,7 +227,7 @@ class StopVerifier:
         return Verdict(Rule.REFUSED, clearance, contact)
 
     def _check_the_stop(self, check: _Check) -> Verdict:
-        """The backup is never refused, since nothing else could be sent. The verdict says how it will end."""
+        """No obstacle refuses the backup, since nothing else could be sent. The verdict says how it will end."""
         check = check._replace(ignores_unobserved=check.snapshot.program.creep > 0, is_compared_with_the_stop=True)
         min_allowed_h, overrun = self._min_allowed_h(check)
         lowest = min_allowed_h.item(min_allowed_h.argmin()) if len(min_allowed_h) else 0.0

@@ -58,6 +58,15 @@ def test_something_that_appears_beside_it_or_in_its_way(tmp_path, trigger, kind,
     assert incident.ticks[0].time == 1 and incident.ticks[-1].time >= time + 1.9, "the way there, and the stop"
 
 
+def test_a_fast_robots_hard_stop_at_the_speed_of_a_ward(tmp_path):
+    base = {"speed": {"max": 2, "braking": 1}, "fields": [{"name": "near", "radius": 0.7, "stop": True}]}
+    robot = RecordedRobot(tmp_path, base=base)
+    robot.drive([0.3, 0], 2)
+    robot.room.posts = np.array([robot.place + 0.6j])
+    robot.drive([0.3, 0], 3)
+    assert triggers(robot) == ["hard_stop"]
+
+
 def test_blocked_once_however_long(tmp_path):
     robot = RecordedRobot(tmp_path, posts=[0.6 + 0j], recorder={"seconds": 4})
     robot.drive(AHEAD, 16)

@@ -15,7 +15,7 @@ from drccp_safety_filter.drccp.kernel_backend import FastBackend, Halted
 from drccp_safety_filter.drccp.problem import UNSOLVED
 from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.runtime import watchdog
-from drccp_safety_filter.runtime.watchdog import OVERRUN, Watchdog
+from drccp_safety_filter.runtime.watchdog import TOO_LATE, Watchdog
 
 FALLBACK = -0.5
 
@@ -103,7 +103,7 @@ def test_a_long_tick_gives_fallback_again_and_again_and_its_answer_is_dropped(
     before_the_program.append(lambda: [cart.spend(1.9) for _ in range(3)])
     (decision,) = cart.cart_tick(10.0)
     assert cart.commands() == [FALLBACK] * 4
-    assert (decision.result.status, decision.result.reason) == ("fallback", OVERRUN)
+    assert (decision.result.status, decision.result.reason) == ("fallback", TOO_LATE)
     assert inside(cart.guard).predictor.history.arrays()[1][1:].tolist() == [[FALLBACK]], (
         "only what was sent is remembered"
     )
@@ -115,14 +115,14 @@ def test_a_tick_that_only_waits_is_late_too(watch, before_the_program):
     cart = watch()
     before_the_program.extend([lambda: cart.spend(1.9, is_busy=False), lambda: cart.spend(1.7)])
     assert cart.cart_tick(10.0)[-1].result.status == "modified"
-    assert cart.cart_tick(10.0)[-1].result.reason == OVERRUN
+    assert cart.cart_tick(10.0)[-1].result.reason == TOO_LATE
 
 
 def test_an_answer_from_before_a_freeze_is_dropped_though_the_thread_has_not_run(watch, before_the_program):
     cart = watch()
     before_the_program.append(lambda: setattr(cart.clocks, "wall", 3.0))
     with cart.dog._lock:
-        assert cart.cart_tick(10.0)[-1].result.reason == OVERRUN
+        assert cart.cart_tick(10.0)[-1].result.reason == TOO_LATE
     assert set(cart.commands()) == {FALLBACK}
 
 
@@ -132,7 +132,7 @@ def test_a_filter_that_always_overruns_is_still_released(watch):
     estimate = inside(cart.guard).predictor.estimate
     inside(cart.guard).predictor.estimate = lambda *arguments: (cart.spend(1.9), estimate(*arguments))[1]
     cart.now += 60
-    assert cart.tick()[-1].result.reason == OVERRUN
+    assert cart.tick()[-1].result.reason == TOO_LATE
     assert cart.tick() == [None]
 
 
@@ -174,7 +174,7 @@ def test_work_between_ticks_is_covered_and_the_next_tick_knows_what_was_sent(wat
     cart.spend(1.9)
     cart.now = 10.2
     earlier, decision = cart.tick()
-    assert earlier.result.reason == OVERRUN
+    assert earlier.result.reason == TOO_LATE
     # From 0.35, the cart went at 0.5 and then at -0.5 for 0.1 s each.
     assert decision.result.barriers["wall"] == pytest.approx(0.65)
 

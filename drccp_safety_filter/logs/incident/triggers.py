@@ -13,6 +13,7 @@ from .packing import speeds_of
 
 HARD_STOP, REQUEST = "hard_stop", "request"
 _MOVING, _FAST = 0.03, 0.25  # of the top speed
+_BRISK = 1.0  # m/s, which stands for a faster base's top speed: a stop in a slow zone counts too
 _CUT_TO, _WITHIN = 0.25, 0.11  # a hard stop: the share of the command that is left, after so many seconds
 _BYPASSED = 0.3  # seconds for which the robot is taken to go on as it did, once its speed is unknown
 
@@ -20,6 +21,8 @@ _BYPASSED = 0.3  # seconds for which the robot is taken to go on as it did, once
 class Triggers:
     def __init__(self, spec: FilterSpec) -> None:
         self._scales = np.array([max(each.max, -each.min) or 1.0 for each in spec.inputs.values()])
+        if spec.base:
+            self._scales[:-1] = self._scales[:-1].clip(max=_BRISK)
         self._plans_stops, self._status = spec.plans_stops, ""
         self._recent: deque[tuple[float, float]] = deque(maxlen=1000)  # times, and how much was sent
         self._moved_at = -math.inf
