@@ -10,6 +10,7 @@ import numpy as np
 from ..drccp.program import Program
 from ..logs.incident.checking import decide_again
 from ..logs.incident.reading import Incident, Summary, read_incident, read_summary
+from ..runtime.settings import MODES
 from ..snapshot import Command
 from ..spec.errors import ConfigError, config_error
 from .render.animation import check_gif
@@ -26,6 +27,7 @@ _TRIGGERS = {
     "request": "someone asked for this record",
 }
 _SAME_PLACE = 1.5  # metres
+_MONITOR, _MOST_OTHERS = MODES[1], 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,6 +85,11 @@ def _story(incident: Incident) -> list[str]:
     summary, ticks = incident.summary, incident.ticks
     place = f", at {_where(summary)}," * bool(_where(summary))
     story = [f"On {_when(summary)}{place} {_TRIGGERS.get(summary.trigger, summary.trigger)}."]
+    if summary.mode == _MONITOR:
+        story = [f"On {_when(summary)}{place} the filter only monitored, and saved this for: {summary.trigger}."]
+    if summary.others:
+        others = ", ".join(f"{name} at {then - summary.time:+.1f} s" for name, then in summary.others[:_MOST_OTHERS])
+        story.append(f"The record also holds {others}{', and more' * (len(summary.others) > _MOST_OTHERS)}.")
     index = incident.at_the_trigger
     if not ticks or (incident.problems and ticks[index].time != summary.time):
         return story + [f"The cause: {summary.cause}."] * bool(summary.cause)
@@ -151,7 +158,8 @@ def _list(folder: Path) -> int:
         raise config_error(folder, "holds no incident")
     rows = []
     for group in sorted(groups, key=len, reverse=True):
-        (summary, path), triggers = max(group, key=lambda each: each[0].wall_time), {each.trigger for each, _ in group}
+        summary, path = max(group, key=lambda each: each[0].wall_time)
+        triggers = {name + " (monitor)" * (each.mode == _MONITOR) for each, _ in group for name in _triggers_of(each)}
         cause = summary.cause if summary.kind in ("fault", "lock") else f"{summary.kind or 'none'} {summary.name}"
         texts = cause, _where(summary), ", ".join(sorted(triggers)), _when(summary), path.name
         rows.append((len(group), *map(_one_line, texts)))
@@ -161,6 +169,10 @@ def _list(folder: Path) -> int:
         rows,
     )
     return 0
+
+
+def _triggers_of(summary: Summary) -> list[str]:
+    return [summary.trigger, *(name for name, _ in summary.others)]
 
 
 def _are_alike(first: Summary, second: Summary) -> bool:

@@ -14,6 +14,7 @@ from ..messages.message_types import TF, TF_STATIC
 from ..result import Status
 from ..runtime.pipeline import Pipeline
 from ..runtime.report.status import BLOCKED, STOPPED
+from ..runtime.topics import Role
 from ..sim.closed_loop import Run
 from ..spec.errors import config_error
 from ..spec.filter_file import FilterSpec
@@ -72,6 +73,8 @@ def _for_an_incident(program: Program, options: BagOptions, incident: Incident) 
     spec, summary = program.spec, incident.summary
     if summary.inputs != list(spec.inputs) or not incident.ticks:
         raise config_error(incident.path, f"has no commands for the inputs {', '.join(spec.inputs)} of {spec.path}")
+    for problem in incident.problems:
+        warn(problem)
     missing = [zone for zone in spec.zones if summary.topics.get(zone.topic or "") in summary.left_out]
     for zone in missing:
         warn(f"The zone {zone.name} is left out, since its mask was too large to record.")
@@ -80,7 +83,11 @@ def _for_an_incident(program: Program, options: BagOptions, incident: Incident) 
         program = Program(spec, program.model)
     if spec.wiring.clouds:
         warn("An incident's clouds are thinned, so this replay may miss what is thin or far.")
-    used = {topic.name for topic in Pipeline(program).topics} | {TF, TF_STATIC}
+    topics = Pipeline(program).topics
+    for name in (topic.name for topic in topics if topic.role is Role.MEASUREMENT and topic.name in summary.topics):
+        if summary.topics[name] not in incident.heard and name not in options.remap:
+            raise config_error(incident.path, f"{name} was silent throughout, so this file too would have fallen back")
+    used = {topic.name for topic in topics} | {TF, TF_STATIC}
     remap = {name: real for name, real in summary.topics.items() if name in used} | dict(options.remap)
     return program, replace(options, remap=remap, namespace=options.namespace or summary.namespace)
 

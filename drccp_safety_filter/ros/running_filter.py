@@ -74,7 +74,7 @@ class RunningFilter:
         if attachments:
             from . import recording
 
-            self._recording = recording.NodeRecorder(node, pipeline, attachments)
+            self._recording = recording.NodeRecorder(node, pipeline, attachments, self._log_exception)
         self._reporter = Reporter(node, pipeline, self._warnings)
         self._last_trace, self._now = "", clock_of(node)
         self._stalls, self._nominal = StallDetector(), list[Subscription]()
@@ -112,7 +112,7 @@ class RunningFilter:
         self._watchdog.close()
         self.deactivate("the node is shutting down")
         if self._recording:
-            self._recording.close(self._now() * 1e-9)
+            self._recording.close()
         self.parameters.close()
         self._reconfigurer.close()
 
@@ -148,7 +148,7 @@ class RunningFilter:
             for decision in decisions:
                 self._reporter.after_tick(decision, now, self._watchdog.elapsed)
                 if self._recording and decision:
-                    self._recording.recorder.note(decision, now)
+                    self._recording.note(decision, now)
             allowed = _FOR_FITTING * self._pipeline.program.spec.period
             if self._pipeline.is_fit_due(now) and allowed > 2 * _HEAD_START:
                 time.sleep(_HEAD_START)
@@ -174,11 +174,8 @@ class RunningFilter:
                 self._transforms.periodically(time.monotonic())
         except Exception:
             self._log_exception()
-        try:
-            if self._recording:
-                self._recording.periodically(now)
-        except Exception:
-            self._log_exception()
+        if self._recording:
+            self._recording.catch_up()
 
     def _warnings(self) -> list[str]:
         return self._reconfigurer.cvxpy_worker.warnings() + (self._recording.warnings() if self._recording else [])

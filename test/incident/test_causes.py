@@ -39,6 +39,16 @@ def test_an_obstacle_in_view(tmp_path):
         assert cause.rule in ("CLEAR", "NO_WORSE_THAN_STOP") and " m ahead" in cause.text
 
 
+def test_the_side_is_that_of_the_footprint(tmp_path):
+    cause = causes_of(Robot(tmp_path, "forklift", posts=[0.7 + 0.45j]), [0, 1], 2)[-1][0]
+    assert cause.point[0] > 1.5 * cause.point[1] and " m to the left" in cause.text
+
+
+def test_a_cars_tightest_turn(tmp_path):
+    cause = Robot(tmp_path, "car").drive([0.5, 1.4], 0.5).last.cause
+    assert cause.text == "the input limits: the steering angle is limited to 0.4 rad"
+
+
 def test_the_stopping_distance_is_what_the_robot_needs_and_a_reserve(tmp_path):
     cause = causes_of(Robot(tmp_path, corners=ROOM), AHEAD, 4)[0][0]
     free = Robot(tmp_path)

@@ -18,7 +18,7 @@ from drccp_safety_filter.logs.incident.folder import Channel, Record, write_inci
 from drccp_safety_filter.logs.incident.reading import read_incident
 from drccp_safety_filter.spec.errors import ConfigError
 
-TICKS = 40  # of the frozen incident
+TICKS = 39  # of the frozen incident
 
 
 @pytest.fixture
@@ -80,6 +80,15 @@ def test_a_command_that_was_not_the_decided_one_is_found(run, tmp_path):
 
     code, said = run("explain", rewritten(tmp_path, tick=alter))
     assert code == 1 and "DIFFER, by up to 0.25" in said
+
+
+def test_it_says_what_else_the_record_holds_and_lacks(run, tmp_path):
+    time = read_incident(FROZEN).summary.time
+    said = run("explain", rewritten(tmp_path, {"mode": "monitor", "others": json.dumps([["blocked", time + 2]])}))[1]
+    assert "only monitored" in said and "too late" not in said and "also holds blocked at +2.0 s" in said
+    assert "blocked (monitor), relaxed (monitor)" in run("explain", tmp_path)[1]
+    code, said = run("explain", rewritten(tmp_path, {"time": str(time - 100)}))
+    assert code == 1 and "not in the record" in said and "The driver asked" not in said
 
 
 def test_a_folder_is_listed_by_cause_and_place(run, tmp_path):

@@ -11,6 +11,7 @@ import time
 
 import numpy as np
 import pytest
+from mcap.reader import make_reader
 from support.files import ROOT
 from support.incidents import RecordedRobot
 from support.site import CART, box
@@ -18,6 +19,7 @@ from support.site import CART, box
 from drccp_safety_filter import ConfigError
 from drccp_safety_filter.logs.incident.checking import decide_again
 from drccp_safety_filter.logs.incident.folder import Channel, Record
+from drccp_safety_filter.logs.incident.format import TICKS
 from drccp_safety_filter.logs.incident.reading import read_incident, read_summary
 
 AHEAD, STAND = [1.2, 0], [0, 0]
@@ -26,6 +28,13 @@ SCAN = Channel("/scan", "std_msgs/msg/UInt8", "uint8 data\n")
 
 def triggers(robot):
     return [read_summary(path).trigger for path in robot.saved]
+
+
+def messages_in(path):
+    with path.open("rb") as file:
+        return [
+            (channel.topic, 1e-9 * each.log_time, each.data) for _, channel, each in make_reader(file).iter_messages()
+        ]
 
 
 def assert_it_agrees(path):
@@ -65,6 +74,52 @@ def test_a_fast_robots_hard_stop_at_the_speed_of_a_ward(tmp_path):
     robot.room.posts = np.array([robot.place + 0.6j])
     robot.drive([0.3, 0], 3)
     assert triggers(robot) == ["hard_stop"]
+
+
+def test_the_gravest_of_several_leads_and_the_others_are_listed(tmp_path):
+    robot = RecordedRobot(tmp_path, base={"fields": [{"name": "near", "radius": 0.6, "stop": True}]})
+    robot.save()
+    for post in (0.1 + 0.5j, 1.3):
+        robot.room.posts = np.empty(0)
+        robot.drive(AHEAD, 3)
+        robot.room.posts = np.array([robot.place + post])
+        robot.drive(AHEAD, 0.5)
+    robot.drive(STAND, 4)
+    summary = assert_it_agrees(robot.saved[1]).summary
+    assert triggers(robot) == ["request", "relaxed"] and summary.kind == "obstacle"
+    assert summary.others == [("hard_stop", pytest.approx(summary.time - 3.5, abs=0.11))]
+
+
+@pytest.mark.filterwarnings("ignore:.*steps")
+@pytest.mark.parametrize("trouble", ["a flood of messages", "a step of the clock"])
+def test_an_incident_that_waits_keeps_what_led_to_it(tmp_path, trouble):
+    def flood(robot):
+        robot.recorder.add(Record(robot.time, SCAN, bytes(100_000)))
+
+    robot = RecordedRobot(tmp_path, each_step=flood if "flood" in trouble else None)
+    robot.save()
+    robot.drive(AHEAD, 4)
+    robot.room.posts = np.array([robot.place + 0.9])
+    robot.drive(AHEAD, 0.5)
+    robot.time += 3600 * ("clock" in trouble)
+    robot.drive(STAND, 3)
+    summary = assert_it_agrees(robot.saved[1]).summary
+    times = [time for topic, time, _ in messages_in(robot.saved[1]) if topic == ("/scan" if robot.each_step else TICKS)]
+    assert summary.trigger == "relaxed" and times[0] < summary.time - 1.5
+
+
+def test_what_comes_only_once_is_kept_by_its_subject(tmp_path):
+    robot, mask = RecordedRobot(tmp_path, recorder={"seconds": 4}), SCAN._replace(topic="/mask")
+    for subject, data in ((1, b"old"), (1, b"first"), (2, b"second")):
+        robot.recorder.add_for_good(Record(1.0, SCAN, data), subject)
+    for _ in range(3):
+        robot.recorder.add_for_good(Record(1.0, mask, bytes(2_500_000)), None)
+    robot.recorder.add_for_good(Record(1.0, SCAN._replace(topic="/large"), bytes(2_500_000)), None)
+    robot.drive(STAND, 6)
+    path = robot.save()
+    kept = [(topic, data[:6]) for topic, _, data in messages_in(path) if not topic.startswith("/drccp")]
+    assert kept == [("/scan", b"first"), ("/scan", b"second"), ("/mask", bytes(6))]
+    assert read_summary(path).left_out == ["/large"]
 
 
 def test_blocked_once_however_long(tmp_path):

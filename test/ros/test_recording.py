@@ -1,5 +1,6 @@
 """The real node's recorder, in real time: its log, its diagnostics, and a file that other tools open."""
 
+import time
 from array import array
 from contextlib import contextmanager
 from pathlib import Path
@@ -75,6 +76,20 @@ def test_a_stop_is_logged_diagnosed_saved_and_explained(tmp_path, capsys, monkey
     assert main(["explain", str(path)]) == 0 and "bit for bit" in capsys.readouterr().out
     assert main(["replay", str(tmp_path / "rectangle.yaml"), str(path)]) == 0
     assert "This file would have sent" in capsys.readouterr().out
+
+
+def test_a_flicker_of_trouble_is_no_flood(tmp_path):
+    from support.scenarios_sharing import HALL, sweep
+
+    with driving("a_flicker", tmp_path) as (probe, commands, log):
+        passes(probe, commands)
+        began, before = time.monotonic(), log.read_text().count("fallback: ")
+        for _ in range(8):
+            for ranges, is_stopped in ((np.full(len(HALL), np.nan), True), (HALL, False)):
+                probe.stream("scan", sweep(ranges))
+                probe.wait_for_new(commands, lambda m, stop=is_stopped: (m.linear.x == 0) == stop, "the change")
+                probe.let_pass(0.15)
+    assert 1 <= log.read_text().count("fallback: ") - before <= 1 + (time.monotonic() - began) / 2
 
 
 def test_a_large_cloud_is_thinned(tmp_path):

@@ -19,6 +19,7 @@ from ...model.model import Model
 from ...spec.errors import ConfigError, config_error, quote
 from ...spec.loading import load_recorded
 from . import format
+from .triggers import REQUEST
 from .unpacking import DAMAGE, Tick, tick_of
 
 _LARGEST_FILE, _LARGEST_RECORD = 100_000_000, 20_000_000  # bytes; the recorder writes at most a fifth of each
@@ -45,6 +46,8 @@ class Summary(NamedTuple):
     namespace: str
     topics: dict[str, str]  # the name in the file, and that on the robot
     left_out: list[str]
+    mode: str
+    others: list[tuple[str, float]]  # the names and times of further triggers
 
 
 @dataclass
@@ -56,6 +59,7 @@ class Incident:
     attachments: dict[str, bytes] = field(default_factory=dict)
     ticks: list[Tick] = field(default_factory=list)
     points: dict[float, np.ndarray] = field(default_factory=dict)
+    heard: set[str] = field(default_factory=set)  # the topics that it has messages of
     problems: list[str] = field(default_factory=list)
 
     @property
@@ -125,6 +129,7 @@ def _summary_of(metadata: dict[str, str]) -> Summary:
         raise ValueError("its time is missing")
     for key in ("inputs", "barriers", "points", "left_out"):
         values[key] = list(map(str, json.loads(values[key] or "[]")))
+    values["others"] = [(str(name), float(time)) for name, time in json.loads(values["others"] or "[]")]
     values["checksums"] = dict(json.loads(values["checksums"]))
     values["topics"] = {str(name): str(real) for name, real in json.loads(values["topics"] or "{}").items()}
     return Summary(**values)
@@ -144,6 +149,9 @@ def read_incident(path: Path) -> Incident:
     except Exception:
         incident.problems.append("It is cut off or damaged, so only what comes before that was read.")
     incident.problems += [f"{damaged} damaged part(s) of it were passed over."] * bool(damaged)
+    summary, incident.heard = incident.summary, set(topics.values())
+    if summary.trigger != REQUEST and not any(tick.time == summary.time for tick in incident.ticks):
+        incident.problems.append("The tick of the trigger is not in the record.")
     return incident
 
 

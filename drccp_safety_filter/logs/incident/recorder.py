@@ -1,16 +1,14 @@
 """The last seconds of a pipeline, in memory, and saving them after an incident.
 
-Nothing here is on the way of a command. A tick only lists its decision; `update` encodes those, and a thread writes.
+Nothing here is on the way of a command. A tick only lists its decision; `update` encodes it, and a thread writes.
 """
 
-import heapq
 import json
 import math
-import threading
 import time
 import zlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Hashable
 from concurrent.futures import Future
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -21,17 +19,18 @@ from ...runtime.pipeline import Pipeline
 from ...runtime.report.explanation import Explanation, explain
 from ...runtime.report.health import Place
 from ...runtime.report.status import StatusTracker
+from ...runtime.settings import MODES
 from ...spec.files.text import read_text
 from ...spec.filter_file import FilterSpec
 from . import format
-from .folder import OWN_CHANNELS, Record, make_room, name_for, write_incident
+from .folder import OWN_CHANNELS, Record, name_for
 from .packing import pack, points_of, time_of_the_obstacles
-from .triggers import REQUEST, Triggers
+from .saving import OVERHEAD, Saving
+from .triggers import GRAVEST_FIRST, REQUEST, Triggers
 
 _TICKS, _POINTS = OWN_CHANNELS
 _BUDGETS = 4e6, 4e6, 7e6  # bytes: of ticks, of their points, and of raw messages
 _KEPT_POINTS, _STANDING = 1.5e6, 2e6  # bytes: of the points just before a trigger, and of what comes only once
-_OVERHEAD = 150  # bytes for each record, in memory or in the file
 _AFTER = 2.0  # seconds after a trigger, in which the robot comes to rest
 _STALLED_AFTER, _WARNED_FOR = 10.0, 60.0  # seconds
 
@@ -54,10 +53,11 @@ class _Ring:
 
     def __init__(self, budget: float) -> None:
         self.records, self.size, self._budget = deque[Record](), 0, budget
+        self._dropped_until = -math.inf
 
     def add(self, record: Record) -> None:
         self.records.append(record)
-        self.size += len(record.data) + _OVERHEAD
+        self.size += len(record.data) + OVERHEAD
         while self.size > self._budget:
             self._drop()
 
@@ -65,8 +65,17 @@ class _Ring:
         while self.records and self.records[0].time < time:
             self._drop()
 
+    def clear(self) -> None:
+        self.drop_before(math.inf)
+        self._dropped_until = -math.inf
+
+    def is_half_gone(self, time: float, now: float) -> bool:
+        """Whether it has no more left of what came before this time than of what has come since."""
+        return time - self._dropped_until <= now - time
+
     def _drop(self) -> None:
-        self.size -= len(self.records.popleft().data) + _OVERHEAD
+        self._dropped_until, _, data = self.records.popleft()
+        self.size -= len(data) + OVERHEAD
 
 
 class _Trigger(NamedTuple):
@@ -77,6 +86,7 @@ class _Trigger(NamedTuple):
     place: Place | None
     points: list[Record]  # of the ticks up to it, which later ones must not push out
     due: float  # by the steady clock
+    others: list[tuple[str, float]]  # the names and times of those that share its file
 
 
 class Recorder:
@@ -91,7 +101,7 @@ class Recorder:
         # Two incidents fit in the folder, so the last one stays until the next is whole.
         self._share = min(max(0.48 * self._cap - attached, 1e5) / (sum(_BUDGETS) + _KEPT_POINTS + _STANDING), 1.0)
         self._ticks, self._points, self._messages = (_Ring(self._share * each) for each in _BUDGETS)
-        self._standing: dict[str, _Ring] = {}
+        self._standing: dict[tuple[str, Hashable], Record] = {}
         self._details, self.left_out = details | _about(spec, attachments), set[str]()
         self._status, self._triggers = StatusTracker(spec, spec.wiring.blocked_after), Triggers(spec)
         self._decisions: list[tuple[Decision, float]] = []
@@ -99,33 +109,31 @@ class Recorder:
         self._cause: Explanation | None = None
         self._trigger: _Trigger | None = None
         self._requests: list[Future[Path]] = []
-        self._saving: _Saving | None = None
+        self._saving: Saving | None = None
         self._saved_at, self._failure = -math.inf, (-math.inf, "")
 
     def note(self, decision: Decision, now: float) -> None:
         """Call after each command has been sent."""
         self._decisions.append((decision, now))
 
-    def add(self, record: Record, keeps: int = 0) -> None:
-        """A raw message. Of a topic that may not be repeated, it `keeps` so many for good."""
-        if not keeps:
-            self._messages.add(record)
-            return
+    def add(self, record: Record) -> None:
+        """A raw message."""
+        self._messages.add(record)
+
+    def add_for_good(self, record: Record, subject: Hashable) -> None:
+        """A raw message that may not be repeated. It replaces the last of its topic on this subject."""
         topic = record.channel.topic
-        ring = self._standing.setdefault(topic, _Ring(math.inf))
-        if sum(each.size for each in self._standing.values()) + len(record.data) > 2 * self._share * _STANDING:
-            self.leave_out(topic)
-            return
-        ring.add(record)
+        self._standing.pop((topic, subject), None)
+        self._standing[topic, subject] = record
         self.left_out.discard(topic)
-        if len(record.data) < self._share * _STANDING / 20:  # so that a replay also has the earlier ones
+        if sum(len(each.data) + OVERHEAD for each in self._standing.values()) > 2 * self._share * _STANDING:
+            self.leave_out(topic)
+        elif not self._is_large(record):  # so that a replay also has the earlier ones
             self._messages.add(record)
-        while len(ring.records) > keeps:
-            ring.drop_before(math.nextafter(ring.records[0].time, math.inf))
 
     def leave_out(self, topic: str) -> None:
         """Its message is too large to keep."""
-        self._standing.pop(topic, None)
+        self._standing = {key: each for key, each in self._standing.items() if key[0] != topic}
         self.left_out.add(topic)
 
     def request(self) -> "Future[Path]":
@@ -134,23 +142,23 @@ class Recorder:
         return future
 
     def update(self, now: float, clock: float) -> Path | None:
-        """Call about ten times a second. Returns an incident that has been saved since the last call."""
+        """Call soon after a tick, and ten times a second. Returns an incident that was saved since the last call."""
         decisions, self._decisions = self._decisions, []
         for decision, then in decisions:
             if then < self._now:  # the clock has jumped back
                 self._save(clock)
                 for ring in (self._ticks, self._points, self._messages):
-                    ring.drop_before(math.inf)
+                    ring.clear()
                 self._last_points = b""
             self._record(decision, then, clock)
+        saved = self._look_at_the_saving(clock)
+        if self._requests and not self._trigger:
+            self._note_a_trigger(REQUEST, now, clock)
+        if self._trigger and (self._requests or self._is_due(self._trigger, now, clock)):
+            self._save(clock)
         for ring in (self._ticks, self._messages):
             ring.drop_before(now - self._settings.seconds)
         self._points.drop_before(now - self._settings.seconds - 1)
-        saved = self._look_at_the_saving(clock)
-        if self._requests and not self._trigger:
-            self._trigger = self._triggered(REQUEST, now, clock)
-        if self._trigger and (self._requests or clock >= self._trigger.due):
-            self._save(clock)
         return saved
 
     def warnings(self, clock: float) -> list[str]:
@@ -175,21 +183,36 @@ class Recorder:
             self._points.add(Record(now, _POINTS, format.encode(format.POINTS, values)))
         place = health.odometry_at(time_of_the_obstacles(snapshot) if snapshot else now)
         self._ticks.add(Record(now, _TICKS, pack(decision, now, status, self._cause, place, self._numbered)))
-        if (name := self._triggers.of(decision, status, now)) and not self._trigger:
-            self._trigger = self._triggered(name, now, clock)
+        if name := self._triggers.of(decision, status, now):
+            self._note_a_trigger(name, now, clock)
+
+    def _is_large(self, record: Record) -> bool:
+        return len(record.data) >= self._share * _STANDING / 20
 
     def _has_points(self, now: float) -> bool:
         return bool(self._points.records) and now - self._points.records[-1].time < 1
 
-    def _triggered(self, name: str, now: float, clock: float) -> _Trigger:
-        """One that comes soon after the last waits, so that a flicker does not fill the folder."""
+    def _is_due(self, trigger: _Trigger, now: float, clock: float) -> bool:
+        """At the latest while the rings still hold what led to the first trigger."""
+        first = min([trigger.time, *(then for _, then in trigger.others)])
+        is_half_gone = any(ring.is_half_gone(first, now) for ring in (self._ticks, self._messages))
+        return clock >= trigger.due or is_half_gone or now - first >= self._settings.seconds / 2
+
+    def _note_a_trigger(self, name: str, now: float, clock: float) -> None:
+        """One that comes soon after the last waits, so that a flicker does not fill the folder. The gravest leads."""
+        waiting = self._trigger
+        if waiting and GRAVEST_FIRST.index(waiting.name) <= GRAVEST_FIRST.index(name):
+            waiting.others.append((name, now))
+            return
         kept, size = list[Record](), 0
         for record in reversed(self._points.records):
             if kept and (size := size + len(record.data)) > self._share * _KEPT_POINTS:
                 break
             kept.append(record)
         due = max(clock + _AFTER, self._saved_at + self._settings.seconds / 2)
-        return _Trigger(name, now, time.time(), self._cause, self._pipeline.health.place_at(now), kept[::-1], due)
+        others = [*waiting.others, (waiting.name, waiting.time)] if waiting else []
+        place = self._pipeline.health.place_at(now)
+        self._trigger = _Trigger(name, now, time.time(), self._cause, place, kept[::-1], due, others)
 
     def _save(self, clock: float) -> None:
         """Unless the last is still being written."""
@@ -201,15 +224,15 @@ class Recorder:
             return
         first = min([ring.records[0].time for ring in (self._ticks, self._messages) if ring.records], default=0.0)
         since = self._messages.records[0].time if self._messages.records else math.inf
-        standing = [each for ring in self._standing.values() for each in ring.records]
-        is_large = self._share * _STANDING / 20
-        standing = [each._replace(time=first) for each in standing if each.time < since or len(each.data) >= is_large]
+        standing = [each for each in self._standing.values() if each.time <= since or self._is_large(each)]
+        standing = [each._replace(time=first) for each in standing]
         oldest = self._points.records[0].time if self._points.records else math.inf
         points = [*(each for each in trigger.points if each.time < oldest), *self._points.records]
         queues = [deque(each) for each in (standing, self._messages.records, points, self._ticks.records)]
         path = self._settings.folder / name_for(trigger.wall_time, trigger.name)
         metadata = self._details | _of_a_trigger(trigger) | {"left_out": json.dumps(sorted(self.left_out))}
-        self._saving = _Saving(path, metadata, self._attachments, queues, self._cap, requests, clock)
+        metadata["mode"] = MODES[self._pipeline.is_monitoring]
+        self._saving = Saving(path, metadata, self._attachments, queues, self._cap, requests, clock)
         self._saved_at = clock
 
     def _look_at_the_saving(self, clock: float) -> Path | None:
@@ -235,50 +258,6 @@ class Recorder:
             future.set_exception(OSError(why))
 
 
-class _Saving:
-    """One incident on its way to the disk. Each record is let go once it is written."""
-
-    def __init__(
-        self,
-        path: Path,
-        metadata: dict[str, str],
-        attachments: dict[str, bytes],
-        queues: list[deque[Record]],
-        cap: float,
-        requests: "list[Future[Path]]",
-        began: float,
-    ) -> None:
-        self.path, self.requests, self.began, self._queues = path, requests, began, queues
-        self.error, self.is_abandoned = "", False
-        self.thread = threading.Thread(target=self._write, args=(metadata, attachments, cap), daemon=True)
-        self.thread.start()
-
-    def abandon(self) -> None:
-        self.is_abandoned = True
-        for queue in self._queues:
-            queue.clear()
-
-    def _records_of(self, queue: deque[Record]) -> Iterator[Record]:
-        while queue and not self.is_abandoned:
-            yield queue.popleft()
-        if self.is_abandoned:
-            raise OSError("the disk is stalled")
-
-    def _write(self, metadata: dict[str, str], attachments: dict[str, bytes], cap: float) -> None:
-        try:
-            size = sum(map(len, attachments.values())) + 50_000
-            for queue in self._queues:
-                size += sum(map(len, [each.data for each in queue.copy()])) + _OVERHEAD * len(queue)
-            if size > cap:
-                raise OSError(f"it takes {size / 1e6:.1f} MB, more than `most_mb`")
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            make_room(self.path.parent, cap - size)
-            records = heapq.merge(*map(self._records_of, self._queues), key=lambda record: record.time)
-            write_incident(self.path, metadata, attachments, records)
-        except Exception as error:  # whatever it is, the robot goes on
-            self.error = getattr(error, "strerror", None) or str(error) or type(error).__name__
-
-
 def _about(spec: FilterSpec, attachments: dict[str, bytes]) -> dict[str, str]:
     try:
         release = version(format.LIBRARY)
@@ -293,6 +272,7 @@ def _about(spec: FilterSpec, attachments: dict[str, bytes]) -> dict[str, str]:
 def _of_a_trigger(trigger: _Trigger) -> dict[str, str]:
     cause, place = trigger.cause, trigger.place
     metadata = {"trigger": trigger.name, "time": repr(trigger.time), "wall_time": repr(trigger.wall_time)}
+    metadata["others"] = json.dumps(sorted(trigger.others, key=lambda each: each[1]))
     if cause:
         metadata |= {"kind": cause.kind, "name": cause.name, "cause": cause.text.encode(errors="replace").decode()}
     return metadata | ({"frame": place.frame, "x": f"{place.x:.3f}", "y": f"{place.y:.3f}"} if place else {})

@@ -12,6 +12,7 @@ from ...spec.filter_file import FilterSpec
 from .packing import speeds_of
 
 HARD_STOP, REQUEST = "hard_stop", "request"
+GRAVEST_FIRST = (Status.RELAXED.value, Status.FALLBACK.value, HARD_STOP, BLOCKED, REQUEST)
 _MOVING, _FAST = 0.03, 0.25  # of the top speed
 _BRISK = 1.0  # m/s, which stands for a faster base's top speed: a stop in a slow zone counts too
 _CUT_TO, _WITHIN = 0.25, 0.11  # a hard stop: the share of the command that is left, after so many seconds

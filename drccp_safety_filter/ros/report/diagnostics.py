@@ -15,7 +15,7 @@ from ...result import Status
 from ...runtime.decision import Decision
 from ...runtime.pipeline import Pipeline
 from ...runtime.report.explanation import Explanation, explain
-from ...runtime.report.interventions import InterventionLog
+from ...runtime.report.interventions import LINES_APART, InterventionLog
 from ...runtime.report.status import BLOCKED, STOPPED, WAITING, StatusTracker
 from ...runtime.topics import Role
 from ...snapshot import Limit
@@ -69,6 +69,7 @@ class Reporter:
         self._decision: Decision | None = None
         self._word, self.is_active = WAITING, False
         self._trouble = self._reported_trouble = ("", "")  # the last word with a level, and its cause
+        self._logged_trouble, self._lately_logged = self._trouble, dict[tuple[str, str], float]()
         self._ticks: Counter[str] = Counter()
         self._elapsed = self._longest = 0.0
         self._diagnosed = self._reminded = -math.inf
@@ -114,8 +115,7 @@ class Reporter:
         if line := self._interventions.line(clock):
             self._node.get_logger().info(line)
         changed = self._trouble != self._reported_trouble
-        if changed:
-            self._log_trouble()
+        self._log_trouble(clock)
         due = clock - self._diagnosed >= _DIAGNOSTICS_PERIOD
         if self._log_new_warnings() or changed or due:
             self._publish_diagnostics()
@@ -127,12 +127,20 @@ class Reporter:
     def _is_slowed_by(self, limit: Limit) -> bool:
         return self._decision is not None and self._decision.is_slowed_by(limit)
 
-    def _log_trouble(self) -> None:
+    def _log_trouble(self, clock: float) -> None:
+        """One that has just been logged, but for its figures, waits."""
+        if self._trouble == self._logged_trouble:
+            return
         word, cause = self._trouble
-        if word:
-            self._node.get_logger().warning(f"{word}: {cause}")
+        self._lately_logged = {key: then for key, then in self._lately_logged.items() if clock - then < LINES_APART}
+        if not word:
+            self._node.get_logger().info(f"No longer {self._logged_trouble[0]}.")
+        elif (key := (word, "" if word in _MEANINGS else cause)) in self._lately_logged:
+            return
         else:
-            self._node.get_logger().info(f"No longer {self._reported_trouble[0]}.")
+            self._lately_logged[key] = clock
+            self._node.get_logger().warning(f"{word}: {cause}")
+        self._logged_trouble = self._trouble
 
     def _log_new_warnings(self) -> bool:
         warnings = self._health_check.warnings(self.is_active) + self._more_warnings()

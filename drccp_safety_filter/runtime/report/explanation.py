@@ -116,7 +116,7 @@ def _of_a_speed_limit(snapshot: Snapshot, cause: Cause) -> Explanation:
     if cause.limit is Limit.FIELD and (found := _nearest(snapshot.motion.obstacles, Limit.BARRIER, point)):
         point, sensor = found.point, found.sensor or found.name
     (x, y), distance = point.tolist(), _distances(snapshot.program.spec, point).item()
-    text += f", {_where(x, y, distance)}" + f", seen by {sensor}" * (cause.limit is Limit.FIELD)
+    text += f", {_where(snapshot.program.spec, x, y)}" + f", seen by {sensor}" * (cause.limit is Limit.FIELD)
     return Explanation(kind, text, (x, y), distance, cause.name, sensor)
 
 
@@ -134,7 +134,7 @@ def _of_a_barrier(spec: FilterSpec, decision: Decision, points: np.ndarray) -> E
     point = points[_distances(spec, points).argmin()]
     (x, y), distance, topics = point.tolist(), _distances(spec, point).item(), spec.wiring.sensors.values()
     sensor = next(iter(topics)).topic if len(topics) == 1 else ""
-    text = f"an obstacle {_where(x, y, distance)}; {found.text}"
+    text = f"an obstacle {_where(spec, x, y)}; {found.text}"
     return found._replace(kind="obstacle", text=text, point=(x, y), distance=distance, sensor=sensor)
 
 
@@ -145,6 +145,8 @@ def _of_the_limits(spec: FilterSpec, decision: Decision) -> Explanation:
         for (name, each), u in pairs
         if not each.min <= u <= each.max
     ]
+    if spec.steered and not beyond:
+        beyond = [f"the steering angle is limited to {spec.steered.steering.max:.3g} rad"]
     profile = decision.snapshot.program.profile if decision.snapshot else ""
     text = (
         "the input limits"
@@ -170,7 +172,7 @@ def _of_an_obstacle(decision: Decision, snapshot: Snapshot, limit: Limit, point:
         return _of_a_speed_limit(snapshot, Cause(found.limit, name=found.name))
     allowed = snapshot.program.within_limits(np.array(decision.nominal))
     needed = stopping_distance(snapshot, with_angle(snapshot, allowed, decision.nominal_angle))
-    text = f"{what.format(found.name)}{',' * bool(found.name)} {_where(x, y, distance)}"
+    text = f"{what.format(found.name)}{',' * bool(found.name)} {_where(spec, x, y)}"
     text += f", going at {found.speed:.1f} m/s" * (found.limit is Limit.MOVING)
     text += (f", remembered from {found.sensor}" if found.is_remembered else f", seen by {found.sensor}") * bool(
         found.sensor
@@ -182,8 +184,10 @@ def _of_an_obstacle(decision: Decision, snapshot: Snapshot, limit: Limit, point:
     )
 
 
-def _where(x: float, y: float, distance: float) -> str:
-    side = _SIDES[round(math.atan2(y, x) / (math.pi / 2)) % 4]
+def _where(spec: FilterSpec, x: float, y: float) -> str:
+    """The side is that of the footprint, which on a long robot is not the bearing."""
+    distance, ahead, left = _distances(spec, np.array([[x, y], [x + 1e-4, y], [x, y + 1e-4]])).tolist()
+    side = _SIDES[round(math.atan2(left - distance, ahead - distance) / (math.pi / 2)) % 4]
     return f"{max(distance, 0.0):.2f} m {side}, at x = {round(x, 2) + 0.0:.2f}, y = {round(y, 2) + 0.0:.2f}"
 
 

@@ -7,7 +7,7 @@ from ...spec.filter_file import FilterSpec
 from ..decision import Decision
 from .explanation import explain
 
-_APART, _OVER_AFTER = 2.0, 1.0  # seconds between two lines; and of passed commands, after which the next is new
+LINES_APART, _OVER_AFTER = 2.0, 1.0  # seconds between two lines; and of passed commands, after which the next is new
 
 
 class InterventionLog:
@@ -34,7 +34,7 @@ class InterventionLog:
 
     def line(self, clock: float) -> str:
         """Or nothing. `clock` is in seconds, and must go on while the robot's time stands."""
-        if self._waiting is None or clock - self._logged_at < _APART:
+        if self._waiting is None or clock - self._logged_at < LINES_APART:
             return ""
         cause, more = explain(self._spec, self._waiting), f" ({self._skipped} more since)" * bool(self._skipped)
         self._waiting, self._skipped, self._logged_at = None, 0, clock
