@@ -9,6 +9,7 @@ import numpy as np
 from ..spec.errors import suggest
 
 _NO_NUMBERS = (str, bytes, bool, np.bool_, complex, np.complexfloating)
+_FLOATS = {float}
 _EARLIEST = 1e-300  # seconds; to the pipeline, as to ROS, a time of zero is no time
 
 
@@ -22,6 +23,8 @@ def seconds(value: Any) -> float:
 
 def number(argument: str, value: Any, may_be_special: bool = False) -> float:
     """With `may_be_special`, inf and NaN count too."""
+    if type(value) is float and math.isfinite(value):
+        return value
     try:
         if not isinstance(value, _NO_NUMBERS) and (may_be_special or math.isfinite(value)):
             return float(value)
@@ -47,6 +50,9 @@ def array(argument: str, values: Any) -> np.ndarray:
 
 def vector(argument: str, values: Any, names: Collection[str]) -> list[float]:
     """One number for each name."""
+    listed = values.tolist() if type(values) is np.ndarray else values
+    if type(listed) in (list, tuple) and len(listed) == len(names) and _FLOATS.issuperset(map(type, listed)):
+        return list(listed)  # as it mostly is, and making an array takes much of a step's time
     given = array(argument, values)
     if given.shape != (len(names),):
         raise ValueError(f"{argument}: got shape {given.shape}, expected ({len(names)},): {', '.join(names)}")

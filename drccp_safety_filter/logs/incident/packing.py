@@ -26,7 +26,8 @@ def speeds_of(snapshot: Snapshot | None) -> np.ndarray:
     """(inputs,): what they are thought to be when the command acts. Empty for a robot that plans no stops."""
     if not (snapshot and snapshot.motion.actuators):
         return np.empty(0)
-    speeds = snapshot.motion.actuators[0].bounds[[LOW, HIGH]].mean(axis=0)
+    bounds = snapshot.motion.actuators[0].bounds
+    speeds = (bounds[LOW] + bounds[HIGH]) / 2
     if steered := snapshot.program.spec.steered:
         speeds[steered.turn] *= speeds[steered.speed]
     return speeds

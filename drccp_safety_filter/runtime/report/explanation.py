@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.footprint import distances_to_body
+from ...native.jit import typed_entry_point
 from ...propose.proposer import with_angle
 from ...propose.smoothing import Smoothing
 from ...result import Status
@@ -74,6 +76,18 @@ class _Obstacle(NamedTuple):
     speed: float = 0.0
 
 
+class _Place(NamedTuple):
+    """Of an obstacle, in the robot's frame."""
+
+    point: tuple[float, float]
+    distance: float
+    bearing: float  # from the nearest part of the footprint, which on a long robot is not that from the origin
+
+    def __str__(self) -> str:
+        side, (x, y) = _SIDES[round(self.bearing / (math.pi / 2)) % 4], self.point
+        return f"{max(self.distance, 0.0):.2f} m {side}, at x = {round(x, 2) + 0.0:.2f}, y = {round(y, 2) + 0.0:.2f}"
+
+
 def explain(spec: FilterSpec, decision: Decision) -> Explanation | None:
     """None if the nominal command has passed."""
     found = _explanation(decision.snapshot.program.spec if decision.snapshot else spec, decision)
@@ -94,12 +108,16 @@ def _explanation(spec: FilterSpec, decision: Decision) -> Explanation | None:
     limit = cause.limit if cause and cause.limit is not Limit.INPUTS else Limit.BARRIER
     points = cause.points[:, :2] if cause and limit is Limit.MOVING else result.limiting_points
     if snapshot and spec.plans_stops and len(points) and points.shape[1] == 2:
-        return _of_an_obstacle(decision, snapshot, limit, points[_distances(spec, points).argmin()])
+        return _of_an_obstacle(decision, snapshot, limit, np.array(_nearest_place(snapshot, points).point))
     return _of_a_barrier(spec, decision, points)
 
 
-def _distances(spec: FilterSpec, points: np.ndarray) -> np.ndarray:
-    return spec.body.distances(points) if spec.body else np.hypot(*points.T)
+def _nearest_place(snapshot: Snapshot, points: np.ndarray) -> _Place:
+    """For a robot that plans its stops, whose verifier has compiled the distance."""
+    distances = typed_entry_point(distances_to_body)(snapshot.footprint, np.ascontiguousarray(points))
+    row = distances[:, 0].argmin()
+    (x, y), (distance, ahead, left) = points[row].tolist(), distances[row].tolist()
+    return _Place((x, y), distance, math.atan2(left, ahead) if math.isfinite(left + ahead) else math.atan2(y, x))
 
 
 def _of_a_speed_limit(snapshot: Snapshot, cause: Cause) -> Explanation:
@@ -115,9 +133,9 @@ def _of_a_speed_limit(snapshot: Snapshot, cause: Cause) -> Explanation:
     point, sensor = cause.points[0], cause.name
     if cause.limit is Limit.FIELD and (found := _nearest(snapshot.motion.obstacles, Limit.BARRIER, point)):
         point, sensor = found.point, found.sensor or found.name
-    (x, y), distance = point.tolist(), _distances(snapshot.program.spec, point).item()
-    text += f", {_where(snapshot.program.spec, x, y)}" + f", seen by {sensor}" * (cause.limit is Limit.FIELD)
-    return Explanation(kind, text, (x, y), distance, cause.name, sensor)
+    place = _nearest_place(snapshot, point[None])
+    text += f", {place}" + f", seen by {sensor}" * (cause.limit is Limit.FIELD)
+    return Explanation(kind, text, place.point, place.distance, cause.name, sensor)
 
 
 def _of_a_barrier(spec: FilterSpec, decision: Decision, points: np.ndarray) -> Explanation:
@@ -131,11 +149,12 @@ def _of_a_barrier(spec: FilterSpec, decision: Decision, points: np.ndarray) -> E
     found = found._replace(value=result.barriers[names[0]])
     if not len(points) or points.shape[1] != 2 or not spec.wiring.sensors:
         return found
-    point = points[_distances(spec, points).argmin()]
-    (x, y), distance, topics = point.tolist(), _distances(spec, point).item(), spec.wiring.sensors.values()
+    distances, topics = spec.body.distances(points) if spec.body else np.hypot(*points.T), spec.wiring.sensors.values()
+    x, y = points[distances.argmin()].tolist()
+    place = _Place((x, y), float(distances.min()), math.atan2(y, x))
     sensor = next(iter(topics)).topic if len(topics) == 1 else ""
-    text = f"an obstacle {_where(spec, x, y)}; {found.text}"
-    return found._replace(kind="obstacle", text=text, point=(x, y), distance=distance, sensor=sensor)
+    text = f"an obstacle {place}; {found.text}"
+    return found._replace(kind="obstacle", text=text, point=place.point, distance=place.distance, sensor=sensor)
 
 
 def _of_the_limits(spec: FilterSpec, decision: Decision) -> Explanation:
@@ -167,28 +186,21 @@ def _of_an_obstacle(decision: Decision, snapshot: Snapshot, limit: Limit, point:
         return Explanation(
             kind, f"the speed rises only after a wait, since {what.format(name)} held it back", name=name
         )
-    (x, y), distance = found.point.tolist(), _distances(spec, found.point).item()
-    if found.limit is Limit.SPEED_ZONE and distance <= 0:
+    place = _nearest_place(snapshot, found.point[None])
+    if found.limit is Limit.SPEED_ZONE and place.distance <= 0:
         return _of_a_speed_limit(snapshot, Cause(found.limit, name=found.name))
     allowed = snapshot.program.within_limits(np.array(decision.nominal))
     needed = stopping_distance(snapshot, with_angle(snapshot, allowed, decision.nominal_angle))
-    text = f"{what.format(found.name)}{',' * bool(found.name)} {_where(spec, x, y)}"
+    text = f"{what.format(found.name)}{',' * bool(found.name)} {place}"
     text += f", going at {found.speed:.1f} m/s" * (found.limit is Limit.MOVING)
     text += (f", remembered from {found.sensor}" if found.is_remembered else f", seen by {found.sensor}") * bool(
         found.sensor
     )
     text += f"; the nominal command needs {needed:.2f} m to stop"
-    advice = _advice(spec, found, distance)
+    advice = _advice(spec, found, place.distance)
     return Explanation(
-        kind, text, (x, y), distance, found.name, found.sensor, found.is_remembered, needed, advice=advice
+        kind, text, place.point, place.distance, found.name, found.sensor, found.is_remembered, needed, advice=advice
     )
-
-
-def _where(spec: FilterSpec, x: float, y: float) -> str:
-    """The side is that of the footprint, which on a long robot is not the bearing."""
-    distance, ahead, left = _distances(spec, np.array([[x, y], [x + 1e-4, y], [x, y + 1e-4]])).tolist()
-    side = _SIDES[round(math.atan2(left - distance, ahead - distance) / (math.pi / 2)) % 4]
-    return f"{max(distance, 0.0):.2f} m {side}, at x = {round(x, 2) + 0.0:.2f}, y = {round(y, 2) + 0.0:.2f}"
 
 
 def _advice(spec: FilterSpec, obstacle: _Obstacle, distance: float) -> str:
