@@ -13,6 +13,7 @@ from benchmarks import lidar_checks
 from benchmarks.rooms import Room
 from drccp_safety_filter import Guard
 from drccp_safety_filter.geometry.transforms import as_mount
+from drccp_safety_filter.messages.fields import set_stamp, stamp_of
 from drccp_safety_filter.spec.files.yaml_document import read_document
 from drccp_safety_filter.spec.sections.sensors import Mount
 
@@ -41,6 +42,18 @@ def test_late_scans_make_no_contact_with_or_without_the_key(tmp_path, keys, is_w
     run = drive(path, room(4), {0: [0, 0], 0.5: [1, 0]}, 7, sources=late(0.3), **SLUGGISH)
     assert 0.02 < run.gap < 0.1 and ("older than its stamps" in run.warnings) == is_warned
     assert run.last_fallback < 0.4, "a latency does not count against the timeout"
+
+
+@pytest.mark.parametrize("latency", [0.2, 0.3])
+def test_a_latency_that_sets_in_late_is_not_outvoted_by_the_scans_before(tmp_path, latency):
+    def true_at_first(message, _, time):
+        if time < 16:
+            set_stamp(message.header, round((stamp_of(message) - latency) * 1e9))
+
+    to_and_fro = {2 * leg: [0.5 * (-1) ** leg, 0] for leg in range(7)} | {14: [0, 0], 17: [1, 0]}
+    path = base_file(tmp_path, "round", ODOMETRY)
+    run = drive(path, room(5), to_and_fro, 24, of_scans(true_at_first), sources=late(latency), **SLUGGISH)
+    assert run.gap > 0.02 and run.sources.scans[0].latency == pytest.approx(latency, abs=0.05)
 
 
 def test_with_the_check_off_they_do(tmp_path):

@@ -14,7 +14,7 @@ import numpy as np
 LONGEST_LATENCY = 0.7  # seconds
 LATENCIES = np.linspace(0, LONGEST_LATENCY, 36)
 
-_PAIRS, _FEWEST_PAIRS = 60, 3
+_PAIRS, _FEWEST_PAIRS, _RECENT_PAIRS = 60, 3, 4
 _FEATURE_ERROR, _LEAST_INFORMATION = 0.015, 4.5  # metres; and features, below which a direction counts as unseen
 _EXPECTED, _PRIOR = np.array([1.0, 0.0, 0.0, 0.0, 1.0]), np.diag([1.0, 1.0, 25.0, 25.0, 1.0])
 _NEARLY = 0.3  # seconds
@@ -67,6 +67,15 @@ class MotionFit:
 
     def keep_last(self, count: int) -> None:
         del self._pairs[:-count]
+
+    def recent(self) -> "MotionFit | None":
+        """Over only the last few pairs that show the latency. None unless the newest does, and there are more."""
+        telling = [index for index, each in enumerate(self._pairs) if each.shows_latency]
+        if len(telling) <= _RECENT_PAIRS or not self._pairs[-1].shows_latency:
+            return None
+        recent = MotionFit()
+        recent._pairs = self._pairs[telling[-_RECENT_PAIRS] :]
+        return recent
 
     def add(self, measured: np.ndarray, weights: np.ndarray, expected: np.ndarray) -> None:
         """A `measured` motion with its `weights` (3, 3), and the robot's `expected` one under each latency."""
