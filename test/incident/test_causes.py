@@ -44,6 +44,12 @@ def test_the_side_is_that_of_the_footprint(tmp_path):
     assert cause.point[0] > 1.5 * cause.point[1] and " m to the left" in cause.text
 
 
+def test_a_wall_that_it_backs_away_from_inside_its_margin(tmp_path):
+    robot = Robot(tmp_path, corners=[0.26 + 6j, -9 + 6j, -9 - 6j, 0.26 - 6j])
+    for cause, point, _ in causes_of(robot, [-1, 0], 0.2):
+        assert cause.kind == "obstacle" and point.real == pytest.approx(0.26, abs=0.01)
+
+
 def test_a_cars_tightest_turn(tmp_path):
     cause = Robot(tmp_path, "car").drive([0.5, 1.4], 0.5).last.cause
     assert cause.text == "the input limits: the steering angle is limited to 0.4 rad"

@@ -22,7 +22,7 @@ from . import format
 from .triggers import REQUEST
 from .unpacking import DAMAGE, Tick, tick_of
 
-_LARGEST_FILE, _LARGEST_RECORD = 100_000_000, 20_000_000  # bytes; the recorder writes at most a fifth of each
+_LARGEST_FILE, _LARGEST_RECORD = 100_000_000, 20_000_000  # bytes; the recorder writes under a third of each
 
 
 class Summary(NamedTuple):

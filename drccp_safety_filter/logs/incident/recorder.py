@@ -29,7 +29,7 @@ from .saving import OVERHEAD, Saving
 from .triggers import GRAVEST_FIRST, REQUEST, Triggers
 
 _TICKS, _POINTS = OWN_CHANNELS
-_BUDGETS = 4e6, 4e6, 7e6  # bytes: of ticks, of their points, and of raw messages
+_BUDGETS = 4e6, 10e6, 7e6  # bytes: of ticks, of their points, and of raw messages
 _KEPT_POINTS, _STANDING = 1.5e6, 2e6  # bytes: of the points just before a trigger, and of what comes only once
 _AFTER = 2.0  # seconds after a trigger, in which the robot comes to rest
 _STALLED_AFTER, _WARNED_FOR = 10.0, 60.0  # seconds

@@ -25,6 +25,7 @@ _KINDS = {
     Limit.CLIFF: ("cliff", "a cliff that {} has seen"),
 }
 _SIDES = ("ahead", "to the left", "behind", "to the right")
+_CLEARANCE = "clearance"  # the barrier of a base
 _STILL_THERE = 0.35  # metres from where it held the robot back
 _DEEP_INSIDE = 0.03  # metres, beyond a lidar's noise
 
@@ -107,6 +108,9 @@ def _explanation(spec: FilterSpec, decision: Decision) -> Explanation | None:
         return _of_a_speed_limit(snapshot, cause)
     limit = cause.limit if cause and cause.limit is not Limit.INPUTS else Limit.BARRIER
     points = cause.points[:, :2] if cause and limit is Limit.MOVING else result.limiting_points
+    is_inside_margin = spec.base and result.barriers[_CLEARANCE] < 0 and set(result.active) <= {_CLEARANCE}
+    if snapshot and is_inside_margin and not len(points):
+        points = snapshot.motion.obstacles.static  # the program names no point there
     if snapshot and spec.plans_stops and len(points) and points.shape[1] == 2:
         return _of_an_obstacle(decision, snapshot, limit, np.array(_nearest_place(snapshot, points).point))
     return _of_a_barrier(spec, decision, points)
