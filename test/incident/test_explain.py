@@ -63,6 +63,13 @@ def test_the_frozen_incident_of_format_1_opens_whole(run):
     assert Image.open("drccp_explain.png").size[0] > 1000 and Image.open("scene.gif").n_frames > 10
 
 
+def test_the_trigger_is_found_among_ticks_of_one_time():
+    incident = read_incident(FROZEN)
+    index = incident.at_the_trigger
+    incident.ticks.insert(index + 1, incident.ticks[index]._replace(status="passed", cause=None))
+    assert incident.at_the_trigger == index
+
+
 def test_what_another_file_would_have_done(run, tmp_path):
     text = read_incident(FROZEN).attachments["filter.yaml"].decode()
     (tmp_path / "same.yaml").write_text(text)

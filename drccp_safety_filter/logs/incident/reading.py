@@ -65,7 +65,11 @@ class Incident:
     @property
     def at_the_trigger(self) -> int:
         """The index of that tick, or of the last before it."""
-        return max(sum(tick.time <= self.summary.time for tick in self.ticks) - 1, 0)
+        summary = self.summary
+        for index, tick in enumerate(self.ticks):  # the watchdog's may share its time with the next
+            if (tick.time, tick.cause.text if tick.cause else "") == (summary.time, summary.cause):
+                return index
+        return max(sum(tick.time <= summary.time for tick in self.ticks) - 1, 0)
 
     def points_of(self, tick: Tick) -> np.ndarray | None:
         """Flat. None if the tick has no snapshot, or they were dropped for lack of room."""
