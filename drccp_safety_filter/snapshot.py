@@ -115,9 +115,9 @@ class Touch(NamedTuple):
 
 
 class SpeedBound(NamedTuple):
-    """The most that the commands so far leave of a base's speed when the next acts; and how slowly that may fall."""
+    """The most that the commands so far leave of a base's speeds when the next acts; and how slowly those may fall."""
 
-    speed: float = 0.0
+    speeds: tuple[float, ...] = ()  # the size of each input but the turn, in m/s
     braking: float = math.inf
     lag: float = 0.0
 

@@ -140,7 +140,7 @@ def _show_agreement(incident: Incident, program: Program) -> bool:
             f"{len(different)} DIFFER, by up to {largest:.3g}; the first {first - summary.time:+.2f} s from the "
             "trigger. Another release or processor, or a deadline of cvxpy, can cause that."
         )
-    return not different
+    return not different and (count > 0 or not incomplete)
 
 
 def _list(folder: Path) -> int:

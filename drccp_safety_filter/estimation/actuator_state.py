@@ -1,6 +1,5 @@
 """For a robot that follows its commands gradually: what it may have done since it was last measured."""
 
-import math
 
 import numpy as np
 
@@ -40,7 +39,8 @@ class ActuatorEstimator:
         self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
         self._bounds, self._ranges = bounds_kernel(), np.array([program.problem.lower, program.problem.upper])
         self.angle: float | None = None
-        self._last_speed = (0.0, 0.0, 0.0) if spec.zones else None  # a time, the speed's bound then, and the command's
+        at_rest = [0.0] * (len(spec.inputs) - 1)
+        self._last_speeds = (0.0, at_rest, at_rest) if sources.zones else None  # a time, the bounds, the command
 
     def follow(self, program: Program) -> None:
         """Take the rates that are now in force."""
@@ -49,17 +49,18 @@ class ActuatorEstimator:
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> None:
         self.angle = self.angle_to_send(command, angle)
         self.history.add(now + self._delay, self.as_followed(command, self.angle))
-        if self._last_speed:
-            speed = math.hypot(*command[:-1].tolist())
-            self._last_speed = now, max(self._speed_bound(now).speed, speed), speed
+        if self._last_speeds:
+            speeds = np.abs(command[:-1]).tolist()
+            self._last_speeds = now, list(map(max, self._speed_bound(now).speeds, speeds)), speeds
 
     def _speed_bound(self, now: float) -> SpeedBound:
         """By the commands alone. A measured speed has the gain error and noise in it, which a zone's limit has not."""
-        if self._last_speed is None:
+        if self._last_speeds is None:
             return _NO_BOUND
-        (time, bound, commanded), limits = self._last_speed, self.limits if self.weakened is None else self.weakened
+        (time, bounds, commanded), limits = self._last_speeds, self.limits if self.weakened is None else self.weakened
         braking, lag = min(limits[:-1, BRAKING].tolist()), max(limits[:-1, LAG].tolist())
-        return SpeedBound(approach(bound, commanded, braking, braking, lag, now - time)[0], braking, lag)
+        speeds = (approach(*each, braking, braking, lag, now - time)[0] for each in zip(bounds, commanded, strict=True))
+        return SpeedBound(tuple(speeds), braking, lag)
 
     def angle_to_send(self, command: np.ndarray, angle: float | None) -> float | None:
         angle = self.angle_for(command, angle)

@@ -10,7 +10,7 @@ from ..native.jit import Matrix, Vector, typed_entry_point
 from ..snapshot import ActuatorState, Command, Limit, Snapshot
 from ..verify.moving_obstacles import meeting
 from ..verify.reduced_margin import times_too_fast
-from ..verify.speed_zones import zone_speed
+from ..verify.speed_zones import axis_limits, zone_speed
 from ..verify.static_obstacles import scan
 from ..verify.stop_trajectories import Robot, plan_of, roll_out
 from ..verify.stop_verifier import StopVerifier, point_of, times_creep
@@ -62,7 +62,9 @@ class ScaleSearch:
     def _excepted(self, snapshot: Snapshot, command: Command, contact: Contact) -> float:
         """The scale from which a rule makes an exception, if one does."""
         if contact.cause.limit is Limit.SPEED_ZONE:
-            scale = contact.speed_limit / zone_speed(snapshot, command.inputs)
+            tops = zip(axis_limits(snapshot.motion.speed_bound, contact.speed_limit), command.inputs, strict=False)
+            scales = (top / abs(speed) for top, speed in tops if speed)
+            scale = min([contact.speed_limit / zone_speed(snapshot, command.inputs), *scales])
             return scale if scale < BARELY else 0.0
         excesses = [times_creep(snapshot, command.inputs)] if contact.cause.limit is Limit.UNOBSERVED else []
         if (snapshot.reduced_margin is not None or snapshot.touch) and contact.cause.limit is not Limit.MOVING:

@@ -15,10 +15,11 @@ from ..estimation.predictor import Predictor
 from ..model.footprint import REACH
 from ..perception.protective_fields import FieldMonitor
 from ..perception.zones import LEAVING_SPEED
-from ..snapshot import Cause, Limit
+from ..snapshot import Cause, Limit, SpeedBound
 from ..sources.hub import SourceHub
 from ..spec.sections.base import Profile
 from ..spec.sections.zones import ProtectiveField
+from ..verify.speed_zones import axis_limits
 
 
 class Limited(NamedTuple):
@@ -47,14 +48,21 @@ class SpeedLimits:
         return bool(not self._is_settled or self._predictor.zones.cause or self.fields or self._cliffs)
 
     def at(
-        self, now: float, program: Program, points: np.ndarray, nominal: np.ndarray, sent: tuple[float, np.ndarray]
+        self,
+        now: float,
+        program: Program,
+        points: np.ndarray,
+        nominal: np.ndarray,
+        sent: tuple[float, np.ndarray],
+        bound: SpeedBound,
     ) -> Limited:
         """`points` (N, 2) are the estimate's, and `nominal` is (inputs,). `sent` is the last command, with its time."""
         zones, limits = self._predictor.zones, program.limits
         for cliff in self._cliffs:
             cliff.commanded = complex(*sent[1][:-1].tolist()) or cliff.commanded
         if zones.cause:
-            limits = limits.within(_top_speed(program, zones.limit, zones.limit / program.footprint.item(REACH)))
+            tops = [*axis_limits(bound, zones.limit), zones.limit / program.footprint.item(REACH)]
+            limits = limits.within(InputLimits([-each for each in tops], tops, zones.limit))
         braking = self._braking_towards(limits, program, now - sent[0], sent[1].tolist())
         self._is_settled, limits = braking is None, braking or limits
         wanted, allowed = program.within_limits(nominal).tolist(), program.within_limits(nominal, limits).tolist()

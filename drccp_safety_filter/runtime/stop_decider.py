@@ -90,7 +90,8 @@ class StopDecider:
             estimate, motion = self._ignored.removed_from(estimate, motion)
         (state, points, vector_field), limits, cause = estimate, None, None
         if self.speed_limits.is_needed:
-            limits, cause = self.speed_limits.at(now, program, points, nominal.inputs, self._output.last_filtered)
+            sent, bound = self._output.last_filtered, motion.speed_bound
+            limits, cause = self.speed_limits.at(now, program, points, nominal.inputs, sent, bound)
         if len(points) <= program.model.most_points:
             points = screen_of(program)(state, points)
         answer = program.filter(state, nominal.inputs, points, None, _LEAST_SHARE, limits)

@@ -110,7 +110,8 @@ def test_an_omnidirectional_base_may_also_slide_away(tmp_path):
     robot = at_an_edge(tmp_path, "omnidirectional")
     robot.reading = 0.3
     sent = [robot.drive(each, 0.05).last.command.tolist() for each in ([0, 0.2, 0], [0, -0.2, 0], [-1, 0, 1])]
-    assert sent == [[0, 0, 0], [0, -0.2, 0], [-0.3, 0, 0]]
+    assert sent[:2] == [[0, 0, 0], [0, -0.2, 0]]
+    assert sent[2] == pytest.approx([-math.sqrt(0.3**2 - 0.2**2), 0, 0]), "0.3 m/s, with what is left of the slide"
 
 
 def among_posts(folder, *fields, kind="rectangle", **base):

@@ -76,6 +76,17 @@ def test_a_robot_inside_a_keep_out_zone_may_leave_but_not_go_deeper(tmp_path, ed
     assert 0.03 < gap_at_the_end(robot, edge) < 0.1
 
 
+@pytest.mark.parametrize("x", [1.9, 3.0], ids=["its nose in it", "all of it"])
+def test_an_omnidirectional_base_keeps_the_limit_while_it_changes_direction(tmp_path, x):
+    """One axis picks up at once, while the other still brakes."""
+    ward = {"name": "ward", "polygon": box(2, 6), "frame": "odom", "max_speed": 0.3}
+    robot = Robot(tmp_path, "omnidirectional", zones=[ward])
+    robot.place, robot.acceleration = complex(x - 0.3), 20.0
+    robot.drive([0.3, 0, 0], 1.1)
+    run = robot.drive([0, 1, 0], 2)
+    assert run.speeds.max() <= 0.301 and run.sent[-1] == pytest.approx([0, 0.3, 0])
+
+
 @pytest.mark.parametrize("kind", ["mask", "polygon"])
 def test_a_zone_that_is_sent_again_lets_it_no_deeper(tmp_path, kind):
     def publish(robot):

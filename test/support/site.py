@@ -24,7 +24,7 @@ class Robot:
         self.room, self.legs, self.each_step = Room(corners, posts), (), each_step
         self.time, self.place, self.heading, self.view = 1.0, 0j, 0.0, math.pi
         self.speeds = np.zeros(len(self.guard.inputs))
-        self._under_way = [self.speeds] * 2
+        self._under_way, self.acceleration = [self.speeds] * 2, 1.0  # times the braking, away from rest
 
     def drive(self, command, seconds):
         """Returns for each step its result, and the place and the speed after it."""
@@ -47,7 +47,9 @@ class Robot:
         result = guard.step(self.time, command)
         self._under_way.append(result.command)
         most = 0.05 * np.array([1.0] * (len(self.speeds) - 1) + [2.0])
-        before, self.speeds = self.speeds, self.speeds + np.clip(self._under_way.pop(0) - self.speeds, -most, most)
+        before, change = self.speeds, self._under_way.pop(0) - self.speeds
+        most = np.where(change * before >= 0, self.acceleration * most, most)
+        self.speeds = before + np.clip(change, -most, most)
         *way, angle = 0.05 * (before + self.speeds) / 2
         self.place += complex(*way) * turn * cmath.exp(0.5j * angle)
         self.time, self.heading = self.time + 0.05, self.heading + angle

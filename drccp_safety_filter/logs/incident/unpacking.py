@@ -161,11 +161,17 @@ def _motion_of(stored: dict[str, Any], points: np.ndarray, program: Program) -> 
         limits = checked(zones["limits"], None, largest=_FASTEST)
         edges = Edges(checked(zones["points"], len(limits), 2), limits, ((len(limits), Limit.SPEED_ZONE, ""),))
         obstacles = obstacles._replace(speed_zones=edges)
-    bound = SpeedBound(*(float(stored["speed_bound"][key]) for key in SpeedBound._fields))
-    if not (0 <= bound.speed <= min(_FASTEST, _LONGEST * bound.braking) and bound.braking > 0 and 0 <= bound.lag <= 60):
-        raise ValueError("the bound of the speed is out of range")
+    bound = _speed_bound_of(stored["speed_bound"], len(program.spec.inputs) - 1 if zones else None)
     actuators = tuple(_actuators_of(each, program) for each in stored["actuators"])
     return Motion(checked(stored["first_state"], len(program.spec.states)), obstacles, actuators, bound)
+
+
+def _speed_bound_of(stored: dict[str, Any], axes: int | None) -> SpeedBound:
+    braking, lag = float(stored["braking"]), float(stored["lag"])
+    if not (braking > 0 and 0 <= lag <= 60):
+        raise ValueError("the bound of the speed is out of range")
+    speeds = checked(stored["speeds"], axes, largest=min(_FASTEST, _LONGEST * braking))
+    return SpeedBound(tuple(speeds.tolist()), braking, lag)
 
 
 def _actuators_of(stored: dict[str, Any], program: Program) -> ActuatorState:
