@@ -1,6 +1,5 @@
 """For a robot that follows its commands gradually: what it may have done since it was last measured."""
 
-
 import numpy as np
 
 from ..drccp.program import Program

@@ -21,10 +21,6 @@ class Latency:
         """Seconds by which recent scans may have been misplaced in time, beyond what any lidar's are."""
         return MOST_DOUBT if 0 <= now - self._changed_at < HISTORY else self._doubt or 0.0
 
-    def is_ruled_out_by(self, fit: Fit, at_least: float) -> bool:
-        """Whether the scans are later than is allowed for, by far."""
-        return fit.latencies[0] > max(self.value, at_least) + 2 * _NOTICEABLE
-
     def note_a_match(self) -> None:
         self._doubt = MOST_DOUBT if self._doubt is None else self._doubt
 

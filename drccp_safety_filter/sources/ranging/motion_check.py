@@ -15,7 +15,7 @@ from ...perception.scan_matching import WEIGHT, errors_under, features_of, match
 from ...spec.sections.sensors import Scan
 from ..odometry.pose_history import PoseHistory
 from .latency import MOST_DOUBT, Latency
-from .motion_fit import LATENCIES, LONGEST_LATENCY, MotionFit, weights_of, without_noise
+from .motion_fit import LATENCIES, LONGEST_LATENCY, Fit, MotionFit, weights_of, without_noise
 from .mount_check import STOPPED_FOR, MountCheck
 
 # Two scans are matched once the robot has made a step, in metres and radians together; within so many seconds.
@@ -138,8 +138,8 @@ class MotionCheck:
             self.latency.fit = None
             self._note_unexplained(pair, now)
         is_in_doubt = self._by_odometry and self._pose_history and self._pose_history.is_in_doubt
-        if not is_in_doubt and self._by_odometry:
-            self._drop_what_is_outdated()
+        if not is_in_doubt and self.latency.fit and self._by_odometry:
+            self._look_for_growth(self.latency.fit)
         if not is_in_doubt and (fit := self._fit.solve(self.latency.value)):
             self._mount.update(fit, self._pose, now)
             if self._mount.is_paused(now):
@@ -147,12 +147,9 @@ class MotionCheck:
             if self._by_odometry and not self._mount.finding and not self._against:
                 self.latency.update(fit, self._half_a_sweep, now)
 
-    def _drop_what_is_outdated(self) -> None:
-        """A latency can grow, as under load, and all the scans from before would outvote the few since."""
-        recent = self._fit.recent()
-        fit = recent and recent.solve(self.latency.value)
-        if recent and fit and self.latency.is_ruled_out_by(fit, self._half_a_sweep):
-            self._fit, self.latency.fit = recent, None
+    def _look_for_growth(self, fit: Fit) -> None:
+        if self._fit.drop_if_outdated(fit, max(self.latency.value, self._half_a_sweep)):
+            self.latency.fit = None
 
     def _matched(
         self, earlier: _Scan, later: _Scan, expected: tuple[np.ndarray, np.ndarray], now: float

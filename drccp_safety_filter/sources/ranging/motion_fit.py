@@ -14,7 +14,10 @@ import numpy as np
 LONGEST_LATENCY = 0.7  # seconds
 LATENCIES = np.linspace(0, LONGEST_LATENCY, 36)
 
-_PAIRS, _FEWEST_PAIRS, _RECENT_PAIRS = 60, 3, 4
+_PAIRS, _FEWEST_PAIRS = 60, 3
+# Seconds by which a latency has clearly grown; and the fall in chi-squared that shows it in one pair. Among people,
+# chance gives about 2 in three pairs in a row.
+_GROWTH, _SHOWS_GROWTH = 0.12, 8.0
 _FEATURE_ERROR, _LEAST_INFORMATION = 0.015, 4.5  # metres; and features, below which a direction counts as unseen
 _EXPECTED, _PRIOR = np.array([1.0, 0.0, 0.0, 0.0, 1.0]), np.diag([1.0, 1.0, 25.0, 25.0, 1.0])
 _NEARLY = 0.3  # seconds
@@ -68,14 +71,21 @@ class MotionFit:
     def keep_last(self, count: int) -> None:
         del self._pairs[:-count]
 
-    def recent(self) -> "MotionFit | None":
-        """Over only the last few pairs that show the latency. None unless the newest does, and there are more."""
-        telling = [index for index, each in enumerate(self._pairs) if each.shows_latency]
-        if len(telling) <= _RECENT_PAIRS or not self._pairs[-1].shows_latency:
-            return None
-        recent = MotionFit()
-        recent._pairs = self._pairs[telling[-_RECENT_PAIRS] :]
-        return recent
+    def drop_if_outdated(self, fit: Fit, latency: float) -> bool:
+        """Keep only the last pairs that show a latency, if each fits one well above this `latency` far better.
+
+        A latency can grow, as under load, and all the scans from before would outvote the few since. The mount stays
+        that of the `fit`, or so few pairs could be made to fit anything.
+        """
+        telling = [index for index, each in enumerate(self._pairs) if each.shows_latency][-_FEWEST_PAIRS:]
+        if len(telling) < _FEWEST_PAIRS or telling[-1] != len(self._pairs) - 1:
+            return False
+        unknowns = np.array([fit.factor.real, fit.factor.imag, 0.0, 0.0, fit.turn_gain, 1.0])
+        squares = np.stack([self._pairs[index].gram for index in telling]) @ np.outer(unknowns, unknowns).ravel()
+        falls = squares[:, [np.abs(LATENCIES - latency).argmin()]] - squares[:, latency + _GROWTH - 1e-9 < LATENCIES]
+        if is_outdated := bool((falls > _SHOWS_GROWTH).all(axis=0).any()):
+            del self._pairs[: telling[0]]
+        return is_outdated
 
     def add(self, measured: np.ndarray, weights: np.ndarray, expected: np.ndarray) -> None:
         """A `measured` motion with its `weights` (3, 3), and the robot's `expected` one under each latency."""
