@@ -85,8 +85,9 @@ def compare(folder: Path, has_camera: bool, seconds: float) -> list[list[str]]:
     rows, sensors = [], "Lidar and camera" if has_camera else "Lidar"
     for name, link, memory in zip(("Off", "On"), links, memories, strict=True):
         trips, is_saving, has_moved = np.array(link.trips).T
+        kinds = has_moved > 0, has_moved * is_saving > 0  # a fallback, as for a lost cloud, is quicker
         figures = [
-            "{:.2f}, {:.2f}".format(*1e3 * np.percentile(each, [50, 99])) for each in (trips, trips[is_saving > 0])
+            "{:.2f}, {:.2f}".format(*1e3 * np.percentile(each, [50, 99])) for each in (trips[kind] for kind in kinds)
         ]
         rows.append([sensors * (name == "Off"), name, *figures, f"{memory:.0f}", f"{has_moved.mean():.0%}"])
     last = read_incident(max(incidents.glob("*.mcap")))

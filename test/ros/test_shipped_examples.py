@@ -18,6 +18,7 @@ from drccp_safety_filter.logs.incident.reading import read_incident
 from drccp_safety_filter.messages.fields import reader, stamp_of, yaw_of
 from drccp_safety_filter.ros.processes import running
 from drccp_safety_filter.runtime.events import Message, Tick
+from drccp_safety_filter.sources.source import SAME_MOMENT
 from drccp_safety_filter.spec.loading import load_spec
 
 pytestmark = pytest.mark.ros
@@ -78,14 +79,23 @@ def measure(guard, entry, event):
         guard.set_state(t, dict(zip(entry.fields, values_in(message, entry, entry.fields), strict=True)))
 
 
+def is_taken_for_current(event, ticks):
+    """The node does so with a message that has no stamp, for a tick just after it. Plain numbers always have a time."""
+    is_just_after = (ticks > event.time) & (ticks <= event.time + SAME_MOMENT + 1e-6)
+    return not (stamp_of(event.message) or event.sent_by) and is_just_after.any()
+
+
 def results_of_a_guard(spec, recording):
     guard, results, nominal = Guard.from_yaml(spec.path), [], None
+    ticks = np.array([each.time for each in recording if isinstance(each, Tick)])
     for entry in recording:
         if isinstance(entry, Tick):
             results += filter(None, [guard.step(entry.time, nominal)])
             nominal = None
         elif isinstance(entry, Message) and entry.key == ("ros", "nominal"):
             nominal = values_in(entry.message, spec.ros.nominal, guard.inputs)
+        elif isinstance(entry, Message) and is_taken_for_current(entry, ticks):
+            guard.receive(entry.time, spec.ros.entry_at(entry.key).topic, entry.message)
         elif isinstance(entry, Message):
             measure(guard, spec.ros.entry_at(entry.key), entry)
     return [each for each in results if each.command is not None]
