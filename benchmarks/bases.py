@@ -79,6 +79,7 @@ class Trial(NamedTuple):
     is_noisy: bool = False  # its odometry
     shared_motors: bool = True  # in the file
     shares_torque: bool = False  # in the plant
+    assist: bool = False
 
 
 class Outcome(NamedTuple):
@@ -129,8 +130,10 @@ def program_of(
     memory: str | float = "true",
     adapts: bool | None = None,
     shared_motors: bool = True,
+    assist: bool = False,
 ) -> Program:
     data = file_of(robot, has_odometry, gain_error, margin, outfit, memory) | {"shared_motors": shared_motors}
+    data["base"]["assist"] = assist
     return program_from(data, formulation=formulation, adapt=adapts)
 
 
@@ -272,6 +275,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         memory,
         adapts,
         trial.shared_motors,
+        trial.assist,
     )
     spec = program.spec
     simulation = conditions(program, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)

@@ -23,7 +23,7 @@ class Approach(NamedTuple):
     recovery: float  # the seconds from then until the whole command passes for good
 
 
-class _Wall:
+class Wall:
     """Endless, with another far behind the robot for the lidar to see."""
 
     def __init__(self, distance: float, bearing: float) -> None:
@@ -42,7 +42,7 @@ def approach(robot: str, kind: str, angle: float, seed: int) -> Approach:
     rng, noise = (np.random.default_rng([seed, stream]) for stream in range(2))
     program = program_of(robot, bool(rng.integers(2)), memory="true" if kind == DRCCP else "plain")
     outline, top = program.spec.body.outline @ np.array([1, 1j]), program.spec.base.speed.max
-    wall, baseline = _Wall(0.0, math.pi / 2 - angle), baseline_of(kind, program)
+    wall, baseline = Wall(0.0, math.pi / 2 - angle), baseline_of(kind, program)
     wall.distance = wall.towards(outline + _RUN_UP).max()
     simulation = conditions(program, 0.1, "lidar", _DURATION, rng).model_copy(update={"initial": {}})
 

@@ -38,8 +38,9 @@ from .bases import (
 from .courses import RADIUS, Course
 
 STILL, LIDAR, TOPIC = "Obstacles taken as still", "DRCCP, the lidar alone", "DRCCP, tracks from a topic"
+ASSISTED = "DRCCP, the lidar alone, with `assist`"
 BASELINES = (NONE, *NAV2_SETTINGS)
-FILTERS = (*BASELINES, STILL, DETERMINISTIC, TOPIC, LIDAR)
+FILTERS = (*BASELINES, STILL, DETERMINISTIC, TOPIC, LIDAR, ASSISTED)
 COLUMNS = {"time": "1/25", "id": "2", "x": "3", "y": "5"}
 SPEED, LENGTH, PERSON = 1.2, 7.6, 0.2
 _START, _LONGEST = 1.0, 40.0  # seconds for which the robot first stands and looks; and at most
@@ -66,6 +67,7 @@ class Outcome(NamedTuple):
 def program_of(kind: str, has_odometry: bool) -> Program:
     base = {"drive": "differential", "radius": 0.3, "odometry": "odom" if has_odometry else None}
     base |= {"speed": {"min": -0.3, "max": SPEED, "braking": 1.0}, "turn": {"max": 1.5, "braking": 2.0}}
+    base["assist"] = kind == ASSISTED
     twist = {"type": "geometry_msgs/msg/Twist"}
     ros = {"nominal": {"topic": "wanted", **twist}, "command": {"topic": "cmd_vel", "delay": 0.2, **twist}}
     ros["scans"] = [{"topic": "scan", "blind_below": 0}]  # an open field, which the last person may leave

@@ -1,5 +1,6 @@
 """The `fast` back end: the compiled kernel, bound to one problem."""
 
+from collections.abc import Sequence
 from copy import copy
 from functools import partial
 
@@ -87,6 +88,20 @@ class FastBackend:
         outcome = entry_points().solve(*arguments, joined, nominal, command, binding)
         shifts = np.where(binding < fixed + count, rows.shape[2] - fixed, -count)
         return outcome, command, binding + shifts * (binding >= fixed)
+
+    def solve_between(
+        self, rows: np.ndarray, owner: int, nominal: np.ndarray, lower: Sequence[float], upper: Sequence[float]
+    ) -> tuple[int, np.ndarray, np.ndarray]:
+        """The outcome, answer and binding of a program in other unknowns than the inputs, which all cost the same.
+
+        It has these `rows` alone, each as uncertain as the condition `owner`, and the bounds `lower` and `upper`.
+        """
+        count = len(nominal)
+        unknowns = np.array([lower, upper, [1.0] * count, [1e-3] * count])
+        answer, binding = np.empty(count), np.full(count, -1)
+        arguments = (self._conditions[owner : owner + 1], 0, unknowns, 0, _CUTS_PER_UNKNOWN * count)
+        outcome = entry_points().solve(self.halt, *self._ambiguity, *arguments, rows, nominal, answer, binding)
+        return outcome, answer, binding
 
     def worst_values(self, rows: np.ndarray, command: np.ndarray) -> np.ndarray:
         """Each row's ū·q + ρ(Rᵀū): exact, or on a general polytope a bound from above."""

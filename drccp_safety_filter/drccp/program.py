@@ -16,6 +16,7 @@ from ..result import FilterResult, RowNames, Status
 from ..spec.errors import config_error
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
+from ..spec.profiles import is_assisted
 from ..spec.values import to_choice
 from .kernel_backend import FastBackend, Halted
 from .problem import MODIFIED, UNSOLVED, problem_of
@@ -67,6 +68,7 @@ class Program:
         self.spec, self.limits, self.footprint = spec, InputLimits.of(spec), footprint_of(spec.body)
         self.tunables = self.tunables_for(self.footprint)
         self._fill_rows = self.model.row_filler(self.tunables)
+        self.assists = is_assisted(spec, self.profile)
         self.creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
         self.corner_speeds = np.sqrt([each.weight for each in spec.inputs.values()])  # for a unit of each input
 
@@ -93,8 +95,8 @@ class Program:
     def varied(self, spec: FilterSpec, profile: str) -> "Program":
         """A copy for the same file, as `spec/profiles.py` changes it. Nothing is compiled."""
         other = copy(self)
-        other._take_data(spec)
         other.profile = profile
+        other._take_data(spec)
         if spec.people is not self.spec.people:
             other.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
         return other

@@ -45,6 +45,10 @@ class ActuatorEstimator:
         """Take the rates that are now in force."""
         self.limits = actuator_limits(program.spec, program.model)
 
+    @property
+    def _weakest(self) -> np.ndarray:
+        return self.limits if self.weakened is None else self.weakened
+
     def sent(self, command: np.ndarray, angle: float | None, now: float) -> None:
         self.angle = self.angle_to_send(command, angle)
         self.history.add(now + self._delay, self.as_followed(command, self.angle))
@@ -56,7 +60,7 @@ class ActuatorEstimator:
         """By the commands alone. A measured speed has the gain error and noise in it, which a zone's limit has not."""
         if self._last_speeds is None:
             return _NO_BOUND
-        (time, bounds, commanded), limits = self._last_speeds, self.limits if self.weakened is None else self.weakened
+        (time, bounds, commanded), limits = self._last_speeds, self._weakest
         braking, lag = min(limits[:-1, BRAKING].tolist()), max(limits[:-1, LAG].tolist())
         speeds = (approach(*each, braking, braking, lag, now - time)[0] for each in zip(bounds, commanded, strict=True))
         return SpeedBound(tuple(speeds), braking, lag)
@@ -69,6 +73,8 @@ class ActuatorEstimator:
         """The clock has jumped by so much, but the robot still moves as it was told to."""
         self.history.shift(seconds)
         self._unmeasured[:, 0] += seconds
+        if self._last_speeds:
+            self._last_speeds = (self._last_speeds[0] + seconds, *self._last_speeds[1:])
 
     def allow_any_speed(self, now: float) -> None:
         """Something else has been driving, and nothing measures how fast. That holds until the next command acts."""
@@ -138,8 +144,7 @@ class ActuatorEstimator:
         For a speed that is the high one, so its error only grows. The last input is taken for a turn, and is at its
         quickest: its error undoes itself when the turn ends, or else no turn would leave anything in place.
         """
-        limits = self.limits if self.weakened is None else self.weakened
-        edges, displacements, *_ = self._bounds(limits, *self._followed(), start, end + 1e-6, end + 1e-6)
+        edges, displacements, *_ = self._bounds(self._weakest, *self._followed(), start, end + 1e-6, end + 1e-6)
         (times, commands), spans = self.history.arrays(), np.diff(edges)
         means, sent = displacements / spans[:, None, None], commands[times.searchsorted(edges[1:] - spans / 2) - 1]
         middles = means.mean(axis=1)

@@ -38,6 +38,7 @@ class SpeedHistory:
         self._lower_to_ceilings = typed_entry_point(lower_to_ceilings)
         self._table = np.empty((_ROOM, 1 + 2 * len(self._levers)))  # as `speed_ceilings.py` has it
         self._wanted, self._direction, self._speed = list[float](), list[float](), 0.0
+        self._is_steered = False
         self.forget()
 
     def follow(self, spec: FilterSpec) -> None:
@@ -67,14 +68,18 @@ class SpeedHistory:
             rows, self._held_back_at, self._held_back, self._sent = memory
             self._table, self._count = np.concatenate([rows, np.empty((_ROOM, rows.shape[1]))]), len(rows)
 
-    def begin(self, wanted: np.ndarray) -> None:
-        """With the nominal command, brought within the input limits: `wanted` (inputs,)."""
-        if (inputs := wanted.tolist()) != self._wanted:
-            asked = list(map(mul, inputs, self._levers))
-            self._wanted, self._speed = inputs, math.hypot(*asked)
-            self._direction = [each / (self._speed or 1.0) for each in asked]
+    def begin(self, asked: np.ndarray) -> None:
+        """With the nominal command, brought within the input limits: `asked` (inputs,)."""
+        if (inputs := asked.tolist()) != self._wanted or self._is_steered:
+            speeds = list(map(mul, inputs, self._levers))
+            self._wanted, self._speed, self._is_steered = inputs, math.hypot(*speeds), False
+            self._direction = [each / (self._speed or 1.0) for each in speeds]
         if self._count and sum(map(mul, self._direction, self._held_back)) <= _SAME_WAY:
             self.forget()
+
+    def steer(self, steered: np.ndarray) -> None:
+        """This tick's shares are of `steered` (inputs,). The way stays the driver's, so that nothing is forgotten."""
+        self._wanted, self._is_steered = steered.tolist(), True
 
     @property
     def is_held_back(self) -> bool:

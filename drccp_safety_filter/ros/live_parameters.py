@@ -9,7 +9,7 @@ from std_msgs.msg import String
 
 from ..lint.advice import on_the_radius
 from ..runtime.events import Message
-from ..runtime.settings import TOP_SPEED
+from ..runtime.settings import ASSIST, TOP_SPEED, has_assist
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
 from ..spec.profiles import PROFILE_KEY, require_profile
@@ -32,6 +32,8 @@ def declare_settings(node: Node, spec: FilterSpec | None) -> dict[str, Any]:
     settings = _OF_ANY_FILE | dict.fromkeys(spec.tunable if spec else (), "A tunable value of the file's barriers.")
     if spec and spec.base:
         settings[TOP_SPEED] = "The top speed along each axis in m/s, up to the file's."
+    if spec and has_assist(spec):
+        settings[ASSIST] = "Whether the filter may steer past obstacles, unless the profile says otherwise."
     if spec is None or _has_a_profile(spec):
         declare(node, _PROFILE, "One of the base's profiles. Empty text chooses none.")
     return {name: declare(node, name, description) for name, description in settings.items()}

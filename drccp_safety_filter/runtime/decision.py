@@ -8,6 +8,7 @@ import numpy as np
 
 from ..propose.proposer import Attempt
 from ..propose.smoothing import SpeedMemory
+from ..propose.steering.assist import Steering, SteeringMemory
 from ..result import FilterResult, Status
 from ..snapshot import Cause, Command, Limit, Snapshot
 from ..spec.filter_file import FilterSpec
@@ -31,6 +32,7 @@ class ProposerState(NamedTuple):
 
     last_scale: int
     speeds: SpeedMemory | None
+    steering: SteeringMemory | None = None
 
 
 class Decision(NamedTuple):
@@ -71,6 +73,10 @@ class Decision(NamedTuple):
     @property
     def is_locked(self) -> bool:
         return self.source is Bypass.LOCK
+
+    @property
+    def is_steered(self) -> bool:
+        return self.source == Steering.name
 
     def values_to_send(self, spec: FilterSpec) -> list[float]:
         """The inputs; with the steering angle in place of the turn rate, if the command's message carries that."""

@@ -216,7 +216,9 @@ class Pipeline:
         """A remembered obstacle that stops the robot for the file's `patience` becomes unobserved space."""
         result, elapsed = decision.result, min(max(now - self._last_tick, 0.0), self._period)
         if result.status is not Status.PASSED and not (decision.cause and decision.cause.name):
-            pairs = zip(result.command.tolist(), nominal, strict=True)
+            pairs = list(zip(result.command.tolist(), nominal, strict=True))
+            if decision.is_steered:  # an input that is steered away does not hold the robot back
+                pairs = [(math.hypot(*result.command[:-1].tolist()), math.hypot(*nominal[:-1]))]
             if any(abs(sent) < _HELD_BACK * abs(asked) for sent, asked in pairs):
                 self.sources.local_map.decay(result, elapsed)
         self.sources.creep_advice.update(now, decision.is_slowed_by(Limit.UNOBSERVED), result.command)

@@ -7,6 +7,7 @@ from ..propose.proposer import Proposer
 from ..propose.prune_points import screen_of
 from ..propose.scale_search import ScaleSearch
 from ..propose.smoothing import Smoothing, SpeedHistory
+from ..propose.steering.assist import Assist, Steering
 from ..result import FilterResult, Status
 from ..snapshot import Cause, Command, Estimate, Motion, Snapshot, Touch
 from ..sources.hub import SourceHub
@@ -32,18 +33,23 @@ class StopProposers:
     def __init__(self, program: Program) -> None:
         self.verifier = StopVerifier(program, widest(program.spec).people is not None)
         self._search, self.history = ScaleSearch(self.verifier), SpeedHistory(program.spec)
+        self._assist = Assist(self.verifier) if program.spec.base else None  # it may be switched on at any time
 
     def decide(self, snapshot: Snapshot, nominal: Command, answer: FilterResult, limited_by: Cause | None) -> Decision:
         """`limited_by` is what has lowered the snapshot's input limits below the nominal command, if anything has."""
-        history, state = self.history, ProposerState(self._search.last_scale, self.history.memory())
+        program, history, assist = snapshot.program, self.history, self._assist if snapshot.program.assists else None
+        state = ProposerState(self._search.last_scale, history.memory(), assist.memory if assist else None)
         # The input limits hold nothing back, and need no smoothing.
         is_whole = answer.status is Status.PASSED
-        history.begin(
-            nominal.inputs if is_whole else snapshot.program.within_limits(nominal.inputs, snapshot.input_limits)
-        )
-        proposers: list[Proposer] = [ProgramAnswer(answer), self._search]
-        if history.is_held_back:
-            proposers.insert(0, Smoothing(history, proposers[0], self._search))
+        asked = nominal.inputs if is_whole else program.within_limits(nominal.inputs, snapshot.input_limits)
+        history.begin(asked)
+        steered = assist.steered(snapshot, asked, history.is_held_back) if assist else None
+        proposers: list[Proposer]
+        if steered and (its_answer := _answer_to(snapshot, steered)).status is not Status.FALLBACK:
+            history.steer(steered.inputs)
+            answer, proposers = its_answer, [Steering(steered, self._slowing(its_answer))]
+        else:
+            proposers = self._slowing(answer)
         decision = decide(snapshot, nominal, proposers, self.verifier, answer)
         history.remember(snapshot.time, decision.command, decision.cause)
         cause = decision.cause or (limited_by if limited_by and not answer.active else None)
@@ -53,9 +59,22 @@ class StopProposers:
         """Or the program's result, if it has no answer."""
         self.history.follow(snapshot.program.spec)
         self.history.restore(state.speeds)
-        self._search.last_scale, (states, points, _) = state.last_scale, snapshot.estimate
-        answer = snapshot.program.filter(states, nominal.inputs, points, None, _LEAST_SHARE, snapshot.input_limits)
+        self._search.last_scale = state.last_scale
+        if self._assist:
+            self._assist.memory = state.steering
+        answer = _answer_to(snapshot, nominal)
         return answer if answer.status is Status.FALLBACK else self.decide(snapshot, nominal, answer, None)
+
+    def _slowing(self, answer: FilterResult) -> list[Proposer]:
+        proposers: list[Proposer] = [ProgramAnswer(answer), self._search]
+        if self.history.is_held_back:
+            proposers.insert(0, Smoothing(self.history, proposers[0], self._search))
+        return proposers
+
+
+def _answer_to(snapshot: Snapshot, command: Command) -> FilterResult:
+    state, points, _ = snapshot.estimate
+    return snapshot.program.filter(state, command.inputs, points, None, _LEAST_SHARE, snapshot.input_limits)
 
 
 class StopDecider:

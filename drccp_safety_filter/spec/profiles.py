@@ -29,6 +29,12 @@ def profile_of(spec: FilterSpec, name: str) -> Profile:
     return spec.base.profiles[name] if spec.base and name else Profile()
 
 
+def is_assisted(spec: FilterSpec, name: str) -> bool:
+    """Whether the filter may steer under this profile."""
+    of_the_profile = profile_of(spec, name).assist
+    return bool(spec.base and spec.base.assist) if of_the_profile is None else of_the_profile
+
+
 def under_profile(spec: FilterSpec, name: str, body: Body | None = None, max_speed: float = math.inf) -> FilterSpec:
     """`body` serves if the profile gives none. `max_speed` is in m/s. The result's `base` stays that of the file."""
     assert spec.base is not None

@@ -56,6 +56,7 @@ def pack(
         details["proposers"] = state and {
             "last_scale": state.last_scale,
             "speeds": state.speeds and state.speeds._asdict(),
+            "steering": state.steering and state.steering._asdict(),
         }
     values = {
         "time": now,

@@ -11,7 +11,7 @@ from ...drccp.program import Program
 from ...drccp.scale_only import InputLimits
 from ...model.actuator_bounds import ACCELERATION, BRAKING, COLUMNS, LAG, ROWS, STEERED_BY
 from ...model.actuator_limits import actuator_limits
-from ...runtime.decision import ProposerState, SpeedMemory
+from ...runtime.decision import ProposerState, SpeedMemory, SteeringMemory
 from ...runtime.profiles import program_under
 from ...runtime.report.explanation import Explanation
 from ...runtime.settings import configured
@@ -199,4 +199,6 @@ def _state_of(stored: dict[str, Any], inputs: int) -> ProposerState:
     if speeds:
         rows, held_back = checked(speeds["rows"], None, 1 + 2 * inputs), checked(speeds["held_back"], None).tolist()
         speeds = SpeedMemory(rows, float(speeds["held_back_at"]), held_back, checked(speeds["sent"], inputs).tolist())
-    return ProposerState(int(checked(stored["last_scale"], largest=64)), speeds)
+    if steering := stored.get("steering"):
+        steering = SteeringMemory(*checked([steering[key] for key in SteeringMemory._fields], 3, largest=1e11).tolist())
+    return ProposerState(int(checked(stored["last_scale"], largest=64)), speeds, steering)

@@ -92,6 +92,8 @@ class _Place(NamedTuple):
 def explain(spec: FilterSpec, decision: Decision) -> Explanation | None:
     """None if the nominal command has passed."""
     found = _explanation(decision.snapshot.program.spec if decision.snapshot else spec, decision)
+    if found and decision.is_steered and found.point and decision.command.any():
+        found = found._replace(text=f"steering past {found.text}")
     bypass = decision.source.name if isinstance(decision.source, Bypass) else Bypass.FAULT.name
     return found and found._replace(rule=decision.verdict.rule.name if decision.verdict else bypass)
 
@@ -183,7 +185,8 @@ def _of_an_obstacle(decision: Decision, snapshot: Snapshot, limit: Limit, point:
     spec, found = snapshot.program.spec, _nearest(snapshot.motion.obstacles, limit, point)
     kind, what = _KINDS[found.limit if found else limit]
     # Smoothing gives the cause of an earlier tick, whose obstacle may have gone.
-    if found is None or (decision.source == Smoothing.name and math.dist(found.point, point) > _STILL_THERE):
+    may_be_old = decision.source == Smoothing.name or decision.is_steered
+    if found is None or (may_be_old and math.dist(found.point, point) > _STILL_THERE):
         name = decision.cause.name if decision.cause else ""
         kind, what = _KINDS[limit]
         what += " or a zone" * bool(limit is Limit.BARRIER and spec.zones)

@@ -69,6 +69,7 @@ class Profile(Section):
     speed: AxisChange | None = None
     sideways: AxisChange | None = None
     turn: AxisChange | None = None
+    assist: bool | None = None
     creep: NonNegative | None = None
     people: PeopleOrSwitch = None
     ignore: tuple[Mask, ...] = ()
@@ -101,6 +102,7 @@ class Base(Body):
     wheelbase: Positive | None = None
     steering: Wheels | None = None
     odometry: Topic | None = None
+    assist: bool = False
     footprint_topic: Topic | None = None
     fields: tuple[ProtectiveField, ...] = Field(default=(), max_length=size_limits.PROFILES)
     profiles: dict[Label, Profile] = Field(default={}, max_length=size_limits.PROFILES)
