@@ -34,12 +34,12 @@ class Bench:
             raise SystemExit(f"error: {folder} holds neither worlds.tar.xz nor .world files")
         slaloms = [courses.slalom(seed) for seed in range(len(worlds))]
         self.courses = {robot: slaloms if robot == "Car" else worlds for robot in ROBOTS}
-        self._parallel, self._known = parallel, {}
+        self.parallel, self._known = parallel, {}
 
     def run(self, trial: Trial, numbered: Iterable[tuple[int, courses.Course]]) -> np.ndarray:
         runs = {(trial._replace(seed=seed), course.name): course for seed, course in numbered}
         new = [key for key in runs if key not in self._known]
-        self._known |= zip(new, self._parallel(joblib.delayed(_outcome)(key[0], runs[key]) for key in new), strict=True)
+        self._known |= zip(new, self.parallel(joblib.delayed(_outcome)(key[0], runs[key]) for key in new), strict=True)
         return np.array([self._known[key] for key in runs]).reshape(-1, len(Outcome._fields))
 
     def everywhere(self, trial: Trial, step: int = 1, draws: int = 1) -> np.ndarray:
@@ -48,18 +48,18 @@ class Bench:
 
     def slowdowns(self, trial: Trial, numbered: Sequence[tuple[int, courses.Course]]) -> np.ndarray:
         """The careful driver's times over those with no filter, where that stays well clear; inf if not through."""
-        alone = self.run(trial._replace(kind=NONE, outfit="lidar"), numbered)
+        alone = self.run(trial._replace(kind=NONE, outfit="lidar", assist=False), numbered)
         is_clear = (alone[:, 0] >= CLEAR_BY) & np.isfinite(alone[:, 1])
         clear = [each for each, counts in zip(numbered, is_clear, strict=True) if counts]
         return self.run(trial, clear)[:, 1] / alone[is_clear, 1]
 
 
 def careful_figures(ratios: np.ndarray) -> str:
-    through = ratios[np.isfinite(ratios)]
-    return f"{len(through)} of {len(ratios)}, {np.median(ratios):.2f}, {through.max(initial=1):.2f}"
+    arrived = ratios[np.isfinite(ratios)]
+    return f"{len(arrived)} of {len(ratios)}, {np.median(ratios):.2f}, {arrived.max(initial=1):.2f}"
 
 
-def _through(outcomes: np.ndarray) -> int:
+def through(outcomes: np.ndarray) -> int:
     return int(np.isfinite(outcomes[:, 1]).sum())
 
 
@@ -77,21 +77,21 @@ def _comparison(bench: Bench) -> str:
         careful[kind].append(bench.slowdowns(trial, list(enumerate(bench.courses[robot]))))
         lost[kind].append(bench.everywhere(trial._replace(driver="lost")))
         reckless = bench.everywhere(trial._replace(driver="reckless"), step=2)
-        figures = [careful_figures(careful[kind][-1]), f"{_through(lost[kind][-1])}, {contacts(lost[kind][-1])}"]
+        figures = [careful_figures(careful[kind][-1]), f"{through(lost[kind][-1])}, {contacts(lost[kind][-1])}"]
         figures += [f"{contacts(reckless)} of {len(reckless)}", f"{np.median(lost[kind][-1][:, 5]):.1f}"]
         reckless_runs[kind].append(reckless)
         rows.append([robot if kind == NONE else "", kind, "{:.2f}, {:.2f}".format(*worst), *figures])
     for kind in FILTERS:
         outcomes, reckless = np.concatenate(lost[kind]), np.concatenate(reckless_runs[kind])
-        figures = [careful_figures(np.concatenate(careful[kind])), f"{_through(outcomes)}, {contacts(outcomes)}"]
+        figures = [careful_figures(np.concatenate(careful[kind])), f"{through(outcomes)}, {contacts(outcomes)}"]
         figures += [f"{contacts(reckless)} of {len(reckless)}", f"{np.median(outcomes[:, 5]):.1f}"]
         rows.append(["All" if kind == NONE else "", kind, "", *figures])
     header = ["Robot", "Filter", "Aisle, door", "Careful: through, median, worst", "Lost: through, contacts"]
     return markdown_table([*header, "Reckless: contacts", "Judder, m/s"], rows)
 
 
-def _sweep(bench: Bench) -> str:
-    trials = [Trial(robot, DRCCP, driver) for robot in ROBOTS for driver in ("lost", "reckless")]
+def sweep(bench: Bench, assist: bool = False) -> str:
+    trials = [Trial(robot, DRCCP, driver, assist=assist) for robot in ROBOTS for driver in ("lost", "reckless")]
     runs = np.concatenate([bench.everywhere(trial, draws=_DRAWS) for trial in trials])
     gap = runs[:, 0].min()
     return f"DRCCP, lost and reckless: {contacts(runs)} contacts in {len(runs):,} runs; smallest gap {gap:.3f} m.\n"
@@ -103,7 +103,7 @@ def _as_near_as_nav2(bench: Bench) -> str:
         for kind, margin in ((DRCCP, _NAV2_PADDING), (NAV2, None))
     )
     return (
-        f"Lost, with a margin of {_NAV2_PADDING} m: {_through(ours)} through, to {_through(theirs)} under Nav2's rule; "
+        f"Lost, with a margin of {_NAV2_PADDING} m: {through(ours)} through, to {through(theirs)} under Nav2's rule; "
         f"{contacts(ours)} contacts; smallest gap {ours[:, 0].min():.3f} m.\n"
     )
 
@@ -144,7 +144,7 @@ def _large_errors(bench: Bench) -> str:
 def main(folder: Path, every: int) -> None:
     with joblib.Parallel(-1) as parallel:
         bench = Bench(folder, every, parallel)
-        for section in (_comparison, _sweep, _shared_motors, _as_near_as_nav2, _large_errors):
+        for section in (_comparison, sweep, _shared_motors, _as_near_as_nav2, _large_errors):
             print(section(bench), flush=True)
 
 

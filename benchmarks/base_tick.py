@@ -18,8 +18,10 @@ from drccp_safety_filter import Guard
 from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.fields import stamp_of, yaw_of
+from drccp_safety_filter.runtime import events as own_events
 from drccp_safety_filter.runtime.events import Message, Tick
 from drccp_safety_filter.runtime.pipeline import Pipeline
+from drccp_safety_filter.runtime.settings import configured
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.world import World
@@ -45,9 +47,14 @@ def _weaving(plant: Any) -> list[float]:
     return [1.2, float(np.clip(-plant.state[1] - 2 * plant.state[2], -1, 1)) + 0.1 * np.sin(5 * plant.time)]
 
 
-def recorded(path: Path, scene: str, seed: int) -> list[tuple[list[Message], float, bool]]:
-    """For each tick: the messages before it, its time, and whether it passed."""
-    program, ticks, messages = Program.load(path), [], []
+def _program(path: Path, assist: bool) -> Program:
+    program = Program.load(path)
+    return configured(program.spec, program.model, {"assist": assist})[0]
+
+
+def recorded(path: Path, scene: str, seed: int, assist: bool = False) -> list[tuple[list[Message], float, bool]]:
+    """For each tick: the messages before it, its time, and whether it passed; or with `assist`, whether it steered."""
+    program, ticks, messages = _program(path, assist), [], []
     simulation, options = program.spec.simulation, {}
     simulation = simulation.model_copy(update={"lidar": simulation.lidar.model_copy(update={"beams": _BEAMS})})
     if scene == "corridor":
@@ -60,7 +67,8 @@ def recorded(path: Path, scene: str, seed: int) -> list[tuple[list[Message], flo
             if isinstance(event, Message):
                 messages.append(copy.deepcopy(event))
             elif isinstance(event, Tick):
-                ticks.append((messages.copy(), event.time, decision.result.status == "passed"))
+                is_marked = decision.is_steered if assist else decision.result.status == "passed"
+                ticks.append((messages.copy(), event.time, is_marked))
                 messages.clear()
             return decision
 
@@ -72,7 +80,10 @@ def of_a_pipeline(path: Path, package: str = "drccp_safety_filter") -> Step:
     program, pipeline, events = (
         import_module(f"{package}.{name}") for name in ("drccp.program", "runtime.pipeline", "runtime.events")
     )
-    handle = pipeline.Pipeline(program.Program.load(path)).handle
+    return _timed(pipeline.Pipeline(program.Program.load(path)).handle, events)
+
+
+def _timed(handle: Callable[[Any], Any], events: Any) -> Step:
 
     def step(messages: list[Message], now: float) -> tuple[float, float]:
         began = perf_counter()
@@ -141,6 +152,24 @@ def _of_a_checkout(checkout: Path) -> Callable[[Path], Step]:
     return lambda path: make(path, spec.name)
 
 
+def with_assist() -> str:
+    """Each drives its own run, and their ticks take turns."""
+    rows = []
+    for scene, name in (("corridor", "base"), ("room", "base"), ("people", "people"), ("by hand", "teleop")):
+        path, ticks = config_folder() / f"{name}.yaml", []
+        for seed in range(_ROUNDS):
+            steps = [_timed(Pipeline(_program(path, each)).handle, own_events) for each in (False, True)]
+            for without, assisted in zip(*(recorded(path, scene, seed, each) for each in (False, True)), strict=False):
+                ticks.append([steps[0](*without[:2])[0], steps[1](*assisted[:2])[0], assisted[2]])
+        without, assisted, steers = (np.array(ticks) * [1e6, 1e6, 1]).T
+        steering = assisted[steers > 0] if steers.any() else np.nan
+        figures = [np.median(without), np.median(assisted), np.median(steering)]
+        figures += [np.percentile(without, 99), np.percentile(assisted, 99)]
+        rows.append([scene, f"{steers.mean():.0%}", *(f"{each:.0f}" for each in figures)])
+    header = ["Scene", "Steered", "Median without, µs", "With `assist`", "When it steers"]
+    return markdown_table([*header, "99th percentile without", "With"], rows)
+
+
 def main(checkouts: list[Path]) -> None:
     makers, rows = [of_a_pipeline, of_a_guard, *map(_of_a_checkout, checkouts[:1])], []
     for scene in ("corridor", "room", "people"):
@@ -158,6 +187,7 @@ def main(checkouts: list[Path]) -> None:
         rows[-1] += [f"{added:.0f}, {added / tick:.0%}", *(f"{np.median(each):.0f}" for each in ticks[2:])]
     header = ["Scene", "Passed", "Median, µs", "When passed", "When slowed", "99th percentile", "All work, mean"]
     print(markdown_table([*header, "`Guard` adds", *(f"Median of {each}" for each in checkouts[:1])], rows))
+    print(with_assist())
 
 
 if __name__ == "__main__":

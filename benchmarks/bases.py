@@ -25,6 +25,7 @@ from .drivers import FOLLOWERS, driver_for
 from .nav2_rule import BRINGUP, CAUTIOUS, DEFAULTS, Nav2Rule, Unfiltered
 
 NONE, DETERMINISTIC, DRCCP = "No filter", "`deterministic`", "DRCCP"
+PLAIN_STEERING = "DRCCP, with `deterministic` rows for steering"
 NAV2_SETTINGS = {f"Nav2's rule, {each.time_before_collision:g} s": each for each in (BRINGUP, DEFAULTS, CAUTIOUS)}
 NAV2 = next(iter(NAV2_SETTINGS))
 FILTERS = (NONE, *NAV2_SETTINGS, DRCCP)
@@ -134,7 +135,11 @@ def program_of(
 ) -> Program:
     data = file_of(robot, has_odometry, gain_error, margin, outfit, memory) | {"shared_motors": shared_motors}
     data["base"]["assist"] = assist
-    return program_from(data, formulation=formulation, adapt=adapts)
+    if formulation != PLAIN_STEERING:
+        return program_from(data, formulation=formulation, adapt=adapts)
+    program = program_from(data, adapt=adapts)
+    program.fast.solve_between = program_from(data, formulation="deterministic").fast.solve_between
+    return program
 
 
 def program_from(data: dict[str, Any], **overrides: Any) -> Program:
@@ -270,7 +275,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         has_odometry,
         gain_error,
         margin,
-        formulation if kind == DETERMINISTIC else None,
+        {DETERMINISTIC: formulation, PLAIN_STEERING: kind}.get(kind),
         outfit,
         memory,
         adapts,

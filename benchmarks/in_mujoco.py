@@ -28,6 +28,7 @@ from .drivers import rampaging, reckless
 from .mujoco_robots import DIFFERENTIAL, KINDS, PERIOD, Robot, Scenery, file_of
 
 ALONE, NODE = "DRCCP, `shared_motors: false`", "DRCCP, the node"
+ASSISTED = "DRCCP, with `assist`"
 _DURATION, _NOISE = 20.0, 0.01
 _NAMESPACES = count()
 
@@ -49,6 +50,7 @@ class Drive(NamedTuple):
 @cache
 def program_of(robot: str, kind: str = DRCCP, has_odometry: bool = True) -> Program:
     data = file_of(robot, has_odometry) | {"shared_motors": kind != ALONE}
+    data["base"] = data["base"] | {"assist": kind == ASSISTED}
     if kind == NONE or kind in NAV2_SETTINGS:  # they take the returns as they come
         data |= {"people": False, "ros": data["ros"] | {"memory": False, "ignore_specks": False}}
     return program_from(data)
@@ -193,8 +195,9 @@ def reversals(speeds: np.ndarray) -> int:
 
 def _contacts(parallel: joblib.Parallel, runs: int) -> tuple[str, int]:
     rows, ours = [], 0
-    for name, kind in product(KINDS, (NONE, *NAV2_SETTINGS, ALONE, DRCCP, NODE)):
-        seeds = range({DRCCP: runs, ALONE: runs * (name == DIFFERENTIAL), NODE: 3}.get(kind, runs // 10))
+    for name, kind in product(KINDS, (NONE, *NAV2_SETTINGS, ALONE, DRCCP, ASSISTED, NODE)):
+        counts = {DRCCP: runs, ASSISTED: runs, ALONE: runs * (name == DIFFERENTIAL), NODE: 3}
+        seeds = range(counts.get(kind, runs // 10))
         if not seeds:
             continue
         outcomes = (
@@ -203,7 +206,7 @@ def _contacts(parallel: joblib.Parallel, runs: int) -> tuple[str, int]:
             else parallel(joblib.delayed(rampage)(name, kind, seed) for seed in seeds)
         )
         touched, gap, length = np.array(outcomes).T
-        ours += int(touched.sum()) * (kind in (DRCCP, NODE))
+        ours += int(touched.sum()) * (kind in (DRCCP, ASSISTED, NODE))
         figures = [
             f"{touched.sum():.0f} of {len(seeds)}",
             f"{gap.min():.3f} m" * (not touched.any()),

@@ -1,4 +1,4 @@
-"""Among people: `python -m benchmarks.people ZARA01_OBSMAT [RUNS]`; or with `PICTURE.gif`, an animation.
+"""Among people: `python -m benchmarks.people ZARA01_OBSMAT [RUNS]`.
 
 A robot crosses a recorded pavement, and drives down a corridor in which people cross and step out of doorways.
 """
@@ -7,14 +7,12 @@ import math
 import sys
 from functools import cache
 from importlib import import_module
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 import joblib
 import numpy as np
 
-from drccp_safety_filter.cli.render.animation import animate
 from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
@@ -44,6 +42,7 @@ FILTERS = (*BASELINES, STILL, DETERMINISTIC, TOPIC, LIDAR, ASSISTED)
 COLUMNS = {"time": "1/25", "id": "2", "x": "3", "y": "5"}
 SPEED, LENGTH, PERSON = 1.2, 7.6, 0.2
 _START, _LONGEST = 1.0, 40.0  # seconds for which the robot first stands and looks; and at most
+_DENSER = 3
 _OBJECTS = {"topic": "tracks", "type": "visualization_msgs/MarkerArray", "list": "markers"}
 _FIELDS = {"x": "pose.position.x", "y": "pose.position.y", "vx": "points[0].x", "vy": "points[0].y"}
 
@@ -85,14 +84,21 @@ def halves(path: Path) -> tuple[list[Track], list[Track]]:
     return tracks[: len(tracks) // 2], tracks[len(tracks) // 2 :]
 
 
-def pavement(tracks: list[Track], seed: int) -> Scene:
-    """Square across the flow, from either side, at a random place and time."""
+def pavement(tracks: list[Track], seed: int, layer: int = 0) -> Scene:
+    """Square across the flow, from either side, at a random place and time. Another `layer` has another time."""
     rng, every = np.random.default_rng(seed), np.concatenate([track.places for track in tracks])
     start = rng.uniform(tracks[0].times[0], tracks[-1].times[0] - 5)
+    if layer:
+        start = np.random.default_rng([seed, layer]).uniform(tracks[0].times[0], tracks[-1].times[0] - 5)
     heading = rng.choice([1, -1])
     origin = np.median(every.real) - heading * LENGTH / 2 + 1j * rng.uniform(*np.percentile(every.imag, [25, 75]))
     there = [track for track in tracks if track.times[-1] > start and track.times[0] < start + _LONGEST]
     return Scene([Track(times - start, (places - origin) * heading) for times, places in there])
+
+
+def crowded(tracks: list[Track], seed: int, times: int) -> Scene:
+    """`pavement`, with the people of other moments of the recording laid over it."""
+    return Scene([track for layer in range(times) for track in pavement(tracks, seed, layer).tracks])
 
 
 def corridor(seed: int, from_a_doorway: bool) -> Scene:
@@ -168,37 +174,13 @@ def table(scenes: list[Scene], kinds: tuple[str, ...], parallel: joblib.Parallel
 def main(path: Path, runs: int) -> None:
     with joblib.Parallel(-1) as parallel:
         print(table([pavement(halves(path)[1], seed) for seed in range(runs)], FILTERS, parallel), flush=True)
+        scenes = [crowded(halves(path)[1], seed, _DENSER) for seed in range(runs // 3)]
+        print(table(scenes, (NONE, NAV2, LIDAR, ASSISTED), parallel), flush=True)
         for from_a_doorway in (False, True):
             scenes = [corridor(seed, from_a_doorway) for seed in range(runs // 3)]
             print(table(scenes, (*BASELINES, LIDAR), parallel), flush=True)
 
 
-def _crossers(seed: int) -> Scene:
-    rng = np.random.default_rng(seed)
-    places, times, ways = (
-        rng.uniform(2, 7, 9),
-        rng.uniform(2, 10, 9),
-        5j * rng.choice([1, -1], 9) + rng.uniform(-1, 1, 9),
-    )
-    sides = np.array([-1, 1])
-    return Scene(
-        [Track(time + 4 * sides, place + way * sides) for place, time, way in zip(places, times, ways, strict=True)]
-    )
-
-
-def draw(picture: Path) -> None:
-    """The README's animation: of scripted crossings, the first in which Nav2's rule strikes someone."""
-    seed = next(seed for seed in count() if _outcome(NAV2, _crossers(seed), seed).has_struck)
-    scene = _crossers(seed)
-    (_, theirs, _), (_, ours, world) = (cross(kind, scene, seed) for kind in (NAV2, LIDAR))
-    animate(
-        program_of(LIDAR, True).spec, {"This filter": ours, "Nav2's rule, as we implement it": theirs}, world, picture
-    )
-
-
 if __name__ == "__main__":
-    if sys.argv[1].endswith(".gif"):
-        draw(Path(sys.argv[1]))
-    else:
-        # Workers cannot unpickle a cache from __main__.
-        import_module(__spec__.name).main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 300)
+    # Workers cannot unpickle a cache from __main__.
+    import_module(__spec__.name).main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 300)

@@ -21,8 +21,8 @@ _SETTINGS = {
 }
 
 
-def simulation_launch(shipped_file: str) -> LaunchDescription:
-    """Both nodes. If either ends, so does the launch."""
+def simulation_launch(shipped_file: str, has_driver: bool = True) -> LaunchDescription:
+    """Both nodes. If either ends, so does the launch. Without its driver, the vehicle leaves the commands to you."""
     default = Path(get_package_share_directory(_PACKAGE)) / "config" / shipped_file
     actions = [
         DeclareLaunchArgument("config", default_value=str(default), description="The path of the filter file."),
@@ -39,7 +39,7 @@ def simulation_launch(shipped_file: str) -> LaunchDescription:
                 package=_PACKAGE,
                 executable=executable,
                 namespace=LaunchConfiguration("namespace"),
-                parameters=[parameters],
+                parameters=[parameters, *[{"driver": has_driver}] * (executable == "sim_vehicle")],
                 output="screen",
                 on_exit=Shutdown(),
             )

@@ -8,6 +8,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
+from ..runtime.settings import to_switch
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
@@ -28,6 +29,12 @@ def declare_managed(node: Node) -> bool:
     if isinstance(value, str) and value.lower() not in ("", "true", "false"):
         raise ConfigError(f"managed: got {quote(value)}, expected true or false")
     return str(value).lower() == "true"
+
+
+def declare_switch(node: Node, name: str, description: str, default: bool) -> bool:
+    """Raises ConfigError."""
+    value = declare(node, name, description, read_only=True)
+    return default if value == "" else to_switch(name, value)
 
 
 def warn_of_misspelt(node: Node) -> None:

@@ -29,7 +29,7 @@ from ..spec.sections.ros import Channel, Objects
 from ..spec.sections.sensors import Sensor
 from .io import qos
 from .io.messages import installed_members, labelled_array, message_class, writer
-from .parameters import declare, load_config, warn_of_misspelt
+from .parameters import declare, declare_switch, load_config, warn_of_misspelt
 
 _LONGEST_STEP = 2  # periods; if this process is held up, the world waits with it
 _FINE_STEP = 0.002  # seconds
@@ -44,6 +44,7 @@ class VehicleNode(Node):
         super().__init__("sim_vehicle")
         self._spec = spec = load_config(self)
         truth = declare(self, "truth", "The true perturbations: a number for each, or name=value.", read_only=True)
+        has_driver = declare_switch(self, "driver", "false leaves the nominal commands to another node.", True)
         warn_of_misspelt(self)
         simulation = with_truth(spec, simulation_of(spec), truth)
         model = Model(spec)
@@ -60,9 +61,9 @@ class VehicleNode(Node):
         self._step_size = round(1e9 * (min(spec.period, _FINE_STEP) if simulation.sources else spec.period))
         self._reported = -math.inf
 
-        self._outlets: dict[Key, Outlet] = {
-            NOMINAL: self._outlet(writable(spec, NOMINAL, spec.ros.nominal), spec.inputs)
-        }
+        self._outlets: dict[Key, Outlet] = {NOMINAL: lambda *_: None}
+        if has_driver:
+            self._outlets[NOMINAL] = self._outlet(writable(spec, NOMINAL, spec.ros.nominal), spec.inputs)
         for index, source in enumerate(spec.ros.state):
             self._outlets["ros", "state", index] = self._outlet(
                 writable(spec, ("ros", "state", index), source), source.bound

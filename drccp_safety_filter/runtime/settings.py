@@ -39,7 +39,7 @@ def configured(spec: FilterSpec, model: Model, settings: Mapping[str, Any]) -> t
     is_monitoring = is_monitor_mode(given.get("mode", MODES[0]))
     spec = spec.overridden(**{name: given.get(name) for name in _OF_UNCERTAINTY})
     if spec.base and has_assist(spec) and ASSIST in given:
-        spec = spec.model_copy(update={"base": spec.base.model_copy(update={ASSIST: _switch(ASSIST, given[ASSIST])})})
+        spec = spec.model_copy(update={"base": spec.base.model_copy(update={ASSIST: to_switch(ASSIST, given[ASSIST])})})
     spec, max_speed = _with_limits(spec, given)
     program = Program(spec, model, given.get("backend"))
     program.max_speed = max_speed
@@ -58,7 +58,8 @@ def in_effect(program: Program, is_monitoring: bool) -> dict[str, Any]:
     return {name: "" if value is None else value for name, value in values.items()}
 
 
-def _switch(name: str, value: object) -> bool:
+def to_switch(name: str, value: object) -> bool:
+    """Raises ConfigError."""
     word = str(value).strip().lower() if isinstance(value, bool | str) else ""
     if word not in ("true", "false"):
         raise ConfigError(f"{name}: got {quote(value)}, but it must be true or false")

@@ -57,7 +57,7 @@ def drive(path, place, commands, duration, edit=None, transforms=None, on_step=N
     run = run_closed_loop(program, simulation, np.random.default_rng(0), driver=driver, world=world, pipeline=pipeline)
     is_slowed = np.abs(run.commands).sum(axis=1) < 0.9 * np.abs(run.nominals).sum(axis=1)
     return SimpleNamespace(
-        **{name: getattr(run, name) for name in ("times", "states", "commands", "statuses")},
+        **{name: getattr(run, name) for name in ("times", "states", "nominals", "commands", "statuses")},
         gap=place.gaps(program.spec.body, run.states).min(),
         slowed=is_slowed[run.times > 0.5].mean(),
         warnings=" | ".join(warnings),

@@ -88,8 +88,10 @@ class Assist:
     def _around(self, snapshot: Snapshot, request: Request) -> Surroundings:
         obstacles, reach = snapshot.motion.obstacles, FURTHER * request.ahead + snapshot.footprint.item(REACH)
         points, unobserved, moving, error = obstacles[:4]
-        found = self._surroundings(snapshot.motion.actuators[0], points, unobserved, moving, error, reach + 0.2)
-        return Surroundings(snapshot.footprint, *found, error)
+        near, edge, people = self._surroundings(
+            snapshot.motion.actuators[0], points, unobserved, moving, error, reach + 0.2
+        )
+        return Surroundings(snapshot.footprint, near, edge, people, error)
 
     def _least_angle(self, snapshot: Snapshot, around: Surroundings, plan: _Plan, way: Way) -> float:
         """The paper's program, under the file's formulation."""

@@ -1,4 +1,7 @@
-"""Compiled: for how many metres a path keeps a gap to the points."""
+"""Compiled: for how many metres a path keeps a gap to the points.
+
+The `footprint` and the `points` (N, 3) are as in `Surroundings`.
+"""
 
 import cmath
 

@@ -1,6 +1,7 @@
 """Compiled: the path that a command leads to. It bends as the command turns, and then goes straight on.
 
-Places and directions are complex numbers, in metres, in the robot's frame at the time when the command acts.
+Places and directions are complex numbers, in metres, in the robot's frame at the time when the command acts. A
+`footprint` is as `model/footprint.py` has it.
 """
 
 import cmath

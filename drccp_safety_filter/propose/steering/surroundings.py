@@ -25,7 +25,10 @@ class Surroundings(NamedTuple):
 def surroundings_of(
     actuators: ActuatorState, points: Matrix, unobserved: int, people: Matrix, error: float, reach: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `points`, `unobserved` and `people` of a `Surroundings`, within this reach, from those of a snapshot."""
+    """The `points`, `unobserved` and `people` of a `Surroundings`, within this reach.
+
+    The `points` (N, 2) and the `people` (N, 5) that it takes are those of a snapshot.
+    """
     inputs, time = len(actuators.limits), 0.0
     step, halves, place, heading = np.empty(inputs), np.full(inputs, 0.5), 0j, 0.0
     for i in range(len(actuators.durations)):
@@ -43,6 +46,7 @@ def surroundings_of(
 
 @embedded
 def point_at(rows: np.ndarray, row: int) -> complex:
+    """`rows` (N, 2 or more) begin with x and y."""
     return complex(rows[row, 0], rows[row, 1])
 
 
