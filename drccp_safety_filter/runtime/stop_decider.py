@@ -43,7 +43,7 @@ class StopProposers:
         is_whole = answer.status is Status.PASSED
         asked = nominal.inputs if is_whole else program.within_limits(nominal.inputs, snapshot.input_limits)
         history.begin(asked)
-        steered = assist.steered(snapshot, asked, history.is_held_back) if assist else None
+        steered = assist.steered(snapshot, nominal, asked, history.is_held_back) if assist else None
         proposers: list[Proposer]
         if steered and (its_answer := _answer_to(snapshot, steered)).status is not Status.FALLBACK:
             history.steer(steered.inputs)

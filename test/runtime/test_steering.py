@@ -86,6 +86,26 @@ def test_it_changes_nothing_while_the_asked_arc_is_clear(tmp_path, kind):
         assert gaps[gaps > 0.04 + ROOM + 0.06].min() < 0.3 and np.array_equal(*runs)
 
 
+@pytest.mark.parametrize("kind", ["rectangle", "forklift"])
+def test_a_path_that_is_tight_but_passable_is_left_alone(tmp_path, kind):
+    beside = max(y for _, y in BASES[kind]["footprint"]) + 0.075 + 0.08
+    robot = Robot(tmp_path, kind, ASSIST, posts=[1.3 + beside * 1j, 1.6 - beside * 1j])
+    assert {each.status for each in robot.drive([0.5, 0], 5).results} == {Status.PASSED}
+
+
+@pytest.mark.parametrize("turn", [0.0, -0.01])
+def test_a_field_that_slows_the_robot_does_no_more_with_assist(tmp_path, turn):
+    fields = [{"name": "slow", "polygon": [[2, 1], [2, -1], [-1, -1], [-1, 1]], "slowdown": 0.5}]
+    run = Robot(tmp_path, base=ASSIST | {"fields": fields}, posts=[1.5 + 0.3j]).drive([0.8, turn], 1.5)
+    assert run.sent[:, 0] == pytest.approx(0.4) and (turn or {each.cause.kind for each in run.results} == {"field"})
+
+
+def test_a_base_that_cannot_reverse_is_not_steered_forwards_instead(tmp_path):
+    base = ASSIST | {"speed": {"min": 0, "max": 1.2, "braking": 1.0}}
+    run = Robot(tmp_path, "omnidirectional", base, posts=[-0.2 + 0.8j]).drive([-0.5, 0.15, 0], 4)
+    assert run.sent[:, 1].any() and not run.sent[:, 0].any()
+
+
 @pytest.mark.parametrize("robot", ROBOTS)
 def test_a_square_wall_stops_it(robot):
     rng = np.random.default_rng(0)

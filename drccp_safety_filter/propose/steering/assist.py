@@ -28,9 +28,9 @@ _LEAST_AHEAD, _STOPS_AHEAD, _HOLD, _SHARE_OF_ASKED = 0.4, 1.3, 0.15, 0.2
 _LEAST_BEND, _BEND_TIME, _TURN_OF_A_CAR = 0.25, 0.8, 0.6
 # A stop fans out as the robot steers. For each radian up to the last, the share of a stop that is kept free beside it.
 _FAN, _FAN_IF_IT_SLIDES, _WIDEST_FAN = 0.21, 0.7, 0.6
-_ROOM_AT_THE_START, _WORTH_STEERING = 0.05, 0.01  # metres: beyond the margin, and by which the path's end must move
+_ROOM_AT_THE_START = 0.05  # metres beyond the margin
 _NEGLIGIBLE = 2e-3  # radians
-_LAG, _SAME_OBSTACLE, _SAME_PEOPLE = 0.1, 0.5, 4.0  # seconds
+_LAG, _SAME_OBSTACLE, _UNDER_WAY, _SAME_PEOPLE = 0.1, 0.5, 2.0, 4.0  # seconds
 
 
 class SteeringMemory(NamedTuple):
@@ -55,22 +55,23 @@ class Assist:
         self._way_past, self._is_fair = typed_entry_point(way_past), typed_entry_point(is_fair)
         self.memory: SteeringMemory | None = None
 
-    def steered(self, snapshot: Snapshot, asked: np.ndarray, is_held_back: bool) -> Command | None:
-        """In place of what was `asked` (inputs,), which is within the input limits. None leaves that as it is."""
+    def steered(self, snapshot: Snapshot, nominal: Command, asked: np.ndarray, is_held_back: bool) -> Command | None:
+        """In place of `asked` (inputs,), the nominal command within the input limits. None leaves that as it is."""
+        if snapshot.touch or (asked is not nominal.inputs and ((asked == 0) != (nominal.inputs == 0))[:-1].any()):
+            return None  # without an input that the limits have dropped, the direction is no longer the driver's
         memory, period = self.memory, snapshot.program.spec.period
         if memory is None or not 0 <= snapshot.time - memory.time <= _SAME_PEOPLE:
             memory, self.memory = SteeringMemory(-math.inf, 0.0, 0.0), None
         age = snapshot.time - memory.time
-        plan = None if snapshot.touch else _plan(snapshot, asked, memory.angle * (age <= _SAME_OBSTACLE), memory.turned)
+        plan = _plan(snapshot, asked, memory.angle * (age <= _SAME_OBSTACLE), memory.turned)
         if plan is None:
             return None
         around = self._around(snapshot, plan.request)
         way = Way(*self._way_past(around, plan.asked, plan.request))
-        if way.length <= 0 or (way.is_among_people and is_held_back):
+        # A path that is tight but passable is the driver's. Only a manoeuvre that is under way seeks more room.
+        if way.length <= 0 or not (way.angle or age <= _UNDER_WAY) or (way.is_among_people and is_held_back):
             return None
         target = self._least_angle(snapshot, around, plan, way)
-        if not (plan.request.last or abs(target) * way.length >= _WORTH_STEERING):
-            return None
         # The angle follows with a lag, which evens out the lidar's noise.
         step = min(age, period)
         angle = target + (memory.angle * math.exp((step - age) / _LAG) - target) * math.exp(-step / _LAG)
@@ -79,7 +80,7 @@ class Assist:
             return None
         command = _command(snapshot, asked, plan.asked, angle, _cause(snapshot, around, way))
         # To steer and slow down at once would only keep the robot in their way for longer.
-        if way.is_among_people and not self._verifier.check(snapshot, command).ok:
+        if command is None or (way.is_among_people and not self._verifier.check(snapshot, command).ok):
             return None
         turn = angle * plan.speed * step / plan.asked.bend if way.is_among_people and not plan.asked.slides else 0.0
         self.memory = SteeringMemory(snapshot.time, angle, memory.turned + turn)
@@ -131,14 +132,20 @@ def _plan(snapshot: Snapshot, asked: np.ndarray, last: float, turned: float) -> 
     return _Plan(path, request, own, stop)
 
 
-def _command(snapshot: Snapshot, asked: np.ndarray, path: Path, angle: float, cause: Cause) -> Command:
+def _command(snapshot: Snapshot, asked: np.ndarray, path: Path, angle: float, cause: Cause) -> Command | None:
+    """None if the limits of this tick, such as a protective field's, leave nothing of the deviation."""
     *way, turn = asked.tolist()
     if path.slides:
         velocity = complex(*way) * cmath.exp(1j * angle)
         inputs = [velocity.real, velocity.imag, turn]
     else:
         inputs = [*way, turn + angle * path.speed / path.bend]
-    return with_angle(snapshot, snapshot.program.within_limits(np.array(inputs), snapshot.input_limits), None, cause)
+    if limits := snapshot.input_limits:
+        inputs = list(map(min, map(max, inputs, limits.lower), limits.upper))
+    steered = snapshot.program.within_limits(np.array(inputs), limits)
+    first, second = steered.tolist()[:2]
+    is_as_asked = abs(first * asked.item(1) - second * asked.item(0)) < 1e-12
+    return None if is_as_asked else with_angle(snapshot, steered, None, cause)
 
 
 def _cause(snapshot: Snapshot, around: Surroundings, way: Way) -> Cause:
