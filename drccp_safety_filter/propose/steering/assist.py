@@ -68,8 +68,9 @@ class Assist:
             return None
         around = self._around(snapshot, plan.request)
         way = Way(*self._way_past(around, plan.asked, plan.request))
-        # A path that is tight but passable is the driver's. Only a manoeuvre that is under way seeks more room.
-        if way.length <= 0 or not (way.angle or age <= _UNDER_WAY) or (way.is_among_people and is_held_back):
+        # A path that is tight but passable is the driver's, unless it slows the robot or a manoeuvre is under way.
+        seeks_room = is_held_back or age <= _UNDER_WAY
+        if way.length <= 0 or not (way.angle or seeks_room) or (way.is_among_people and is_held_back):
             return None
         target = self._least_angle(snapshot, around, plan, way)
         # The angle follows with a lag, which evens out the lidar's noise.
