@@ -8,7 +8,7 @@ VENV_FLAGS := --system-site-packages
 EXTRAS := test,lint
 KEEP := $(shell $(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)" 2>/dev/null)
 else ifeq ($(shell uname -sm),Linux x86_64)
-EXTRAS := test,lint,ros
+EXTRAS := test,lint,ros,judge
 else
 EXTRAS := test,lint
 endif

@@ -7,6 +7,8 @@ PACKAGE = "drccp_safety_filter"
 # Left by `make setup`. colcon installs the programs for its own Python, and they start anew under this one.
 INTERPRETER = glob(".venv/interpreter") if os.environ.get("COLCON") else []
 MESSAGES = ("std", "geometry", "nav", "sensor", "diagnostic", "visualization", "lifecycle")
+# For xacro files and meshes. A URDF of boxes, spheres and cylinders needs none of them.
+ARM = ["pycollada>=0.7", "trimesh>=4", "vhacdx>=0.0.8", "xacro>=2.0"]
 
 setup(
     name=PACKAGE,
@@ -44,10 +46,13 @@ setup(
     extras_require={
         # Community wheels of ROS 2, for x86-64 machines on which none is installed.
         "ros": ["ros-rclpy", "ros-rmw-fastrtps-cpp", "ros-std-srvs", *(f"ros-{name}-msgs" for name in MESSAGES)],
+        "arm": ARM,
+        # An independent judge of an arm's kinematics and distances. It needs NumPy 2, which no ROS distribution has.
+        "judge": ["pin>=4.1"],
         # Jazzy's launch_testing plugin does not load under pytest 9.
-        "test": ["pytest>=7,<9", "pytest-xdist", "jsonschema"],
+        "test": ["pytest>=7,<9", "pytest-xdist", "jsonschema", *ARM],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML"],
-        "bench": ["cbfpy[elastiqp]", "ir-sim>=2.12", "mujoco>=3.2"],
+        "bench": ["cbfpy[elastiqp]", "ir-sim>=2.12", "mink>=1.3", "mujoco>=3.2", "pin>=4.1", *ARM],
     },
     entry_points={
         "console_scripts": [

@@ -9,6 +9,7 @@ import numpy as np
 
 from .drccp.program import Program
 from .drccp.scale_only import InputLimits
+from .model.arm.tables import ArmState
 from .model.integrator import VectorField
 from .native.jit import Matrix, Tensor, Vector
 from .spec.filter_file import Steered
@@ -129,6 +130,7 @@ class Motion(NamedTuple):
     obstacles: Obstacles = Obstacles()
     actuators: tuple[ActuatorState, ...] = ()  # under the measured braking, if that is weaker; and under the file's
     speed_bound: SpeedBound = SpeedBound()  # for a file with zones
+    arm: ArmState | None = None  # in place of all the rest
 
 
 @dataclass(frozen=True, eq=False)

@@ -221,10 +221,9 @@ class Guard:
         self._waiting.insert(sum(key is None for key, _ in self._waiting), (None, self._mounts[sensor.topic]))
 
     def set_profile(self, name: str) -> None:
-        """Choose one of the base's `profiles` from the next step on. Empty text chooses none."""
-        base = self._spec.base
+        """Choose one of the file's `profiles` from the next step on. Empty text chooses none."""
         try:
-            chosen = require_profile(name, base.profiles if base else ())
+            chosen = require_profile(name, self._spec.profiles)
         except ValueError as error:
             raise ValueError(f"name: {error}") from None
         self._post({PROFILE_KEY: None}, SimpleNamespace(data=chosen))

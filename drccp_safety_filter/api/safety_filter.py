@@ -39,6 +39,8 @@ class SafetyFilter:
         risk keeps it. `backend` is "fast", the default, or "cvxpy".
         """
         program = Program.load(path, backend, formulation=formulation, metric=metric, radius=radius, risk=risk)
+        if program.spec.arm:
+            raise program.spec.error(("arm",), "needs to know the time and the speeds. Use Guard, or the node")
         if any(each.is_gradual for each in program.spec.inputs.values()):
             cause = "SafetyFilter knows no speeds, so it DOES NOT allow for `braking`. Guard and the node do"
             warnings.warn(f"{program.spec.path}: {cause}", stacklevel=2)

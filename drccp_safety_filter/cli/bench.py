@@ -24,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     spec = load_spec(arguments.file, **overrides(arguments))
+    if spec.arm:
+        raise spec.error(("arm",), "has no program apart from its ticks. The node's diagnostics give their time")
     model = Model(spec)
     if model.rows_per_point and arguments.points > model.most_points:
         raise spec.error(("points",), f"this file takes at most {model.most_points:,} points")

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 
 from ..drccp.program import Program
 from ..geometry.transforms import as_mount
@@ -22,7 +23,9 @@ from ..spec.sections.inputs import RESTS, Rest
 from ..spec.sections.ros import Channel, Constant, Wiring
 from ..spec.sections.sensors import Mount
 from ..spec.sections.uncertainty import NEEDS
+from .arm.check import show_the_arm
 from .options import add_filter_file, overrides
+from .render.figures import refuse_foreign_plot
 from .render.site_tables import show_the_site
 from .render.terminal import say, show_table, warn
 
@@ -31,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_file(parser)
     parser.add_argument("--backend", help="fast or cvxpy")
     parser.add_argument("--expand", action="store_true", help="only print the ordinary file that a `base` stands for")
+    parser.add_argument(
+        "--plot", type=Path, default=Path("drccp_check.png"), help="of an arm's hulls; default: %(default)s"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,6 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(as_yaml(expansion_of(arguments.file)), end="")
         return 0
     spec = load_spec(arguments.file, **overrides(arguments))
+    if spec.arm:
+        refuse_foreign_plot(arguments.plot)
     model = Model(spec)
     warnings = advice(spec, model)
     if spec.ros:
@@ -54,13 +62,21 @@ def run(arguments: argparse.Namespace) -> int:
     program = Program(spec, model, arguments.backend)
     warnings += Pipeline(program).health.adaptation_warnings()  # now the node finds all that it needs in the cache
 
-    _show_model(spec, model)
-    _show_conditions(model)
+    if model.arm:
+        show_the_arm(spec, model.arm)
+    else:
+        _show_model(spec, model)
+        _show_conditions(model)
     _show_uncertainty(spec, program)
     show_the_site(spec)
     if spec.ros:
         _show_topics(spec.ros, model)
     say("")
+    if model.arm:
+        from .arm.drawing import plot_hulls
+
+        plot_hulls(spec, model.arm, arguments.plot)
+        say(f"Saved {arguments.plot}, with its hulls.")
     for warning in warnings:
         warn(warning)
     say(f"{spec.path} is valid.", "green")
@@ -134,7 +150,7 @@ def _show_uncertainty(spec: FilterSpec, program: Program) -> None:
     for setting in ("radius", "risk"):
         if setting in needs:
             values = (f"{spec.setting(each, setting):g} ({name})" for (_, name), each in spec.constraints.items())
-            rows.append((setting, ", ".join(values)))
+            rows.append((setting, ", ".join(values) or getattr(uncertainty, setting)))
     if uncertainty.samples:
         values_of = uncertainty.samples.values
         ranges = zip(

@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     files = sorted(config_folder().glob("*.yaml"))
-    examples = {path.stem: path for path in files if read_document(path).data.keys() & {"barriers", "base", "cases"}}
+    examples = {
+        path.stem: path for path in files if read_document(path).data.keys() & {"barriers", "base", "arm", "cases"}
+    }
     if arguments.name is None:
         rows = [
             (name, path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")) for name, path in examples.items()
@@ -45,6 +47,7 @@ def _with_companions(path: Path) -> list[Path]:
     values = (
         data.get("uncertainty", {}).get("samples"),
         data.get("simulation", {}).get("map"),
+        data.get("arm", {}).get("urdf"),
         data.get("filter"),
         data.get("image"),
     )

@@ -1,4 +1,4 @@
-"""`drccp init`: a filter file for a mobile base, from its Nav2 parameters or from a few options."""
+"""`drccp init`: a filter file for a mobile base, from its Nav2 parameters or a few options; or from an arm's URDF."""
 
 import argparse
 import math
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "parameters",
         type=Path,
         nargs="?",
-        metavar="NAV2_PARAMS",
+        metavar="NAV2_PARAMS_OR_URDF",
         help="without it, give at least --radius or --footprint",
     )
     add("--out", type=Path, required=True, help="the filter file to write")
@@ -42,7 +42,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: as the file looks; without one, the sourced one",
     )
     add("--namespace", help="of the robot, if the file holds several")
-    add("--set", type=assignment, action="append", default=[], metavar="NAME=VALUE", help="what a launch file fills in")
+    add(
+        "--set",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="what a launch file fills in, or an argument of a xacro file",
+    )
+    add = parser.add_argument_group("for an arm").add_argument
+    add("--control", choices=("velocity", "position"), help="what the commands are; default: velocity")
+    add("--srdf", type=Path, help="with the pairs of links that need no check")
+    add("--package", type=assignment, action="append", default=[], metavar="NAME=FOLDER", help="where package:// leads")
     add = parser.add_argument_group("in place of the file's, in SI units").add_argument
     add("--drive", choices=("differential", "omnidirectional", "car"))
     add("--footprint", help="as in '[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]'")
@@ -63,6 +74,12 @@ def run(arguments: argparse.Namespace) -> int:
     refuse_overwriting([arguments.out], [arguments.parameters])
     if arguments.out.exists() and not arguments.force:
         raise ConfigError(f"{arguments.out} exists; pass --force to overwrite it")
+    if arguments.parameters and arguments.parameters.suffix.lower() in (".urdf", ".xacro"):
+        from .arm import init
+
+        return init.run(arguments)
+    for name in (name for name in ("control", "srdf", "package") if getattr(arguments, name)):
+        raise ConfigError(f"--{name} is for an arm, whose description ends in .urdf or .xacro")
     parameters = Parameters(arguments.parameters, dict(arguments.set), arguments.namespace)
     sourced = DISTRIBUTIONS.get(os.environ.get("ROS_DISTRO", ""))
     distribution = DISTRIBUTIONS.get(arguments.distro) or distribution_of(parameters) or sourced or "jazzy"

@@ -100,7 +100,7 @@ def _as_recorded(spec: FilterSpec, incident: Incident, replayed: Run) -> Run:
             tick.time - ticks[0].time,
             *tick.nominal.inputs,
             *tick.filtered.inputs,
-            *(tick.barriers[names.index(name)] if name in names else np.nan for name in spec.barriers),
+            *(tick.barriers[names.index(name)] if name in names else np.nan for name in spec.barrier_names),
         ]
         for tick in ticks
     ]

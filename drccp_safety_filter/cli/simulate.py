@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     recorded, logs, recorded_duration = _recorded(spec, arguments.drive)
     simulation = _simulation(spec, arguments, recorded_duration)
     plot, table = outputs(arguments, [*spec.files, *logs])
-    baseline = ["deterministic"] if spec.perturbations else [UNFILTERED]
+    baseline = ["deterministic"] if spec.perturbations and not spec.arm else [UNFILTERED]
     labels = [label.lower() for label in arguments.programs or [spec.uncertainty.formulation, *baseline]]
     variants = {label: _variant(spec, label) for label in labels}
     world = World(spec, model, simulation)
@@ -99,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
             )
 
     _show(spec, simulation, world, runs)
-    for name, level in zip(spec.barriers, next(iter(runs.values())).barriers[0], strict=True):
+    for name, level in zip(spec.barrier_names, next(iter(runs.values())).barriers[0], strict=True):
         if level < 0:
             warn(f"The run starts unsafe, with {name} at {level:.3g}. Check the initial state, and the sign of h.")
         elif level == np.inf and world.map:
@@ -171,7 +171,14 @@ def _recorded(
 
 
 def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str, Run]) -> None:
-    header = ["formulation", *(f"smallest {name}" for name in spec.barriers), "", "modified", "relaxed", "fallback"]
+    header = [
+        "formulation",
+        *(f"smallest {name}" for name in spec.barrier_names),
+        "",
+        "modified",
+        "relaxed",
+        "fallback",
+    ]
     rows = []
     for label, run in runs.items():
         shares = ["" if label == UNFILTERED else f"{run.share(status):.1%}" for status in header[-3:]]
@@ -183,11 +190,15 @@ def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str
             gaps = world.map.gaps(spec.body, poses) if spec.body else world.map.clearance(poses[:, :2])
             rows[-1].append(float(gaps.min()))
             if spec.body:  # h is the filter's own measure, and has a margin in it
-                rows[-1][1 + len(spec.barriers)] = "CONTACT" if gaps.min() <= 0 else "no contact"
+                rows[-1][1 + len(spec.barrier_names)] = "CONTACT" if gaps.min() <= 0 else "no contact"
+        if world.arm:
+            gaps = (run.barriers + world.arm.margins).min(axis=0)
+            verdict = "CONTACT" if gaps[1:].min() <= 0 else "BEYOND A LIMIT" if gaps[0] < 0 else "no contact"
+            rows[-1][1 + len(spec.barrier_names)] = verdict
         if world.crowd and spec.body:
             has_struck, has_touched = world.crowd.meetings(spec.body, run.times, run.states[:, world.pose])
             rows[-1].append("STRUCK" if has_struck else "walked into it" if has_touched else "no contact")
-            rows[-1][1 + len(spec.barriers)] = rows[-1][1 + len(spec.barriers)] if world.map else ""
+            rows[-1][1 + len(spec.barrier_names)] = rows[-1][1 + len(spec.barrier_names)] if world.map else ""
     truth = "".join(f", {name} = {simulation.truth.get(name, 0):g}" for name in spec.perturbations)
     show_table(
         f"{spec.path}, {simulation.duration:g} s{truth}",

@@ -1,10 +1,10 @@
 """The `fast` back end: the compiled kernel, bound to one problem."""
 
-from collections.abc import Sequence
 from copy import copy
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .ambiguity import pack_ambiguity, reaches
 from .kernel.entry_points import entry_points
@@ -90,15 +90,15 @@ class FastBackend:
         return outcome, command, binding + shifts * (binding >= fixed)
 
     def solve_between(
-        self, rows: np.ndarray, owner: int, nominal: np.ndarray, lower: Sequence[float], upper: Sequence[float]
+        self, rows: np.ndarray, owner: int, nominal: np.ndarray, lower: ArrayLike, upper: ArrayLike
     ) -> tuple[int, np.ndarray, np.ndarray]:
         """The outcome, answer and binding of a program in other unknowns than the inputs, which all cost the same.
 
         It has these `rows` alone, each as uncertain as the condition `owner`, and the bounds `lower` and `upper`.
         """
         count = len(nominal)
-        unknowns = np.array([lower, upper, [1.0] * count, [1e-3] * count])
-        answer, binding = np.empty(count), np.full(count, -1)
+        unknowns, answer, binding = np.empty((4, count)), np.empty(count), np.empty(count, np.int64)
+        unknowns[0], unknowns[1], unknowns[2], unknowns[3] = lower, upper, 1.0, 1e-3
         arguments = (self._conditions[owner : owner + 1], 0, unknowns, 0, _CUTS_PER_UNKNOWN * count)
         outcome = entry_points().solve(self.halt, *self._ambiguity, *arguments, rows, nominal, answer, binding)
         return outcome, answer, binding

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.cbf_conditions import Condition
-from ..spec.filter_file import FilterSpec, Goal
+from ..spec.filter_file import Constraint, FilterSpec, Goal
 from ..spec.profiles import widest
 from ..spec.sections.input_set import Couplings, within
 from ..spec.sections.support import Polytope
@@ -74,7 +74,8 @@ class Problem:
 
 def problem_of(spec: FilterSpec, conditions: Sequence[Condition]) -> Problem:
     uncertainty, inputs = spec.uncertainty, spec.inputs.values()
-    constraints = [condition.constraint for condition in conditions]
+    # An arm's rows all have the file's own radius and risk.
+    constraints: list[Constraint | None] = [condition.constraint for condition in conditions] or [None]
     lower, upper = widest(spec).ranges  # a base's limits change as it runs, and `Slowing` keeps those
     return Problem(
         lower=lower,

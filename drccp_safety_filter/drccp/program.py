@@ -48,11 +48,13 @@ class Program:
             self.requested_backend = "fast" if backend is None else to_choice(backend, BACKENDS)
         except ValueError as error:
             raise config_error(spec.path, str(error), ("override of backend",)) from None
+        if spec.arm and self.requested_backend != "fast":
+            raise config_error(spec.path, "an arm has only the back end fast", ("override of backend",))
         self.problem = problem_of(spec, model.conditions)
         self.fast = FastBackend(self.problem)
         self.cvxpy: CvxpyBackend | None = None
         self.cvxpy_solver: Callable[..., int] = self._solve_with_cvxpy  # a node gives it a deadline
-        self.is_fast = self.requested_backend == "fast" and not self.problem.on_general_polytope
+        self.is_fast = self.requested_backend == "fast" and (bool(spec.arm) or not self.problem.on_general_polytope)
         self.backend = "fast" if self.is_fast else "cvxpy"
         self.expected_parameters = self.problem.expected_parameters
         self.fallback = spec.rest_at("fallback", np.full(len(spec.states), np.nan))  # NaN where it reads the state
@@ -60,14 +62,19 @@ class Program:
         self.velocity_error_bound = velocity_error_bound(self.problem, spec.people)
         self._take_data(spec)
         self._slowing = Slowing(spec, self.problem) if spec.intervention == "slow" else None
-        self._barriers = tuple(spec.barriers)
+        self._barriers = spec.barrier_names
         self._unknowns = len(spec.inputs) + len(spec.goals)
         self._row_names = RowNames(tuple(each.name for each in model.conditions), len(spec.goals), model.fixed_rows)
+        if spec.arm:
+            self._row_names = RowNames(self._barriers, 0, len(self._barriers))
 
     def _take_data(self, spec: FilterSpec) -> None:
         self.spec, self.limits, self.footprint = spec, InputLimits.of(spec), footprint_of(spec.body)
         self.tunables = self.tunables_for(self.footprint)
-        self._fill_rows = self.model.row_filler(self.tunables)
+        if self.model.arm:
+            self.arm_model, self.arm_tables = self.model.arm, self.model.arm.tables(self.profile)
+        else:
+            self._fill_rows = self.model.row_filler(self.tunables)
         self.assists = is_assisted(spec, self.profile)
         self.creep = (spec.wiring.memory and spec.wiring.memory.creep) or 0.0
         self.corner_speeds = np.sqrt([each.weight for each in spec.inputs.values()])  # for a unit of each input

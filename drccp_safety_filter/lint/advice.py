@@ -13,6 +13,7 @@ from ..spec.filter_file import FilterSpec
 from ..spec.sections.inputs import RESTS
 from ..spec.sections.sensors import Cloud, Mount, Scan
 from ..spec.sections.uncertainty import NEEDS
+from .arm_advice import on_an_arm
 from .blind_zones import on_blind_disc, on_masks
 from .site_advice import on_the_site
 
@@ -21,6 +22,8 @@ _LOOKS_LIKE_A_SIZE = 0.1
 
 
 def advice(spec: FilterSpec, model: Model) -> list[str]:
+    if model.arm:
+        return list(on_an_arm(spec, model.arm))
     warnings = [*_on_the_file(spec, model), on_the_radius(spec), *on_the_site(spec)]
     for condition in model.conditions:
         warnings += _on_uncertainty(spec, condition)

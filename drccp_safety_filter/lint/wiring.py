@@ -20,6 +20,8 @@ def check_sources(spec: FilterSpec, model: Model) -> None:
             + ", or `idle` or `fallback`" * bool(spec.states_of_rest)
             + "",
         )
+    if spec.arm:
+        return
     sources: dict[Key, Sensor | Objects] = {("ros", "objects", i): each for i, each in enumerate(spec.ros.objects)}
     given = {key: spec.names_given_by(source) for key, source in (sources | spec.ros.sensors).items()}
     given = {key: names for key, names in given.items() if key not in spec.ros.cliff_sensors}

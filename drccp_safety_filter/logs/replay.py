@@ -88,8 +88,8 @@ def play(
 
 def _choose_the_profile(pipeline: Pipeline, tick: RecordedTick) -> None:
     """If this file has it. A tick without a snapshot names none."""
-    base = pipeline.program.spec.base
-    if tick.snapshot and base and tick.profile != pipeline.health.profile and tick.profile in ("", *base.profiles):
+    profiles = pipeline.program.spec.profiles
+    if tick.snapshot and profiles and tick.profile != pipeline.health.profile and tick.profile in ("", *profiles):
         pipeline.handle(Message(tick.time, PROFILE_KEY, SimpleNamespace(data=tick.profile)))
 
 

@@ -55,6 +55,17 @@ def _is_garbled(views: list[np.ndarray]) -> bool:
     return bool(np.count_nonzero((sizes > 0) & (sizes < _TINY)) > 2 + _GARBLED * np.count_nonzero(sizes > 0))
 
 
+def checked_coordinates(message: Any) -> list[np.ndarray]:
+    """As `coordinates`, all as floats of one size. Raises Blind."""
+    views = coordinates(message)
+    kind = np.dtype("f4" if all(view.dtype == "f4" for view in views) else "f8")
+    with np.errstate(invalid="ignore"):  # signalling NaNs
+        views = [view.astype(kind, copy=False) for view in views]
+        if _is_garbled(views):
+            raise Blind("its coordinates make no sense. Are its byte order, offsets and steps right?")
+    return views
+
+
 def _spacing(rays: np.ndarray, origin: np.ndarray) -> float:
     """A cloud does not state it. Wider gaps between its rays count as unseen."""
     if not 1 < len(rays) < _SPARSE:
@@ -77,14 +88,9 @@ class CloudReader:
 
     def read(self, message: Any, path: FramePose) -> Observation:
         """Raises Blind."""
-        cloud, views = self._cloud, coordinates(message)
-        kind = np.dtype("f4" if all(view.dtype == "f4" for view in views) else "f8")
-        with np.errstate(invalid="ignore"):  # signalling NaNs
-            views = [view.astype(kind, copy=False) for view in views]
-            if _is_garbled(views):
-                raise Blind("its coordinates make no sense. Are its byte order, offsets and steps right?")
+        cloud, views = self._cloud, checked_coordinates(message)
         size = cloud.resolution / math.sqrt(2)
-        thin = self._downsamplers[kind]
+        thin = self._downsamplers[views[0].dtype]
         returns, rays, ranges, masked = thin(*views, path.pose, self._masks, *cloud.band, size, self._slots)
         origin, thickness, nearest = path.pose[:3, 3].copy(), IN_DEPTH, cloud.range_min or 0.0
         is_flat = not len(rays) or np.ptp(rays[:, Z]) < PLANE / 10

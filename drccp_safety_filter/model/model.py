@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import sympy
@@ -20,8 +20,17 @@ from .lipschitz import lipschitz_constant
 from .nonsmooth import BodyDistance
 from .symbolic import constant
 
+if TYPE_CHECKING:
+    from .arm.arm_model import ArmModel
+
 # A callback that gives each level of each barrier; how many hold once, which come first; and how many for each point.
 ADDRESS, FIXED, PER_POINT = range(3)
+
+
+def _arm_of(spec: FilterSpec) -> "ArmModel":
+    from .arm.arm_model import ArmModel  # no other robot needs it
+
+    return ArmModel(spec)
 
 
 class Model:
@@ -31,6 +40,8 @@ class Model:
         self.dynamics = Dynamics(spec)
         self.conditions = derive_conditions(self.dynamics)
         self.needed = spec.states_of_rest.union(*(condition.reads for condition in self.conditions))
+        self.arm = _arm_of(spec) if spec.arm else None
+        self.needed |= frozenset(spec.states if spec.arm else ())
         self.rows_per_point = sum(condition.per_point for condition in self.conditions)
         self.fixed_rows = len(self.conditions) - self.rows_per_point
         self.row_shape = (1 + len(spec.inputs), 1 + len(spec.perturbations))

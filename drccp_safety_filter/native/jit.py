@@ -31,6 +31,7 @@ Booleans = Annotated[np.ndarray, numba.boolean[::1]]
 ByteMatrix = Annotated[np.ndarray, numba.uint8[:, ::1]]
 Float32Matrix = Annotated[np.ndarray, numba.float32[:, ::1]]
 Integers = Annotated[np.ndarray, numba.int64[::1]]
+IntegerMatrix = Annotated[np.ndarray, numba.int64[:, ::1]]
 
 # NumPy's error model gives inf and NaN where Python's raises, and callers check for those.
 _OPTIONS = {"error_model": "numpy"}
@@ -203,10 +204,20 @@ def is_set(_: Any, flag: Any) -> Any:
 
 
 def _store(name: str, source: str) -> Path | None:
+    return store_file(f"{name}.py", source)
+
+
+def cache_folder() -> Path:
+    """Raises RuntimeError if there is no home."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "drccp_safety_filter"
+
+
+def store_file(name: str, source: str, replaces: bool = False) -> Path | None:
+    """In the cache, whole or not at all."""
     try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "drccp_safety_filter"
-        path = folder / f"{name}.py"
-        if not path.exists():
+        folder = cache_folder()
+        path = folder / name
+        if replaces or not path.exists():
             folder.mkdir(parents=True, exist_ok=True, mode=0o700)
             with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as file:
                 file.write(source)

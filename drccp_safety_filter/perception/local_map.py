@@ -106,7 +106,7 @@ class LocalMap:
         self._kernels = (
             local_map_kernels() if wiring.sensors and (self._remembers or self._sifts or self.tracker) else None
         )
-        self._deskewed = typed_entry_point(deskewed) if wiring.sensors else None
+        self._deskewed = typed_entry_point(deskewed) if wiring.sensors and not spec.arm else None
         self._reach, self._cell, self._cells, self._body = math.inf, _CELL, 0, np.empty((0, 2))
         self._take_sizes(spec)
         self._numbers, self.extractions = count(1), 0

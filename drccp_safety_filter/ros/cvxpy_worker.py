@@ -18,7 +18,7 @@ _MEMORY = 5.0  # seconds for which a late answer is warned of
 
 def suits_cvxpy(program: Program) -> bool:
     """A larger program would miss the deadline, and Clarabel would keep the interpreter's lock past it."""
-    return program.problem.program_size <= _VARIABLES_A_SECOND * program.spec.period
+    return not program.spec.arm and program.problem.program_size <= _VARIABLES_A_SECOND * program.spec.period
 
 
 class CvxpyWorker:

@@ -35,12 +35,12 @@ def declare_settings(node: Node, spec: FilterSpec | None) -> dict[str, Any]:
     if spec and has_assist(spec):
         settings[ASSIST] = "Whether the filter may steer past obstacles, unless the profile says otherwise."
     if spec is None or _has_a_profile(spec):
-        declare(node, _PROFILE, "One of the base's profiles. Empty text chooses none.")
+        declare(node, _PROFILE, "One of the file's profiles. Empty text chooses none.")
     return {name: declare(node, name, description) for name, description in settings.items()}
 
 
 def _has_a_profile(spec: FilterSpec) -> bool:
-    return spec.base is not None and _PROFILE not in spec.tunable
+    return bool(spec.base or spec.arm) and _PROFILE not in spec.tunable
 
 
 class LiveParameters:
@@ -50,7 +50,7 @@ class LiveParameters:
         """Raises ConfigError."""
         self._node, self._reconfigurer, self._pipeline = node, reconfigurer, reconfigurer.pipeline
         spec, self._is_showing, self._now = self._pipeline.program.spec, False, clock_of(node)
-        self._profiles = spec.base.profiles if spec.base and _has_a_profile(spec) else None
+        self._profiles = spec.profiles if _has_a_profile(spec) else None
         self._profile = ""  # as it was last logged
         if self._profiles is not None:
             self._choose(self._checked_profile(node.get_parameter(_PROFILE).value))

@@ -9,6 +9,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from ..runtime.settings import to_switch
+from ..spec.arm.template import DESCRIPTION
 from ..spec.errors import ConfigError, quote, suggest
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import load_spec
@@ -52,7 +53,8 @@ def clock_of(node: Node) -> Callable[[], int]:
 
 
 def load_config(node: Node) -> FilterSpec:
-    return load_spec(declare_config(node))
+    path, urdf = declare_config(node), declare(node, DESCRIPTION, "For an arm: a URDF, in place of its file's.", True)
+    return load_spec(path, urdf if isinstance(urdf, str) else "")
 
 
 def declare_config(node: Node) -> str:

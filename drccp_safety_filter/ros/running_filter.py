@@ -1,7 +1,10 @@
 """A pipeline at work in a node: its subscriptions, timers and publishers. It moves messages; runtime/ decides."""
 
+import os
 import time
 import traceback
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -59,6 +62,12 @@ def compile_filter(node: Node, spec: FilterSpec, settings: dict[str, Any]) -> Co
     return Compiled(writer, reconfigurer, attachments)
 
 
+def _yield_the_processor() -> None:
+    """On Linux, this holds for the calling thread alone."""
+    with suppress(OSError):
+        os.nice(5)
+
+
 class RunningFilter:
     """It follows its sensors, locks and settings from the start, and takes commands only while it is active."""
 
@@ -81,6 +90,8 @@ class RunningFilter:
         self._subscribe = partial(
             Subscription, node, pipeline, stalls=self._stalls, on_error=self._log_exception, tick=self._answer
         )
+        self._cloud_worker = ThreadPoolExecutor(max_workers=1, initializer=_yield_the_processor)
+        pipeline.take_clouds_on(self._cloud_worker)
         self._subscribe_to_all_but_the_nominal()
         # A timer on the wall clock would stand still for as long as that is set back.
         steady, is_simulated = Clock(clock_type=ClockType.STEADY_TIME), node.get_parameter("use_sim_time").value
@@ -113,6 +124,7 @@ class RunningFilter:
         self.deactivate("the node is shutting down")
         if self._recording:
             self._recording.close()
+        self._cloud_worker.shutdown(wait=False, cancel_futures=True)
         self.parameters.close()
         self._reconfigurer.close()
 

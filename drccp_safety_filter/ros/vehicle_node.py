@@ -76,7 +76,7 @@ class VehicleNode(Node):
             self._transforms(TF_STATIC, qos.ALL_LATCHED)(self._simulated.mounts(False), 0)
             self._outlets[TRANSFORMS] = self._transforms(TF, qos.RELIABLE)
         self._truth = self.create_publisher(Float64MultiArray, "~/truth", qos.RELIABLE)
-        self._truth_message = labelled_array(["time", *spec.states, *spec.inputs, *spec.barriers])
+        self._truth_message = labelled_array(["time", *spec.states, *spec.inputs, *spec.barrier_names])
         self._readers = [reader(spec.ros.command.fields[name]) for name in spec.inputs]
         self.create_subscription(message_class(spec.ros.command.type), spec.ros.command.topic, self._obey, qos.NEWEST)
         self.create_timer(self._step_size * 1e-9, self._step)

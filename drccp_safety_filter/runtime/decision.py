@@ -93,7 +93,7 @@ def result_of(snapshot: Snapshot, nominal: Command, attempt: Attempt, answer: Fi
     """The program's answer, brought in line with what is sent."""
     program, (source, command, verdict) = snapshot.program, attempt
     cause = verdict.limiting.cause if verdict.limiting and verdict.rule is Rule.OVERRUN else command.cause
-    if verdict.rule is Rule.BACKUP or (source == BACKUP and not snapshot.motion.actuators):
+    if verdict.rule is Rule.BACKUP or (source == BACKUP and not (snapshot.motion.actuators or snapshot.motion.arm)):
         result = program.fall_back(_why_nothing_holds(snapshot, attempt, answer), answer.barriers)
         result.command = command.inputs
         return result

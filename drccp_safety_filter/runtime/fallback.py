@@ -8,10 +8,13 @@ from ..spec.sections.inputs import RESTS, Rest
 
 
 class FallbackPolicy:
-    """An input that holds a position keeps its first value while it rests, or it would creep with the joint."""
+    """An input that holds a position keeps its first value while it rests, or it would creep with the joint.
+
+    An `arm` has no use for this: it rests where its stop ends.
+    """
 
     def __init__(self, program: Program) -> None:
-        self._spec, self.varies = program.spec, bool(program.spec.states_of_rest)
+        self._spec, self.varies = program.spec, bool(program.spec.states_of_rest) and not program.spec.arm
         self._is_held = {kind: held_inputs(program.model.dynamics, kind) for kind in RESTS}
         unknown = np.full(len(program.spec.states), np.nan)
         self._unknown = {kind: program.spec.rest_at(kind, unknown) for kind in RESTS}

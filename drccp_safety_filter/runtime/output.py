@@ -7,7 +7,9 @@ import numpy as np
 
 from ..drccp.program import Program
 from ..estimation.actuator_state import ActuatorEstimator
+from ..estimation.arm_state import ArmEstimator
 from ..estimation.predictor import Predictor
+from ..identify.arm.monitor import ArmMonitor
 from ..identify.online.model_monitor import ModelMonitor
 from ..snapshot import Command, Estimate
 from ..sources.hub import SourceHub
@@ -28,9 +30,9 @@ class Output:
         self,
         program: Program,
         sources: SourceHub,
-        predictor: Predictor,
+        predictor: Predictor | ArmEstimator,
         actuators: ActuatorEstimator | None,
-        model_monitor: ModelMonitor | None,
+        model_monitor: ModelMonitor | ArmMonitor | None,
     ) -> None:
         spec = program.spec
         self.program, self.fallback_policy = program, FallbackPolicy(program)
@@ -44,6 +46,7 @@ class Output:
             actuators,
             model_monitor,
         )
+        self._arm = predictor if isinstance(predictor, ArmEstimator) else None
         self._nominal, self._release_after = sources.nominal.reading, spec.wiring.command.release_after or math.inf
         self._misread, self._last_command, self._was_fallback = misreader(spec), program.fallback, False
         self.last_filtered = -math.inf, np.zeros(len(spec.inputs))  # its time, and the command that would be sent
@@ -59,8 +62,10 @@ class Output:
         command = np.array(inputs)
         return Command(command, self._actuators.angle_to_send(command, angle) if self._actuators else None)
 
-    def backup(self) -> Command:
-        """The file's `fallback`, at the last good state."""
+    def backup(self, is_last: bool = False) -> Command:
+        """The file's `fallback`, at the last good state. An arm brakes along its path, if more commands can follow."""
+        if self._arm:
+            return self._arm.at_rest() if is_last else self._arm.backup()
         return self.command_of(self.fallback_policy.take("fallback").tolist(), None)
 
     def held_command(self) -> np.ndarray | None:
@@ -69,7 +74,7 @@ class Output:
 
     def fallback_decision(self, reason: str, source: Bypass = Bypass.FAULT) -> Decision:
         """The fallback command, which is not yet sent. Another thread may ask for it during a tick."""
-        result, command = self.program.fall_back(reason), self.backup()
+        result, command = self.program.fall_back(reason), self.backup(source in (Bypass.WATCHDOG, Bypass.RELEASE))
         result.command = command.inputs
         return bypass(source, command, result)._replace(
             nominal=self.fallback_policy.idle, idle=self.fallback_policy.idle
@@ -95,7 +100,7 @@ class Output:
         """Take note that this is sent, and return it; or None if it cannot be."""
         self.before_sending()
         is_fallback, command = decision.is_fallback, decision.command
-        if self.fallback_policy.varies:
+        if self.fallback_policy.varies or (self._arm and is_fallback):
             self.fallback_policy.leave(
                 "idle" if is_fallback else "fallback"
             )  # a joint holds where the last of them says
@@ -118,6 +123,8 @@ class Output:
 
     def fail(self, now: float, reason: str, source: Bypass = Bypass.FAULT) -> Decision | None:
         """The fallback command, in either mode, unless silence is due."""
+        if self._arm:
+            self._arm.begin(now)
         is_released = self.is_release_due(now) and not (
             self.is_commanding and self.release.reason_to_stay(self.program, None)
         )
@@ -148,6 +155,8 @@ class Output:
             self._model_monitor.let_go()
         if self._actuators:
             self._actuators.let_go(time)
+        elif self._arm:
+            self._arm.let_go()
         else:
             self._predictor.sent(self.release.zero, time)  # as the base's own timeout will
         self.fallback_policy.forget()

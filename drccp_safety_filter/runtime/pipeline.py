@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from ..drccp.program import Program
 from ..estimation.actuator_state import ActuatorEstimator
+from ..estimation.arm_state import ArmEstimator
 from ..estimation.ego_motion import ModelEgoMotion
 from ..estimation.predictor import Predictor, Unknown
+from ..identify.arm.monitor import ArmMonitor
 from ..identify.online.model_monitor import ModelMonitor
 from ..messages.command_writer import whole_inputs_of
 from ..result import FilterResult, Status
@@ -18,6 +21,8 @@ from ..sources.hub import SourceHub
 from ..spec.errors import Key
 from ..spec.profiles import profile_of
 from ..spec.sections.footprint import Body
+from .arm.decider import ArmDecider
+from .arm.scene import ArmScene, arm_scene_of
 from .decision import Bypass, Decision
 from .events import Event, Failure, Idle, Message, Reconfigure, Shutdown, Tick, Transforms
 from .gate import bypass
@@ -54,18 +59,14 @@ class Pipeline:
         self.program, self.is_monitoring, self.next_tick = program, is_monitoring, -math.inf
         by_model = ModelEgoMotion(spec, program.model, lambda: self.program, self._state_before, self._inputs_between)
         self.sources = SourceHub(spec, program.model, by_model, self._on_clock_jump)
-        self.predictor = Predictor(spec, program.model, self.sources)
-        self.actuators = ActuatorEstimator(program, self.sources, self.predictor) if spec.plans_stops else None
-        has_monitor = identifies or spec.uncertainty.adapt
-        self.model_monitor = (
-            ModelMonitor(program, self.sources, self.predictor.history, self.actuators) if has_monitor else None
-        )
-        self.output = Output(program, self.sources, self.predictor, self.actuators, self.model_monitor)
-        self.decider: StopDecider | HoldDecider = (
-            StopDecider(program, self.sources, self.predictor, self.output)
-            if spec.plans_stops
-            else HoldDecider(program, whole_inputs)
-        )
+        self.arm = ArmEstimator(program, self.sources) if spec.arm else None
+        self.actuators: ActuatorEstimator | None = None
+        self.model_monitor: ModelMonitor | ArmMonitor | None = None
+        self.decider: StopDecider | HoldDecider | ArmDecider
+        if self.arm:
+            self._set_up_an_arm(self.arm, whole_inputs)
+        else:
+            self._set_up(identifies or spec.uncertainty.adapt, whole_inputs)
         self._configured = program  # before any profile
         self._choice: tuple[Program, str, Body | None] = program, "", None
         self.topics, self.reads_tf = topics_of(spec, self.sources), self.sources.reads_tf
@@ -84,13 +85,36 @@ class Pipeline:
         }
         self.prepare(program)
 
+    def _set_up(self, has_monitor: bool, whole_inputs: Sequence[bool]) -> None:
+        program, sources, spec = self.program, self.sources, self.program.spec
+        self.predictor = Predictor(spec, program.model, sources)
+        self.actuators = ActuatorEstimator(program, sources, self.predictor) if spec.plans_stops else None
+        if has_monitor:
+            self.model_monitor = ModelMonitor(program, sources, self.predictor.history, self.actuators)
+        self.output = Output(program, sources, self.predictor, self.actuators, self.model_monitor)
+        self.decider = (
+            StopDecider(program, sources, self.predictor, self.output)
+            if spec.plans_stops
+            else HoldDecider(program, whole_inputs)
+        )
+
+    def _set_up_an_arm(self, arm: ArmEstimator, whole_inputs: Sequence[bool]) -> None:
+        if any(whole_inputs):
+            raise self.program.spec.error(("ros", "command"), "an arm's commands cannot go into integer fields")
+        self.model_monitor, self.decider = ArmMonitor(self.program, self.sources, arm), ArmDecider()
+        self.output = Output(self.program, self.sources, arm, None, self.model_monitor)
+
+    def take_clouds_on(self, executor: Executor) -> None:
+        """From now on an arm's clouds are taken in there, and count from the first tick after that."""
+        self.sources.arm_clouds.executor = executor
+
     def handle(self, event: Event) -> Decision | None:
         """What to send, if anything. A message that raises leaves its topic unusable until the next."""
         return self._handlers[type(event)](event)
 
     def prepare(self, program: Program) -> None:
         """Do now what a first tick under this program would."""
-        for name in ("", *(program.spec.base.profiles if program.spec.base else ())):
+        for name in ("", *program.spec.profiles):
             self.decider.prepare(program_under(program, name, None))
 
     def ignore_lock(self, key: Key) -> None:
@@ -111,7 +135,10 @@ class Pipeline:
         nominal = self.sources.nominal
         return nominal.frame, nominal.message if decision.is_the_drivers else None
 
-    def scene(self, decision: Decision, now: float) -> Scene:
+    def scene(self, decision: Decision, now: float) -> Scene | ArmScene | None:
+        """None for an arm whose state is not known."""
+        if self.arm:
+            return decision.snapshot and arm_scene_of(decision.snapshot, decision.cause)
         spec, decider, fields = self.program.spec, self.decider, None
         if spec.base and spec.base.fields and isinstance(decider, StopDecider):
             fields = [each.shape.body.outline for each in decider.speed_limits.fields]
@@ -122,7 +149,7 @@ class Pipeline:
         self.next_tick, output.silent_because = now + self._period + _SLACK, ""
         sources.observe_clock(now)
         self._follow_the_profile(now)
-        sources.local_map.keep_up(now)
+        self.arm.begin(now) if self.arm else sources.local_map.keep_up(now)
         if sources.nominal.reading.value is None:
             return output.stop(now, "the clock jumped back")
         is_release_due = output.is_release_due(now)
@@ -150,7 +177,7 @@ class Pipeline:
             return output.record(output.fallback_decision(fault), now)
         if self.is_monitoring and not idle_because:
             output.pass_by(decision, estimate is not None)
-        idle = output.fallback_policy.idle
+        idle = self.arm.at_rest().inputs.tolist() if self.arm else output.fallback_policy.idle
         return output.record(
             decision._replace(
                 nominal=nominal,
@@ -168,14 +195,18 @@ class Pipeline:
         if profile:
             profile.expire(now)
         choice = self._configured, profile.name if profile else "", footprint.body if footprint else None
-        if choice == self._choice or not (self.actuators and isinstance(self.decider, StopDecider)):
+        if choice == self._choice or isinstance(self.decider, HoldDecider):
             return
         self.program = self.output.program = program = program_under(*choice)
-        self.sources.follow(program.spec, now)
-        self.actuators.follow(program)
-        if self.model_monitor:
-            self.model_monitor.follow(program)
-        self.decider.follow(program, profile_of(program.spec, choice[1]))
+        if self.arm:
+            self.sources.arm_clouds.profile = program.profile
+            self.arm.follow(program)
+        elif self.actuators and isinstance(self.decider, StopDecider):
+            self.sources.follow(program.spec, now)
+            self.actuators.follow(program)
+            if isinstance(self.model_monitor, ModelMonitor):
+                self.model_monitor.follow(program)
+            self.decider.follow(program, profile_of(program.spec, choice[1]))
         self._choice = choice
 
     def _take_over(self, now: float) -> None:
@@ -190,7 +221,7 @@ class Pipeline:
         if not now:
             return None, Motion(), "the clock has not started, so no age is known"
         try:
-            estimate, motion = (self.actuators or self.predictor).estimate(now, program)
+            estimate, motion = (self.arm or self.actuators or self.predictor).estimate(now, program)
         except Unknown as unknown:
             return None, Motion(), str(unknown)
         self.output.fallback_policy.observe(estimate.state)
@@ -200,7 +231,7 @@ class Pipeline:
         """And why it is the idle command."""
         nominal, fallback_policy = self.sources.nominal.reading, self.output.fallback_policy
         if idle_because := nominal.problem(now):
-            return fallback_policy.take("idle").tolist(), idle_because
+            return (self.arm.backup().inputs if self.arm else fallback_policy.take("idle")).tolist(), idle_because
         fallback_policy.leave("idle")
         return nominal.value, ""
 
@@ -262,8 +293,8 @@ class Pipeline:
             self.is_monitoring = event.is_monitoring
 
     def _on_clock_jump(self, seconds: float) -> None:
-        if self.actuators:
-            self.actuators.shift(seconds)
+        if estimator := self.arm or self.actuators:
+            estimator.shift(seconds)
         else:
             self.predictor.history.clear(self.output.held_command())
         if self.model_monitor:

@@ -22,6 +22,8 @@ def program_under(program: Program, profile: str, body: Body | None) -> Program:
     """`body` is that of a topic, if one has come."""
     if not (profile or body):
         return program
+    if program.spec.arm:
+        return program.varied(program.spec, profile)
     return program.varied(under_profile(program.spec, profile, body, program.max_speed), profile)
 
 

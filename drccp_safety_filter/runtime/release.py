@@ -40,6 +40,6 @@ class Release:
         return bool((command == program.spec.resting_command).all()) and self._can_hold(program, estimate, command)
 
     def _can_hold(self, program: Program, estimate: Estimate | None, command: np.ndarray) -> bool:
-        if command.tolist() in self._at_rest:
+        if program.spec.arm or command.tolist() in self._at_rest:
             return True
         return estimate is not None and InterSampleCheck(program, estimate, _MOMENTS).is_safe(command)

@@ -13,6 +13,7 @@ from ..spec.filter_file import FilterSpec
 from ..spec.sections.ros import OBJECT_FIELDS, Objects
 from ..spec.sections.sensors import Sensor
 from ..spec.sections.simulation import Simulation
+from .arm_world import ArmWorld
 from .crowd import Crowd
 
 _ALL_AROUND = np.linspace(-math.pi, math.pi, 720, endpoint=False)
@@ -33,7 +34,7 @@ class World:
         crowd: Crowd | None = None,
     ) -> None:
         """`walls` and `crowd` take the place of the file's map and people. `pose` indexes the robot's states."""
-        path = simulation.map
+        path, self.arm = simulation.map, ArmWorld(spec, simulation) if spec.arm else None
         path = config_folder() / "room.yaml" if path and path.name == EXAMPLE_MAP and not path.is_file() else path
         self.map = None if path is None else read_map(path)
         self._walls, self.crowd = walls or self.map, crowd or Crowd(simulation.people)
@@ -48,6 +49,8 @@ class World:
 
         `pose` (4, 4) is that frame in the robot's, and `state` (states,) is the true one.
         """
+        if self.arm:
+            return self.arm.cast(state, pose, rays, furthest)
         x, y, z = pose[:3, :3] @ rays.T
         ranges = self._level_ranges(time, state, pose[0, 3], pose[1, 3], np.arctan2(y, x), furthest)
         if np.abs(z).max() < 1e-9:
@@ -88,6 +91,8 @@ class World:
 
         The points are as a perfect lidar at the origin, or a perfect tracker, would give them.
         """
+        if self.arm:
+            return self.arm.true_barriers(state)
         points, model = self._no_points, self._model
         for names, source in self._sets.items():
             if isinstance(source, Objects) and not self._spec.plans_stops:

@@ -29,6 +29,7 @@ from .odometry.feedback import FeedbackSource
 from .odometry.pose_history import PoseHistory
 from .odometry.source import OdometrySource, pose_of_odometry
 from .planar_frames import PlanarFrames
+from .ranging.arm_cloud import ArmClouds
 from .ranging.base import RangingSource
 from .ranging.cloud_and_sonar import CloudOrSonarSource
 from .ranging.creep_advice import CreepAdvice
@@ -47,6 +48,7 @@ from .source import Reading, Source
 from .state import StateSource
 
 _PADDING = 0.02  # metres beyond the margin. A footprint that is no larger than that is only padded, and has no load
+_OF_AN_ARM = 1.5  # seconds of joint states, from which its delay is measured
 _SILENCE = 0.07  # seconds beyond a period without any call: the clock was set forward, or the process held up
 
 
@@ -59,7 +61,9 @@ class SourceHub:
         latency = max((each.latency for each in wiring.sensors.values()), default=0.0)
         latency = max(latency, LONGEST_LATENCY * bool(wiring.scans and spec.plans_stops))
         # To advance the oldest measurement takes the other states as they were then, and those may be as old again.
-        self.measurements = MeasurementBuffer(len(spec.states), 2 * longest + latency + 5 * spec.period)
+        self.measurements = MeasurementBuffer(
+            len(spec.states), max(2 * longest + latency + 5 * spec.period, _OF_AN_ARM * bool(spec.arm))
+        )
         self.tf_buffer = TfBuffer()
         self.states: dict[str, Reading] = {}
         self.sensors: list[Source] = []
@@ -70,7 +74,7 @@ class SourceHub:
             self.sensors += self._sources_of_a_state_topic(spec, model, index, entry)
         self.local_map = LocalMap(spec, model, self._ego_motion(spec, model, by_model), self._live_numbers)
         self.point_sources = self._point_sources(spec, model, by_model)
-        check = CommandFrame(wiring.frame, self.tf_buffer) if wiring.frame or spec.base else None
+        check = CommandFrame(wiring.frame, self.tf_buffer) if (wiring.frame and not spec.arm) or spec.base else None
         self.nominal = NominalSource(spec, check)
         self.locks = [LockSource(("ros", "locks", index), lock) for index, lock in enumerate(wiring.locks)]
         self.frames = frames = PlanarFrames(wiring.frame, self.tf_buffer, self.pose_history)
@@ -87,6 +91,11 @@ class SourceHub:
         self.places_by_tf = bool(wiring.objects or spec.zones or self.footprint)
         self.places_by_tf |= any(each.extrinsics.uses_tf for each in (*self.point_sources, *self.cliffs))
         self.reads_tf = bool(self.point_sources or wiring.frame or (self.places_by_tf and spec.plans_stops))
+        self.arm_clouds = ArmClouds(spec, model.arm, self.tf_buffer, self.measurements)
+        if spec.arm:
+            self.reads_tf = bool(wiring.clouds)
+            self.places_by_tf = any(each.extrinsics.uses_tf for each in self.arm_clouds.sources)
+        self.sensors += self.arm_clouds.sources
         self.sensors += self.point_sources  # last, so that an observation meets the motion that came with it
         self.point_keys = {source.key for source in (*self.point_sources, *self.objects)}
         self.by_key: dict[Key, list[Source]] = {}
@@ -103,12 +112,12 @@ class SourceHub:
 
     def _add_the_site(self, spec: FilterSpec, frames: PlanarFrames) -> None:
         base, placing = spec.base, (self.tf_buffer, self.local_map, self.pose_history)
-        self.profile = ProfileSource(base.profiles) if base and base.profiles else None
+        self.profile = ProfileSource(spec.profiles) if spec.profiles else None
         self.footprint = FootprintSource(base.footprint_topic, base, frames) if base and base.footprint_topic else None
         self.cliffs = [CliffSource(key, spec, *placing) for key in spec.wiring.cliff_sensors]
         self.zones = Zones(spec, frames, self.cliffs, self.pose_history) if spec.zones or self.cliffs else None
         self.settings: list[SettingSource] = [each for each in (self.profile, self.footprint) if each]
-        if self.settings:
+        if self.settings and base:
             masker()  # a load is masked, and nothing may be compiled when one comes
         self.settings += self.zones.sources if self.zones else []
 
@@ -267,6 +276,7 @@ class SourceHub:
     def warnings(self) -> list[str]:
         """Each text stays the same while its cause does."""
         sources: list[RangingSource | SettingSource] = [*self.point_sources, *self.cliffs, *self.settings]
+        sources += self.arm_clouds.sources
         warnings = [warning for source in sources for warning in source.warnings()]
         return list(dict.fromkeys([*warnings, *self.findings(), *self.latencies(), *self.creep_advice.warnings()]))
 
@@ -295,6 +305,8 @@ class SourceHub:
 
     def problem(self, now: float) -> str:
         """Why the state or the points are unknown, or nothing."""
+        for cloud in self.arm_clouds.sources:
+            cloud.collect()
         for reading in self._required:
             if reading.fault or now - reading.time > reading.timeout:
                 return "; ".join(filter(None, (each.problem(now) for each in self._required)))

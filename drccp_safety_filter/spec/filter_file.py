@@ -1,7 +1,7 @@
 """The filter file as a whole."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
@@ -11,17 +11,20 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
+    PrivateAttr,
     ValidationError,
     ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
 
+from .arm.description import Description
+from .arm.section import Arm, ArmProfile
 from .errors import config_error
 from .expr.binding import grid_of
 from .expr.expression import Expression, variable
 from .expr.linear import Inequality, parse_inequality
-from .sections.base import Base
+from .sections.base import Base, Profile
 from .sections.footprint import Body
 from .sections.input_set import Couplings, couplings_of, moved_within, within
 from .sections.inputs import Input, Rest, Steering
@@ -52,6 +55,7 @@ from .values import (
 )
 
 FORMAT = 1
+ARM_BARRIERS = ("joint_limits", "self", "obstacles", "cloud")
 LEVEL = "<level>"  # the argument of alpha; no name in a file can equal it
 UNSAFE_LEVELS = tuple(-(2.0**power) for power in range(-12, 12))  # at which an alpha is tried
 
@@ -162,6 +166,7 @@ class FilterSpec(File):
     format: Annotated[int, WithJsonSchema({"const": FORMAT})]
     parameters: dict[Name, Number] = {}
     base: Base | None = None
+    arm: Arm | None = None
     tunable: dict[Name, NonNegative] = {}
     definitions: dict[Name, Formula] = {}
     inputs: dict[Name, Input] = Field(min_length=1)
@@ -171,7 +176,7 @@ class FilterSpec(File):
     perturbations: tuple[Name, ...] = ()
     points: _Points = ()
     dynamics: dict[Name, Formula] = Field(min_length=1)
-    barriers: dict[Label, Barrier] = Field(min_length=1, max_length=CONSTRAINTS)
+    barriers: dict[Label, Barrier] = Field(default={}, max_length=CONSTRAINTS)
     goals: dict[Label, Goal] = Field(default={}, max_length=CONSTRAINTS)
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty(formulation="deterministic"))
     body: Body | None = None
@@ -180,11 +185,41 @@ class FilterSpec(File):
     ros: Wiring | None = None
     simulation: Simulation | None = None
 
+    _description: Description | None = PrivateAttr(None)
+
+    def model_post_init(self, context: Any, /) -> None:
+        super().model_post_init(context)
+        self._description = context.get("description")
+
+    @model_validator(mode="after")
+    def _guards_something(self) -> "FilterSpec":
+        if not (self.barriers or self.arm):
+            raise BadKey(
+                ("barriers",),
+                "got 0 entries, expected at least 1" if "barriers" in self.model_fields_set else "is required",
+            )
+        return self
+
+    @property
+    def description(self) -> Description:
+        """Of an arm."""
+        assert self._description is not None
+        return self._description
+
+    @cached_property
+    def barrier_names(self) -> tuple[str, ...]:
+        return ARM_BARRIERS if self.arm else tuple(self.barriers)
+
+    @property
+    def profiles(self) -> Mapping[str, Profile | ArmProfile]:
+        return self.base.profiles if self.base else self.arm.profiles if self.arm else {}
+
     @property
     def files(self) -> list[Path]:
-        """This file, and those that hold its samples and its zones."""
+        """This file, and those that hold its samples its zones and its arm."""
         samples = self.uncertainty.samples, self.people and self.people.samples
         paths = [*(each.path for each in samples if each), *(zone.map for zone in self.zones)]
+        paths += self.description.files if self.arm else ()
         return [self.path, *filter(None, paths)]
 
     @property
@@ -239,8 +274,9 @@ class FilterSpec(File):
 
     @property
     def plans_stops(self) -> bool:
-        """Whether each command is checked as far as the stop that may follow it."""
-        return self.intervention == "slow" or any(each.is_gradual for each in self.inputs.values())
+        """Whether each command is checked as far as the stop that may follow it, in a plane. An arm has its own way."""
+        is_gradual = any(each.is_gradual for each in self.inputs.values())
+        return self.arm is None and (self.intervention == "slow" or is_gradual)
 
     @property
     def adapts_parameters(self) -> bool:
@@ -316,7 +352,7 @@ class FilterSpec(File):
         """For an input that goes into an integer field: its value where that is 0, and its step for each 1 more."""
         return grid_of(self.wiring.command.fields[name]) or (0.0, 1.0)
 
-    def setting(self, constraint: Constraint, name: str) -> Any:
+    def setting(self, constraint: Constraint | None, name: str) -> Any:
         """A constraint's own radius or risk, or else the file's."""
         own = getattr(constraint, name, None)
         return getattr(self.uncertainty, name) if own is None else own
@@ -332,6 +368,6 @@ class FilterSpec(File):
         spec = self.model_copy(update={"uncertainty": uncertainty})
         formulation = uncertainty.formulation
         for needed in NEEDS[formulation]:
-            if any(spec.setting(constraint, needed) is None for constraint in spec.constraints.values()):
+            if any(spec.setting(constraint, needed) is None for constraint in spec.constraints.values() or [None]):
                 raise self.error(("uncertainty", needed), f"is required by the formulation {formulation}")
         return spec

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from . import size_limits
+from .arm.description import Description
+from .arm.template import expanded_arm
 from .base_template import expanded
 from .errors import Key
 from .expr.expression import BODY, Expression
@@ -22,14 +24,17 @@ from .wiring_checks import check_wiring, require_known
 from .zone_checks import check_zones
 
 
-def load_spec(path: str | os.PathLike[str], **overrides: Any) -> FilterSpec:
-    """The validated file, with entries of `uncertainty` overridden. Raises ConfigError."""
-    return _load(_read(Path(path))).overridden(**overrides)
+def load_spec(path: str | os.PathLike[str], urdf: str = "", **overrides: Any) -> FilterSpec:
+    """The validated file, with entries of `uncertainty` overridden. Raises ConfigError.
+
+    The text of a `urdf` takes the place of an arm's file.
+    """
+    return _load(*_read(Path(path), given=urdf)).overridden(**overrides)
 
 
 def load_uncalibrated(path: Path) -> FilterSpec:
     """The file without its samples, which need not exist yet. It has what `uncertainty` gives besides."""
-    document = _read(path, assumes_gains=False)
+    document, description = _read(path, assumes_gains=False)
     section = document.data.get("uncertainty") or {}
     if isinstance(people := document.data.get("people"), dict):
         document = replace(document, data=document.data | {"people": people | {"samples": None}})
@@ -37,15 +42,15 @@ def load_uncalibrated(path: Path) -> FilterSpec:
         section = {"formulation": "drccp_unbounded"} | {
             key: value for key, value in section.items() if key != "samples"
         }
-    return _load(replace(document, data=document.data | {"uncertainty": section}))
+    return _load(replace(document, data=document.data | {"uncertainty": section}), description)
 
 
-def load_recorded(path: Path, samples: str | None, people: str | None) -> FilterSpec:
+def load_recorded(path: Path, samples: str | None, people: str | None, arm: Description | None = None) -> FilterSpec:
     """The file of an incident, with these names of samples files beside it. Raises ConfigError.
 
     It can name no other file: its zones, which the snapshots hold, and its simulation are left out.
     """
-    document = _read(path)
+    document, description = _read(path, given=arm or Description("", "", (), {}))
     data = {key: value for key, value in document.data.items() if key not in ("zones", "simulation")}
     for key, name in (("uncertainty", samples), ("people", people)):
         if isinstance(section := as_section(data.get(key)), dict) and not isinstance(section.get("samples"), list):
@@ -53,20 +58,28 @@ def load_recorded(path: Path, samples: str | None, people: str | None) -> Filter
     base = data.get("base")
     if isinstance(base, dict) and base.get("fields"):
         data["base"] = base | {"fields": [field | {"sources": None} for field in base["fields"]]}
-    return _load(replace(document, data=data))
+    return _load(replace(document, data=data), description)
 
 
 def expansion_of(path: Path) -> dict[str, Any]:
     """The data of an ordinary file that means the same. Raises ConfigError."""
-    document = _read(path)
-    _load(document)
+    document, description = _read(path)
+    if _load(document, description).arm:
+        raise document.error(
+            ("arm",), "stands for no ordinary file, since the gaps between its hulls are no expressions"
+        )
     return {key: value for key, value in document.data.items() if key != "base"}
 
 
-def _load(document: Document) -> FilterSpec:
+def _load(document: Document, description: Description | None) -> FilterSpec:
     declared, scope = read_scope(document)
     spec = validate(
-        FilterSpec, document, scope=scope, perturbations=declared.perturbations, inputs=tuple(declared.inputs)
+        FilterSpec,
+        document,
+        scope=scope,
+        perturbations=declared.perturbations,
+        inputs=tuple(declared.inputs),
+        description=description,
     )
     _check_model(spec)
     _check_limits(spec)
@@ -80,7 +93,7 @@ def _load(document: Document) -> FilterSpec:
     return spec
 
 
-def _read(path: Path, assumes_gains: bool = True) -> Document:
+def _read(path: Path, assumes_gains: bool = True, given: str | Description = "") -> tuple[Document, Description | None]:
     document = read_document(path)
     if not isinstance(document.data, dict):
         raise document.error((), f"got {describe(document.data)}, expected keys such as format and inputs")
@@ -92,7 +105,9 @@ def _read(path: Path, assumes_gains: bool = True) -> Document:
         raise document.error(("format",), f"is required: a filter file begins with 'format: {FORMAT}'")
     if found not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise document.error(("format",), f"got {describe(found)}, but this release reads format {FORMAT}")
-    return expanded(document, assumes_gains) if document.data.get("base") is not None else document
+    if document.data.get("arm") is not None:
+        return expanded_arm(document, assumes_gains, given)
+    return expanded(document, assumes_gains) if document.data.get("base") is not None else document, None
 
 
 def _require_reads(spec: FilterSpec, key: Key, variables: frozenset[str], allowed: Iterable[str], rule: str) -> None:
@@ -202,5 +217,8 @@ def _check_simulation(spec: FilterSpec, simulation: Simulation) -> None:
             _require_reads(
                 spec, ("simulation", "people", index, axis), place.variables if place else frozenset(), [TIME], rule
             )
+    for key in ("map", "people", "wheels") if spec.arm else ("obstacles",):
+        if getattr(simulation, key):
+            raise spec.error(("simulation", key), "does not go with `arm`" if spec.arm else "needs an `arm`")
     if simulation.map or simulation.people:
         require_known(spec, ("simulation", "pose"), simulation.pose, spec.states, "a state")

@@ -19,7 +19,7 @@ def require_profile(name: object, profiles: Collection[str]) -> str:
     """Without spaces around it. Empty text is none. Raises ValueError."""
     text = name.strip() if isinstance(name, str) else None
     if text is None or (text and text not in profiles):
-        hint = suggest(str(name), profiles) if profiles else "The file has no `base.profiles`"
+        hint = suggest(str(name), profiles) if profiles else "The file has no `profiles`"
         raise ValueError(f"{quote(name)} is not a profile. {hint}")
     return text
 
@@ -31,7 +31,7 @@ def profile_of(spec: FilterSpec, name: str) -> Profile:
 
 def is_assisted(spec: FilterSpec, name: str) -> bool:
     """Whether the filter may steer under this profile."""
-    of_the_profile = profile_of(spec, name).assist
+    of_the_profile = profile_of(spec, name).assist if spec.base else None
     return bool(spec.base and spec.base.assist) if of_the_profile is None else of_the_profile
 
 

@@ -48,13 +48,17 @@ def read_scope(document: Document) -> tuple[Declarations, dict[str, Expression]]
 
 def _refuse_clashes(document: Document, declared: Declarations) -> None:
     def is_from_base(section: str, name: str) -> bool:
-        return "base" in document.data and (section, name) not in document.lines
+        return not document.data.keys().isdisjoint({"base", "arm"}) and (section, name) not in document.lines
 
     sections: dict[str, str] = {}
     for section in Declarations.model_fields:
         for name in getattr(declared, section):
             if name in sections:
                 written, other = (section, sections[name])[:: -1 if is_from_base(section, name) else 1]
-                origin = "that `base` gives" if is_from_base(other, name) else f"in {other}"
+                origin = (
+                    f"that `{'base' if 'base' in document.data else 'arm'}` gives"
+                    if is_from_base(other, name)
+                    else f"in {other}"
+                )
                 raise document.error((written, name), f"{quote(name)} is already a name {origin}")
             sections[name] = section

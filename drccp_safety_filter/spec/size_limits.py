@@ -34,3 +34,10 @@ SHARED_LISTS = 64  # of objects, that count at once where trackers share a topic
 REMEMBERED = 10_000
 POINTS = 200_000
 ROW_ENTRIES = 50_000_000  # numbers in the constraint rows of one tick: 400 MB
+
+XML_BYTES, XML_DEPTH = 8_000_000, 50  # of a URDF or an SRDF, with its xacro expanded
+XACRO_SECONDS = 30
+LINKS, COLLISIONS = 200, 1_000
+MESH_BYTES, TRIANGLES = 100_000_000, 2_000_000  # of one file; and of a whole robot
+OBSTACLES = 100
+ARM_POINTS = 60_000  # of one cloud topic, once thinned, with those that are remembered

@@ -58,7 +58,9 @@ def check_wiring(spec: FilterSpec, ros: Wiring) -> None:
         if sensor.topic in topics:
             raise spec.error(place[:2], "two sensors share a topic, so each would be given the other's messages")
         require_known(spec, (*place, "points"), filter(None, [sensor.points]), spec.point_sets, "a set of points")
-        if len(names := spec.names_given_by(sensor)) != 2:
+        if spec.arm and sensor.mask:
+            raise spec.error((*place, "mask"), "does not go with `arm`, whose own points are found by its hulls")
+        if len(names := spec.names_given_by(sensor)) != 2 and not spec.arm:
             raise spec.error(place[:2], f"a sensor gives x and y, but points has {len(names)} names")
         topics.add(sensor.topic)
     if (ros.memory or ros.ignore_specks) and len({spec.names_given_by(each) for each in ros.sensors.values()}) > 1:

@@ -26,6 +26,7 @@ from ...spec import size_limits
 from ...spec.errors import ConfigError, quote, suggest
 from ...spec.filter_file import FilterSpec
 from ...spec.loading import load_uncalibrated
+from ..arm import calibrate as arm
 from ..options import add_bag_options, assignment, bag_options, non_negative_number, positive_integer, positive_number
 from ..render.calibration_plot import plot_calibration
 from ..render.figures import check_plot_path
@@ -77,6 +78,9 @@ def run(arguments: argparse.Namespace) -> int:
 
         read = [_read(spec, path, arguments, task(f"reading {path.name}")) for path in paths]
         require_columns(read, arguments.column)
+        if spec.arm:
+            bars.stop()
+            return arm.run(spec, arguments, read, plot)
         for_samples, held_out = (
             merged(each, spec.inputs) for each in (read[: len(arguments.logs)], read[len(arguments.logs) :])
         )

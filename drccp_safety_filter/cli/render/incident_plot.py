@@ -14,11 +14,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ...drccp.program import Program
+from ...logs.incident.format import ARM
 from ...logs.incident.reading import Incident
 from ...logs.incident.unpacking import DAMAGE, Tick, checked, snapshot_of
 from ...model.footprint import CORNERS, FIRST_CORNER, PER_CORNER, RADIUS
+from ...runtime.arm.scene import arm_scene_of
 from ...runtime.report.stops import stops_after
+from ...snapshot import Cause, Limit
 from ...spec.errors import printable
+from ..arm.drawing import draw_scene
 from .animation import frame_of, save_gif
 from .figures import BLUE, GREEN, ORANGE, PINK, RED, figure, style
 
@@ -42,8 +46,8 @@ def plot_incident(incident: Incident, program: Program | None, path: Path) -> No
         scene, _ = _lay_out(drawing, incident)
         if scene:
             tick = _last_with_points(incident, incident.at_the_trigger)
-            _draw_scene(scene, incident, program, tick)
             _frame_around(scene, [tick])
+            _draw_scene(scene, incident, program, tick)
             scene.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, fontsize=8, markerscale=1.5)
 
 
@@ -56,6 +60,8 @@ def animate_incident(incident: Incident, program: Program | None, path: Path) ->
         cursors = [axes.axvline(0, color=BLUE, animated=True) for axes in panels]
         if scene:
             _frame_around(scene, incident.ticks)
+            for artist in _draw_scene(scene, incident, program, _last_with_points(incident, incident.at_the_trigger)):
+                artist.remove()  # an arm's has set the axes
         canvas.draw()
         background = canvas.copy_from_bbox(drawing.bbox)
         for moment in moments.tolist():
@@ -78,7 +84,7 @@ def _label(text: str, width: int = 40) -> str:
 
 def _lay_out(drawing: Figure, incident: Incident) -> tuple[Axes | None, list[Axes]]:
     summary, ticks = incident.summary, incident.ticks
-    has_scene = len(summary.points) == 2
+    has_scene = len(summary.points) == 2 or ARM in summary.checksums
     barriers = [] if len(ticks[incident.at_the_trigger].speeds) else summary.barriers[:_MOST_PANELS]
     inputs, grid = summary.inputs[:_MOST_PANELS], drawing.add_gridspec(1, 1 + has_scene)
     panels = grid[-1].subgridspec(max(len(inputs) + len(barriers), 1), 1).subplots(sharex=True, squeeze=False)[:, 0]
@@ -150,6 +156,16 @@ def _outline_of(footprint: np.ndarray) -> np.ndarray:
     return np.append(corners, corners[0])
 
 
+def _draw_an_arm(axes: Axes, incident: Incident, program: Program | None, tick: Tick) -> list[Artist]:
+    with suppress(*DAMAGE):
+        if program and tick.snapshot and (flat := incident.points_of(tick)) is not None:
+            limiting = checked(tick.snapshot.get("limiting", np.empty((0, 4))), None, 4)
+            return draw_scene(
+                axes, arm_scene_of(snapshot_of(tick, flat, program)[0], Cause(Limit.BARRIER, points=limiting))
+            )
+    return []
+
+
 def _draw_scene(axes: Axes, incident: Incident, program: Program | None, tick: Tick) -> list[Artist]:
     drawn: list[Artist] = []
 
@@ -158,6 +174,8 @@ def _draw_scene(axes: Axes, incident: Incident, program: Program | None, tick: T
             places = _placed(tick, np.where(np.abs(places) < _FURTHEST, places, np.nan))
             drawn.extend(axes.plot(places.real, places.imag, shape, label=label, **options))
 
+    if ARM in incident.summary.checksums:
+        return _draw_an_arm(axes, incident, program, tick)
     trail = np.array(
         [each.pose[:2] for each in incident.ticks if len(each.pose) and (np.abs(each.pose) < _FURTHEST).all()]
     )

@@ -31,7 +31,7 @@ def plot_runs(
     pose: Sequence[str] = (),
 ) -> None:
     """Barriers, commands and statuses on the left; then states, and what was learnt, if any; a map on top."""
-    barriers, inputs = list(spec.barriers)[:_MOST_PANELS], list(spec.inputs)[:_MOST_PANELS]
+    barriers, inputs = list(spec.barrier_names)[:_MOST_PANELS], list(spec.inputs)[:_MOST_PANELS]
     states = spec.states[: min(_MOST_PANELS, next(iter(runs.values())).states.shape[1])]
     trace = {label: run.trace for label, run in runs.items() if run.trace and len(run.trace.times)}
     learnt = next(([*each.parameters[:_MOST_PANELS], *each.inputs] for each in trace.values()), [])

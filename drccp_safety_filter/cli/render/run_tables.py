@@ -34,7 +34,7 @@ def outputs(arguments: argparse.Namespace, inputs: Iterable[Path]) -> tuple[Path
 def write_runs(spec: FilterSpec, runs: Mapping[str, Run], path: Path) -> None:
     """States and commands have their own names, so that `drccp calibrate` can read a run as a log."""
     states = spec.states[: next(iter(runs.values())).states.shape[1]]
-    nominals, barriers = (f"nominal:{name}" for name in spec.inputs), (f"h:{name}" for name in spec.barriers)
+    nominals, barriers = (f"nominal:{name}" for name in spec.inputs), (f"h:{name}" for name in spec.barrier_names)
     header = [*_FIRST_COLUMNS, *states, *spec.inputs, *nominals, *barriers]
     rows = (
         [label, str(status), *numbers.tolist()]

@@ -9,6 +9,7 @@ FORMAT = "1"
 LIBRARY = "drccp_safety_filter"
 METADATA = "drccp_incident"
 FILTER_FILE, SAMPLES, PEOPLE_SAMPLES = "filter", "samples", "people_samples"  # the attachments' stems
+ARM = "arm.json"  # the attachment with an arm's joints and hulls
 TICKS, POINTS = "/drccp/ticks", "/drccp/points"
 CHANNELS = {1: TICKS, 2: POINTS}  # their ids, which are known even if the record that gives them is damaged
 

@@ -14,11 +14,14 @@ from ...runtime.report.explanation import Explanation
 from ...runtime.report.health import Place
 from ...runtime.settings import TOP_SPEED, in_effect
 from ...snapshot import Edges, Snapshot
+from .arm import state_as_fields
 from .format import TICKS, encode
 
 
 def points_of(snapshot: Snapshot) -> np.ndarray:
     """The one large array, which has a message of its own: successive ticks often share it."""
+    if snapshot.motion.arm:
+        return snapshot.motion.arm.cloud.vertices
     return snapshot.motion.obstacles.points if snapshot.motion.actuators else snapshot.estimate.points
 
 
@@ -53,6 +56,8 @@ def pack(
     details["cause"] = cause and cause._asdict()
     if snapshot:
         details["snapshot"] = _of_a_snapshot(snapshot) | {"points": points}
+        if snapshot.motion.arm and decision.cause:
+            details["snapshot"]["limiting"] = decision.cause.points
         details["proposers"] = state and {
             "last_scale": state.last_scale,
             "speeds": state.speeds and state.speeds._asdict(),
@@ -86,6 +91,8 @@ def _of_a_snapshot(snapshot: Snapshot) -> dict[str, Any]:
         "footprint": snapshot.footprint,
         "whole_inputs": snapshot.whole_inputs,
     }
+    if motion.arm:
+        return fields | {"arm": state_as_fields(motion.arm)}
     if not motion.actuators:
         return fields
     obstacles = motion.obstacles

@@ -19,6 +19,7 @@ from ...model.model import Model
 from ...spec.errors import ConfigError, config_error, quote
 from ...spec.loading import load_recorded
 from . import format
+from .arm import description_from
 from .triggers import REQUEST
 from .unpacking import DAMAGE, Tick, tick_of
 
@@ -82,17 +83,20 @@ class Incident:
         known = [f"{stem}{suffix}" for stem in stems for suffix in (".yaml", ".csv")]
         names = {Path(name).stem: name for name in known if name in self.summary.checksums}
         with tempfile.TemporaryDirectory() as folder:
-            for name in {f"{format.FILTER_FILE}.yaml", *names.values()}:
+            for name in {f"{format.FILTER_FILE}.yaml", *names.values(), *{format.ARM} & self.summary.checksums.keys()}:
                 data = self.attachments.get(name)
                 if data is None or zlib.crc32(data) != self.summary.checksums.get(name):
                     raise config_error(self.path, f"its {name} is missing or damaged")
                 (Path(folder) / name).write_bytes(data)
             try:
                 path = Path(folder) / f"{format.FILTER_FILE}.yaml"
-                spec = load_recorded(path, names.get(format.SAMPLES), names.get(format.PEOPLE_SAMPLES))
+                arm = description_from(self.attachments[format.ARM]) if format.ARM in self.summary.checksums else None
+                spec = load_recorded(path, names.get(format.SAMPLES), names.get(format.PEOPLE_SAMPLES), arm)
                 return Program(spec, Model(spec))
             except ConfigError as error:
                 raise config_error(self.path, str(error).replace(f"{folder}/", "")) from None
+            except DAMAGE as error:
+                raise config_error(self.path, f"its {format.ARM} is damaged: {error}") from None
 
 
 def _records(path: Path) -> Iterator[Any]:

@@ -14,6 +14,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ...runtime.decision import Decision
 from ...runtime.pipeline import Pipeline
 from ...runtime.report.explanation import Explanation, explain
@@ -23,6 +25,7 @@ from ...runtime.settings import MODES
 from ...spec.files.text import read_text
 from ...spec.filter_file import FilterSpec
 from . import format
+from .arm import description_as_text
 from .folder import OWN_CHANNELS, Record, name_for
 from .packing import pack, points_of, time_of_the_obstacles
 from .saving import OVERHEAD, Saving
@@ -97,6 +100,9 @@ class Recorder:
         spec = pipeline.program.spec
         assert spec.wiring.recorder is not None
         self._pipeline, self._settings, self._attachments = pipeline, spec.wiring.recorder, attachments
+        if arm := pipeline.program.model.arm:
+            text = description_as_text(spec.description, arm.covers)
+            self._attachments = attachments = attachments | {format.ARM: text.encode()}
         self._cap, attached = 1e6 * self._settings.most_mb, sum(map(len, attachments.values()))
         # Two incidents fit in the folder, so the last one stays until the next is whole.
         self._share = min(max(0.48 * self._cap - attached, 1e5) / (sum(_BUDGETS) + _KEPT_POINTS + _STANDING), 1.0)
@@ -105,7 +111,8 @@ class Recorder:
         self._details, self.left_out = details | _about(spec, attachments), set[str]()
         self._status, self._triggers = StatusTracker(spec, spec.wiring.blocked_after), Triggers(spec)
         self._decisions: list[tuple[Decision, float]] = []
-        self._last_points, self._numbered, self._now = b"", 0, -math.inf
+        self._last_points: np.ndarray | None = None
+        self._numbered, self._now = 0, -math.inf
         self._cause: Explanation | None = None
         self._trigger: _Trigger | None = None
         self._requests: list[Future[Path]] = []
@@ -149,7 +156,7 @@ class Recorder:
                 self._save(clock)
                 for ring in (self._ticks, self._points, self._messages):
                     ring.clear()
-                self._last_points = b""
+                self._last_points = None
             self._record(decision, then, clock)
         saved = self._look_at_the_saving(clock)
         if self._requests and not self._trigger:
@@ -177,14 +184,19 @@ class Recorder:
     def _record(self, decision: Decision, now: float, clock: float) -> None:
         snapshot, health, self._now = decision.snapshot, self._pipeline.health, now
         status, self._cause = self._status.update(decision, now), explain(self._pipeline.program.spec, decision)
-        if snapshot and ((points := points_of(snapshot).tobytes()) != self._last_points or not self._has_points(now)):
-            self._last_points, self._numbered = points, self._numbered + 1
+        if snapshot and (self._are_new(points_of(snapshot)) or not self._has_points(now)):
+            self._numbered += 1
             values = {"number": self._numbered, "points": points_of(snapshot)}
             self._points.add(Record(now, _POINTS, format.encode(format.POINTS, values)))
         place = health.odometry_at(time_of_the_obstacles(snapshot) if snapshot else now)
         self._ticks.add(Record(now, _TICKS, pack(decision, now, status, self._cause, place, self._numbered)))
         if name := self._triggers.of(decision, status, now):
             self._note_a_trigger(name, now, clock)
+
+    def _are_new(self, points: np.ndarray) -> bool:
+        """An arm's are many, and the same array in many ticks."""
+        last, self._last_points = self._last_points, points
+        return last is None or (last is not points and last.tobytes() != points.tobytes())
 
     def _is_large(self, record: Record) -> bool:
         return len(record.data) >= self._share * _STANDING / 20
@@ -263,7 +275,7 @@ def _about(spec: FilterSpec, attachments: dict[str, bytes]) -> dict[str, str]:
         release = version(format.LIBRARY)
     except PackageNotFoundError:
         release = "unknown"
-    names = {"inputs": list(spec.inputs), "barriers": list(spec.barriers), "points": list(spec.points)}
+    names = {"inputs": list(spec.inputs), "barriers": list(spec.barrier_names), "points": list(spec.points)}
     names_and_sums = names | {"checksums": {name: zlib.crc32(data) for name, data in attachments.items()}}
     about = {"format": format.FORMAT, "version": release, "file": ascii(spec.path.name)[1:-1]}
     return about | {key: json.dumps(value) for key, value in names_and_sums.items()}

@@ -19,6 +19,7 @@ from ...snapshot import ActuatorState, Command, Edges, Estimate, Limit, Motion, 
 from ...spec import size_limits
 from ...spec.profiles import require_profile
 from ...spec.sections.footprint import Body
+from .arm import state_from
 from .format import TICKS, decode
 
 DAMAGE = (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RecursionError)
@@ -105,10 +106,10 @@ def _cause_of(fields: dict[str, Any] | None) -> Explanation | None:
 def _program_for(program: Program, settings: str, profile: str) -> Program:
     spec, given = program.spec, json.loads(settings)
     program = configured(spec, program.model, given["node"])[0]
-    if spec.base is None:
+    if not (spec.base or spec.arm):
         return program
     body = given["footprint"] and Body.model_validate({"footprint": given["footprint"]})
-    return program_under(program, require_profile(profile, spec.base.profiles), body)
+    return program_under(program, require_profile(profile, spec.profiles), body)
 
 
 def snapshot_of(tick: Tick, points: np.ndarray, program: Program) -> tuple[Snapshot, ProposerState | None]:
@@ -120,14 +121,17 @@ def snapshot_of(tick: Tick, points: np.ndarray, program: Program) -> tuple[Snaps
         program = program.widened(
             checked(stored["widening"], 2, len(spec.perturbations), largest=size_limits.MAGNITUDE)
         )
-    inputs, state, points = (
-        len(spec.inputs),
-        checked(stored["state"], len(spec.states)),
-        _rows(points, spec.point_width),
-    )
+    inputs, state = len(spec.inputs), checked(stored["state"], len(spec.states))
     backup = Command(checked(stored["backup"], inputs), _number(stored["backup_angle"]))
     common = {"time": tick.time, "program": program, "backup": backup, "footprint": program.footprint}
-    vector_field = model.vector_field(model.predicted)
+    if spec.arm:
+        checked([*tick.nominal.inputs, *backup.inputs], 2 * inputs, largest=size_limits.MAGNITUDE)
+        motion, estimate = (
+            Motion(arm=state_from(stored["arm"], points, program)),
+            Estimate(state, program.no_points, state),
+        )
+        return Snapshot(estimate=estimate, motion=motion, **common), None  # type: ignore[arg-type]
+    vector_field, points = model.vector_field(model.predicted), _rows(points, spec.point_width)
     if not spec.plans_stops:
         whole = tuple(map(bool, checked(stored["whole_inputs"], inputs * bool(stored["whole_inputs"]))))
         return Snapshot(estimate=Estimate(state, points, vector_field), whole_inputs=whole, **common), None  # type: ignore[arg-type]

@@ -16,6 +16,7 @@ from ...runtime.decision import Decision
 from ...runtime.pipeline import Pipeline
 from ...runtime.report.explanation import Explanation, explain
 from ...runtime.report.interventions import LINES_APART, InterventionLog
+from ...runtime.report.scene import Scene
 from ...runtime.report.status import BLOCKED, STOPPED, WAITING, StatusTracker
 from ...runtime.topics import Role
 from ...snapshot import Limit
@@ -60,10 +61,10 @@ class Reporter:
         self._activity, self._checksum = StatusTracker(spec, spec.wiring.blocked_after), checksum(spec.path)
         self._status = node.create_publisher(String, "~/status", qos.LATCHED)
         self._barriers = node.create_publisher(Float64MultiArray, "~/barriers", qos.RELIABLE)
-        has_places = spec.wiring.sensors or (spec.wiring.objects and spec.plans_stops)
+        has_places = spec.arm or spec.wiring.sensors or (spec.wiring.objects and spec.plans_stops)
         self._markers = node.create_publisher(MarkerArray, "~/markers", qos.RELIABLE) if has_places else None
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
-        self._barrier_message = labelled_array(spec.barriers)
+        self._barrier_message = labelled_array(spec.barrier_names)
         self._barriers_are_watched, self._interventions = False, InterventionLog(spec)
         self._findings = EstimatesPublisher(node, pipeline.health)
         self._decision: Decision | None = None
@@ -107,7 +108,12 @@ class Reporter:
         self._barriers_are_watched = self._barriers.get_subscription_count() > 0
         if self._markers and self._markers.get_subscription_count() and self._decision:
             scene = self._pipeline.scene(self._decision, self._node.get_clock().now().nanoseconds * 1e-9)
-            self._markers.publish(markers(scene, self._pipeline.program.spec.body))
+            if isinstance(scene, Scene):
+                self._markers.publish(markers(scene, self._pipeline.program.spec.body))
+            elif scene:
+                from .arm_markers import arm_markers
+
+                self._markers.publish(arm_markers(scene, self._pipeline.program.spec.description.root))
         clock = time.monotonic()
         if self._pipeline.is_monitoring and clock - self._reminded >= _REMINDER_PERIOD:
             self._reminded = clock
@@ -198,7 +204,9 @@ class Reporter:
         if program.spec.wiring.memory:
             values["remembered returns"] = str(health.remembered_returns())
             values["slowed by unseen space"] = str(self._is_slowed_by(Limit.UNOBSERVED))
-        if program.spec.base and program.spec.base.profiles:
+        if program.spec.arm:
+            values["measured delay and lag (s)"] = f"{health.latency:.3f}"
+        if program.spec.profiles:
             values["profile"] = health.profile
         if self._decision and (cause := explain(program.spec, self._decision)):
             values |= _of_a_cause(cause)

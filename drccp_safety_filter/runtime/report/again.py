@@ -3,6 +3,7 @@
 from ...drccp.program import Program
 from ...result import FilterResult
 from ...snapshot import Command, Snapshot
+from ..arm.decider import ArmDecider
 from ..decision import Decision, ProposerState
 from ..hold_decider import HoldDecider
 from ..stop_decider import StopProposers
@@ -15,7 +16,9 @@ class SecondDecider:
     def decide(self, snapshot: Snapshot, nominal: Command, state: ProposerState | None) -> Command | None:
         """None if the program now has no answer."""
         decision: Decision | FilterResult
-        if self._proposers and state:
+        if snapshot.motion.arm:
+            decision = ArmDecider().decide_on(snapshot, nominal)
+        elif self._proposers and state:
             decision = self._proposers.decide_again(snapshot, nominal, state)
         else:
             time, program = snapshot.time, snapshot.program

@@ -12,6 +12,7 @@ from ...propose.smoothing import Smoothing
 from ...result import Status
 from ...snapshot import Cause, Limit, Obstacles, Snapshot
 from ...spec.filter_file import FilterSpec
+from ..arm.explanation import arm_explanation
 from ..decision import Bypass, Decision
 from .stops import stopping_distance
 
@@ -35,10 +36,10 @@ class Explanation(NamedTuple):
 
     Attributes:
         kind: `obstacle`, `unobserved`, `moving`, `keep_out`, `speed_zone`, `cliff`, `field`, `barrier`, `limits`,
-            `nominal`, `lock` or `fault`.
+            `nominal`, `lock` or `fault`; for an arm also `self` and `joint_limit`.
         point: For what lies in the robot's way: x and y, in the robot's frame.
         distance: From the footprint to that; from the origin if the file has no body.
-        name: Of the zone, the field or the barrier; or the topic of the cliff sensor.
+        name: Of the zone, the field or the barrier; the topic of the cliff sensor; or an arm's joint, or two bodies.
         sensor: The topic that shows the obstacle, or has shown it.
         is_remembered: Whether the obstacle is out of view.
         stopping_distance: What the nominal command would need, for a robot that plans its stops.
@@ -106,6 +107,8 @@ def _explanation(spec: FilterSpec, decision: Decision) -> Explanation | None:
         return Explanation("nominal", f"the idle command stands in: {decision.idle_because}")
     if result.status is Status.PASSED:
         return None
+    if snapshot and spec.arm:
+        return Explanation(**arm_explanation(decision, snapshot))  # type: ignore[arg-type]
     if snapshot and cause and cause.name and not len(cause.rows):
         return _of_a_speed_limit(snapshot, cause)
     limit = cause.limit if cause and cause.limit is not Limit.INPUTS else Limit.BARRIER

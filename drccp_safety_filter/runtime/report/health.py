@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...drccp.program import Program
+from ...identify.arm.monitor import ArmMonitor
 from ...identify.online.model_monitor import ModelMonitor
 from ...sources.hub import SourceHub
 from ...sources.ranging.tf_buffer import Unplaced
@@ -58,11 +59,17 @@ class Health:
     """The text of a warning stays the same while its cause does. `now` is in seconds."""
 
     def __init__(
-        self, program: Callable[[], Program], sources: SourceHub, output: Output, model_monitor: ModelMonitor | None
+        self,
+        program: Callable[[], Program],
+        sources: SourceHub,
+        output: Output,
+        model_monitor: ModelMonitor | ArmMonitor | None,
     ) -> None:
         self._program, self._sources, self._output, self._model_monitor = program, sources, output, model_monitor
-        self.estimated_parameters = program().spec.perturbations if model_monitor and model_monitor.parameters else ()
-        self.estimated_brakes = model_monitor.braking.names if model_monitor else ()  # the names of those inputs
+        general = model_monitor if isinstance(model_monitor, ModelMonitor) else None
+        has_estimates = general.parameters if general else model_monitor
+        self.estimated_parameters = program().spec.perturbations if has_estimates else ()
+        self.estimated_brakes = general.braking.names if general else ()  # the names of those inputs
         self.places_by_tf = sources.places_by_tf  # anything; or else tf serves only to check the typed mounts
         self.checks_motion = bool(sources.scans or sources.odometry)
 
@@ -152,6 +159,11 @@ class Health:
     def adaptation_warnings(self) -> list[str]:
         """Why `adapt` cannot do all that it is asked to."""
         return self._model_monitor.shortcomings() if self._model_monitor else []
+
+    @property
+    def latency(self) -> float:
+        """The seconds by which an arm was measured to follow its commands; NaN until it has moved."""
+        return self._model_monitor.latency if isinstance(self._model_monitor, ArmMonitor) else math.nan
 
     @property
     def fits(self) -> int:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...geometry.transforms import FramePose
-from ...messages.observation import Blind, Observer
+from ...messages.observation import Blind
 from ...spec.errors import Key
 from ...spec.sections.sensors import Mask, Sensor
 from ..source import FROM_THE_FUTURE, Reading, Source, time_of
@@ -38,12 +38,12 @@ class Points(Protocol):
 class RangingSource(Source):
     """`range_min` is the least that the sensor is believed to have. Its parts are `latency` older than their times."""
 
-    def __init__(self, key: Key, sensor: Sensor, robot: str | None, tf_buffer: TfBuffer, observer: Observer) -> None:
+    def __init__(self, key: Key, sensor: Sensor, robot: str | None, tf_buffer: TfBuffer) -> None:
         self.key, self.topic, self.type = key, sensor.topic, sensor.type
         self.sensor, self.extrinsics, self.range_min = sensor, Extrinsics(sensor, robot, tf_buffer), math.inf
         self.reading = Reading(sensor.topic, sensor.timeout)
         self.readings = [self.reading]
-        self.observer, self.latency = observer, sensor.latency
+        self.latency = sensor.latency
         self._waiting: deque[tuple[Any, float, bool, int]] = deque()
         if self.extrinsics.uses_tf:
             tf_buffer.listeners.append(self._take_waiting)

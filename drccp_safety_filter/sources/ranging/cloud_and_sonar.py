@@ -31,7 +31,8 @@ class CloudOrSonarSource(RangingSource):
     def __init__(
         self, key: Key, sensor: Cloud | Range, robot: str | None, tf_buffer: TfBuffer, observer: Observer
     ) -> None:
-        super().__init__(key, sensor, robot, tf_buffer, observer)
+        self.observer = observer
+        super().__init__(key, sensor, robot, tf_buffer)
         self._reader = CloudReader(sensor) if isinstance(sensor, Cloud) else RangeReader(sensor)
 
     def forget(self) -> None:

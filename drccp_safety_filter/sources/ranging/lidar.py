@@ -39,7 +39,8 @@ class LidarSource(RangingSource):
     ) -> None:
         self.reader, self._losses = ScanReader(scan), DropoutMonitor(scan.blind_below, top_speed)
         self.motion_check = motion_check
-        super().__init__(key, scan, robot, tf_buffer, observer)
+        self.observer = observer
+        super().__init__(key, scan, robot, tf_buffer)
 
     def forget(self) -> None:
         super().forget()

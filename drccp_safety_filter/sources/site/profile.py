@@ -1,16 +1,17 @@
-"""Which of the base's profiles is chosen."""
+"""Which of the file's profiles is chosen."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
+from ...spec.arm.section import ArmProfile
 from ...spec.profiles import PROFILE_KEY, require_profile
 from ...spec.sections.base import Profile
 from .setting import SettingSource, SettingTopic
 
 
 class ProfileSource(SettingSource):
-    def __init__(self, profiles: Mapping[str, Profile]) -> None:
+    def __init__(self, profiles: Mapping[str, Profile | ArmProfile]) -> None:
         super().__init__(PROFILE_KEY, SettingTopic("~/profile", "std_msgs/msg/String"), "the profile")
         self._profiles, self.name, self._since, self._lasts = profiles, "", 0.0, math.inf
 

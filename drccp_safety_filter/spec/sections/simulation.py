@@ -5,10 +5,12 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator, model_validator
 
+from ..arm.section import Obstacle
 from ..expr.expression import Expression, variable
 from ..files.track_table import COLUMNS
 from ..values import (
     NUMBER_OR_TEXT,
+    Label,
     Name,
     NonNegative,
     Number,
@@ -144,6 +146,7 @@ class Simulation(Section):
     sonar: Sonar = Field(default_factory=Sonar)
     mounts: dict[str, TrueMount] = {}
     people: tuple[Walker, ...] = ()
+    obstacles: dict[Label, Obstacle] = {}  # around an arm, which only its cameras show
     object_noise: NonNegative = 0.0
     wall_height: Positive = 2.0
     actuators: dict[Name, Actuator] = {}

@@ -1,0 +1,1 @@
+"""Private. What `init`, `check`, `calibrate` and `explain` do for an arm."""

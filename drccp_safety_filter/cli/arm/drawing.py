@@ -1,0 +1,88 @@
+"""Pictures of an arm: its hulls over its meshes, and the scene of an incident."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from scipy.spatial import ConvexHull
+
+from ...model.arm.arm_model import ArmModel
+from ...model.arm.meshes import triangles_of
+from ...model.arm.shapes import ROUNDING
+from ...runtime.arm.scene import ArmScene, PlacedHull, faces_of, placed_hulls
+from ...spec.filter_file import FilterSpec
+from ..render.figures import BLUE, ORANGE, RED, figure
+
+_MOST_TRIANGLES, _MOST_POINTS = 20_000, 6000  # that are drawn of a link; and of a cloud
+_CIRCLE = np.column_stack([np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)])
+_VIEWS = {"from the side": np.eye(3)[[0, 2]], "from the front": np.eye(3)[[1, 2]], "from above": np.eye(3)[[0, 1]]}
+_SLANTED = np.array([[-0.5, 0.866, 0.0], [-0.433, -0.25, 0.866]])
+
+
+def _draw_hulls(axes: Axes, model: ArmModel, hulls: Iterable[PlacedHull], view: np.ndarray, **style: Any) -> Artist:
+    outlines = []
+    for _, part, pose in hulls:
+        corners = (np.unique(faces_of(model, part).reshape(-1, 3), axis=0) @ pose[:, :3].T + pose[:, 3]) @ view.T
+        is_a_ball = np.diff(model.shapes.index[part, 1:3]) < 4
+        points = (
+            corners[:, None] + (1e-5 if is_a_ball else model.shapes.sizes[part, ROUNDING] + 1e-5) * _CIRCLE
+        ).reshape(-1, 2)
+        outlines.append(points[ConvexHull(points).vertices])
+    return axes.add_collection(PolyCollection(outlines, linewidths=0.7, **style))
+
+
+def plot_hulls(spec: FilterSpec, model: ArmModel, path: Path) -> None:
+    """At the simulation's initial pose, from three sides."""
+    initial = spec.simulation.initial if spec.simulation else {}
+    positions = np.array(
+        [
+            initial.get(name, np.clip(0, each.lower, each.upper))
+            for name, each in zip(spec.states, model.joints, strict=True)
+        ]
+    )
+    hulls, meshes = placed_hulls(model, positions, list(range(len(model.links)))), [np.empty((0, 3, 3))]
+    for body, pose in {each.body: each.pose for each in hulls}.items():
+        link = model.links[body]
+        for geometry in (each for each in spec.description.links[link] if each.mesh):
+            triangles, placing = triangles_of(geometry), pose @ model.placed_links[link][1]
+            areas = np.linalg.norm(np.cross(*np.diff(triangles, axis=1).swapaxes(0, 1)), axis=1)
+            meshes.append(triangles[np.argsort(areas)[-_MOST_TRIANGLES:]] @ placing[:, :3].T + placing[:, 3])
+    with figure(path, 15, 6) as drawing:
+        for axes, (title, view) in zip(drawing.subplots(1, 3), _VIEWS.items(), strict=True):
+            axes.add_collection(
+                PolyCollection(np.concatenate(meshes) @ view.T, facecolors="0.6", antialiased=False, rasterized=True)
+            )
+            _draw_hulls(axes, model, hulls, view, facecolors=(0.0, 0.45, 0.7, 0.1), edgecolors=BLUE)
+            axes.autoscale()
+            axes.set(
+                aspect="equal",
+                title=title,
+                xlabel=f"{'xyz'[view[0].argmax()]} (m)",
+                ylabel=f"{'xyz'[view[1].argmax()]} (m)",
+            )
+        drawing.suptitle("The hulls that are guarded, in blue, over the collision meshes")
+
+
+def draw_scene(axes: Axes, scene: ArmScene) -> list[Artist]:
+    """As seen from in front of the arm, and above it."""
+    model, reach, drawn = scene.model, scene.model.reach, []
+    for hulls, label, fill, edge in (
+        (scene.obstacles, "obstacles", (0.5, 0.5, 0.5, 0.15), "0.5"),
+        (scene.soon, "the arm when the command acts", (0, 0, 0, 0), ORANGE),
+        (scene.arm, "the arm", (0.0, 0.45, 0.7, 0.3), BLUE),
+    ):
+        drawn.append(_draw_hulls(axes, model, hulls, _SLANTED, label=label, facecolors=fill, edgecolors=edge))
+    cloud = scene.cloud[:: len(scene.cloud) // _MOST_POINTS + 1]
+    drawn += (
+        axes.plot(*(cloud @ _SLANTED.T).T, ".", color="black", markersize=1, label="the cloud") if len(cloud) else []
+    )
+    ring = {"color": RED, "markersize": 12, "fillstyle": "none", "mew": 2, "label": "the cause"}
+    drawn += axes.plot(*(scene.limiting @ _SLANTED.T).T, "o", **ring) if len(scene.limiting) else []  # type: ignore[arg-type]
+    axes.set(
+        xlim=(-reach, reach), ylim=(-0.7 * reach, 1.1 * reach), xlabel="m, as seen from in front and above", ylabel=""
+    )
+    return drawn

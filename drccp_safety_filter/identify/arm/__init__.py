@@ -1,0 +1,1 @@
+"""Private. How late an arm follows its commands, and by what gains, from its joint states."""

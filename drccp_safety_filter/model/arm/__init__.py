@@ -1,0 +1,1 @@
+"""Private. An arm as a tree of frames that carry convex hulls, and the distances between those."""
