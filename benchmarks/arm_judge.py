@@ -85,11 +85,9 @@ class Judge:
             )
         for pair in pairs:
             self.geometry.addCollisionPair(pinocchio.CollisionPair(*pair))
-        self.data, self._touching, self._near = (
-            self.model.createData(),
-            self.geometry.createData(),
-            self.geometry.createData(),
-        )
+        self.data = self.model.createData()
+        self._touching = self.geometry.createData()
+        self._near = self.geometry.createData()
         self._states = {joint.name: index for index, joint in enumerate(model.joints)}
         moves = [
             (each, self.model.joints[self.model.getJointId(each.name)]) for each in self._joints if each.kind != "fixed"

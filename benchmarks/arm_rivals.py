@@ -11,7 +11,7 @@ from .arm_judge import Box, Judge, plain_urdf
 
 
 class ServoRule:
-    """Our implementation of how MoveIt Servo slows down, at its defaults: by the least distances, ten times a second."""
+    """Our implementation of how MoveIt Servo slows down at its defaults: by the least distances, at 10 Hz."""
 
     _THRESHOLDS, _PERIOD, _LIMIT_MARGIN = (0.01, 0.02), 0.1, 0.1
 
@@ -43,7 +43,8 @@ class Mink:
         import mink
         import mujoco
 
-        options = '<mujoco><compiler strippath="false" fusestatic="false" boundmass="0.01" boundinertia="1e-4" balanceinertia="true"/></mujoco>'
+        inertias = 'boundmass="0.01" boundinertia="1e-4" balanceinertia="true"'
+        options = f'<mujoco><compiler strippath="false" fusestatic="false" {inertias}/></mujoco>'
         robot = mujoco.MjSpec.from_string(plain_urdf(spec).replace("</robot>", f"{options}</robot>"))
         for box in boxes:
             robot.worldbody.add_geom(name=box.name, type=mujoco.mjtGeom.mjGEOM_BOX, size=box.sides / 2, pos=box.middle)

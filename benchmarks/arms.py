@@ -42,22 +42,16 @@ class Cell:
         self._path, spec = path, load_spec(path)
         self.spec, self.model, floor = spec, ArmModel(spec), spec.arm.obstacles["floor"]
         self.boxes = scene_around(0.8 * self.model.reach, floor.at.z + floor.box[2] / 2)
-        self.judge, self.points = (
-            Judge(spec, self.model, self.boxes),
-            points_on(self.boxes[1:], 0.0125 * self.model.reach),
-        )
+        self.judge = Judge(spec, self.model, self.boxes)
+        self.points = points_on(self.boxes[1:], 0.0125 * self.model.reach)
         self.names, self.count = [joint.name for joint in self.model.joints], self.model.commanded
         self.lowest, self.highest = self.model.tables("").limits[:2]
-        self.top, self._poses = (
-            np.minimum([joint.speed for joint in self.model.joints[: self.count]], SPEED),
-            random_poses(self.model.joints, 4000),
-        )
+        self.top = np.minimum([joint.speed for joint in self.model.joints[: self.count]], SPEED)
+        self._poses = random_poses(self.model.joints, 4000)
         self.judge.want_room(_ROOM_TO_ITSELF, _ROOM_TO_THE_SCENE * min(self.model.reach, 1.0), self._poses[:30])
-        self.guard, self.mink, self.task = (
-            cache(self._guard),
-            cache(lambda: Mink(spec, self.model, self.boxes)),
-            cache(self._task),
-        )
+        self.guard = cache(self._guard)
+        self.mink = cache(lambda: Mink(spec, self.model, self.boxes))
+        self.task = cache(self._task)
 
     def _guard(self, control: str, formulation: str | None = None) -> Guard:
         data, arm = read_document(self._path).data, self.spec.arm
@@ -73,7 +67,7 @@ class Cell:
             return Guard.from_yaml(Path(folder) / "arm.yaml", formulation=formulation)
 
     def _task(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """A start and a target. For an even seed the way has room; for an odd one it ends in something, or beyond a limit."""
+        """A start and a target. An even seed's way has room; an odd one's ends in something, or beyond a limit."""
         rng, judge, own = np.random.default_rng(seed), self.judge, slice(self.count)
         while True:
             start, target = self._poses[rng.integers(len(self._poses), size=2)]
@@ -103,10 +97,8 @@ class Plant:
         self, start: np.ndarray, count: int, is_by_position: bool, rng: np.random.Generator, later: float
     ) -> None:
         self.positions, self._speeds, self._is_by_position = start.copy(), np.zeros(count), is_by_position
-        self._lags, self._gains = (
-            rng.uniform(0.02, 0.08, count).clip(0.03, 0.07),
-            1 + rng.uniform(-0.2, 0.2, count).clip(-0.08, 0.08),
-        )
+        self._lags = rng.uniform(0.02, 0.08, count).clip(0.03, 0.07)
+        self._gains = 1 + rng.uniform(-0.2, 0.2, count).clip(-0.08, 0.08)
         steps = rng.integers(4, 9) + round(2 * later / PERIOD)
         self._under_way = deque([start[:count] if is_by_position else 0 * self._speeds] * steps)
 

@@ -20,10 +20,8 @@ class ArmWorld:
 
     def __init__(self, spec: FilterSpec, simulation: Simulation) -> None:
         assert spec.arm is not None
-        self.model, self.margins = (
-            ArmModel(spec, simulation.obstacles),
-            np.full(len(spec.barrier_names), spec.arm.margin),
-        )
+        self.model = ArmModel(spec, simulation.obstacles)
+        self.margins = np.full(len(spec.barrier_names), spec.arm.margin)
         self.margins[JOINT_LIMITS] = 0.0
         self._seen = len(self.model.links) + len(spec.arm.obstacles) + len(simulation.obstacles)
 
@@ -43,11 +41,9 @@ def _cast(shapes: Shapes, bodies: int, poses: Tensor, sensor: Matrix, rays: Matr
         pose = poses[shapes.index[body, FRAME]]
         origin = placed_back(pose, column(sensor, 3))
         for part in parts_of(shapes, body):
-            offset, first, end = (
-                minus(middle_of(shapes, part), origin),
-                shapes.index[part, PLANES],
-                shapes.index[part, PLANES_END],
-            )
+            offset = minus(middle_of(shapes, part), origin)
+            first = shapes.index[part, PLANES]
+            end = shapes.index[part, PLANES_END]
             half = minus(triple(shapes.sizes, part, 1), middle_of(shapes, part))
             radius = (
                 shapes.sizes[part, RADIUS] + math.sqrt(dot(half, half)) if end > first else shapes.sizes[part, ROUNDING]

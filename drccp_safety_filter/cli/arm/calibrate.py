@@ -29,10 +29,8 @@ def _responses(spec: FilterSpec, log: Log) -> list[Response]:
     way = np.column_stack([each.held(sent_at) for each in commands])
     if not spec.arm.is_by_position:
         way = np.vstack([0 * way[0], np.cumsum(way[:-1] * np.diff(sent_at)[:, None], axis=0)])
-    start, end = (
-        max(each.times[0] for each in (*commands, *positions)),
-        min(each.times[-1] for each in (*commands, *positions)),
-    )
+    start = max(each.times[0] for each in (*commands, *positions))
+    end = min(each.times[-1] for each in (*commands, *positions))
     for first in np.arange(start, end - WINDOW, WINDOW / 2).tolist():
         times = sample_times(first, first + WINDOW)
         measured = np.column_stack([np.interp(times, each.times, each.values) for each in positions])
@@ -45,9 +43,8 @@ def run(spec: FilterSpec, arguments: argparse.Namespace, logs: list[Log], plot: 
     assert spec.arm is not None
     found = [_responses(spec, log) for log in logs]
     if (count := sum(map(len, found[: len(arguments.logs)]))) < _FEWEST:
-        raise ConfigError(
-            f"{count} windows of the logs show how the arm follows, and {_FEWEST} are needed. Let it speed up and slow down"
-        )
+        cause = f"{count} windows of the logs show how the arm follows, and {_FEWEST} are needed"
+        raise ConfigError(f"{cause}. Let it speed up and slow down")
     latencies, errors = (np.array([each[index] for log in found for each in log]) for index in range(2))
     counts = np.isfinite(errors).sum(axis=0)
     usual = np.array(

@@ -39,7 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
         options = str(error).replace("`arguments`", "--set NAME=VALUE").replace("`arm.packages`", "`packages`")
         raise ConfigError(options.replace("`packages`", "--package NAME=FOLDER")) from None
     arm, ros = _arm_lines(arguments, description, packages), _ros_lines(arguments)
-    head = f"# Written by drccp init from {' '.join(path.name.split())}. SI units. Check each line that is marked {ASSUMED}."
+    source = " ".join(path.name.split())
+    head = f"# Written by drccp init from {source}. SI units. Check each line that is marked {ASSUMED}."
 
     def write(target: Path, *sections: str) -> ArmModel:
         target.write_text(printable("\n".join([f"{head}\nformat: 1\n", *sections])), encoding="utf-8")

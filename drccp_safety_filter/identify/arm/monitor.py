@@ -53,10 +53,8 @@ class ArmMonitor:
 
     def figures(self, program: Program) -> list[float]:
         """As `ModelMonitor.figures`."""
-        estimates, (lowest, highest) = (
-            np.array([each[-1] if each else 0.0 for each in self._errors]),
-            program.fast.extremes,
-        )
+        estimates = np.array([each[-1] if each else 0.0 for each in self._errors])
+        (lowest, highest) = program.fast.extremes
         used = np.abs(estimates - (lowest + highest) / 2) / np.maximum((highest - lowest) / 2, 1e-9)
         return np.concatenate([estimates, used, *self.in_force(program).fast.extremes]).tolist()
 
@@ -110,10 +108,8 @@ class ArmMonitor:
         self._estimator.delay = self._spec.delay + self._late * self._spec.uncertainty.adapt
         found = [[highest([sign * each for each in errors]) for errors in self._errors] for sign in (-1, 1)]
         beyond = np.array(found) - program.fast.extremes * [[-1], [1]]
-        before, self._widening = (
-            self._widening,
-            np.where(beyond > _GAIN_TOLERANCE, beyond.clip(0, _WIDEST).round(2), 0.0),
-        )
+        before = self._widening
+        self._widening = np.where(beyond > _GAIN_TOLERANCE, beyond.clip(0, _WIDEST).round(2), 0.0)
         if has_changed := not np.array_equal(before, self._widening):
             self._unadapted, self._in_force = program, self._adapted(program)
         return has_changed

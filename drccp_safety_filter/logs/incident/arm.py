@@ -40,10 +40,8 @@ def description_from(text: bytes) -> Description:
         joints.append(joint)
     if set(data["links"]) != placed:
         raise ValueError("its links are not those of its joints")
-    ignored, covers = (
-        frozenset(map(frozenset, data["ignored"])),
-        {key: cover_from(each) for key, each in data["covers"].items()},
-    )
+    ignored = frozenset(map(frozenset, data["ignored"]))
+    covers = {key: cover_from(each) for key, each in data["covers"].items()}
     return Description(
         str(data["name"]), data["root"], tuple(joints), dict.fromkeys(data["links"], ()), ignored, covers
     )

@@ -62,11 +62,9 @@ def place_frames(chain: Chain, positions: np.ndarray, poses: np.ndarray) -> None
         value = chain.factors[frame, 0] * positions[chain.tree[frame, STATE]] + chain.factors[frame, 1]
         slides = chain.tree[frame, SLIDES]
         cosine, sine, shift = (1.0, 0.0, value) if slides else (math.cos(value), math.sin(value), 0.0)
-        x, y, z = (
-            turned(parent, column(origin, 0)),
-            turned(parent, column(origin, 1)),
-            turned(parent, column(origin, 2)),
-        )
+        x = turned(parent, column(origin, 0))
+        y = turned(parent, column(origin, 1))
+        z = turned(parent, column(origin, 2))
         place = placed(parent, column(origin, 3))
         for row in range(3):
             pose[row, 0], pose[row, 1] = cosine * x[row] + sine * y[row], cosine * y[row] - sine * x[row]

@@ -51,7 +51,7 @@ def middle_of(shapes: Shapes, shape: int) -> Triple:
 def separation(
     a: Shapes, i: int, start: np.ndarray, end: np.ndarray, b: Shapes, j: int, enough: float, simplex: np.ndarray
 ) -> float:
-    """Between shape i of `a` and shape j of `b`, in metres; negative if they overlap. It stops once that is `enough`."""
+    """Between shape i of `a` and shape j of `b`, in metres; negative if they overlap. It stops once it is `enough`."""
     rounding = a.sizes[i, ROUNDING] + b.sizes[j, ROUNDING]
     nearest, best, corners = minus(placed(start, middle_of(a, i)), middle_of(b, j)), -math.inf, 0
     nearest = nearest if norm(nearest) > _TOLERANCE else (0.0, 0.0, 1.0)
@@ -122,11 +122,9 @@ def _reduce(simplex: np.ndarray, new: int) -> tuple[int, Triple]:
             if s > 0 and t > 0 and s + t <= 1 and dot(point, point) < dot(nearest, nearest):
                 nearest, weights = point, (t * (second == 0), s * (first == 1) + t * (second == 1), s * (first == 2))
     if new == 3:
-        u, v, w = (
-            minus(triple(simplex, 0, 0), origin),
-            minus(triple(simplex, 1, 0), origin),
-            minus(triple(simplex, 2, 0), origin),
-        )
+        u = minus(triple(simplex, 0, 0), origin)
+        v = minus(triple(simplex, 1, 0), origin)
+        w = minus(triple(simplex, 2, 0), origin)
         inside = times(
             (dot(origin, cross(v, w)), dot(origin, cross(w, u)), dot(origin, cross(u, v))), -1 / dot(u, cross(v, w))
         )

@@ -30,7 +30,7 @@ def gaps_from(hulls: Sequence[Hull], points: np.ndarray) -> np.ndarray:
 
 
 def hull_around(points: np.ndarray, rounding: float = 0.0) -> Hull:
-    """It has some of the `points` (N, 3) as vertices, and is rounded until it contains all, and this rounding of them."""
+    """Some of the `points` (N, 3) are its vertices. It is rounded until it contains all, with this rounding."""
     from scipy.spatial import ConvexHull, QhullError
 
     with suppress(QhullError, ValueError):

@@ -66,10 +66,8 @@ def self_pairs(
     neighbours, ignored, candidates = _neighbours(description, links), {}, []
     for first, second in combinations(range(len(links)), 2):
         ours, theirs = frames_between(chain, *shapes.index[[second, first], FRAME].tolist())
-        states, names = (
-            {chain.tree.item(each, STATE) for each in ours + theirs},
-            frozenset((links[first], links[second])),
-        )
+        states = {chain.tree.item(each, STATE) for each in ours + theirs}
+        names = frozenset((links[first], links[second]))
         pair = (second, first) if len(ours) >= len(theirs) else (first, second)
         if not states:
             continue

@@ -19,20 +19,16 @@ def in_blocks(points: np.ndarray) -> Shapes:
         return NO_SHAPES
     keys = (np.floor(points[:, :3] / _BLOCK).astype(np.int64) + 2**19) @ [2**40, 2**20, 1]
     order = np.argsort(keys, kind="stable")
-    vertices, firsts = (
-        np.ascontiguousarray(points[order, :4]),
-        np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1)),
-    )
+    vertices = np.ascontiguousarray(points[order, :4])
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
     return Shapes(len(firsts) - 1, *typed_entry_point(tables_of)(vertices, firsts), vertices, NO_SHAPES.planes)
 
 
 def tables_of(points: Matrix, firsts: Integers) -> tuple[np.ndarray, np.ndarray]:
     """The index and the sizes of the `points` (N, 4). `firsts` has the row at which each block begins, and then N."""
     blocks = len(firsts) - 1
-    index, sizes = (
-        np.zeros((blocks + len(points), INDEX_COLUMNS), np.int64),
-        np.zeros((blocks + len(points), SIZE_COLUMNS)),
-    )
+    index = np.zeros((blocks + len(points), INDEX_COLUMNS), np.int64)
+    sizes = np.zeros((blocks + len(points), SIZE_COLUMNS))
     for shape in range(len(index)):
         first, end = (firsts[shape], firsts[shape + 1]) if shape < blocks else (shape - blocks, shape - blocks + 1)
         index[shape, shapes.VERTICES], index[shape, shapes.VERTICES_END] = first, end

@@ -1,4 +1,4 @@
-"""Compiled: one pass over a cloud, which thins it to a ball for each cell and notes how far it sees in each direction."""
+"""Compiled: one pass over a cloud thins it to a ball for each cell, and notes how far it sees in each direction."""
 
 import math
 from collections.abc import Callable
@@ -10,12 +10,8 @@ from ...geometry.vectors import Triple, placed
 from ...native.jit import embedded, entry_point
 from ...spec.size_limits import ARM_POINTS
 
-X, SIZE, SEEN, COLUMNS = (
-    0,
-    3,
-    4,
-    5,
-)  # of a point: its place in the root's frame, its radius, and when it was last seen
+# Columns of a point: its place in the root's frame, its radius, and when it was last seen.
+X, SIZE, SEEN, COLUMNS = 0, 3, 4, 5
 _SLOTS = 1 << 17  # of the hash table, which is at most half full
 _FAR = 1e3  # metres
 

@@ -52,9 +52,9 @@ class _Rows(NamedTuple):
 
 
 def program_of(arm: ArmTables, state: ArmState, nominal: Vector) -> tuple[Tensor, Matrix, Matrix, Vector, bool]:
-    """The rows, their sources and the speeds, as `fill_speeds` has them; h by kind; and whether `nominal` is within reach.
+    """The rows, their sources, the speeds of `fill_speeds`, and h by kind.
 
-    `nominal` is (commanded,).
+    And last, whether `nominal` (commanded,) is within the arm's speeds and accelerations.
     """
     count = len(nominal)
     backup, speeds = _braked(arm.limits, state.joints[SENT_SPEED], state.elapsed), np.empty((3, count))
@@ -133,7 +133,7 @@ def _add_a_pair(arm: ArmTables, state: ArmState, rows: _Rows, pair: int, count: 
 def _motion(
     arm: ArmTables, rows: _Rows, pair: int, one: Triple, second: Triple
 ) -> tuple[float, float, tuple[Triple, Triple]]:
-    """Of a body, by its capsule's ends: the doubt of its place; how far it may go in 1/RATE; and each end's way in that."""
+    """By a capsule's ends: the doubt of its place, how far it may go in 1/RATE, and each end's way in that time."""
     radius, doubt, travel = arm.shapes.sizes[arm.pairs[pair, BODY], RADIUS], 0.0, 0.0
     first_way = second_way = (0.0, 0.0, 0.0)
     for frame in range(1, len(arm.turns)):
@@ -206,10 +206,8 @@ def _lies_on_it(cloud: Shapes, block: int, gap: float, simplex: np.ndarray) -> b
 def _add_a_row(arm: ArmTables, rows: _Rows, pair: int, other_frame: int, gap: float, count: int) -> int:
     """At the point and along the direction that `separation` has just found."""
     chain, pose, own = arm.chain, rows.poses[other_frame], arm.shapes.index[arm.pairs[pair, BODY], FRAME]
-    point, direction = (
-        placed(pose, triple(rows.simplex, ANSWER, POINT)),
-        turned(pose, triple(rows.simplex, ANSWER, DIRECTION)),
-    )
+    point = placed(pose, triple(rows.simplex, ANSWER, POINT))
+    direction = turned(pose, triple(rows.simplex, ANSWER, DIRECTION))
     rows.levels[arm.pairs[pair, KIND]] = min(rows.levels[arm.pairs[pair, KIND]], gap - arm.margin)
     for i in range(1, rows.table.shape[1]):
         rows.table[count, i] = 0.0

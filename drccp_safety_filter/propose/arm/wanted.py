@@ -50,7 +50,7 @@ def fill_speeds(arm: ArmTables, state: ArmState, nominal: np.ndarray, backup: np
 
 @compiled
 def _towards_the_target(arm: ArmTables, state: ArmState, wanted: np.ndarray) -> bool:
-    """From targets to speeds: that of the target, and as much more as lets the arm stop there. True if it gets there."""
+    """From targets to speeds: the target's, and as much more as lets the arm stop there. True if it gets there."""
     joints, time, rate = state.joints, state.elapsed, math.inf
     for i in range(len(wanted)):
         wanted[i] -= joints[QUICK, i] + joints[TARGET_SPEED, i] * time

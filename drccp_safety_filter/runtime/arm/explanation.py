@@ -7,7 +7,7 @@ from ...snapshot import Snapshot
 from ..decision import Decision
 
 _ADVICE = {
-    CLOUD: "If that is the arm itself, correct the camera's pose or `latency`. To grasp it, choose a profile with `touches`",
+    CLOUD: "If that is the arm itself, correct the camera's pose or `latency`. To grasp it, see a profile's `touches`",
 }
 
 
@@ -47,4 +47,5 @@ def _of_the_limits(decision: Decision, snapshot: Snapshot) -> str:
     if excess.max() <= 1:
         return f"the speeds change no faster than the joints' `braking`{of_a_profile}"
     joint = int(excess.argmax())
-    return f"the speed of {program.arm_model.joints[joint].name} is limited to {tables.limits[TOP_SPEED, joint]:.3g}{of_a_profile}"
+    name, top = program.arm_model.joints[joint].name, tables.limits[TOP_SPEED, joint]
+    return f"the speed of {name} is limited to {top:.3g}{of_a_profile}"

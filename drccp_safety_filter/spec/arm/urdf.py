@@ -64,10 +64,8 @@ class UrdfReader:
 
     def _numbers(self, what: str, element: Element | None, key: str, default: list[float] | int) -> list[float]:
         """In place of a default, their count makes them required."""
-        text, count = (
-            None if element is None else element.get(key),
-            default if isinstance(default, int) else len(default),
-        )
+        text = None if element is None else element.get(key)
+        count = default if isinstance(default, int) else len(default)
         if text is None and isinstance(default, list):
             return default
         assert element is not None

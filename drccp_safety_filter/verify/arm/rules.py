@@ -86,10 +86,8 @@ def _neighbours(arm: ArmTables, state: ArmState, sweep: Sweep, pair: int, found:
         around = max(around, doubt + motion * turn / 4)
         for end in (0, 3):
             x, y, z = triple(sweep.ends[pose], body, end)
-            low, high = (
-                (min(low[0], x), min(low[1], y), min(low[2], z)),
-                (max(high[0], x), max(high[1], y), max(high[2], z)),
-            )
+            low = (min(low[0], x), min(low[1], y), min(low[2], z))
+            high = (max(high[0], x), max(high[1], y), max(high[2], z))
     around += arm.shapes.sizes[body, RADIUS] + arm.margin
     for block in range(cloud.bodies):
         middle, square = triple(cloud.sizes, block, ONE_END), 0.0
@@ -113,18 +111,10 @@ def _check_the_pairs(arm: ArmTables, state: ArmState, sweep: Sweep, backup: np.n
                 under_backup = sweep_of(arm, stop_after(arm, state, backup)) if rule == CLEAR else under_backup
                 allowed = least_gap(arm, under_backup, pair, others, other, arm.margin)
                 if not gap >= allowed - _ROUNDING or (gap <= 0 and not is_slow):
-                    return (
-                        REFUSED,
-                        gap - arm.margin,
-                        pair,
-                        sweep.nearest[0, 1],
-                        sweep.nearest[0, 2],
-                        sweep.nearest[0, 3],
-                    )
-                rule, least = (
-                    max(rule, NO_WORSE_THAN_STOP if gap > 0 else LEAVING_CONTACT),
-                    min(least, gap - arm.margin),
-                )
+                    x, y, z = triple(sweep.nearest, 0, 1)
+                    return REFUSED, gap - arm.margin, pair, x, y, z
+                rule = max(rule, NO_WORSE_THAN_STOP if gap > 0 else LEAVING_CONTACT)
+                least = min(least, gap - arm.margin)
     return rule, least, 0, 0.0, 0.0, 0.0
 
 

@@ -68,13 +68,9 @@ def stop_after(arm: ArmTables, state: ArmState, speeds: np.ndarray) -> Stop:
     for step in range(steps + 2):
         # Each command of the stop is held until the next, and so is half a period behind the ramp.
         time = hold if step == 0 else whole / max(steps, 1)
-        share = (
-            1.0
-            if step == 0
-            else min(1 - (step - 0.5) / steps + arm.period / (2 * whole), 1.0)
-            if step <= steps
-            else 0.0
-        )
+        share = 1.0 if step == 0 else 0.0
+        if 0 < step <= steps:
+            share = min(1 - (step - 0.5) / steps + arm.period / (2 * whole), 1.0)
         length += share * time
         for i in range(count):
             span = time if step <= steps else 10 * arm.limits[LAG, i] + 2 * abs(speed[i]) / arm.limits[BRAKING, i]

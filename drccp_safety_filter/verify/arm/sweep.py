@@ -1,7 +1,7 @@
 """Compiled: the least gap of a pair of bodies along a stop.
 
-From one pose to the next, a body stays within the convex hull of both, but for a bulge that its turn bounds. The joints'
-doubts count to first order, along the direction in which the pair is nearest. Capsules rule out most of the work.
+From one pose to the next, a body stays within the convex hull of both, but for a bulge that its turn bounds. The
+joints' doubts count to first order, along the direction in which the pair is nearest. Capsules rule out most work.
 """
 
 import math
@@ -103,10 +103,8 @@ def capsule_gap(one: Triple, other: Triple, radius: float, shapes: Shapes, shape
 @embedded
 def capsule_gap_at(shapes: Shapes, shape: int, pose: np.ndarray, others: Shapes, other: int) -> float:
     """Between two shapes, at the least, with the first at a `pose` (3, 4) in the other's frame."""
-    one, second = (
-        placed(pose, triple(shapes.sizes, shape, ONE_END)),
-        placed(pose, triple(shapes.sizes, shape, OTHER_END)),
-    )
+    one = placed(pose, triple(shapes.sizes, shape, ONE_END))
+    second = placed(pose, triple(shapes.sizes, shape, OTHER_END))
     return capsule_gap(one, second, shapes.sizes[shape, RADIUS], others, other)
 
 
@@ -120,7 +118,7 @@ class _Step(NamedTuple):
 
 @compiled
 def least_gap(arm: ArmTables, sweep: Sweep, pair: int, others: Shapes, other: int, floor: float) -> float:
-    """Between a pair's body and a body of `others`, in metres. If it is at least the `floor`, it may be given as inf."""
+    """Between a pair's body and a body of `others`, in metres. One of at least the `floor` may be given as inf."""
     body, frame, sweep.nearest[0, 0] = arm.pairs[pair, BODY], others.index[other, FRAME], math.inf
     radius, free = arm.shapes.sizes[body, RADIUS], -math.inf  # a gap that is known at the pose
     for pose in range(len(sweep.poses) - 1):
@@ -200,7 +198,7 @@ def _with_doubts(arm: ArmTables, sweep: Sweep, step: _Step, shape: int, others: 
 
 @compiled
 def _lowest(arm: ArmTables, sweep: Sweep, step: _Step, at_the_end: int, shape: int, normal: Triple) -> float:
-    """Of a shape's vertices along the direction, with each joint's doubt the wrong way. `normal` is it in the root's."""
+    """Of a shape's vertices along `normal`, in the root's frame, with each joint's doubt the wrong way."""
     shapes, poses, doubts = arm.shapes, sweep.poses[step.pose + at_the_end], sweep.doubts[step.pose + at_the_end]
     own, slopes, count = poses[shapes.index[shape, FRAME]], sweep.slopes, 0
     for frame in range(1, len(poses)):
