@@ -1,0 +1,222 @@
+"""What an arm's driver and its integrator may count on. Contact is judged by the plant's own positions."""
+
+import numpy as np
+import pytest
+from support.arms import BRAKING, HOME, JOINTS, MARGIN, PERIOD, TOP, Arm, towards
+from support.inside import inside
+
+from drccp_safety_filter.model.arm.tables import JOINT_LIMITS, OBSTACLES, SELF
+from drccp_safety_filter.propose.arm.proposer import ArmProgram
+from drccp_safety_filter.snapshot import Command
+from drccp_safety_filter.verify.arm.verifier import ArmVerifier
+
+CONTROLS = ["velocity", "position"]
+INTO_THE_TABLE, INTO_ITSELF = [0, 1.5, 1.2, 0, 0.6, 0], [0, 0.2, 2.55, 0, 1.6, 0]
+POST = {"cylinder": [0.03, 0.8], "at": {"x": 0.3, "y": 0.3, "z": 0.4}}
+BALL = {"sphere": 0.12, "at": {"x": 0.2, "y": -0.45, "z": 0.45}}
+CELL = {"table": {"box": [2, 2, 0.1], "at": {"z": -0.05}}, "post": POST, "ball": BALL}
+
+
+def heading_for(goal, control):
+    return goal if control == "position" else towards(goal)
+
+
+def rampage(arm, control, seed):
+    """Under the worst of the plants that the file allows, and towards goals that change before they are reached."""
+    rng = np.random.default_rng(seed)
+    arm.restart(HOME)
+    arm.delay, arm.lags = rng.choice([0.0, 0.04]), rng.uniform(0.04, 0.08, 6)
+    arm.gains = 1 + 0.1 * rng.choice([-1, 1], 6)
+    goals = rng.uniform([-2, 0, -1, -3.5, -2.5, -3], [2, 2.5, 3, 3.5, 2.5, 3], (4, 6))
+    return [arm.drive(heading_for(goal, control), 1.2) for goal in goals]
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+def test_it_touches_nothing_and_keeps_its_limits_whatever_is_asked(tmp_path, control):
+    arm = Arm(tmp_path, control=control, obstacles=CELL)
+    order, nearest = 1 + (control == "position"), []
+    for seed in range(6):
+        runs = rampage(arm, control, seed)
+        gaps, sent = (np.concatenate([getattr(run, name) for run in runs]) for name in ("gaps", "sent"))
+        nearest.append(gaps.min(axis=0))
+        assert np.abs(np.diff(sent, order, axis=0)).max() <= (BRAKING + 1e-4) * PERIOD**order
+        assert np.abs(np.diff(sent, order - 1, axis=0)).max() <= (TOP + 1e-6) * PERIOD ** (order - 1)
+        assert {each.status for run in runs for each in run.results} <= {"passed", "modified"}
+    least = np.min(nearest, axis=0)
+    assert 0 < least[JOINT_LIMITS] < 0.05 and MARGIN / 2 < least[OBSTACLES] < 0.02 and least[SELF] > MARGIN / 2
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+def test_the_gate_alone_keeps_it_safe(tmp_path, monkeypatch, control):
+    """The proposer offers only speeds at random, and what keeps the arm going as it does."""
+    rng, last = np.random.default_rng(0), []
+
+    def nonsense(self, snapshot, nominal, tried):
+        push = np.sign(nominal.inputs - snapshot.estimate.state[:6] * (control == "position")) + rng.normal(0, 0.2, 6)
+        last.append(push)
+        yield Command(rng.normal(0, 2, 6))
+        yield Command(np.full(6, np.nan))
+        for share in (1.0, 0.3):
+            yield Command(snapshot.backup.inputs + share * 0.02 * push * (PERIOD if control == "position" else 1))
+            yield Command(2 * sent[-1] - sent[-2] + 2e-4 * push if control == "position" else sent[-1] + 0.02 * push)
+
+    monkeypatch.setattr(ArmProgram, "propose", nonsense)
+    arm, sent = Arm(tmp_path, control=control, obstacles=CELL), []
+    arm.each_step, gaps = lambda result: sent.append(result.command), []
+    for seed in range(4):
+        sent += [np.array(HOME) * (control == "position")] * 2
+        gaps += [run.gaps.min(axis=0) for run in rampage(arm, control, seed)]
+    assert np.min(gaps) > 0 and np.min(gaps, axis=0)[OBSTACLES] < 0.05 and len(last) > 1000
+
+
+def test_a_new_verifier_accepts_each_command_and_refuses_to_go_on_at_the_table(tmp_path):
+    run, verifier = Arm(tmp_path).drive(towards(INTO_THE_TABLE), 1.0), ArmVerifier()
+    decisions = [each._decision for each in run.results]
+    assert all(verifier.check(each.snapshot, Command(each.command.copy())).ok for each in decisions)
+    harder = [Command(each.command + np.array([0, BRAKING * PERIOD, 0, 0, 0, 0])) for each in decisions]
+    assert not all(verifier.check(each.snapshot, one).ok for each, one in zip(decisions, harder, strict=True))
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+def test_a_smooth_command_with_room_passes_bit_for_bit(tmp_path, control):
+    def wave(arm):
+        phase, sizes = 2 * (arm.time - 1), np.array([0.3, -0.2, -0.2, 0.3, 0.3, 0.3])
+        return HOME + sizes * (1 - np.cos(phase)) if control == "position" else 2 * sizes * np.sin(phase)
+
+    run = Arm(tmp_path, control=control).drive(wave, 3.0)
+    assert {each.status for each in run.results} == {"passed"} and run.sent.tolist() == np.array(run.asked).tolist()
+
+
+@pytest.mark.parametrize(
+    ("goal", "kind", "words", "barrier"),
+    [
+        (INTO_THE_TABLE, "obstacle", "finger and table would come too close", OBSTACLES),
+        (INTO_ITSELF, "self", "would come too close", SELF),
+        ([3.5, 0.3, 1.2, 0, 0.6, 0], "joint_limit", "waist would reach its limit", JOINT_LIMITS),
+    ],
+)
+@pytest.mark.parametrize("control", CONTROLS)
+def test_it_comes_close_says_why_it_stops_and_leaves_as_fast_as_ever(tmp_path, control, goal, kind, words, barrier):
+    arm = Arm(tmp_path, control=control)
+    run = arm.drive(heading_for(goal, control), 3.5)
+    assert run.gaps.min() > 0 and run.gaps[-1, barrier] < 0.012
+    assert (run.last.status, run.last.cause.kind) == ("modified", kind) and words in run.last.cause.text
+    start, away = arm.positions[:6], np.array(HOME)
+    arm.restart(start)
+    leaving = arm.drive(heading_for(away, control), 0.5)
+    (folder := tmp_path / "wide").mkdir()
+    wide = Arm(folder, start, control=control, obstacles={}, margin=0.0)
+    assert leaving.sent == pytest.approx(wide.drive(heading_for(away, control), 0.5).sent, abs=1e-9)
+    assert np.abs(leaving.positions[-1, :6] - start).max() > 0.3
+
+
+def test_it_slides_along_the_table_and_does_not_just_stop(tmp_path):
+    run = Arm(tmp_path).drive(towards([1.5, *INTO_THE_TABLE[1:]]), 3.0)
+    assert run.positions[-1, 0] == pytest.approx(1.5, abs=0.02) and run.gaps[-1, OBSTACLES] < 0.012
+
+
+def test_an_arm_that_starts_in_the_table_can_only_leave(tmp_path):
+    arm = Arm(tmp_path, [0, 0.88, 1.2, 0, 0.6, 0], obstacles={"table": {"box": [0.4, 1, 0.3], "at": {"x": 0.55}}})
+    pressing = arm.drive([0, 1.0, 0, 0, 0, 0], 0.5)
+    assert pressing.gaps[0, OBSTACLES] < 0 and pressing.gaps[:, OBSTACLES].min() > pressing.gaps[0, OBSTACLES] - 1e-4
+    assert arm.drive(towards(HOME), 2.5).positions[-1, :6] == pytest.approx(HOME, abs=0.02)
+
+
+def test_a_far_target_is_approached_on_a_straight_line_and_not_passed(tmp_path):
+    goal = np.array([2.0, 0.0, 0.5, -1.0, 0.0, 5.0])
+    run = Arm(tmp_path, control="position").drive(goal, 4.5)
+    shares = (run.sent - HOME) / (goal - HOME)
+    assert np.ptp(shares, axis=1).max() < 1e-6 and shares.max() < 1 + 1e-6
+    assert run.last.status == "passed" and run.sent[-1].tolist() == goal.tolist()
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+def test_without_joint_states_it_brakes_along_its_path_and_holds(tmp_path, control):
+    arm, driver = Arm(tmp_path, control=control), heading_for([2.5, 0.3, 0.4, 0, 0.6, 0], control)
+    before = arm.drive(driver, 0.6)
+    arm.measures = False
+    run, order = arm.drive(driver, 1.0), 1 + (control == "position")
+    assert run.last.status == "fallback" and "joint_states" in run.last.reason
+    changes = np.diff(np.concatenate([before.sent, run.sent]), order, axis=0)
+    assert np.abs(changes).max() <= (BRAKING + 1e-4) * PERIOD**order
+    assert run.sent[-1] == pytest.approx(arm.positions[:6] * (control == "position"), abs=1e-3)
+    assert arm.positions[0] < 1.4
+    arm.measures = True
+    assert arm.drive(driver, 2.0).positions[-1, 0] == pytest.approx(2.5, abs=0.03)
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.parametrize("nominal", [None, [np.nan] * 6])
+def test_it_comes_to_rest_when_the_driver_falls_silent_or_sends_nonsense(tmp_path, control, nominal):
+    arm = Arm(tmp_path, control=control)
+    arm.drive(heading_for([3, *HOME[1:]], control), 0.4)
+    assert np.abs(arm.drive(nominal, 1.6).positions[-10:] - arm.positions).max() < 1e-3 and arm.positions[0] < 1.8
+
+
+def test_with_no_position_to_hold_nothing_is_sent(tmp_path):
+    result = Arm(tmp_path, control="position").guard.step(1.0, HOME)
+    assert (result.status, result.command) == ("fallback", None)
+
+
+def test_a_target_does_not_run_away_from_an_arm_that_is_stuck(tmp_path):
+    arm = Arm(tmp_path, control="position")
+    arm.lags = np.full(6, 1e9)
+    assert arm.drive([3, *HOME[1:]], 3.0).sent[:, 0].max() < 1.4
+
+
+def test_a_profile_lowers_the_speed_by_braking_and_expires(tmp_path):
+    arm = Arm(tmp_path, [-2.9, *HOME[1:]], profiles={"slow": {"speed": {"waist": {"max": 0.3}}, "expires": 1}})
+    command = [1.5, 0, 0, 0, 0, 0]
+    arm.drive(command, 0.5)
+    arm.guard.set_profile("slow")
+    run = arm.drive(command, 0.9)
+    assert run.sent[-1, 0] == pytest.approx(0.3) and np.abs(np.diff(run.sent[:, 0])).max() <= BRAKING * PERIOD + 1e-9
+    assert run.last.cause.text == "the speed of waist is limited to 0.3 of the profile slow"
+    assert arm.drive(command, 0.6).last.status == "passed"
+
+
+def test_what_it_holds_is_kept_from_the_table_too(tmp_path):
+    rod = {"link": "hand", "cylinder": [0.01, 0.3], "at": {"z": 0.2}}
+    arm = Arm(tmp_path, profiles={"carry": {"holds": rod}})
+    arm.guard.set_profile("carry")
+    run = arm.drive(towards(INTO_THE_TABLE), 2.0)
+    assert 0 < run.gaps[:, OBSTACLES].min() < 0.012 and run.last.cause.name == "held and table"
+
+
+@pytest.mark.parametrize("formulation", ["drccp_bounded", "robust", "gaussian", "deterministic"])
+def test_every_formulation_guards_it(tmp_path, formulation):
+    arm = Arm(tmp_path, file={"uncertainty": {"formulation": formulation}})
+    arm.gains = np.full(6, 1.0 if formulation == "deterministic" else 1.1)
+    assert 0 < arm.drive(towards(INTO_THE_TABLE), 2.0).gaps[:, OBSTACLES].min() < 0.015
+
+
+def swing(arm):
+    return 1.2 * np.sin(4 * (arm.time - 1) + np.arange(6)) * [1, 0.3, 0.3, 1, 1, 1]
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.parametrize("delay", [0.03, 0.12, 0.25])
+def test_the_delay_is_measured_and_one_that_is_too_long_is_allowed_for(tmp_path, control, delay):
+    arm = Arm(tmp_path, control=control)
+    arm.delay = delay
+    arm.drive((lambda arm: HOME + swing(arm) / 6) if control == "position" else lambda arm: swing(arm) / 2, 2.5)
+    assert inside(arm.guard).health.latency == pytest.approx(delay + 0.055, abs=0.015)
+    assert [each for each in arm.guard.warnings if "later than" in each] == arm.guard.warnings
+    assert bool(arm.guard.warnings) == (delay > 0.04)
+    assert arm.drive(heading_for(INTO_THE_TABLE, control), 2.5).gaps[:, OBSTACLES].min() > 0
+
+
+def test_without_adapting_it_says_that_the_delay_is_not_allowed_for(tmp_path):
+    arm = Arm(tmp_path, file={"uncertainty": {"adapt": False}})
+    arm.delay = 0.15
+    arm.drive(lambda arm: swing(arm) / 2, 2.5)
+    assert "NOT ALLOWED FOR" in arm.guard.warnings[0]
+
+
+def test_a_joint_that_is_too_fast_widens_its_own_gain_alone(tmp_path):
+    arm = Arm(tmp_path)
+    arm.gains[0] = 1.3
+    run = arm.drive(lambda arm: 0.6 * np.sin(2.5 * (arm.time - 1)) * np.array([1, 0, 0, 1, 1, 1]), 4.0)
+    highest = run.last._decision.snapshot.motion.arm.gains[1]
+    assert highest[0] > 0.25 and highest[1:].max() < 0.15
+    assert [each.split()[0] for each in arm.guard.warnings] == [JOINTS[0]]
