@@ -12,8 +12,8 @@ from drccp_safety_filter.model.arm.tables import CLOUD
 from drccp_safety_filter.spec import size_limits
 
 CRATE = {"crate": {"box": [0.2, 0.2, 0.5], "at": {"x": 0.3, "y": 0.4, "z": 0.25}}}
-BLOCK = {"block": {"box": [0.06, 0.06, 0.2], "at": {"x": 0.5, "z": 0.1}}}
-THROUGH_THE_CRATE, ONTO_THE_BLOCK = [1.5, *HOME[1:]], [0, 0.7, 1.15, 0, 1.29, 0]
+BLOCK = {"block": {"box": [0.06, 0.12, 0.27], "at": {"x": 0.52, "z": 0.135}}}
+THROUGH_THE_CRATE, ONTO_THE_BLOCK = [1.5, 0.6, 1.2, 0, 0.6, 0], [0, 0.7, 1.15, 0, 1.29, 0]
 
 
 def guarded(result):
@@ -30,8 +30,8 @@ def test_its_own_points_and_the_files_obstacles_are_taken_out_as_it_moves(tmp_pa
 
 
 def test_it_stops_at_what_only_the_camera_shows_though_it_then_hides_that(tmp_path):
-    arm = Arm(tmp_path, unknown=CRATE, sees=True)
-    first, run = arm.drive([0] * 6, 0.1), arm.drive([1.5, 0, 0, 0, 0, 0], 1.2)
+    arm = Arm(tmp_path, [0, 0.6, 1.2, 0, 0.6, 0], unknown=CRATE, sees=True)
+    first, run = arm.drive([0] * 6, 0.1), arm.drive(towards(THROUGH_THE_CRATE), 1.5)
     assert 0 < run.gaps[:, CLOUD].min() < 0.04 and len(guarded(run.last)) >= 0.95 * len(guarded(first.last))
     assert (run.last.cause.kind, run.last.cause.sensor) == ("obstacle", "points")
 

@@ -66,7 +66,7 @@ def test_calibrate_finds_the_delay_and_the_gains(tmp_path, capsys, control):
     write_log("log.csv", {"time": np.arange(len(run.sent) - 1) / 100} | columns)
     assert main(["calibrate", str(arm.path), "log.csv", "--out", "samples.yaml"]) == 0
     text = capsys.readouterr().out
-    assert float(re.search(r"follows ([\d.]+) s late", text)[1]) == pytest.approx(0.155, abs=0.01)
+    assert float(re.search(r"follows ([\d.]+) s late", text)[1]) == pytest.approx(arm.delay + 0.06, abs=0.01)
     assert float(re.search(r"delay: ([\d.]+)", text)[1]) == pytest.approx(0.08, abs=0.015)
     samples = read_samples("samples.yaml", load_spec(arm.path).perturbations, tmp_path).values
     assert np.median(samples, axis=0) == pytest.approx(arm.gains - 1, abs=0.025)

@@ -50,7 +50,7 @@ def test_only_a_file_that_is_named_as_xacro_runs_its_code(tmp_path):
         load_spec(path := described(tmp_path, PROPERTY, *TWO))
     with pytest.raises(ConfigError, match=r"robot_description:2: has xacro in it"):
         load_spec(path, (tmp_path / "robot.urdf").read_text())
-    with pytest.raises(ConfigError, match=r"a\.xacro: xacro failed: .*'side'"):
+    with pytest.raises(ConfigError, match=r"a\.xacro: xacro failed: .* side"):
         load_spec(described(tmp_path, link("$(arg side)"), name="a.xacro"))
 
 
@@ -211,7 +211,7 @@ def test_the_usual_messages_need_no_fields(tmp_path, kind, control, field):
     ros = {key: {"topic": key, "type": kind} for key in ("nominal", "command")}
     path = arm_file(tmp_path, ros, control=control)
     wiring, guard = load_spec(path).wiring, Guard.from_yaml(path)
-    assert [str(each.fields[guard.inputs[2]]).replace("'", "") for each in (wiring.nominal, wiring.command)] == [
+    assert [each.fields[guard.inputs[2]].text.replace("'", "") for each in (wiring.nominal, wiring.command)] == [
         field
     ] * 2
 

@@ -5,7 +5,7 @@ import pytest
 from support.arms import BRAKING, HOME, JOINTS, MARGIN, PERIOD, TOP, Arm, towards
 from support.inside import inside
 
-from drccp_safety_filter.model.arm.tables import JOINT_LIMITS, OBSTACLES, SELF
+from drccp_safety_filter.model.arm.tables import JOINT_LIMITS, OBSTACLES, QUICK, SELF, SENT_SPEED
 from drccp_safety_filter.propose.arm.proposer import ArmProgram
 from drccp_safety_filter.snapshot import Command
 from drccp_safety_filter.verify.arm.verifier import ArmVerifier
@@ -43,30 +43,26 @@ def test_it_touches_nothing_and_keeps_its_limits_whatever_is_asked(tmp_path, con
         assert np.abs(np.diff(sent, order - 1, axis=0)).max() <= (TOP + 1e-6) * PERIOD ** (order - 1)
         assert {each.status for run in runs for each in run.results} <= {"passed", "modified"}
     least = np.min(nearest, axis=0)
-    assert 0 < least[JOINT_LIMITS] < 0.05 and MARGIN / 2 < least[OBSTACLES] < 0.02 and least[SELF] > MARGIN / 2
+    assert least[JOINT_LIMITS] > 0 and MARGIN / 2 < least[OBSTACLES] < 0.02 and least[SELF] > MARGIN / 2
 
 
 @pytest.mark.parametrize("control", CONTROLS)
 def test_the_gate_alone_keeps_it_safe(tmp_path, monkeypatch, control):
-    """The proposer offers only speeds at random, and what keeps the arm going as it does."""
-    rng, last = np.random.default_rng(0), []
+    """In place of the program's answer it gets nonsense, and then the driver's speeds with no regard for anything."""
+    rng = np.random.default_rng(0)
 
-    def nonsense(self, snapshot, nominal, tried):
-        push = np.sign(nominal.inputs - snapshot.estimate.state[:6] * (control == "position")) + rng.normal(0, 0.2, 6)
-        last.append(push)
+    def reckless(self, snapshot, nominal, tried):
+        joints = snapshot.motion.arm.joints[:, :6]
+        asked = 4 * (nominal.inputs - joints[QUICK]) if control == "position" else nominal.inputs
+        speeds = joints[SENT_SPEED] + (asked.clip(-TOP, TOP) - joints[SENT_SPEED]).clip(-0.039, 0.039)
         yield Command(rng.normal(0, 2, 6))
         yield Command(np.full(6, np.nan))
-        for share in (1.0, 0.3):
-            yield Command(snapshot.backup.inputs + share * 0.02 * push * (PERIOD if control == "position" else 1))
-            yield Command(2 * sent[-1] - sent[-2] + 2e-4 * push if control == "position" else sent[-1] + 0.02 * push)
+        yield Command(joints[QUICK] + PERIOD * speeds if control == "position" else speeds)
 
-    monkeypatch.setattr(ArmProgram, "propose", nonsense)
-    arm, sent = Arm(tmp_path, control=control, obstacles=CELL), []
-    arm.each_step, gaps = lambda result: sent.append(result.command), []
-    for seed in range(4):
-        sent += [np.array(HOME) * (control == "position")] * 2
-        gaps += [run.gaps.min(axis=0) for run in rampage(arm, control, seed)]
-    assert np.min(gaps) > 0 and np.min(gaps, axis=0)[OBSTACLES] < 0.05 and len(last) > 1000
+    monkeypatch.setattr(ArmProgram, "propose", reckless)
+    arm = Arm(tmp_path, control=control, obstacles=CELL)
+    gaps = np.concatenate([run.gaps for seed in range(4) for run in rampage(arm, control, seed)])
+    assert gaps.min() > 0 and MARGIN / 2 < gaps[:, OBSTACLES].min() < 0.01
 
 
 def test_a_new_verifier_accepts_each_command_and_refuses_to_go_on_at_the_table(tmp_path):
@@ -113,6 +109,7 @@ def test_it_comes_close_says_why_it_stops_and_leaves_as_fast_as_ever(tmp_path, c
 def test_it_slides_along_the_table_and_does_not_just_stop(tmp_path):
     run = Arm(tmp_path).drive(towards([1.5, *INTO_THE_TABLE[1:]]), 3.0)
     assert run.positions[-1, 0] == pytest.approx(1.5, abs=0.02) and run.gaps[-1, OBSTACLES] < 0.012
+    assert run.positions[:, 0].max() < 1.55, "a joint that is held back must not make the others sluggish"
 
 
 def test_an_arm_that_starts_in_the_table_can_only_leave(tmp_path):

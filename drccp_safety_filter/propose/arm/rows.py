@@ -29,7 +29,7 @@ from ...native.jit import Matrix, Tensor, Vector, allocating, compiled, embedded
 from ...verify.arm.rules import LIMIT_MARGIN
 from ...verify.arm.stop import braked, stop_after
 from ...verify.arm.sweep import capsule_gap_at
-from .wanted import LOWER, UPPER, WANTED, fill_speeds
+from .wanted import LOWER, SPEED_ROWS, UPPER, WANTED, fill_speeds
 
 RATE = 12.0  # of α, a second
 REPORTED = 0.03  # h is found exactly up to this
@@ -57,7 +57,7 @@ def program_of(arm: ArmTables, state: ArmState, nominal: Vector) -> tuple[Tensor
     And last, whether `nominal` (commanded,) is within the arm's speeds and accelerations.
     """
     count = len(nominal)
-    backup, speeds = _braked(arm.limits, state.joints[SENT_SPEED], state.elapsed), np.empty((3, count))
+    backup, speeds = _braked(arm.limits, state.joints[SENT_SPEED], state.elapsed), np.empty((SPEED_ROWS, count))
     is_as_asked, stop = fill_speeds(arm, state, nominal, backup, speeds), stop_after(arm, state, backup)
     rest, poses = stop.positions[stop.slow - 1], np.empty((len(arm.chain.tree), 3, 4))
     place_frames(arm.chain, rest, poses)

@@ -9,43 +9,53 @@ import numpy as np
 
 from ...model.actuator_limits import PLANNED
 from ...model.arm.tables import BRAKING, LAG, MEASURED, QUICK, SENT_SPEED, TARGET_SPEED, TOP_SPEED, ArmState, ArmTables
-from ...native.jit import compiled
+from ...native.jit import Matrix, Vector, compiled
 
-LOWER, UPPER, WANTED = range(3)
+# Rows of `speeds`: the bounds of this tick; the driver's, within the top speeds; and the step towards those that this
+# tick allows. Then the last that were sent, and by how much each may change.
+LOWER, UPPER, ASKED, WANTED, _SENT, _STEP, SPEED_ROWS = range(7)
 _ROUNDING = 1e-9
 _LEAD = 0.5  # seconds at the top speed, beyond its lag, by which a target may get ahead of a joint that does not follow
 
 
 @compiled
 def fill_speeds(arm: ArmTables, state: ArmState, nominal: np.ndarray, backup: np.ndarray, speeds: np.ndarray) -> bool:
-    """Fill the rows LOWER, UPPER and WANTED of `speeds` (3, commanded). Returns whether those are just what was asked.
+    """Fill `speeds` (SPEED_ROWS, commanded). Returns whether the wanted ones are just what the driver commands.
 
-    `nominal` (commanded,) is the command, and `backup` (commanded,) has the speeds of the stop.
+    `nominal` (commanded,) is that command, and `backup` (commanded,) has the speeds of the stop.
     """
-    limits, sent, wanted, time = arm.limits, state.joints[SENT_SPEED], speeds[WANTED], state.elapsed
-    for i in range(len(wanted)):
-        wanted[i] = nominal[i]
-    is_as_asked, excess = _towards_the_target(arm, state, wanted) if arm.is_by_position else True, 1.0
-    for i in range(len(wanted)):
-        excess = max(excess, abs(wanted[i]) / limits[TOP_SPEED, i])
-    hurry = 1.0
-    for i in range(len(wanted)):
-        wanted[i] /= excess
-        hurry = max(hurry, abs(wanted[i] - sent[i]) / (limits[BRAKING, i] * time))
-    for i in range(len(wanted)):
-        top, step = max(limits[TOP_SPEED, i], abs(backup[i])), limits[BRAKING, i] * time
+    limits, sent, asked = arm.limits, state.joints[SENT_SPEED], speeds[ASKED]
+    for i in range(len(asked)):
+        asked[i] = nominal[i]
+    arrives, excess = _towards_the_target(arm, state, asked) if arm.is_by_position else True, 1.0
+    for i in range(len(asked)):
+        excess = max(excess, abs(asked[i]) / limits[TOP_SPEED, i])
+    for i in range(len(asked)):
+        top, step = max(limits[TOP_SPEED, i], abs(backup[i])), limits[BRAKING, i] * state.elapsed
         lower, upper = max(sent[i] - step, -top), min(sent[i] + step, top)
         lead = (state.joints[QUICK, i] - state.joints[MEASURED, i]) / limits[TOP_SPEED, i] * arm.is_by_position
         if lead > _LEAD + limits[LAG, i]:
             upper = max(backup[i], lower + 1e-9)
         if lead < -_LEAD - limits[LAG, i]:
             lower = min(backup[i], upper - 1e-9)
-        speeds[LOWER, i], speeds[UPPER, i] = lower, upper
-        wanted[i] = wanted[i] if hurry == 1 else sent[i] + (wanted[i] - sent[i]) / hurry
-        if not lower - _ROUNDING <= wanted[i] <= upper + _ROUNDING:
-            is_as_asked = False
-        wanted[i] = min(max(wanted[i], lower), upper)
-    return is_as_asked and excess == 1 and hurry == 1
+        speeds[LOWER, i], speeds[UPPER, i], speeds[_SENT, i], speeds[_STEP, i] = lower, upper, sent[i], step
+        asked[i] /= excess
+    return _head_for(speeds, asked) and arrives and excess == 1
+
+
+def head_for(speeds: Matrix, aim: Vector) -> bool:
+    """Fill the row WANTED of `speeds` with a step towards the speeds `aim` (commanded,). True if it gets there."""
+    hurry, arrives = 1.0, True
+    for i in range(len(aim)):
+        hurry = max(hurry, abs(aim[i] - speeds[_SENT, i]) / speeds[_STEP, i])
+    for i in range(len(aim)):
+        wanted = aim[i] if hurry == 1 else speeds[_SENT, i] + (aim[i] - speeds[_SENT, i]) / hurry
+        arrives &= speeds[LOWER, i] - _ROUNDING <= wanted <= speeds[UPPER, i] + _ROUNDING
+        speeds[WANTED, i] = min(max(wanted, speeds[LOWER, i]), speeds[UPPER, i])
+    return arrives and hurry == 1
+
+
+_head_for = compiled(head_for)
 
 
 @compiled
