@@ -23,6 +23,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- Numba, pydantic 2, cvxpy with its solvers, mcap and rosbags come from pip: see docs/start/install.md. -->
+  <exec_depend>xacro</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -21,15 +21,45 @@ from drccp_safety_filter.spec.files.yaml_document import as_yaml
 _STEP, _PATIENCE = 0.05, 240.0
 
 
-class Bridge:
-    """It holds the clock until the filter has answered."""
+class LockStep:
+    """It holds the clock until the filter has answered. `topics` has the type of each that it publishes."""
+
+    def __init__(self, namespace: str, topics: dict[str, type], answers: tuple[str, type]) -> None:
+        self.node, self.nanoseconds = rclpy.create_node("simulator", namespace=namespace), 10**9
+        topics = {"/clock": Clock} | topics
+        self._send = {topic: self.node.create_publisher(kind, topic, 10).publish for topic, kind in topics.items()}
+        self._answers: list[Any] = []
+        self.node.create_subscription(answers[1], answers[0], lambda each: self._answers.append(each), 10)
+
+    def step(self, seconds: float, measurements: dict[str, Any], nominal: dict[str, Any]) -> Any:
+        """The answer, so much later, to these messages by topic. The measurements get their stamps here."""
+        self.nanoseconds += round(seconds * 1e9)
+        clock = Clock()
+        clock.clock.sec, clock.clock.nanosec = divmod(self.nanoseconds, 10**9)
+        self._exchange({"/clock": clock} | nominal, clock)
+        for message in (each for each in measurements.values() if hasattr(each, "header")):
+            set_stamp(message.header, self.nanoseconds)
+        return self._exchange(measurements | nominal, clock)
+
+    def _exchange(self, messages: dict[str, Any], clock: Clock) -> Any:
+        deadline = time.monotonic() + _PATIENCE
+        self._answers.clear()
+        while not (self._answers and self._answers[-1].header.stamp == clock.clock):
+            if time.monotonic() > deadline:
+                raise RuntimeError("the filter does not answer")
+            for topic, message in messages.items():
+                self._send[topic](message)
+            for timeout in (0.2, 0.002, 0.0):
+                rclpy.spin_once(self.node, timeout_sec=timeout)
+        return self._answers[-1]
+
+
+class Bridge(LockStep):
+    """For a base."""
 
     def __init__(self, namespace: str) -> None:
-        self._node, self._nanoseconds = rclpy.create_node("simulator", namespace=namespace), 10**9
-        topics = {"/clock": Clock, "scan": LaserScan, "odom": Odometry, "cmd_vel_smoothed": Twist}
-        self._send = {kind: self._node.create_publisher(kind, topic, 10).publish for topic, kind in topics.items()}
-        self._answers: list[TwistStamped] = []
-        self._node.create_subscription(TwistStamped, "cmd_vel", lambda each: self._answers.append(each), 10)
+        topics = {"scan": LaserScan, "odom": Odometry, "cmd_vel_smoothed": Twist}
+        super().__init__(namespace, topics, ("cmd_vel", TwistStamped))
 
     def filtered(
         self,
@@ -39,9 +69,7 @@ class Bridge:
         pose: Sequence[float] = (0, 0, 0),
     ) -> list[float]:
         """One period. Speeds are forward, sideways and turning."""
-        self._nanoseconds += round(_STEP * 1e9)
-        clock, odometry, wanted = Clock(), Odometry(), Twist()
-        clock.clock.sec, clock.clock.nanosec = divmod(self._nanoseconds, 10**9)
+        odometry, wanted = Odometry(), Twist()
         for twist, values in ((odometry.twist.twist, speeds), (wanted, nominal)):
             twist.linear.x, twist.linear.y, twist.angular.z = map(float, values)
         place, facing = odometry.pose.pose.position, odometry.pose.pose.orientation
@@ -51,27 +79,12 @@ class Bridge:
             math.sin(pose[2] / 2),
             math.cos(pose[2] / 2),
         )
-        messages: list[Any] = [odometry]
+        messages: dict[str, Any] = {"odom": odometry}
         if scan:
             numbers = {key: float(scan[key]) for key in ("angle_min", "angle_increment", "range_min", "range_max")}
-            messages.append(LaserScan(**numbers, ranges=array("f", scan["ranges"])))
-        self._exchange([clock, wanted], clock)
-        for message in messages:
-            set_stamp(message.header, self._nanoseconds)
-        twist = self._exchange([*messages, wanted], clock).twist
+            messages["scan"] = LaserScan(**numbers, ranges=array("f", scan["ranges"]))
+        twist = self.step(_STEP, messages, {"cmd_vel_smoothed": wanted}).twist
         return [twist.linear.x, twist.linear.y, twist.angular.z]
-
-    def _exchange(self, messages: list[Any], clock: Clock) -> TwistStamped:
-        deadline = time.monotonic() + _PATIENCE
-        self._answers.clear()
-        while not (self._answers and self._answers[-1].header.stamp == clock.clock):
-            if time.monotonic() > deadline:
-                raise RuntimeError("the filter does not answer")
-            for message in messages:
-                self._send[type(message)](message)
-            for timeout in (0.2, 0.002, 0.0):
-                rclpy.spin_once(self._node, timeout_sec=timeout)
-        return self._answers[-1]
 
 
 @contextmanager

@@ -13,7 +13,7 @@ arm:
     table: {box: [2, 2, 0.1], at: {z: -0.05}}
   profiles:
     grasp: {speed: {max: 0.4}, touches: [left_finger, right_finger], expires: 20}
-    carry: {holds: {link: hand, box: [0.05, 0.05, 0.05], at: {z: 0.1}}, touches: [held, left_finger, right_finger]}
+    carry: {holds: {link: hand, box: [0.06, 0.06, 0.07], at: {z: 0.105}}}  # a little larger than the block
 
 ros:
   rate: 100

@@ -1,4 +1,4 @@
-"""The example arm with its depth camera, in closed loop with the safety filter."""
+"""The example arm with its depth cameras, in closed loop with the safety filter."""
 
 from launch import LaunchDescription
 

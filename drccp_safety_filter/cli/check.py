@@ -161,7 +161,10 @@ def _show_uncertainty(spec: FilterSpec, program: Program) -> None:
             strict=True,
         )
         rows.append(("samples", len(values_of)))
-        rows += [(f"  {name}", f"{low:.6g} to {high:.6g}, mean {mean:.6g}") for name, low, mean, high in ranges]
+        rows += [
+            (f"  {name}", f"{low:.6g} to {high:.6g}, mean {round(mean, 15) + 0.0:.6g}")
+            for name, low, mean, high in ranges
+        ]
     if support := uncertainty.support:
         shape = "box" if support.is_box else f"polytope of {len(support.d)} faces, within"
         rows.append(("support", f"{shape} {support.lower.tolist()} to {support.upper.tolist()}"))

@@ -151,7 +151,10 @@ def _at(history: np.ndarray, time: float, index: int) -> float:
 def joints_of(
     history: Matrix, rows: int, now: float, speeds: Vector, limits: Matrix, measured: Matrix, delay: float
 ) -> Matrix:
-    """As in `ArmState`. `measured` (2, states) has the positions, and when each was; the rest is as for `advance`."""
+    """As in `ArmState`. `measured` (2, states) has the positions, and when each was.
+
+    `history`, `speeds` and `limits` are as for `advance`.
+    """
     _fill_a_row(history, rows, now, speeds, limits)
     joints, count, known = np.zeros((JOINT_ROWS, measured.shape[1])), len(speeds), history[: rows + 1]
     for i in range(measured.shape[1]):

@@ -4,7 +4,7 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from ..spec.sections.ros import Channel, Wiring
 
 _LARGEST_LATENCY = 5.0  # seconds; a stamp further from the time of recording belongs to another clock
 _USUAL_LATENCY = 0.25
+_MOST_SPARE_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,18 @@ class Bag:
             ):
                 if count % 500 == 0:
                     on_progress(count / total)
-                yield (
-                    _with_slash(connection.topic),
-                    nanoseconds * 1e-9,
-                    self._source.deserialize(data, connection.msgtype),
-                )
+                yield _with_slash(connection.topic), nanoseconds * 1e-9, self._decoded(data, connection.msgtype)
         on_progress(1.0)
+
+    def _decoded(self, data: bytes, message_type: str) -> Any:
+        """rclpy leaves spare bytes behind a message with empty lists, such as a JointState. rosbags refuses those."""
+        try:
+            return self._source.deserialize(data, message_type)
+        except Exception:
+            for spare in range(4, _MOST_SPARE_BYTES + 1, 4):
+                with suppress(Exception):
+                    return self._source.deserialize(data[:-spare], message_type)
+            raise
 
 
 def _with_slash(topic: str) -> str:

@@ -138,7 +138,7 @@ class Pipeline:
     def scene(self, decision: Decision, now: float) -> Scene | ArmScene | None:
         """None for an arm whose state is not known."""
         if self.arm:
-            return decision.snapshot and arm_scene_of(decision.snapshot, decision.cause)
+            return arm_scene_of(decision.snapshot, decision.cause) if decision.snapshot else None
         spec, decider, fields = self.program.spec, self.decider, None
         if spec.base and spec.base.fields and isinstance(decider, StopDecider):
             fields = [each.shape.body.outline for each in decider.speed_limits.fields]

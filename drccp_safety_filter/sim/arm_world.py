@@ -38,12 +38,12 @@ class ArmWorld:
 def _cast(shapes: Shapes, bodies: int, poses: Tensor, sensor: Matrix, rays: Matrix) -> Vector:
     ranges = np.full(len(rays), math.inf)
     for body in range(bodies):
-        pose = poses[shapes.index[body, FRAME]]
+        pose = poses[shapes.layout[body, FRAME]]
         origin = placed_back(pose, column(sensor, 3))
         for part in parts_of(shapes, body):
             offset = minus(middle_of(shapes, part), origin)
-            first = shapes.index[part, PLANES]
-            end = shapes.index[part, PLANES_END]
+            first = shapes.layout[part, PLANES]
+            end = shapes.layout[part, PLANES_END]
             half = minus(triple(shapes.sizes, part, 1), middle_of(shapes, part))
             radius = (
                 shapes.sizes[part, RADIUS] + math.sqrt(dot(half, half)) if end > first else shapes.sizes[part, ROUNDING]

@@ -111,7 +111,7 @@ class SourceHub:
         self.creep_advice = CreepAdvice(self.scans, self.pose_history)
 
     def _add_the_site(self, spec: FilterSpec, frames: PlanarFrames) -> None:
-        base, placing = spec.base, (self.tf_buffer, self.local_map, self.pose_history)
+        base, placing = spec.base, (self.tf_buffer, self.pose_history)
         self.profile = ProfileSource(spec.profiles) if spec.profiles else None
         self.footprint = FootprintSource(base.footprint_topic, base, frames) if base and base.footprint_topic else None
         self.cliffs = [CliffSource(key, spec, *placing) for key in spec.wiring.cliff_sensors]

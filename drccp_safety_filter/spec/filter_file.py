@@ -216,7 +216,7 @@ class FilterSpec(File):
 
     @property
     def files(self) -> list[Path]:
-        """This file, and those that hold its samples its zones and its arm."""
+        """This file, and those that hold its samples, its zones and its arm."""
         samples = self.uncertainty.samples, self.people and self.people.samples
         paths = [*(each.path for each in samples if each), *(zone.map for zone in self.zones)]
         paths += self.description.files if self.arm else ()

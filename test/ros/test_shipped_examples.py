@@ -13,6 +13,7 @@ from support.files import CONFIG, write_variant
 from support.staging import Launched
 
 from drccp_safety_filter import Guard
+from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.logs.incident.checking import decide_again
 from drccp_safety_filter.logs.incident.reading import read_incident
 from drccp_safety_filter.messages.fields import reader, stamp_of, yaw_of
@@ -32,6 +33,8 @@ SECONDS = {
     "drone": 3,
     "holonomic": 6,
     "people": 5,
+    "teleop": 6,
+    "urdf_arm": 2,
 }
 
 
@@ -102,7 +105,7 @@ def results_of_a_guard(spec, recording):
 
 
 @pytest.mark.parametrize("example", SECONDS)
-def test_a_guard_and_an_incident_give_the_nodes_commands(example, tmp_path):
+def test_a_guard_and_an_incident_give_the_nodes_commands(example, tmp_path, capsys):
     original = CONFIG / f"{example}.yaml"
     first_line = next(line for line in original.read_text().splitlines() if line.startswith("ros:"))
     spec = load_spec(write_variant(tmp_path, original, f"\n{first_line}", "\nros:\n  recorder: true"))
@@ -110,12 +113,16 @@ def test_a_guard_and_an_incident_give_the_nodes_commands(example, tmp_path):
     commands = [each for each in recording if not isinstance(each, Message | Tick)]
     sent = [values_in(each, spec.ros.command, spec.inputs) for each in commands[:-1]]  # the last is its shutdown's
 
-    results = results_of_a_guard(spec, recording)
-    assert len(results) == len(sent) > 100 and sum(each.status == "modified" for each in results) > 10
-    assert np.array([each.command for each in results]) == pytest.approx(np.array(sent), rel=1e-9, abs=1e-9)
+    if not (spec.arm and spec.wiring.clouds):  # the node's other thread decides from which tick those count
+        results = results_of_a_guard(spec, recording)
+        assert len(results) == len(sent) > 100 and sum(each.status == "modified" for each in results) > 10
+        assert np.array([each.command for each in results]) == pytest.approx(np.array(sent), rel=1e-9, abs=1e-9)
 
     incident = read_incident(path)
     recorded = [tick.sent.inputs.tolist() for tick in incident.ticks]
     assert recorded == sent[: len(recorded)] and len(recorded) >= len(sent) - 3
     equal, different, bypassed, incomplete = decide_again(incident, incident.program())
     assert (equal + bypassed, different, incomplete) == (len(recorded), [], 0) and equal > 100
+    if spec.arm:
+        assert main(["replay", str(spec.path), str(path), "--plot", str(tmp_path / "replay.png")]) == 0
+        assert "modified" in capsys.readouterr().out

@@ -27,7 +27,7 @@ def _draw_hulls(axes: Axes, model: ArmModel, hulls: Iterable[PlacedHull], view: 
     outlines = []
     for _, part, pose in hulls:
         corners = (np.unique(faces_of(model, part).reshape(-1, 3), axis=0) @ pose[:, :3].T + pose[:, 3]) @ view.T
-        is_a_ball = np.diff(model.shapes.index[part, 1:3]) < 4
+        is_a_ball = np.diff(model.shapes.layout[part, 1:3]) < 4
         points = (
             corners[:, None] + (1e-5 if is_a_ball else model.shapes.sizes[part, ROUNDING] + 1e-5) * _CIRCLE
         ).reshape(-1, 2)
@@ -53,9 +53,8 @@ def plot_hulls(spec: FilterSpec, model: ArmModel, path: Path) -> None:
             meshes.append(triangles[np.argsort(areas)[-_MOST_TRIANGLES:]] @ placing[:, :3].T + placing[:, 3])
     with figure(path, 15, 6) as drawing:
         for axes, (title, view) in zip(drawing.subplots(1, 3), _VIEWS.items(), strict=True):
-            axes.add_collection(
-                PolyCollection(np.concatenate(meshes) @ view.T, facecolors="0.6", antialiased=False, rasterized=True)
-            )
+            faces = list(np.concatenate(meshes) @ view.T)
+            axes.add_collection(PolyCollection(faces, facecolors="0.6", antialiased=False, rasterized=True))
             _draw_hulls(axes, model, hulls, view, facecolors=(0.0, 0.45, 0.7, 0.1), edgecolors=BLUE)
             axes.autoscale()
             axes.set(

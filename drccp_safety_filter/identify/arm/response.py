@@ -27,7 +27,8 @@ def costs_of(
 ) -> tuple[Vector, Matrix, Matrix]:
     """For each of the `latencies`: the squares that are left; and by joint the gain, and the squares of what was sent.
 
-    `steps` (N - 1, joints) are those of the positions between the `times` (N,). The rest is as for `response_of`.
+    `steps` (N - 1, joints) are those of the positions between the `times` (N,). `sent_at` and `way` are as for
+    `response_of`.
     """
     count = way.shape[1]
     costs, gains, sent = np.zeros(len(latencies)), np.zeros((len(latencies), count)), np.zeros((len(latencies), count))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...drccp.program import Program
+from ...model.arm.blocks import in_blocks
 from ...model.arm.hulls import cover_as_lists, cover_from
 from ...model.arm.tables import JOINT_ROWS, SLOW_SPEED, ArmState
-from ...perception.arm.blocks import in_blocks
 from ...spec import size_limits
 from ...spec.arm.description import Cover, Description, Joint
 

@@ -14,7 +14,7 @@ from .hulls import cover_of, hull_around
 from .meshes import check_triangles
 from .pairs import frames_between, levers_of, sampled_gaps, self_pairs
 from .shapes import FRAME, ROUNDING, VERTICES, VERTICES_END, shapes_of
-from .tables import BODY, CLOUD, JOINT_LIMITS, KIND, OBSTACLES, OTHER, SELF, ArmTables
+from .tables import CLOUD, JOINT_LIMITS, KIND, LAG, OBSTACLES, OTHER, SELF, ArmTables
 
 _NO_PROFILE = ArmProfile.model_construct(speed={})
 
@@ -78,7 +78,7 @@ class ArmModel:
         return listed
 
     def _frame(self, body: int) -> int:
-        return self.shapes.index.item(body, FRAME)
+        return self.shapes.layout.item(body, FRAME)
 
     def _is_moved(self, body: int, other: int = 0) -> bool:
         """By a commanded joint, against the frame `other`."""
@@ -99,41 +99,37 @@ class ArmModel:
                 kind = OBSTACLES if index < len(arm.obstacles) else CLOUD
                 pairs += [(body, len(self.links) + index, kind)] * (self.names[body] not in obstacle.touches)
             pairs += [(body, -1, CLOUD)] * bool(in_cloud)
-        offsets, frames = self._offsets(), [self._frame(max(other, 0)) * (other >= 0) for _, other, _ in pairs]
-        slides, commanded = chain.tree[:, SLIDES] > 0, self.joints[: self.commanded]
-        carries_a_slide = {
-            each
-            for frame in np.flatnonzero(slides & (chain.tree[:, STATE] < self.commanded))
-            for each in ancestors(chain, frame)
-        }
-        limits = [
-            [
-                each.lower,
-                each.upper,
-                top_speed(arm, each, name),
-                arm.limits_of(each.name, name).braking,
-                lag_of(arm, each, name),
-            ]
-            for each in commanded
+        offsets = self._offsets()
+        levers = [
+            levers_of(chain, shapes, offsets, body, self._frame(other) if other >= 0 else 0) for body, other, _ in pairs
         ]
         return ArmTables(
             chain,
             shapes,
             np.array(pairs, dtype=np.int64).reshape(-1, 3),
-            np.array(
-                [
-                    levers_of(chain, shapes, offsets, pair[BODY], frame)
-                    for pair, frame in zip(pairs, frames, strict=True)
-                ]
-            ).reshape(-1, len(offsets)),
+            np.array(levers).reshape(-1, len(offsets)),
             np.array([levers_of(chain, shapes, offsets, body, 0) for body in range(shapes.bodies)]),
-            np.array([0.0 if slides[frame] else 1.0 + (frame in carries_a_slide) for frame in range(len(offsets))]),
+            self._turns(),
             np.array(own, dtype=np.int64),
-            np.array(np.transpose(limits), dtype=np.float64, order="C"),
+            self._limits(name),
             float(arm.margin if profile.margin is None else profile.margin),
             self._spec.period,
             arm.is_by_position,
         )
+
+    def _turns(self) -> np.ndarray:
+        """A joint that carries a slide bends its path twice as much."""
+        tree = self.chain.tree
+        slides = np.flatnonzero((tree[:, SLIDES] > 0) & (tree[:, STATE] < self.commanded)).tolist()
+        carriers = {each for frame in slides for each in ancestors(self.chain, frame)}
+        return np.array([0.0 if tree[frame, SLIDES] else 1.0 + (frame in carriers) for frame in range(len(tree))])
+
+    def _limits(self, profile: str) -> np.ndarray:
+        arm, limits = self._arm, np.empty((LAG + 1, self.commanded))
+        for index, joint in enumerate(self.joints[: self.commanded]):
+            top, braking = top_speed(arm, joint, profile), arm.limits_of(joint.name, profile).braking
+            limits[:, index] = joint.lower, joint.upper, top, braking, lag_of(arm, joint, profile)
+        return limits
 
     def _apart_from(self, held: int) -> list[int]:
         """The links that a held object must not touch: not those of the hand, such as its fingers."""
@@ -143,7 +139,7 @@ class ArmModel:
 
     def _reach(self) -> float:
         """The furthest from the root that the arm, or what it holds, can get."""
-        offsets, index, reaches = self._offsets(), self.shapes.index, [0.0]
+        offsets, index, reaches = self._offsets(), self.shapes.layout, [0.0]
         for body in (body for body in range(self.shapes.bodies) if self._frame(body)):
             vertices = self.shapes.vertices[index[body, VERTICES] : index[body, VERTICES_END]]
             extent = np.linalg.norm(vertices, axis=1).max() + self.shapes.sizes[body, ROUNDING]
@@ -163,7 +159,7 @@ class ArmModel:
         """
         tables, gaps = self.tables(profile), np.full((len(positions), CLOUD + 1), enough)
         pairs, commanded = tables.pairs[tables.pairs[:, OTHER] >= 0], positions[:, : self.commanded]
-        each = sampled_gaps(self.chain, self.shapes, pairs[:, :2], positions, enough)
+        each = sampled_gaps(self.chain, self.shapes, pairs[:, :2].tolist(), positions, enough)
         for kind in (SELF, OBSTACLES, CLOUD):
             gaps[:, kind] = each[:, pairs[:, KIND] == kind].min(axis=1, initial=enough)
         lowest, highest = tables.limits[:2]

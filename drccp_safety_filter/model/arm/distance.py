@@ -21,8 +21,8 @@ _TOLERANCE, _MOST_STEPS = 1e-8, 48
 @embedded
 def furthest(shapes: Shapes, shape: int, direction: Triple) -> Triple:
     """The vertex that lies furthest in this direction, in the shape's own frame."""
-    most, found = -math.inf, shapes.index[shape, VERTICES]
-    for vertex in range(shapes.index[shape, VERTICES], shapes.index[shape, VERTICES_END]):
+    most, found = -math.inf, shapes.layout[shape, VERTICES]
+    for vertex in range(shapes.layout[shape, VERTICES], shapes.layout[shape, VERTICES_END]):
         value = dot(triple(shapes.vertices, vertex, 0), direction)
         if value > most:
             most, found = value, vertex
@@ -51,7 +51,10 @@ def middle_of(shapes: Shapes, shape: int) -> Triple:
 def separation(
     a: Shapes, i: int, start: np.ndarray, end: np.ndarray, b: Shapes, j: int, enough: float, simplex: np.ndarray
 ) -> float:
-    """Between shape i of `a` and shape j of `b`, in metres; negative if they overlap. It stops once it is `enough`."""
+    """Between shape i of `a` and shape j of `b`, in metres; negative if they overlap. It stops once it is `enough`.
+
+    `simplex` (5, 7) is room to work in, and gets the answer's direction and point.
+    """
     rounding = a.sizes[i, ROUNDING] + b.sizes[j, ROUNDING]
     nearest, best, corners = minus(placed(start, middle_of(a, i)), middle_of(b, j)), -math.inf, 0
     nearest = nearest if norm(nearest) > _TOLERANCE else (0.0, 0.0, 1.0)
@@ -84,11 +87,11 @@ def _least_overlap(
     a: Shapes, i: int, start: np.ndarray, end: np.ndarray, b: Shapes, j: int, best: float, simplex: np.ndarray
 ) -> float:
     """Along the normals of their faces. So a shape that has got into another can be told which way is out."""
-    ours, first = a.index[i, PLANES_END] - a.index[i, PLANES], b.index[j, PLANES]
-    best = -math.inf if ours or b.index[j, PLANES_END] > first else best
-    for face in range(-ours, b.index[j, PLANES_END] - first):
+    ours, first = a.layout[i, PLANES_END] - a.layout[i, PLANES], b.layout[j, PLANES]
+    best = -math.inf if ours or b.layout[j, PLANES_END] > first else best
+    for face in range(-ours, b.layout[j, PLANES_END] - first):
         if face < 0:
-            way = times(turned(start, triple(a.planes, a.index[i, PLANES_END] + face, 0)), -1.0)
+            way = times(turned(start, triple(a.planes, a.layout[i, PLANES_END] + face, 0)), -1.0)
         else:
             way = triple(b.planes, first + face, 0)
         own, other = _ends(a, i, start, end, b, j, way)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,8 @@ def _read(path: Path, kind: str) -> np.ndarray:
         import trimesh
 
         logging.getLogger("trimesh").setLevel(logging.ERROR)
-        return np.array(trimesh.load(data, kind, force="mesh", process=False, skip_materials=True).triangles)
+        mesh: Any = trimesh.load(data, kind, force="mesh", process=False, skip_materials=True)
+        return np.array(mesh.triangles)
     except ImportError as error:
         raise config_error(path, f"needs the package {error.name}. {INSTALL_HINT}") from None
     except Exception as error:  # a damaged file can fail anywhere in the library

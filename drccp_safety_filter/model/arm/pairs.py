@@ -28,8 +28,8 @@ def frames_between(chain: Chain, frame: int, other: int) -> tuple[list[int], lis
 
 def levers_of(chain: Chain, shapes: Shapes, offsets: np.ndarray, body: int, other: int) -> np.ndarray:
     """(frames,), against the frame `other`. `offsets` (frames,) is the furthest that each can be from its parent."""
-    ours, theirs = frames_between(chain, shapes.index.item(body, FRAME), other)
-    vertices = shapes.vertices[shapes.index[body, VERTICES] : shapes.index[body, VERTICES_END]]
+    ours, theirs = frames_between(chain, shapes.layout.item(body, FRAME), other)
+    vertices = shapes.vertices[shapes.layout[body, VERTICES] : shapes.layout[body, VERTICES_END]]
     levers, reach = np.zeros(len(offsets)), np.linalg.norm(vertices, axis=1).max() + shapes.sizes[body, ROUNDING]
     for frame in ours:
         levers[frame], reach = reach, reach + offsets[frame]
@@ -65,7 +65,7 @@ def self_pairs(
     """
     neighbours, ignored, candidates = _neighbours(description, links), {}, []
     for first, second in combinations(range(len(links)), 2):
-        ours, theirs = frames_between(chain, *shapes.index[[second, first], FRAME].tolist())
+        ours, theirs = frames_between(chain, *shapes.layout[[second, first], FRAME].tolist())
         states = {chain.tree.item(each, STATE) for each in ours + theirs}
         names = frozenset((links[first], links[second]))
         pair = (second, first) if len(ours) >= len(theirs) else (first, second)
@@ -113,7 +113,7 @@ def _gaps(chain: Chain, shapes: Shapes, pairs: IntegerMatrix, positions: Matrix,
         place_frames(chain, positions[row], poses)
         for pair in range(len(pairs)):
             body, other = pairs[pair, 0], pairs[pair, 1]
-            relative(poses, shapes.index[body, FRAME], shapes.index[other, FRAME], pose)
+            relative(poses, shapes.layout[body, FRAME], shapes.layout[other, FRAME], pose)
             gap = separation(shapes, body, pose, pose, shapes, other, enough, simplex)
             if gap <= enough:
                 gap = np.inf

@@ -8,7 +8,7 @@ import numpy as np
 from ...native.jit import IntegerMatrix, Matrix, embedded
 from ...spec.arm.description import Hull
 
-# Columns of `index`: the frame that carries a shape; and where its vertices, its planes and its parts begin and end.
+# Columns of `layout`: the frame that carries a shape; and where its vertices, its planes and its parts begin and end.
 FRAME, VERTICES, VERTICES_END, PLANES, PLANES_END, PARTS, PARTS_END, INDEX_COLUMNS = range(8)
 # Columns of `sizes`: its rounding; then the ends and the radius of a capsule around it.
 ROUNDING, ONE_END, OTHER_END, RADIUS, SIZE_COLUMNS = 0, 1, 4, 7, 8
@@ -18,7 +18,7 @@ class Shapes(NamedTuple):
     """A row for each body, and then for each part. All is in metres, in the shape's own frame."""
 
     bodies: int
-    index: IntegerMatrix
+    layout: IntegerMatrix
     sizes: Matrix
     vertices: Matrix  # x, y and z come first
     planes: Matrix  # of the faces, without the rounding: an outward normal, and its value on the face
@@ -77,5 +77,5 @@ def shapes_of(bodies: Sequence[tuple[int, Hull, Sequence[Hull]]]) -> Shapes:
 @embedded
 def parts_of(shapes: Shapes, body: int) -> range:
     """Or the body itself, if it has none."""
-    first, end = shapes.index[body, PARTS], shapes.index[body, PARTS_END]
+    first, end = shapes.layout[body, PARTS], shapes.layout[body, PARTS_END]
     return range(first if end > first else body, end if end > first else body + 1)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.vectors import Triple, along, dot, minus, norm, placed_back, triple
+from ...model.arm.blocks import SIZE, X
 from ...model.arm.shapes import FRAME, ONE_END, OTHER_END, PLANES, PLANES_END, RADIUS, ROUNDING, Shapes, parts_of
 from ...native.jit import Float32Matrix, Integers, Matrix, Tensor4, compiled, embedded
-from .thinning import COLUMNS, SEEN, SIZE, X, cell_of, pixel_of, slot_of
+from .thinning import COLUMNS, SEEN, cell_of, pixel_of, slot_of
 
 PADDING = 0.02  # metres around the arm, within which a point is taken for the arm
 _ON_AN_OBSTACLE, _NOISE = 0.01, 0.015  # metres
@@ -76,8 +77,8 @@ def _stays(
 def _is_near(known: Known, bodies: np.ndarray, point: Triple, padding: float) -> bool:
     shapes = known.shapes
     for body in bodies:
-        for moment in range(len(known.poses) if shapes.index[body, FRAME] else 1):
-            local = placed_back(known.poses[moment, shapes.index[body, FRAME]], point)
+        for moment in range(len(known.poses) if shapes.layout[body, FRAME] else 1):
+            local = placed_back(known.poses[moment, shapes.layout[body, FRAME]], point)
             if _is_in_the_capsule(shapes, body, local, padding):
                 for part in parts_of(shapes, body):
                     if _is_in_the_capsule(shapes, part, local, padding) and _is_within(shapes, part, local, padding):
@@ -95,7 +96,7 @@ def _is_in_the_capsule(shapes: Shapes, shape: int, point: Triple, padding: float
 
 @embedded
 def _is_within(shapes: Shapes, shape: int, point: Triple, padding: float) -> bool:
-    for face in range(shapes.index[shape, PLANES], shapes.index[shape, PLANES_END]):
+    for face in range(shapes.layout[shape, PLANES], shapes.layout[shape, PLANES_END]):
         if (
             dot(triple(shapes.planes, face, 0), point) - shapes.planes[face, 3]
             > shapes.sizes[shape, ROUNDING] + padding

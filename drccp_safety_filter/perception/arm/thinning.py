@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 
 from ...geometry.vectors import Triple, placed
+from ...model.arm.blocks import SIZE, X
 from ...native.jit import embedded, entry_point
 from ...spec.size_limits import ARM_POINTS
 
-# Columns of a point: its place in the root's frame, its radius, and when it was last seen.
-X, SIZE, SEEN, COLUMNS = 0, 3, 4, 5
+SEEN, COLUMNS = SIZE + 1, SIZE + 2  # after its place and its radius, a point has the time when it was last seen
 _SLOTS = 1 << 17  # of the hash table, which is at most half full
 _FAR = 1e3  # metres
 

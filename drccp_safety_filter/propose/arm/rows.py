@@ -107,12 +107,12 @@ def _add_limits(arm: ArmTables, rows: _Rows, rest: np.ndarray) -> int:
 def _add_a_pair(arm: ArmTables, state: ArmState, rows: _Rows, pair: int, count: int) -> int:
     """By its capsule, a body is compared only with what it could near fast enough to break a row."""
     shapes, body, other, cloud = arm.shapes, arm.pairs[pair, BODY], arm.pairs[pair, OTHER], state.cloud
-    own, radius = rows.poses[shapes.index[body, FRAME]], shapes.sizes[body, RADIUS]
+    own, radius = rows.poses[shapes.layout[body, FRAME]], shapes.sizes[body, RADIUS]
     one, second = placed(own, triple(shapes.sizes, body, ONE_END)), placed(own, triple(shapes.sizes, body, OTHER_END))
     around, travel, shifts = _motion(arm, rows, pair, one, second)
     around, reported = arm.margin + _RESERVE + around, arm.margin + rows.levels[arm.pairs[pair, KIND]]
-    within, frame = max(around + travel, reported), shapes.index[other, FRAME] if other >= 0 else 0
-    relative(rows.poses, shapes.index[body, FRAME], frame, rows.pose)
+    within, frame = max(around + travel, reported), shapes.layout[other, FRAME] if other >= 0 else 0
+    relative(rows.poses, shapes.layout[body, FRAME], frame, rows.pose)
     if other >= 0:
         is_near = capsule_gap_at(shapes, body, rows.pose, shapes, other) < within
         return _add_bodies(arm, rows, pair, shapes, other, within, count) if is_near else count
@@ -160,7 +160,7 @@ def _add_bodies(arm: ArmTables, rows: _Rows, pair: int, others: Shapes, other: i
     if gap > within:
         return count
     if gap > arm.margin + 2 * _CLOSE and _is_of_the_cloud(arm, pair) and len(parts_of(shapes, body)) == 1:
-        return _add_a_row(arm, rows, pair, others.index[other, FRAME], gap, count)
+        return _add_a_row(arm, rows, pair, others.layout[other, FRAME], gap, count)
     for i in parts_of(shapes, body):
         if i != body:
             if capsule_gap_at(shapes, i, pose, others, other) > within:
@@ -171,7 +171,7 @@ def _add_bodies(arm: ArmTables, rows: _Rows, pair: int, others: Shapes, other: i
         if len(parts_of(others, other)) == 1 or (
             _is_of_the_cloud(arm, pair) and _lies_on_it(others, other, gap, simplex)
         ):
-            count = _add_a_row(arm, rows, pair, others.index[other, FRAME], gap, count)
+            count = _add_a_row(arm, rows, pair, others.layout[other, FRAME], gap, count)
             continue
         least, nearest = within, -1
         for j in parts_of(others, other):
@@ -180,7 +180,7 @@ def _add_bodies(arm: ArmTables, rows: _Rows, pair: int, others: Shapes, other: i
                 least, nearest = (gap, j) if gap < least else (least, nearest)
         if nearest >= 0:
             gap = separation(shapes, i, pose, pose, others, nearest, math.inf, simplex)
-            count = _add_a_row(arm, rows, pair, others.index[other, FRAME], gap, count)
+            count = _add_a_row(arm, rows, pair, others.layout[other, FRAME], gap, count)
     return count
 
 
@@ -205,7 +205,7 @@ def _lies_on_it(cloud: Shapes, block: int, gap: float, simplex: np.ndarray) -> b
 @compiled
 def _add_a_row(arm: ArmTables, rows: _Rows, pair: int, other_frame: int, gap: float, count: int) -> int:
     """At the point and along the direction that `separation` has just found."""
-    chain, pose, own = arm.chain, rows.poses[other_frame], arm.shapes.index[arm.pairs[pair, BODY], FRAME]
+    chain, pose, own = arm.chain, rows.poses[other_frame], arm.shapes.layout[arm.pairs[pair, BODY], FRAME]
     point = placed(pose, triple(rows.simplex, ANSWER, POINT))
     direction = turned(pose, triple(rows.simplex, ANSWER, DIRECTION))
     rows.levels[arm.pairs[pair, KIND]] = min(rows.levels[arm.pairs[pair, KIND]], gap - arm.margin)

@@ -43,7 +43,7 @@ def faces_of(model: ArmModel, part: int) -> np.ndarray:
     """(T, 3, 3): triangles of one of its shapes, in that one's own frame. A hull's rounding is left out."""
     from scipy.spatial import ConvexHull
 
-    index, rounding = model.shapes.index[part], model.shapes.sizes[part, ROUNDING]
+    index, rounding = model.shapes.layout[part], model.shapes.sizes[part, ROUNDING]
     vertices = model.shapes.vertices[index[VERTICES] : index[VERTICES_END]]
     if len(vertices) < 4:
         vertices = (vertices[:, None] + max(rounding, 1e-3) * _BALL).reshape(-1, 3)
@@ -52,7 +52,7 @@ def faces_of(model: ArmModel, part: int) -> np.ndarray:
 
 def placed_hulls(model: ArmModel, positions: np.ndarray, bodies: list[int]) -> list[PlacedHull]:
     """Of these bodies, at the `positions` (states,)."""
-    poses, index = typed_entry_point(poses_at)(model.chain, np.array(positions, dtype=np.float64)), model.shapes.index
+    poses, index = typed_entry_point(poses_at)(model.chain, np.array(positions, dtype=np.float64)), model.shapes.layout
     return [
         PlacedHull(body, part, poses[index[body, FRAME]])
         for body in bodies

@@ -12,10 +12,10 @@ from ...geometry.transforms import FramePose
 from ...messages.observation import Blind
 from ...messages.point_cloud import checked_coordinates
 from ...model.arm.arm_model import ArmModel
+from ...model.arm.blocks import in_blocks, tables_of
 from ...model.arm.chain import poses_at
 from ...model.arm.shapes import NO_SHAPES, Shapes
 from ...native.jit import typed_entry_point
-from ...perception.arm.blocks import in_blocks, tables_of
 from ...perception.arm.memory import Known, merged
 from ...perception.arm.thinning import COLUMNS, SEEN, thinner
 from ...spec import size_limits

@@ -11,7 +11,7 @@ import numpy as np
 from ...geometry.regions import PolygonRegion
 from ...geometry.transforms import FramePose
 from ...messages.laser_scan import means_free
-from ...messages.observation import Blind, Observer
+from ...messages.observation import Blind
 from ...perception.zones import LEAVING_SPEED
 from ...spec.errors import Key
 from ...spec.filter_file import FilterSpec
@@ -50,11 +50,9 @@ class CliffSource(RangingSource):
 
     sensor: Range
 
-    def __init__(
-        self, key: Key, spec: FilterSpec, tf_buffer: TfBuffer, observer: Observer, pose_history: PoseHistory | None
-    ) -> None:
+    def __init__(self, key: Key, spec: FilterSpec, tf_buffer: TfBuffer, pose_history: PoseHistory | None) -> None:
         self._edges, self.misses = list[_Edge](), 0
-        super().__init__(key, spec.wiring.cliff_sensors[key], spec.wiring.frame, tf_buffer, observer)
+        super().__init__(key, spec.wiring.cliff_sensors[key], spec.wiring.frame, tf_buffer)
         self._pose_history, self._patience = pose_history, (spec.wiring.memory or Memory()).patience
         self.reach, self.commanded, self.changes = spec.body.reach if spec.body else 0.0, 0j, 0
         self.spot, self._towards, self._drop_at = 0j, 1 + 0j, -math.inf

@@ -21,8 +21,8 @@ DESCRIPTION = "robot_description"  # the node's parameter
 LAG = 0.08  # seconds, where the file gives none
 _RATE, _TIMEOUT, _GAIN_ERROR, _LARGEST_GAIN_ERROR = 100, 0.1, 0.08, 0.15
 _TURNS = 1e4  # radians to either side, as the targets of a joint that has no limits
-_NOT_FOR_AN_ARM = ("base", "tunable", "inputs", "limits", "intervention", "shared_motors", "perturbations", "points")
-_NOT_FOR_AN_ARM += ("dynamics", "barriers", "goals", "body", "people", "zones")
+_NOT_FOR_AN_ARM = ["base", "tunable", "inputs", "limits", "intervention", "shared_motors", "perturbations", "points"]
+_NOT_FOR_AN_ARM += ["dynamics", "barriers", "goals", "body", "people", "zones"]
 _FIELDS = {  # under velocity control, and under position control
     "std_msgs/Float64MultiArray": ("data[{index}]", "data[{index}]"),
     "sensor_msgs/JointState": ("velocity['{name}']", "position['{name}']"),

@@ -76,7 +76,7 @@ def sweep_of(arm: ArmTables, stop: Stop) -> Sweep:
         for body in range(shapes.bodies):
             shift = motion = 0.0
             for end in range(2):
-                there = placed(poses[pose, shapes.index[body, FRAME]], triple(shapes.sizes, body, ONE_END + 3 * end))
+                there = placed(poses[pose, shapes.layout[body, FRAME]], triple(shapes.sizes, body, ONE_END + 3 * end))
                 put(ends[pose], body, 3 * end, there)
                 shift = max(shift, norm(minus(triple(ends[later], body, 3 * end), there)))
             for frame in range(1, frames):
@@ -91,7 +91,7 @@ def capsule_gap(one: Triple, other: Triple, radius: float, shapes: Shapes, shape
     """From a capsule, by its ends in the shape's frame, at the least. A large box is far better told by its faces."""
     gap = segment_distance(one, other, triple(shapes.sizes, shape, ONE_END), triple(shapes.sizes, shape, OTHER_END))
     gap -= shapes.sizes[shape, RADIUS]
-    first, end = shapes.index[shape, PLANES], shapes.index[shape, PLANES_END]
+    first, end = shapes.layout[shape, PLANES], shapes.layout[shape, PLANES_END]
     for face in range(first, end if end - first <= _FEW_FACES else first):
         normal = triple(shapes.planes, face, 0)
         gap = max(
@@ -119,7 +119,7 @@ class _Step(NamedTuple):
 @compiled
 def least_gap(arm: ArmTables, sweep: Sweep, pair: int, others: Shapes, other: int, floor: float) -> float:
     """Between a pair's body and a body of `others`, in metres. One of at least the `floor` may be given as inf."""
-    body, frame, sweep.nearest[0, 0] = arm.pairs[pair, BODY], others.index[other, FRAME], math.inf
+    body, frame, sweep.nearest[0, 0] = arm.pairs[pair, BODY], others.layout[other, FRAME], math.inf
     radius, free = arm.shapes.sizes[body, RADIUS], -math.inf  # a gap that is known at the pose
     for pose in range(len(sweep.poses) - 1):
         if pose + 1 == sweep.slow:
@@ -153,8 +153,8 @@ def _look_closely(arm: ArmTables, sweep: Sweep, step: _Step, others: Shapes, oth
     """Note any gap below the floor in `nearest`. Returns one that the bodies surely have at the step's end."""
     shapes, body, simplex = arm.shapes, arm.pairs[step.pair, BODY], sweep.simplex
     start, end = sweep.relative[0], sweep.relative[1]
-    relative(sweep.poses[step.pose], shapes.index[body, FRAME], others.index[other, FRAME], start)
-    relative(sweep.poses[step.pose + 1], shapes.index[body, FRAME], others.index[other, FRAME], end)
+    relative(sweep.poses[step.pose], shapes.layout[body, FRAME], others.layout[other, FRAME], start)
+    relative(sweep.poses[step.pose + 1], shapes.layout[body, FRAME], others.layout[other, FRAME], end)
     free = separation(shapes, body, start, end, others, other, step.enough, simplex)
     if free > step.enough or _is_clear(arm, sweep, step, body, others, other):
         return free
@@ -171,7 +171,7 @@ def _look_closely(arm: ArmTables, sweep: Sweep, step: _Step, others: Shapes, oth
             gap = _with_doubts(arm, sweep, step, i, others, j)
             if gap < min(step.floor, sweep.nearest[0, 0]):
                 sweep.nearest[0, 0] = gap
-                there = placed(sweep.poses[step.pose, others.index[other, FRAME]], triple(simplex, ANSWER, POINT))
+                there = placed(sweep.poses[step.pose, others.layout[other, FRAME]], triple(simplex, ANSWER, POINT))
                 put(sweep.nearest, 0, 1, there)
     return free
 
@@ -187,7 +187,7 @@ def _with_doubts(arm: ArmTables, sweep: Sweep, step: _Step, shape: int, others: 
     direction = triple(sweep.simplex, ANSWER, DIRECTION)
     beyond = dot(furthest(others, other, direction), direction) + others.sizes[other, ROUNDING]
     beyond += arm.shapes.sizes[shape, ROUNDING]
-    frame = others.index[other, FRAME]
+    frame = others.layout[other, FRAME]
     first = _lowest(arm, sweep, step, 0, shape, turned(sweep.poses[step.pose, frame], direction))
     last = _lowest(arm, sweep, step, 1, shape, turned(sweep.poses[step.pose + 1, frame], direction))
     # The bulge is a parabola over the step, so a body that moves off is no nearer than where it starts.
@@ -200,7 +200,7 @@ def _with_doubts(arm: ArmTables, sweep: Sweep, step: _Step, shape: int, others: 
 def _lowest(arm: ArmTables, sweep: Sweep, step: _Step, at_the_end: int, shape: int, normal: Triple) -> float:
     """Of a shape's vertices along `normal`, in the root's frame, with each joint's doubt the wrong way."""
     shapes, poses, doubts = arm.shapes, sweep.poses[step.pose + at_the_end], sweep.doubts[step.pose + at_the_end]
-    own, slopes, count = poses[shapes.index[shape, FRAME]], sweep.slopes, 0
+    own, slopes, count = poses[shapes.layout[shape, FRAME]], sweep.slopes, 0
     for frame in range(1, len(poses)):
         if arm.levers[step.pair, frame] > 0 and doubts[frame] > 0:
             axis, slides = column(poses[frame], 2), arm.chain.tree[frame, SLIDES]
@@ -213,7 +213,7 @@ def _lowest(arm: ArmTables, sweep: Sweep, step: _Step, at_the_end: int, shape: i
             count += 1
     direction, pose, least = triple(sweep.simplex, ANSWER, DIRECTION), sweep.relative[at_the_end], math.inf
     local, most_doubt = turned_back(pose, direction), step.enough - step.floor
-    for vertex in range(shapes.index[shape, VERTICES], shapes.index[shape, VERTICES_END]):
+    for vertex in range(shapes.layout[shape, VERTICES], shapes.layout[shape, VERTICES_END]):
         point = triple(shapes.vertices, vertex, 0)
         value = dot(point, local)
         if value - most_doubt < least:

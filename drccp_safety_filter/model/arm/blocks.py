@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ...geometry.vectors import minus, norm, put, triple
-from ...model.arm import shapes
-from ...model.arm.shapes import INDEX_COLUMNS, NO_SHAPES, SIZE_COLUMNS, Shapes
 from ...native.jit import Integers, Matrix, typed_entry_point
-from .thinning import SIZE, X
+from . import shapes
+from .shapes import INDEX_COLUMNS, NO_SHAPES, SIZE_COLUMNS, Shapes
 
+X, SIZE = 0, 3  # columns of a point: its place, and its radius
 _BLOCK = 0.1  # metres
 
 
@@ -21,7 +21,8 @@ def in_blocks(points: np.ndarray) -> Shapes:
     order = np.argsort(keys, kind="stable")
     vertices = np.ascontiguousarray(points[order, :4])
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
-    return Shapes(len(firsts) - 1, *typed_entry_point(tables_of)(vertices, firsts), vertices, NO_SHAPES.planes)
+    layout, sizes = typed_entry_point(tables_of)(vertices, firsts)
+    return Shapes(len(firsts) - 1, layout, sizes, vertices, NO_SHAPES.planes)
 
 
 def tables_of(points: Matrix, firsts: Integers) -> tuple[np.ndarray, np.ndarray]:
