@@ -13,7 +13,7 @@ from importlib import import_module
 from itertools import product
 from pathlib import Path
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -30,6 +30,7 @@ from .arm_rivals import Mink, ServoRule
 
 NONE, SERVO, MINK, DRCCP = "No filter", "Servo's rule", "mink, tuned", "DRCCP"
 SPEED, ACCELERATION, PERIOD = 1.5, 5.0, 0.01
+CAMERA_HEIGHT, _SPACING = 2.0, 0.0105  # in metres; and of the points, as a share of the reach
 _GAIN, _THERE = 4.0, 0.02  # of the driver, a second; radians
 _AIMS_FOR, _LONGEST = 2.5, 8.0  # seconds
 _ROOM_TO_ITSELF, _ROOM_TO_THE_SCENE = 0.01, 0.04  # metres, that the way to a goal has
@@ -43,7 +44,7 @@ class Cell:
         self.spec, self.model, floor = spec, ArmModel(spec), spec.arm.obstacles["floor"]
         self.boxes = scene_around(0.8 * self.model.reach, floor.at.z + floor.box[2] / 2)
         self.judge = Judge(spec, self.model, self.boxes)
-        self.points = points_on(self.boxes[1:], 0.0125 * self.model.reach)
+        self.points = points_on(self.boxes[1:], _SPACING * self.model.reach)
         self.names, self.count = [joint.name for joint in self.model.joints], self.model.commanded
         self.lowest, self.highest = self.model.tables("").limits[:2]
         self.top = np.minimum([joint.speed for joint in self.model.joints[: self.count]], SPEED)
@@ -53,17 +54,20 @@ class Cell:
         self.mink = cache(lambda: Mink(spec, self.model, self.boxes))
         self.task = cache(self._task)
 
-    def _guard(self, control: str, formulation: str | None = None) -> Guard:
+    def file(self, control: str) -> dict[str, Any]:
         data, arm = read_document(self._path).data, self.spec.arm
         paths = {key: str(getattr(arm, key).resolve()) for key in ("urdf", "srdf") if getattr(arm, key)}
         section = (
             data["arm"] | paths | {"control": control, "speed": {"max": SPEED, "braking": ACCELERATION, "lag": 0.07}}
         )
         section["packages"] = {name: str(folder.resolve()) for name, folder in arm.packages.items()}
-        cloud = {"topic": "points", "mount": {"z": 2}, "resolution": round(0.0125 * self.model.reach, 4)}
+        cloud = {"topic": "points", "mount": {"z": CAMERA_HEIGHT}, "resolution": 0.8 * _SPACING * self.model.reach}
         ros = {key: data["ros"][key] for key in ("nominal", "command")} | {"rate": 1 / PERIOD, "clouds": [cloud]}
+        return {"format": 1, "arm": section, "ros": ros}
+
+    def _guard(self, control: str, formulation: str | None = None) -> Guard:
         with tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "arm.yaml").write_text(as_yaml({"format": 1, "arm": section, "ros": ros}))
+            (Path(folder) / "arm.yaml").write_text(as_yaml(self.file(control)))
             return Guard.from_yaml(Path(folder) / "arm.yaml", formulation=formulation)
 
     def _task(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -147,7 +151,7 @@ def drive(path: Path, kind: str, control: str, seed: int, later: float = 0.0) ->
         if guard and (tick < 1 or rng.random() > 0.02):
             guard.set_joints(1 + time - PERIOD, dict(zip(cell.names, measured.tolist(), strict=True)))
         if guard and tick % 40 == 0:
-            guard.add_points(1 + time - PERIOD, cell.points - [0, 0, 2])
+            guard.add_points(1 + time - PERIOD, cell.points - [0, 0, CAMERA_HEIGHT])
         began = perf_counter()
         if guard or rival:
             command = guard.step(1 + time, command).command if guard else rival.filtered(time, measured, command)

@@ -1,6 +1,5 @@
 """Starting and stopping the nodes. Signals are handled before anything slow is imported."""
 
-import ctypes
 import gc
 import os
 import signal
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from ..interpreter import require_dependencies
 from .availability import MISSING_ROS, has_ros
+from .io.memory import settle_memory
 
 _USAGE = "Pass the filter file and each parameter with -p: --ros-args -p config:=my_robot.yaml -p NAME:=VALUE"
 _RESTARTED, _MEMORY = "DRCCP_RESTARTED", Path("/proc/self/statm")
@@ -59,10 +59,10 @@ def _run(module: str, maker: str) -> int:
     gc.set_threshold(50_000)  # nearly all that start-up makes is kept, so collecting often would only slow it
     sys.modules.setdefault("jax", None)  # type: ignore[arg-type]  # cvxpy would import it if installed: 90 MB unused
     import rclpy
-    from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
     from ..spec.errors import ConfigError
+    from .io.executor import Executor
 
     try:
         # rclpy's own handlers would shut the context down before the last command could be sent.
@@ -88,11 +88,10 @@ def _run(module: str, maker: str) -> int:
     node.start()
     # So that a tick soon gets the interpreter back from the cvxpy thread, and the watchdog from a tick.
     sys.setswitchinterval(2e-4)
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    executor = Executor(node)
     try:
         while not stop.was_received:
-            executor.spin_once()  # each node has a steady timer, so this returns even under a paused clock
+            executor.spin_once()
     finally:
         node.stop()
         executor.shutdown()
@@ -121,17 +120,6 @@ def _never_wait_for_output() -> None:
                 own = os.open(f"/proc/self/fd/{number}", os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
                 os.dup2(own, number)
                 os.close(own)
-
-
-def settle_memory() -> None:
-    """Call before the first command. A full collection over SymPy's, Numba's and cvxpy's objects would take many
-    periods. And compiling leaves much behind, which glibc keeps unless asked.
-    """
-    gc.unfreeze()
-    gc.collect()
-    gc.freeze()
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
 
 
 if __name__ == "__main__":

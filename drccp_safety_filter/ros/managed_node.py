@@ -15,8 +15,8 @@ from rclpy.task import Future
 
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
-from .executables import settle_memory
 from .io.bond import Bond
+from .io.memory import settle_memory
 from .live_parameters import declare_settings
 from .parameters import declare_config, declare_managed, load_config, warn_of_misspelt
 from .running_filter import Compiled, RunningFilter, compile_filter

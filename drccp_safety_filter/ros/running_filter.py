@@ -23,6 +23,7 @@ from ..runtime.topics import Role, Topic
 from ..runtime.watchdog import Watchdog
 from ..spec.filter_file import FilterSpec
 from .io import qos
+from .io.memory import reuse_large_blocks
 from .io.messages import installed_members, new_message
 from .io.stall_detector import StallDetector
 from .io.subscription import Subscription
@@ -103,7 +104,6 @@ class RunningFilter:
             node.get_logger().warning(warning)
 
     def activate(self) -> None:
-        """The executor serves this subscription last, so a command meets the state that came with it."""
         self._nominal = [self._subscribe([topic]) for topic in self._pipeline.topics if topic.role is Role.NOMINAL]
         self._reporter.is_active = True
 
@@ -137,8 +137,9 @@ class RunningFilter:
             elif topic.role in (Role.MEASUREMENT, Role.IDENTIFICATION):
                 measurements.setdefault(topic.name, []).append(topic)
         self._transforms = TfListener(self._node, pipeline, self._log_exception) if pipeline.reads_tf else None
-        for topics in measurements.values():
-            self._subscribe(topics)
+        self._clouds = [each for each in map(self._subscribe, measurements.values()) if each.is_large]
+        if self._clouds:
+            reuse_large_blocks()
         for topic in (topic for topic in pipeline.topics if topic.role is Role.SETTING):
             self._subscribe_to_requests(topic)
 
@@ -182,6 +183,8 @@ class RunningFilter:
         try:
             self._reporter.periodically()
             self.parameters.show_the_profile()
+            for cloud in self._clouds:
+                cloud.match_the_publishers()
             if self._transforms:
                 self._transforms.periodically(time.monotonic())
         except Exception:

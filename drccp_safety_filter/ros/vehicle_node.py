@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from sensor_msgs.msg import PointField
 from std_msgs.msg import Float64MultiArray
@@ -80,7 +79,6 @@ class VehicleNode(Node):
         self._readers = [reader(spec.ros.command.fields[name]) for name in spec.inputs]
         self.create_subscription(message_class(spec.ros.command.type), spec.ros.command.topic, self._obey, qos.NEWEST)
         self.create_timer(self._step_size * 1e-9, self._step)
-        self.create_timer(0.1, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))  # lets signals in
         self._truth_text = str(dict(simulation.truth))
 
     def start(self) -> None:

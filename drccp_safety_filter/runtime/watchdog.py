@@ -44,6 +44,7 @@ class Watchdog:
         self._lock, self._is_closed = threading.RLock(), False
         self._due = self._began = math.inf  # the next command's deadline, and the start of the tick under way
         self._work_at_command = self._work_at_tick = 0.0
+        self._ticking = 0  # the clock of the tick's own thread: a cloud that another takes in does not make it slow
         self._halt: np.ndarray | None = None  # of the tick under way
         self._fallback_decision: tuple[Decision, float] | None = (
             None  # what was sent, and since when, until it is recorded
@@ -62,7 +63,8 @@ class Watchdog:
             self._due = due
             if self._due == math.inf and output.owes_a_command(now):
                 self._expect()
-            self._began, self._work_at_tick, self._halt = started, time.process_time(), pipeline.program.fast.halt
+            self._ticking = time.pthread_getcpuclockid(threading.get_ident())
+            self._began, self._work_at_tick, self._halt = started, time.thread_time(), pipeline.program.fast.halt
         decision, failure = None, ""
         try:
             decision = pipeline.handle(Tick(now))
@@ -144,7 +146,9 @@ class Watchdog:
 
     def _is_overdue(self) -> bool:
         clock, work, limit = time.perf_counter(), time.process_time(), _WORK * self._period
-        is_slow = self._began < math.inf and (work - self._work_at_tick >= limit or clock - self._began >= _STUCK)
+        is_slow = self._began < math.inf and (
+            time.clock_gettime(self._ticking) - self._work_at_tick >= limit or clock - self._began >= _STUCK
+        )
         return clock >= self._due and (is_slow or work - self._work_at_command >= max(limit, _CHORE))
 
     def _step_in(self) -> None:

@@ -6,6 +6,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 BURSTS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 LARGE = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
+LARGE_AND_RELIABLE = QoSProfile(depth=2, reliability=ReliabilityPolicy.RELIABLE)
 RELIABLE = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 LATCHED = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Each of several publishers latches its own static transforms.

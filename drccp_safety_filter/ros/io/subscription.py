@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ...runtime.events import Message
 from ...runtime.pipeline import Pipeline
@@ -14,6 +14,7 @@ from ...runtime.topics import Role, Topic
 from ...spec.sections.sensors import Cloud
 from ..parameters import clock_of
 from . import qos
+from .executor import ServedLast
 from .messages import message_class
 from .stall_detector import StallDetector
 
@@ -37,9 +38,24 @@ class Subscription:
         self._on_error, self._tick = on_error, tick
         self._now, self._type = clock_of(node), message_class(topic.type)
         self._topic = node.resolve_topic_name(topic.name)
-        self._profile = profile or (qos.LARGE if topic.type == Cloud.type else qos.BURSTS)
-        self._subscription = node.create_subscription(self._type, topic.name, self._receive, self._profile)
+        self.is_large = topic.type == Cloud.type
+        self._subscribe(profile or (qos.LARGE if self.is_large else qos.BURSTS))
+
+    def _subscribe(self, profile: QoSProfile) -> None:
+        topic, self._profile = self._topics[0], profile
+        group = ServedLast() if topic.role is Role.NOMINAL else None
+        self._subscription = self._node.create_subscription(
+            self._type, topic.name, self._receive, profile, callback_group=group
+        )
         self._handle = self._subscription.handle
+
+    def match_the_publishers(self) -> None:
+        """A cloud comes in many fragments, and by best effort it is lost with any one of them."""
+        offered = {each.qos_profile.reliability for each in self._node.get_publishers_info_by_topic(self._topic)}
+        profile = qos.LARGE_AND_RELIABLE if offered == {ReliabilityPolicy.RELIABLE} else qos.LARGE
+        if offered and profile is not self._profile:
+            self.close()
+            self._subscribe(profile)
 
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
@@ -47,7 +63,7 @@ class Subscription:
     def _receive(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
         self._deliver([first])  # before looking for more, which takes as long as a tick
-        if self._profile is qos.LARGE:  # several clouds in one turn would hold up the timer
+        if self.is_large:  # several clouds in one turn would hold up the timer
             return
         waiting: list[Any] = []
         with self._handle:
