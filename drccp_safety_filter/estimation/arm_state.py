@@ -6,8 +6,10 @@ import numpy as np
 
 from ..drccp.program import Program
 from ..model.arm.tables import (
+    BRAKING,
     FIRST_SPEED,
     JOINT_ROWS,
+    LAG,
     MEASURED,
     QUICK,
     SENT_SPEED,
@@ -21,6 +23,7 @@ from ..native.jit import Matrix, Vector, compiled, embedded, typed_entry_point
 from ..snapshot import Command, Estimate, Motion
 from ..sources.hub import SourceHub
 from ..verify.arm.stop import braked, follow
+from .arm_targets import Targets
 from .predictor import Unknown
 
 # A row of the history is a time, and then for each joint: the way that the commands have led, the way that the slow arm
@@ -43,39 +46,54 @@ class ArmEstimator:
         self._count, self._period, self.delay = len(spec.inputs), spec.period, spec.delay
         self._advance, self._joints, self._braked = map(typed_entry_point, (advance, joints_of, braked))
         self._history, self._rows = np.zeros((_ROOM, 1 + 3 * self._count)), 1
-        self._no_points, self._unknown = program.no_points, np.full(self._count, math.nan)
+        self._no_points = program.no_points
         self._speeds, self._elapsed = np.zeros(self._count), spec.period
-        self._target: np.ndarray | None = None  # the last that was sent, under position control
         self._sent_at = -math.inf
+        self._targets = Targets(program, self._readings[: self._count]) if self._tables.is_by_position else None
+
+    @property
+    def is_moving(self) -> bool:
+        return bool(self._speeds.any())
+
+    @property
+    def displaced_at(self) -> float:
+        """When it was last found far from its target."""
+        return self._targets.displaced_at if self._targets else -math.inf
 
     def follow(self, program: Program) -> None:
         self._tables = program.arm_tables
 
-    def begin(self, now: float) -> None:
+    def must_stop_for(self, program: Program) -> bool:
+        """The stop that was last verified cannot be made under limits that let it brake less."""
+        new, old = program.arm_tables.limits, self._tables.limits
+        return self.is_moving and bool((new[BRAKING] < old[BRAKING]).any() or (new[LAG] > old[LAG]).any())
+
+    def begin(self, now: float, is_monitoring: bool = True) -> None:
         elapsed = now - self._sent_at if self._sent_at > -math.inf else self._period
         self._elapsed = min(max(elapsed, _SHORTEST), _LONGEST * self._period)
+        if self._targets and self._targets.begin(now, self.is_moving, is_monitoring):
+            self._speeds = np.zeros(self._count)
 
     def backup(self) -> Command:
         """The next command of the stop. It needs no measurement, so it goes on when those fail."""
         speeds = self._braked(self._tables.limits, self._speeds, self._elapsed)
-        return Command(self.at_rest().inputs + self._elapsed * speeds if self._tables.is_by_position else speeds)
+        if self._targets is None:
+            return Command(speeds)
+        return Command(self._targets.held + self._elapsed * speeds * (not self._targets.is_the_drivers))
 
     def at_rest(self) -> Command:
         """A stop at once, for when no other command may follow. It is NaN for a position that is not known."""
-        if not self._tables.is_by_position:
-            return Command(np.zeros(self._count))
-        return Command(self._unknown if self._target is None else self._target)
+        return Command(self._targets.held if self._targets else np.zeros(self._count))
 
-    def sent(self, command: np.ndarray, now: float) -> None:
-        tables, before = self._tables, self._speeds
-        if tables.is_by_position:
-            self._speeds = before = (command - (command if self._target is None else self._target)) / self._elapsed
-            self._target = command.copy()
+    def sent(self, command: np.ndarray, now: float, is_unfiltered: bool = False) -> None:
+        limits, before, speeds = self._tables.limits, self._speeds, command.copy()
+        if self._targets:
+            speeds = before = self._targets.sent(command, is_unfiltered) / self._elapsed
             if now - self._sent_at > self._elapsed > 0:  # the way is the same, however late this tick is
                 before = before * (self._elapsed / (now - self._history.item(self._rows - 1, 0)))
-        else:
-            self._speeds = command.copy()
-        self._advance(self._history, self._rows, now, before, self._speeds, tables.limits)
+        self._advance(self._history, self._rows, now, before, limits)
+        # A driver may ask for anything, and braking from that would keep the arm going for seconds.
+        self._speeds = speeds.clip(-limits[TOP_SPEED], limits[TOP_SPEED]) if is_unfiltered else speeds
         self._rows, self._sent_at = self._rows + 1, now
         if self._rows == len(self._history):
             first = _last_row_before(self._history, now - _KEPT - self.delay)
@@ -84,12 +102,17 @@ class ArmEstimator:
 
     def let_go(self) -> None:
         """Something else may move the arm from now on."""
-        self._speeds, self._target, self._sent_at = np.zeros(self._count), None, -math.inf
+        self._speeds, self._sent_at = np.zeros(self._count), -math.inf
+        if self._targets:
+            self._targets.let_go()
 
     def shift(self, seconds: float) -> None:
         """The clock has jumped by so much."""
         self._history[:, 0] += seconds
         self._sent_at += seconds
+        if self._targets:
+            self._targets.outlast_a_jump(self.delay)
+            self._speeds = np.zeros(self._count)
 
     def commanded_way(self) -> tuple[np.ndarray, np.ndarray]:
         """Times (N,), and the integrals of the speeds that were sent until each, (N, inputs)."""
@@ -101,11 +124,10 @@ class ArmEstimator:
         if problem := self._sources.problem(now):
             raise Unknown(problem)
         measured = np.array([[each.value for each in self._readings], [each.time for each in self._readings]])
-        limits, history = self._tables.limits, self._history
-        joints = self._joints(history, self._rows, now, self._speeds, limits, measured, self.delay)
-        if self._tables.is_by_position:
-            self._target = measured[0, : self._count].copy() if self._target is None else self._target
-            joints[QUICK, : self._count] = self._target
+        target = self._targets.beside(measured[0, : self._count]) if self._targets else None
+        joints = self._joints(self._history, self._rows, now, self._speeds, self._tables.limits, measured, self.delay)
+        if target is not None:
+            joints[QUICK, : self._count] = target
         state = ArmState(joints, self._elapsed, program.fast.extremes, self._sources.arm_clouds.shapes())
         return Estimate(joints[SLOW], self._no_points, _NO_FIELD), Motion(arm=state)
 
@@ -115,14 +137,9 @@ def _last_row_before(history: np.ndarray, time: float) -> int:
     return max(int(history[:, 0].searchsorted(time)) - 1, 0)
 
 
-def advance(history: Matrix, rows: int, now: float, during: Vector, speeds: Vector, limits: Matrix) -> None:
-    """Fill the row after the last of the `history`, under the speeds `during` that time. `limits` are the tables'.
-
-    The new `speeds` are brought within what any arm can do, since a driver who is only monitored may ask for anything.
-    """
-    _fill_a_row(history, rows, now, during, limits)
-    for i in range(len(speeds)):
-        speeds[i] = _possible(limits, i, speeds[i])
+def advance(history: Matrix, rows: int, now: float, speeds: Vector, limits: Matrix) -> None:
+    """Fill the row after the last of the `history`, under the `speeds` until now. `limits` are the tables'."""
+    _fill_a_row(history, rows, now, speeds, limits)
 
 
 @embedded

@@ -54,6 +54,11 @@ class Output:
     def is_release_due(self, now: float) -> bool:
         return now - self._nominal.arrival > self._release_after
 
+    def reason_to_stay(self, program: Program, estimate: Estimate | None) -> str:
+        """Why it may not fall silent now, or nothing."""
+        is_braking = self._arm and self._arm.is_moving
+        return "the arm has not come to rest" if is_braking else self.release.reason_to_stay(program, estimate)
+
     def owes_a_command(self, now: float) -> bool:
         return self.is_commanding or (self._nominal.value is not None and not self.is_release_due(now))
 
@@ -113,6 +118,8 @@ class Output:
             # A driver may ask for far more than any robot does. With the filter in charge, it would not have gone out.
             followed = np.clip(command, *self.program.spec.ranges) if decision.source is Bypass.MONITOR else command
             self._actuators.sent(followed, decision.angle, now)
+        elif self._arm:
+            self._arm.sent(command, now, decision.source is Bypass.MONITOR)
         else:
             self._predictor.sent(command, now)
         if self._sources.odometry:
@@ -125,9 +132,7 @@ class Output:
         """The fallback command, in either mode, unless silence is due."""
         if self._arm:
             self._arm.begin(now)
-        is_released = self.is_release_due(now) and not (
-            self.is_commanding and self.release.reason_to_stay(self.program, None)
-        )
+        is_released = self.is_release_due(now) and not (self.is_commanding and self.reason_to_stay(self.program, None))
         if self._nominal.value is None or is_released:
             return self.stop(now, reason)
         return self.record(self.fallback_decision(reason, source), now)

@@ -35,6 +35,7 @@ from .stop_decider import StopDecider
 from .topics import topics_of
 
 _HELD_BACK = 0.03  # of what was asked
+_FOR_A_PROFILE = "the new profile brakes less, so the arm stops first"
 _SLACK = 1e-9  # seconds, so that a command at the filter's own rate comes before the timer
 
 
@@ -72,7 +73,7 @@ class Pipeline:
         self.topics, self.reads_tf = topics_of(spec, self.sources), self.sources.reads_tf
         self.health = Health(lambda: self.program, self.sources, self.output, self.model_monitor)
         self._remembers, self._last_tick = bool(spec.wiring.memory and self.sources.point_sources), math.inf
-        self._period = spec.period
+        self._period, self._stops_for_a_profile = spec.period, False
         self.on_message: Callable[[Message | Transforms], None] = lambda _: None  # for a recorder
         self._handlers: dict[type, Callable[[Any], Decision | None]] = {
             Message: self._receive,
@@ -149,7 +150,7 @@ class Pipeline:
         self.next_tick, output.silent_because = now + self._period + _SLACK, ""
         sources.observe_clock(now)
         self._follow_the_profile(now)
-        self.arm.begin(now) if self.arm else sources.local_map.keep_up(now)
+        self.arm.begin(now, self.is_monitoring) if self.arm else sources.local_map.keep_up(now)
         if sources.nominal.reading.value is None:
             return output.stop(now, "the clock jumped back")
         is_release_due = output.is_release_due(now)
@@ -161,7 +162,7 @@ class Pipeline:
         estimate, motion, problem = self._estimate(now, program)
         if request := sources.stop_request(now):
             return output.record(output.fallback_decision(request, Bypass.LOCK), now)
-        reason_to_stay = output.release.reason_to_stay(program, estimate) if is_release_due else ""
+        reason_to_stay = output.reason_to_stay(program, estimate) if is_release_due else ""
         if is_release_due and not reason_to_stay:
             return output.let_go(now, program, estimate)
         nominal, idle_because = self._nominal_or_idle(now)
@@ -195,9 +196,14 @@ class Pipeline:
         if profile:
             profile.expire(now)
         choice = self._configured, profile.name if profile else "", footprint.body if footprint else None
+        self._stops_for_a_profile = False
         if choice == self._choice or isinstance(self.decider, HoldDecider):
             return
-        self.program = self.output.program = program = program_under(*choice)
+        program = program_under(*choice)
+        if self.arm and not self.is_monitoring and self.arm.must_stop_for(program):
+            self._stops_for_a_profile = True
+            return
+        self.program = self.output.program = program
         if self.arm:
             self.sources.arm_clouds.profile = program.profile
             self.arm.follow(program)
@@ -230,7 +236,7 @@ class Pipeline:
     def _nominal_or_idle(self, now: float) -> tuple[list[float], str]:
         """And why it is the idle command."""
         nominal, fallback_policy = self.sources.nominal.reading, self.output.fallback_policy
-        if idle_because := nominal.problem(now):
+        if idle_because := nominal.problem(now) or _FOR_A_PROFILE * self._stops_for_a_profile:
             return (self.arm.backup().inputs if self.arm else fallback_policy.take("idle")).tolist(), idle_because
         fallback_policy.leave("idle")
         return nominal.value, ""

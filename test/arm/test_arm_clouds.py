@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support.arms import CAMERA, FINGERS, HOME, TABLE, Arm, towards
+from support.arms import CAMERA, FINGERS, HOME, TABLE, Arm, towards, write_mesh
 from support.inside import inside
 
 from drccp_safety_filter.model.arm.tables import CLOUD
@@ -97,3 +97,36 @@ def test_a_cloud_that_takes_long_delays_no_command_and_its_age_counts(tmp_path):
             worker.submit(int).result()
             last = arm.drive([0.03, 0, 0, 0, 0, 0], 0.01).last
     assert set(statuses[:39]) == {"passed"} and set(statuses[42:]) == {"fallback"} and last.status == "passed"
+
+
+def test_a_flat_obstacle_takes_only_its_own_points_out(tmp_path):
+    write_mesh(
+        tmp_path / "floor.stl", np.array([[[-1, -1, 0], [1, -1, 0], [1, 1, 0]], [[-1, -1, 0], [1, 1, 0], [-1, 1, 0]]])
+    )
+    counts = [
+        len(guarded(Arm(tmp_path, unknown=CRATE, sees=True, obstacles={"floor": floor}).drive([0] * 6, 0.1).last))
+        for floor in (TABLE, {"mesh": "floor.stl"})
+    ]
+    assert counts[0] > 100 and counts[1] == pytest.approx(counts[0], rel=0.05)
+
+
+def test_a_camera_that_misses_a_post_now_and_then_does_not_lose_it_beside_the_arm(tmp_path):
+    post = {"post": {"cylinder": [0.015, 0.8], "at": {"x": 0.35, "y": 0.3, "z": 0.4}}}
+    arm = Arm(tmp_path, [0, 0.6, 1.2, 0, 0.6, 0], unknown=post, sees=True)
+    with_it, pressing = arm.world, towards(THROUGH_THE_CRATE)
+    assert arm.drive(pressing, 2.0).gaps[-1, CLOUD] < 0.03
+    for _ in range(6):
+        arm.take_away_the_unknown()
+        arm.drive(pressing, 0.1)
+        arm.world = with_it
+        run = arm.drive(pressing, 0.4)
+    assert run.gaps[:, CLOUD].min() > 0.005 and np.diff(np.sort(guarded(run.last)[:, 2])).max() < 0.04
+
+
+def test_a_cloud_is_not_taken_in_while_the_joints_are_not_measured(tmp_path):
+    arm = Arm(tmp_path, sees=True)
+    arm.drive([1.5, 0, 0, 0, 0, 0], 0.49)
+    arm.measures = False
+    arm.drive([0] * 6, 0.8)
+    arm.measures = True
+    assert not len(guarded(arm.drive([0] * 6, 0.2).last))

@@ -1,5 +1,6 @@
 """URDF, xacro and SRDF as makers publish them, and what is refused."""
 
+import re
 import subprocess
 import sys
 
@@ -9,8 +10,11 @@ from support.arms import ARRAY, JOINTS, URDF, arm_file, box_triangles, described
 from support.files import BASE
 
 from drccp_safety_filter import ConfigError, Guard, SafetyFilter
+from drccp_safety_filter.lint.arm_advice import on_an_arm
 from drccp_safety_filter.model.arm.arm_model import ArmModel
+from drccp_safety_filter.model.arm.meshes import triangles_of
 from drccp_safety_filter.spec import size_limits
+from drccp_safety_filter.spec.arm.description import Geometry
 from drccp_safety_filter.spec.loading import load_spec
 
 TWO = link("base"), link("arm"), joint("turn", "base", "arm")
@@ -64,8 +68,8 @@ def test_the_text_of_a_urdf_takes_the_place_of_the_file(tmp_path):
 def test_soft_limits_mimics_and_continuous_joints(tmp_path):
     soft = '<safety_controller soft_lower_limit="-1.5" soft_upper_limit="3"/>'
     elements = [*map(link, "abcde"), joint("1-st", "a", "b", more=soft), joint("round", "b", "c", "continuous")]
-    elements.append(joint("first", "c", "d", more='<mimic joint="round" multiplier="2" offset="1"/>'))
-    elements.append(joint("second", "d", "e", more='<mimic joint="first" multiplier="3" offset="0.5"/>'))
+    elements.append(joint("first", "c", "d", "continuous", more='<mimic joint="round" multiplier="2" offset="1"/>'))
+    elements.append(joint("second", "d", "e", "continuous", more='<mimic joint="first" multiplier="3" offset="0.5"/>'))
     spec = load_spec(described(tmp_path, *elements))
     limited, endless, _, second = spec.description.joints
     assert spec.states == ("joint_1_st", "round") and (limited.lower, limited.upper, endless.upper) == (-1.5, 2, np.inf)
@@ -222,3 +226,47 @@ def test_what_reads_meshes_is_imported_neither_for_a_base_nor_once_the_hulls_are
     script = "import sys, drccp_safety_filter as d; [*map(d.Guard.from_yaml, sys.argv[1:])]; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, BASE, path], text=True).split()
     assert "numpy" in loaded and not {"trimesh", "collada", "vhacdx", "xacro", "pinocchio"} & set(loaded)
+
+
+def test_a_mimics_limits_hold_for_its_leader_unless_they_leave_no_room(tmp_path):
+    def leader(offset):
+        mimic = joint("twice", "arm", "tip", more=f'<mimic joint="turn" multiplier="-2" offset="{offset}"/>')
+        found = load_spec(described(tmp_path, *TWO, link("tip"), mimic)).description.joints[0]
+        return found.lower, found.upper, found.speed
+
+    assert (leader(1), leader(9)) == ((-0.5, 1.5, 1), (-2, 2, 1))
+
+
+def test_it_warns_of_a_tool_that_is_only_drawn_and_of_a_pair_that_is_always_close(tmp_path):
+    tool = link("tool").replace("collision", "visual"), joint("bolted", "arm", "tool", "fixed")
+    plate = {"box": [2, 2, 0.1], "at": {"z": -0.078}}
+    spec = load_spec(described(tmp_path, *TWO, *tool, obstacles={"plate": plate}))
+    text = " ".join(on_an_arm(spec, ArmModel(spec)))
+    assert "NOT GUARDED: tool." in text and "can hardly move: arm and plate." in text
+
+
+CORNERS = "v 0 0 0\nv .1 0 0\nv 0 .1 0\nv 1 0 0\n"
+FACET = "facet normal 0 0 1\nouter loop\nvertex {} 0 0\nvertex 0 .1 0\nvertex 0 0 .1\nendloop\nendfacet\n"
+
+
+@pytest.mark.parametrize("last", ["f\t1\t3\t4", "  f 1 3 4\r\n"])
+def test_no_face_of_an_obj_is_lost_to_its_spacing(tmp_path, last):
+    (tmp_path / "a.obj").write_text(f"{CORNERS}f 1 2 3\n{last}")
+    assert triangles_of(Geometry("mesh", (1, 1, 1), np.eye(4), tmp_path / "a.obj")).max() == 1
+
+
+def test_a_part_of_a_mesh_is_never_lost_in_silence(tmp_path):
+    def read(path):
+        return triangles_of(Geometry("mesh", (1, 1, 1), np.eye(4), path))
+
+    (tmp_path / "a.stl").write_text(f"solid a\n{FACET.format(0.1)}endsolid a\nsolid b\n{FACET.format(1)}")
+    with pytest.raises(ConfigError, match="only 1 of its 2 faces are whole"):
+        read(tmp_path / "a.stl")
+    path = write_mesh(tmp_path / "a.dae", box_triangles([1, 1, 1]))
+    text = path.read_text()
+    path.write_text(re.sub('(<instance_material[^>]*target=")[^"]*', r"\1#gone", text))
+    assert "#gone" in path.read_text() and len(read(path)) == 12
+    for part in ('<instance_controller url="#skin"/>', '<instance_geometry url="#gone"/>'):
+        path.write_text(text.replace("</node>", f"{part}</node>", 1))
+        with pytest.raises(ConfigError, match="cannot be read as DAE"):
+            read(path)

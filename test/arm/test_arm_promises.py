@@ -1,12 +1,16 @@
 """What an arm's driver and its integrator may count on. Contact is judged by the plant's own positions."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from support.arms import BRAKING, HOME, JOINTS, MARGIN, PERIOD, TOP, Arm, towards
+from support.arms import ARRAY, BRAKING, HOME, JOINTS, MARGIN, PERIOD, TOP, Arm, towards
 from support.inside import inside
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.model.arm.tables import JOINT_LIMITS, OBSTACLES, QUICK, SELF, SENT_SPEED
 from drccp_safety_filter.propose.arm.proposer import ArmProgram
+from drccp_safety_filter.runtime.events import Reconfigure
 from drccp_safety_filter.snapshot import Command
 from drccp_safety_filter.verify.arm.verifier import ArmVerifier
 
@@ -217,3 +221,91 @@ def test_a_joint_that_is_too_fast_widens_its_own_gain_alone(tmp_path):
     highest = run.last._decision.snapshot.motion.arm.gains[1]
     assert highest[0] > 0.25 and highest[1:].max() < 0.15
     assert [each.split()[0] for each in arm.guard.warnings] == [JOINTS[0]]
+
+
+LOCK = {"locks": [{"topic": "stop"}]}
+
+
+def lock(arm, is_locked=True):
+    arm.guard.receive(arm.time, "stop", SimpleNamespace(data=is_locked))
+
+
+def test_it_is_released_only_at_rest(tmp_path):
+    command = {"topic": "command", "type": ARRAY, "delay": 0.04, "release_after": 0.6}
+    arm = Arm(tmp_path, [-2.5, *HOME[1:]], ros={"command": command}, speed={"max": TOP, "braking": 1})
+    sent = list(arm.drive([1.0, 0, 0, 0, 0, 0], 1.2).sent[-1:, 0])
+    while result := arm.guard.step(arm.time + PERIOD * len(sent)):
+        sent.append(result.command[0])
+    assert sent[0] == 1 and sent[-1] == 0 and np.abs(np.diff(sent)).max() < 0.021
+
+
+@pytest.mark.parametrize("step", [0.05, 2.5])
+@pytest.mark.parametrize("how", ["lock", "enforce", "nonsense"])
+def test_a_step_that_was_only_monitored_is_no_speed_to_brake_from(tmp_path, how, step):
+    arm, goal = Arm(tmp_path, control="position", ros=LOCK), [step, *HOME[1:]]
+    inside(arm.guard).handle(Reconfigure(is_monitoring=True))
+    arm.drive(HOME, 0.1)
+    arm.drive(goal, 0.01 if step < 1 else 0.05)
+    here = arm.positions[0]
+    lock(arm) if how == "lock" else inside(arm.guard).handle(Reconfigure(is_monitoring=how != "enforce"))
+    run = arm.drive([np.nan] * 6 if how == "nonsense" else goal, 3.0)
+    assert run.sent[0, 0] == pytest.approx(here, abs=1e-3) and run.sent[:, 0].max() <= step + 1e-3
+    assert run.sent[-1, 0] == pytest.approx(step if how == "enforce" else here, abs=1e-3)
+
+
+def test_a_monitored_speed_that_no_arm_has_is_not_braked_from(tmp_path):
+    arm = Arm(tmp_path, ros=LOCK)
+    inside(arm.guard).handle(Reconfigure(is_monitoring=True))
+    arm.drive([50, 0, 0, 0, 0, 0], 0.02)
+    lock(arm)
+    assert arm.drive([50, 0, 0, 0, 0, 0], 0.5).sent[[0, -1], 0] == pytest.approx([TOP, 0], abs=0.04)
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+def test_it_stops_before_a_profile_that_brakes_less(tmp_path, control):
+    arm = Arm(tmp_path, [1, *HOME[1:]], control=control, profiles={"laden": {"speed": {"max": 0.3, "braking": 1}}})
+    driver = heading_for([3.5, *HOME[1:]], control)
+    arm.drive(driver, 1.1)
+    arm.guard.set_profile("laden")
+    run = arm.drive(driver, 2.5)
+    assert 0 < run.gaps[:, JOINT_LIMITS].min() < 0.02 and arm.guard.profile == "laden"
+    assert "stops first" in run.results[0].cause.text
+
+
+def test_a_stop_that_will_pass_a_limit_is_relaxed(tmp_path):
+    arm = Arm(tmp_path)
+    arm.drive([1.5, 0, 0, 0, 0, 0], 0.5)
+    arm.positions[0] = 2.9
+    last = arm.drive([1.5, 0, 0, 0, 0, 0], 0.01).last
+    assert (last.status, last.cause.kind) == ("relaxed", "joint_limit")
+
+
+def test_an_arm_that_was_guided_by_hand_is_held_where_it_is(tmp_path):
+    arm = Arm(tmp_path, control="position", ros=LOCK)
+    arm.drive(HOME, 0.1)
+    lock(arm)
+    arm.lags, arm.positions[0] = np.full(6, 1e9), 0.05
+    assert arm.drive(None, 1.0).sent[-1, 0] == 0, "a joint that sags must not creep"
+    arm.positions[0] = 1.4
+    assert arm.drive(None, 0.5).sent[-1, 0] == pytest.approx(1.4) and "moved by hand" in arm.guard.warnings[0]
+
+
+@pytest.mark.parametrize("is_reset", [False, True])
+def test_after_a_jump_of_the_clock_the_target_goes_on_unless_the_arm_is_elsewhere(tmp_path, is_reset):
+    arm, goal = Arm(tmp_path, control="position"), [2.5, *HOME[1:]]
+    last = arm.drive(goal, 0.8).sent[-1, 0]
+    arm.time, arm.positions[0] = arm.time - 0.03, -1.0 if is_reset else arm.positions[0]
+    sent = arm.drive(goal, 0.03).sent[:, 0]
+    assert sent[-1] == pytest.approx(-1.0 if is_reset else last, abs=0.1 if is_reset else 0.01)
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+def test_a_continuous_joint_may_be_reported_within_one_turn(tmp_path, control):
+    arm, set_joints = Arm(tmp_path, [*HOME[:5], 2.5], control=control), Guard.set_joints
+
+    def wrapping(t, joints):
+        set_joints(arm.guard, t, joints | {"hand_roll": (joints["hand_roll"] + np.pi) % (2 * np.pi) - np.pi})
+
+    arm.guard.set_joints = wrapping
+    assert arm.drive(heading_for([*HOME[:5], 5.0], control), 3.5).positions[-1, 5] == pytest.approx(5, abs=0.01)
+    assert not arm.guard.warnings

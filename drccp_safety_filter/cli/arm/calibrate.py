@@ -8,6 +8,7 @@ import numpy as np
 from ...identify.arm.response import WINDOW, Response, response_of, sample_times
 from ...identify.offline.ambiguity_set import ambiguity_set_of
 from ...identify.signals import Log
+from ...model.arm.chain import unwrapped
 from ...spec.arm.template import joints_of, lag_of
 from ...spec.errors import ConfigError, config_error
 from ...spec.filter_file import FilterSpec
@@ -25,6 +26,10 @@ def _responses(spec: FilterSpec, log: Log) -> list[Response]:
     if missing := [name for name in (*states, *spec.inputs) if name not in log.signals]:
         raise config_error(log.path, f"has no values of {', '.join(missing)}")
     commands, positions = ([log.signals[name] for name in names] for names in (spec.inputs, states))
+    kinds = (joint.kind for joint in joints_of(spec.arm, spec.description)[0])
+    series = [
+        (each.times, unwrapped(each.values, kind == "continuous")) for each, kind in zip(positions, kinds, strict=False)
+    ]
     sent_at, found = commands[0].times, []
     way = np.column_stack([each.held(sent_at) for each in commands])
     if not spec.arm.is_by_position:
@@ -33,7 +38,7 @@ def _responses(spec: FilterSpec, log: Log) -> list[Response]:
     end = min(each.times[-1] for each in (*commands, *positions))
     for first in np.arange(start, end - WINDOW, WINDOW / 2).tolist():
         times = sample_times(first, first + WINDOW)
-        measured = np.column_stack([np.interp(times, each.times, each.values) for each in positions])
+        measured = np.column_stack([np.interp(times, *each) for each in series])
         found.append(response_of(times, measured, sent_at, way))
     return [each for each in found if not np.isnan(each.latency)]
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...drccp.program import Program
 from ...estimation.arm_state import ArmEstimator
+from ...model.arm.chain import unwrapped
 from ...model.arm.tables import LAG
 from ...native.jit import typed_entry_point
 from ...sources.hub import SourceHub
 from .response import LONGEST, WINDOW, costs_of, response_of, sample_times
 
-_INTERVAL = 0.1  # seconds between fits
+_INTERVAL, _WARNED_FOR = 0.1, 5.0  # seconds: between fits, and of a warning
 _REMEMBERED, _AGREEING = 100, 2  # fits that showed something; and how many of them must go beyond the file
 _TOLERANCE, _RESERVE = 0.01, 0.01  # seconds
 _GAIN_TOLERANCE, _WIDEST = 0.02, 1.0
@@ -66,10 +67,16 @@ class ArmMonitor:
         done = "That is allowed for now" if self._spec.uncertainty.adapt else "THAT IS NOT ALLOWED FOR, without `adapt`"
         late = f"the arm follows its commands later than `ros.command.delay` and its `lag` say. {done}"
         gains = [name for name, each in zip(self._names, self._widening.T, strict=True) if each.any()]
-        return [f"{late}. drccp calibrate measures it"] * bool(self._late) + [
-            f"{name} moves faster or slower than its gain errors say" + f". {done}" * self._spec.adapts_parameters
-            for name in gains
-        ]
+        moved = "the arm stood far from its target, so it is held where it is. Was it moved by hand, or is it stuck?"
+        is_recent = 0 <= self._updated - self._estimator.displaced_at + _INTERVAL < _WARNED_FOR
+        return (
+            [moved] * is_recent
+            + [f"{late}. drccp calibrate measures it"] * bool(self._late)
+            + [
+                f"{name} moves faster or slower than its gain errors say" + f". {done}" * self._spec.adapts_parameters
+                for name in gains
+            ]
+        )
 
     def is_due(self, now: float) -> bool:
         return now - self._updated >= _INTERVAL and self._commanded_since < now
@@ -87,7 +94,12 @@ class ArmMonitor:
         known = [(rows[is_there, 0], each[is_there]) for each in columns if (is_there := each == each).any()]
         if len(known) < len(self._names) or len(times) < 2:
             return False
-        positions = np.column_stack([np.interp(times, *each) for each in known])
+        positions = np.column_stack(
+            [
+                np.interp(times, at, unwrapped(each, is_continuous))
+                for (at, each), is_continuous in zip(known, program.arm_model.is_continuous, strict=False)
+            ]
+        )
         latency, errors = response_of(times, positions, sent_at[first:], way[first:])
         if math.isnan(latency):
             return False

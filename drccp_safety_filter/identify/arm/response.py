@@ -14,6 +14,7 @@ LONGEST, WINDOW = 0.6, 1.2  # seconds: the latest response that is found, and ho
 _LATENCIES = np.arange(0.0, LONGEST + 1e-9, 0.01)
 _SPAN, _CONTRAST = 0.04, 3  # seconds between the positions that are compared; steps of the latency
 _LEAST_WAY, _CLEARLY = 0.02, 2.0  # the radians or metres that a joint must have been told to go; a ratio of costs
+_LEAST_VARIATION = 0.15  # of the speed. At the start of a steady one, the tail of the lag would look like a long delay
 _WAY_FOR_A_GAIN, _GAIN_DOUBT = 0.3, 0.02  # a short to and fro is damped by the lag, and would look like a low gain
 
 
@@ -64,7 +65,10 @@ def response_of(times: np.ndarray, positions: np.ndarray, sent_at: np.ndarray, w
     unknown = np.full(way.shape[1], np.nan)
     if len(times) < 5 or len(sent_at) < 2 or np.ptp(way, axis=0).max() < _LEAST_WAY:
         return Response(np.nan, unknown)
-    arrays = (np.ascontiguousarray(each) for each in (times, np.diff(positions, axis=0), sent_at, way))
+    steps = np.diff(positions, axis=0)
+    if np.linalg.norm(steps.std(axis=0)) < _LEAST_VARIATION * np.linalg.norm(steps.mean(axis=0)):
+        return Response(np.nan, unknown)
+    arrays = (np.ascontiguousarray(each) for each in (times, steps, sent_at, way))
     costs, gains, sent = typed_entry_point(costs_of)(*arrays, _LATENCIES)
     best = int(costs.argmin())
     least = max(costs[best], 1e-10)

@@ -41,6 +41,7 @@ class ArmModel:
         assert spec.arm is not None
         self._spec, self._arm, description = spec, spec.arm, spec.description
         self.joints, self.commanded = joints_of(spec.arm, description)
+        self.is_continuous = np.array([joint.kind == "continuous" for joint in self.joints])
         self.chain, self.placed_links = chain_of(description, self.joints)
         self._has_truth, self._obstacles = unknown is not None, [*spec.arm.obstacles.items(), *(unknown or {}).items()]
         recorded = description.covers or {}

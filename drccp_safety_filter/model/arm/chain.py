@@ -44,6 +44,11 @@ def ancestors(chain: Chain, frame: int) -> list[int]:
     return [frame, *ancestors(chain, chain.tree.item(frame, PARENT))] if frame else []
 
 
+def unwrapped(positions: np.ndarray, is_continuous: bool) -> np.ndarray:
+    """One joint's `positions` (N,) in order of time. Some drivers report those of a continuous joint within a turn."""
+    return np.unwrap(positions) if is_continuous else positions
+
+
 def poses_at(chain: Chain, positions: Vector) -> Tensor:
     """(frames, 3, 4), in the root's frame, for the `positions` (states,)."""
     poses = np.empty((len(chain.tree), 3, 4))

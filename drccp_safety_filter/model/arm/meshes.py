@@ -1,7 +1,10 @@
 """Triangles from STL, DAE and OBJ files. Only this and the splitting need the extra `arm`."""
 
+import codecs
 import logging
+import re
 from collections.abc import Iterable
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,11 @@ from ...spec.errors import config_error
 _KINDS = ("stl", "dae", "obj")
 _LARGEST = 50.0  # metres
 _STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes
+
+_OF_ITS_LOOKS = (
+    rb"library_(?:images|effects|materials|lights|cameras|animations)|bind_material|instance_(?:light|camera)"
+)
+_LOOKS = re.compile(rb"<(%b)\b(?:[^<>]*/>|.*?</\1>)" % _OF_ITS_LOOKS, re.DOTALL)
 
 
 def mesh_bytes(path: Path) -> bytes:
@@ -39,10 +47,15 @@ def check_triangles(geometries: Iterable[Geometry]) -> None:
     """By a count that parses nothing, so that a robot with too many is refused at once. Raises ConfigError."""
     count = 0
     for path in (each.mesh for each in geometries if each.mesh):
-        data = mesh_bytes(path)
-        is_binary = (len(data) - _STL_HEADER) == _STL_TRIANGLE * int.from_bytes(data[80:_STL_HEADER], "little")
-        count += len(data) // _STL_TRIANGLE if is_binary else data.count(b"endfacet") + data.count(b"\nf ")
+        count += _count_of_faces(mesh_bytes(path))
         _refuse_beyond_the_limit(path, count)
+
+
+def _count_of_faces(data: bytes) -> int:
+    """Of an STL or an OBJ."""
+    stated = int.from_bytes(data[80:_STL_HEADER], "little")
+    is_binary = len(data) - _STL_HEADER == _STL_TRIANGLE * stated
+    return stated if is_binary else data.lower().count(b"outer loop") + data.count(b"\nf ")
 
 
 def _refuse_beyond_the_limit(path: Path, count: int) -> None:
@@ -66,34 +79,37 @@ def triangles_of(geometry: Geometry) -> np.ndarray:
 
 
 def _read(path: Path, kind: str) -> np.ndarray:
-    from io import BytesIO
-
-    data = BytesIO(mesh_bytes(path))
+    data = mesh_bytes(path)
     try:
-        if kind == "dae":
-            return _read_collada(data)
-        import trimesh
-
-        logging.getLogger("trimesh").setLevel(logging.ERROR)
-        mesh: Any = trimesh.load(data, kind, force="mesh", process=False, skip_materials=True)
-        return np.array(mesh.triangles)
+        return _read_collada(data) if kind == "dae" else _read_by_trimesh(data, kind)
     except ImportError as error:
         raise config_error(path, f"needs the package {error.name}. {INSTALL_HINT}") from None
     except Exception as error:  # a damaged file can fail anywhere in the library
         raise config_error(path, f"cannot be read as {kind.upper()}: {str(error)[:200]}") from None
 
 
-def _read_collada(data: object) -> np.ndarray:
-    """As ROS reads it: in the file's unit, whichever axis it calls up. Its textures need not exist."""
-    from collada import Collada
-    from collada.common import DaeBrokenRefError, DaeUnsupportedError
+def _read_by_trimesh(data: bytes, kind: str) -> np.ndarray:
+    """It passes over what it does not understand, so the faces are counted here too."""
+    import trimesh
 
-    document, parts = Collada(data, ignore=[DaeUnsupportedError, DaeBrokenRefError]), []
+    logging.getLogger("trimesh").setLevel(logging.ERROR)
+    if kind == "obj":
+        data = b"\n".join(b" ".join(line.split()) for line in data.removeprefix(codecs.BOM_UTF8).splitlines())
+    mesh: Any = trimesh.load(BytesIO(data), kind, force="mesh", process=False, skip_materials=True)
+    if len(mesh.triangles) < (count := _count_of_faces(data)):
+        raise ValueError(f"only {len(mesh.triangles):,} of its {count:,} faces are whole")
+    return np.array(mesh.triangles)
+
+
+def _read_collada(data: bytes) -> np.ndarray:
+    """As ROS reads it: in the file's unit, whichever axis it calls up. Only its looks may be broken."""
+    from collada import Collada
+
+    if unread := re.search(rb"<(ph|instance_controller)[\s>]", data):
+        raise ValueError(f"<{unread[1].decode()}> is not supported. Export it as plain triangles")
+    document, parts = Collada(BytesIO(_LOOKS.sub(b"", data))), []
     for primitive in (each for geometry in document.scene.objects("geometry") for each in geometry.primitives()):
         faces = primitive.triangleset() if hasattr(primitive, "triangleset") else primitive
         if faces.vertex_index is not None and faces.vertex_index.shape[-1:] == (3,):
             parts.append(faces.vertex[faces.vertex_index])
-    lost = [error for error in document.errors if "geometry" in str(error).lower()]
-    if lost:
-        raise ValueError(lost[0])
     return np.concatenate([np.empty((0, 3, 3)), *parts]) * (document.assetInfo.unitmeter or 1.0)

@@ -81,14 +81,20 @@ def self_pairs(
             ignored[pair] = "one joint closes them on each other, as fingers"
         else:
             candidates.append(pair)
-    gaps = sampled_gaps(chain, shapes, candidates, random_poses(joints[0], _SAMPLES), margin)
-    is_always = (gaps < margin).mean(axis=0) >= _ALWAYS
+    is_always = are_always_close(chain, shapes, candidates, joints[0], margin)
     ignored |= {
         pair: "they are within the margin in nearly every pose"
         for pair, each in zip(candidates, is_always, strict=True)
         if each
     }
     return SelfPairs([pair for pair in candidates if pair not in ignored], ignored)
+
+
+def are_always_close(
+    chain: Chain, shapes: Shapes, pairs: Sequence[Sequence[int]], joints: Sequence[Joint], margin: float
+) -> list[bool]:
+    gaps = sampled_gaps(chain, shapes, pairs, random_poses(joints, _SAMPLES), margin)
+    return ((gaps < margin).mean(axis=0) >= _ALWAYS).tolist()
 
 
 def random_poses(joints: Sequence[Joint], count: int) -> np.ndarray:

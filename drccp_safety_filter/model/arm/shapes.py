@@ -13,6 +13,8 @@ FRAME, VERTICES, VERTICES_END, PLANES, PLANES_END, PARTS, PARTS_END, INDEX_COLUM
 # Columns of `sizes`: its rounding; then the ends and the radius of a capsule around it.
 ROUNDING, ONE_END, OTHER_END, RADIUS, SIZE_COLUMNS = 0, 1, 4, 7, 8
 
+_THIN = 1e-3  # metres
+
 
 class Shapes(NamedTuple):
     """A row for each body, and then for each part. All is in metres, in the shape's own frame."""
@@ -28,13 +30,16 @@ NO_SHAPES = Shapes(0, np.empty((0, INDEX_COLUMNS), np.int64), np.empty((0, SIZE_
 
 
 def planes_of(vertices: np.ndarray) -> np.ndarray:
-    """(P, 4), of the hull of the `vertices` (N, 3); none if that has no volume."""
+    """(P, 4), of the hull of the `vertices` (N, 3); none for a single one, which stands for a sphere."""
     from scipy.spatial import ConvexHull, QhullError
 
+    if len(vertices) < 2:
+        return np.empty((0, 4))
     try:
         normals = ConvexHull(vertices).equations[:, :3]
-    except (QhullError, ValueError):
-        return np.empty((0, 4))
+    except (QhullError, ValueError):  # it is flat
+        thickened = (vertices[:, None] + _THIN * np.vstack([np.eye(3), -np.eye(3)])).reshape(-1, 3)
+        normals = ConvexHull(thickened).equations[:, :3]
     normals = normals[np.sort(np.unique(normals.round(6) + 0.0, axis=0, return_index=True)[1])]
     return np.column_stack([normals, (vertices @ normals.T).max(axis=0)])
 

@@ -16,6 +16,7 @@ from .thinning import COLUMNS, SEEN, cell_of, pixel_of, slot_of
 
 PADDING = 0.02  # metres around the arm, within which a point is taken for the arm
 _ON_AN_OBSTACLE, _NOISE = 0.01, 0.015  # metres
+_MISSED_FOR = 1.0  # seconds for which the camera must see through a point beside the arm
 PATIENCE = 30.0  # seconds for which a point is kept where the camera has no reading
 
 
@@ -69,8 +70,13 @@ def _stays(
         return False, seen
     if beyond == math.inf:
         return time - seen < PATIENCE, seen
-    # Beside the arm, the new cloud's own points are taken out, so they cannot stand in for the old ones.
-    return beyond < -_NOISE or (beyond < _NOISE and _is_near(known, known.arm, point, PADDING + _NOISE)), time
+    if beyond < -_NOISE:
+        return True, time
+    # Beside the arm, the new cloud's own points are taken out, so they cannot stand in for the old ones. Nor could a
+    # later cloud bring back one that this cloud has merely missed.
+    is_there = beyond < _NOISE
+    is_kept = (is_there or time - seen < _MISSED_FOR) and _is_near(known, known.arm, point, PADDING + _NOISE)
+    return is_kept, time if is_there else seen
 
 
 @compiled

@@ -13,7 +13,7 @@ from ...messages.observation import Blind
 from ...messages.point_cloud import checked_coordinates
 from ...model.arm.arm_model import ArmModel
 from ...model.arm.blocks import in_blocks, tables_of
-from ...model.arm.chain import poses_at
+from ...model.arm.chain import poses_at, unwrapped
 from ...model.arm.shapes import NO_SHAPES, Shapes
 from ...native.jit import typed_entry_point
 from ...perception.arm.memory import Known, merged
@@ -45,6 +45,7 @@ class ArmClouds:
         self, spec: FilterSpec, model: ArmModel | None, tf_buffer: TfBuffer, joints: MeasurementBuffer
     ) -> None:
         self.profile, self._joints, self._model = "", joints, model
+        self._longest_age = max((each.timeout for each in spec.wiring.state), default=0.0)
         self.executor: Executor | None = None
         self._obstacles = np.arange(len(spec.arm.obstacles) if spec.arm else 0)
         self.sources = [
@@ -68,13 +69,15 @@ class ArmClouds:
         return self._model.reach + _SPARE
 
     def known_at(self, time: float) -> Known | None:
-        """None while a joint has not been measured."""
+        """None unless every joint was measured at about this time."""
         model, rows = self._model, self._joints.rows
         assert model is not None
-        columns = [rows[~np.isnan(rows[:, 1 + state])][:, [0, 1 + state]] for state in range(len(model.joints))]
-        if not all(map(len, columns)):
-            return None
-        positions = np.column_stack([np.interp(time + _MOMENTS, *each.T) for each in columns])
+        positions = np.empty((len(_MOMENTS), len(model.joints)))
+        for state, is_continuous in enumerate(model.is_continuous):
+            known = rows[~np.isnan(rows[:, 1 + state]), : 2 + state : 1 + state]
+            if not len(known) or known[-1, 0] < time - self._longest_age:
+                return None
+            positions[:, state] = np.interp(time + _MOMENTS, known[:, 0], unwrapped(known[:, 1], is_continuous))
         poses = np.array([typed_entry_point(poses_at)(model.chain, each) for each in positions])
         return Known(model.shapes, model.tables(self.profile).own, len(model.links) + self._obstacles, poses)
 
@@ -121,7 +124,7 @@ class ArmCloudSource(RangingSource):
         if time < self.taken.time:
             return
         if (known := self._clouds.known_at(time - self.latency)) is None:
-            raise Blind("the arm cannot be told from the rest until its joints have been measured")
+            raise Blind("the arm cannot be told from the rest while its joints are not measured")
         work = partial(self._taken_in, message, np.ascontiguousarray(path.pose[:3]), known, time)
         if self._clouds.executor:
             self._next = work

@@ -53,6 +53,7 @@ class Description(NamedTuple):
     ignored: frozenset[frozenset[str]] = frozenset()  # the pairs of links that an SRDF lists
     covers: dict[str, Cover] | None = None  # of an incident, in place of all geometry
     files: tuple[Path, ...] = ()
+    only_visual: tuple[str, ...] = ()  # the links that have a shape, but none for collisions
 
     @property
     def independent(self) -> list[Joint]:

@@ -18,6 +18,16 @@ _SIZES = {"box": {"size": 3}, "sphere": {"radius": 1}, "cylinder": {"radius": 1,
 _LARGEST = 1e6
 
 
+def _within_its_mimics(leader: Joint, joints: tuple[Joint, ...]) -> Joint:
+    """Limits that would leave it no room are taken for a slip, such as a forgotten sign."""
+    for mimic in (each for each in joints if each.mimics == leader.name and each.multiplier):
+        low, high = sorted((end - mimic.offset) / mimic.multiplier for end in (mimic.lower, mimic.upper))
+        leader = leader._replace(speed=min(leader.speed, mimic.speed / abs(mimic.multiplier)))
+        if max(leader.lower, low) < min(leader.upper, high):
+            leader = leader._replace(lower=max(leader.lower, low), upper=min(leader.upper, high))
+    return leader
+
+
 class UrdfReader:
     """`origin` names the text in errors, and meshes are looked for beside `path`. All raises ConfigError."""
 
@@ -35,7 +45,9 @@ class UrdfReader:
             name: tuple(self._geometry(f"link {name}", each) for each in link.findall("collision"))
             for name, link in links.items()
         }
-        return Description(robot.get("name", ""), root, resolved, shapes)
+        only_visual = tuple(name for name, link in links.items() if link.findall("visual") and not shapes[name])
+        limited = tuple(_within_its_mimics(each, resolved) for each in resolved)
+        return Description(robot.get("name", ""), root, limited, shapes, only_visual=only_visual)
 
     def ignored_pairs(self, srdf: Element, description: Description) -> frozenset[frozenset[str]]:
         """A link that the URDF lacks, as that of a gripper which is not fitted, is passed over."""
@@ -112,9 +124,11 @@ class UrdfReader:
         what, limit, soft = f"joint {joint.name}", element.find("limit"), element.find("safety_controller")
         (speed,) = self._numbers(what, limit, "velocity", [0.0])
         joint = joint._replace(speed=speed if speed > 0 else math.inf)
-        if joint.kind == "continuous" or joint.mimics:
+        if joint.kind == "continuous":
             return joint
         (lower,), (upper,) = (self._numbers(what, limit, key, [0.0]) for key in ("lower", "upper"))
+        if joint.mimics:  # whose limits are often left out
+            return joint._replace(lower=lower, upper=upper) if lower < upper else joint
         if not lower < upper:
             raise self._error(element, what, f"its limits, {lower:g} to {upper:g}, leave no room. Give it a <limit>")
         (low,), (high,) = (self._numbers(what, soft, f"soft_{key}_limit", [0.0]) for key in ("lower", "upper"))

@@ -51,7 +51,8 @@ def check_a_command(arm: ArmTables, state: ArmState, command: Vector, is_backup:
             room = _room_to_a_limit(arm, stop, i, side) - LIMIT_MARGIN
             if room < 0:
                 under_backup = stop_after(arm, state, backup) if rule == CLEAR else under_backup
-                if room < _room_to_a_limit(arm, under_backup, i, side) - LIMIT_MARGIN - _ROUNDING:
+                allowed = _room_to_a_limit(arm, under_backup, i, side) - LIMIT_MARGIN
+                if room < allowed - _ROUNDING or (room < -LIMIT_MARGIN and not is_slow):
                     return REFUSED, room, -1 - i, 0.0, 0.0, 0.0
                 rule, least = NO_WORSE_THAN_STOP, min(least, room)
     found = _check_the_pairs(arm, state, sweep_of(arm, stop), backup, is_slow)
@@ -122,6 +123,10 @@ def _check_the_pairs(arm: ArmTables, state: ArmState, sweep: Sweep, backup: np.n
 def _check_the_backup(arm: ArmTables, state: ArmState, stop: Stop, is_slow: bool) -> Finding:
     sweep, found = sweep_of(arm, stop), np.empty(state.cloud.bodies + 1, np.int64)
     finding = CLEAR, math.inf, 0, 0.0, 0.0, 0.0
+    for i in range(arm.limits.shape[1]):
+        room = min(_room_to_a_limit(arm, stop, i, LOWEST), _room_to_a_limit(arm, stop, i, HIGHEST))
+        if room < 0 and not is_slow:
+            return OVERRUN, room - LIMIT_MARGIN, -1 - i, 0.0, 0.0, 0.0
     for pair in range(len(arm.pairs)):
         others = arm.shapes if arm.pairs[pair, OTHER] >= 0 else state.cloud
         for index in range(_neighbours(arm, state, sweep, pair, found)):
