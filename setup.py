@@ -32,7 +32,7 @@ setup(
         "joblib>=1.3",
         "matplotlib>=3.7",
         "mcap>=1.2",
-        "numba>=0.57,!=0.58.0",  # 0.58.0 installs beside NumPy 1.21 and then refuses it
+        "numba>=0.57,!=0.58.0,<0.69",  # 0.58.0 installs beside NumPy 1.21 and then refuses it
         "numpy>=1.21",
         "osqp>=0.6.3",
         "pillow>=9",

@@ -11,7 +11,7 @@ from ..lint.message_fields import check_channels
 from ..lint.wiring import check_sources
 from ..model.model import Model
 from ..model.position_inputs import held_inputs
-from ..model.printer import display
+from ..model.symbolic.printer import display
 from ..ros.availability import has_ros
 from ..ros.io.messages import installed_members
 from ..runtime.pipeline import Pipeline
@@ -84,15 +84,15 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _rests(model: Model, kind: Rest) -> Iterator[object]:
-    dynamics = model.dynamics
-    for (name, each), is_held in zip(dynamics.spec.inputs.items(), held_inputs(dynamics, kind), strict=True):
+    dynamics = model.symbolic.dynamics
+    for (name, each), is_held in zip(dynamics.spec.inputs.items(), held_inputs(model, kind), strict=True):
         value = getattr(each, kind)
         text = "" if isinstance(value, float) else display(dynamics, dynamics.convert(("inputs", name, kind), value))
         yield text + ", taken once" * is_held if text else value
 
 
 def _show_model(spec: FilterSpec, model: Model) -> None:
-    dynamics = model.dynamics
+    dynamics = model.symbolic.dynamics
     states = [
         (
             name,
@@ -135,9 +135,9 @@ def _show_model(spec: FilterSpec, model: Model) -> None:
 
 def _show_conditions(model: Model) -> None:
     rows = []
-    for condition in model.conditions:
+    for condition in model.symbolic.conditions:
         kind = "goal" if condition.is_goal else "barrier, each point" if condition.per_point else "barrier"
-        function = display(model.dynamics, condition.function)
+        function = display(model.symbolic.dynamics, condition.function)
         rows.append((condition.name, kind, condition.degree, ", ".join(condition.inputs), function))
     show_table("Barriers and goals", ("name", "kind", "relative degree", "inputs", "function"), rows)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.cbf_conditions import Condition
+from ..model.condition import Condition
 from ..spec.filter_file import Constraint, FilterSpec, Goal
 from ..spec.profiles import widest
 from ..spec.sections.input_set import Couplings, within

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..native.jit import entry_point
 
@@ -79,7 +78,9 @@ class OccupancyGrid:
         return gaps
 
     @cached_property
-    def _cells(self) -> KDTree:
+    def _cells(self) -> Any:
+        from scipy.spatial import KDTree  # slow to import, and only a simulation needs it
+
         return KDTree(self.origin + self.resolution * (np.argwhere(self.occupied)[:, ::-1] + 0.5))
 
 

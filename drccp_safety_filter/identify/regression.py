@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .equations import Equation
+from ..model.equations import Equation
 from .signals import Signal
 
 FEWEST_VALUES = 3  # of a state in a block

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..messages.observation import LONGEST_AGE
-from ..model.cbf_conditions import Condition
+from ..model.condition import Condition
 from ..model.model import Model
-from ..model.nonsmooth import KINKS, Larger, Smaller
 from ..model.position_inputs import positions_of
 from ..spec.filter_file import FilterSpec
 from ..spec.sections.inputs import RESTS
@@ -44,11 +43,11 @@ def on_the_radius(spec: FilterSpec) -> str:
 
 
 def _on_the_file(spec: FilterSpec, model: Model) -> Iterator[str]:
-    used = model.dynamics.names_in(model.dynamics.rates.values())
+    used = frozenset().union(*model.reads.values())
     for name in (*spec.inputs, *spec.perturbations):
         if name not in used:
             yield f"{name} appears nowhere in the dynamics."
-    for name, state in positions_of(model.dynamics).items():
+    for name, state in positions_of(model).items():
         if fixed := [kind for kind in RESTS if isinstance(getattr(spec.inputs[name], kind), float)]:
             yield (
                 f"{name} looks like a target for the position {state}, so its constant {' and '.join(fixed)} would "
@@ -112,13 +111,13 @@ def _on_a_barrier(spec: FilterSpec, model: Model, barrier: Condition) -> Iterato
             f"Barrier {barrier.name}: rate {rate:.3g} is too high for a period of {spec.period:g} s and a delay of "
             f"{spec.delay:g} s. The filter will have to step in late and hard; keep it below {1 / lag:.3g}."
         )
-    choices = [each for each in barrier.function.atoms(Smaller, Larger) if type(each) in (Smaller, Larger)]
-    if any(all(argument.free_symbols for argument in each.args) for each in choices):
+    has_a_choice, has_a_kink = model.derived.kinks_of(model.conditions.index(barrier))
+    if has_a_choice:
         yield (
             f"Barrier {barrier.name}: of the arguments of min or max, only the one that counts now is guarded. "
             "If all must hold, give each its own barrier."
         )
-    elif barrier.degree > 1 and barrier.function.has(*KINKS):
+    elif barrier.degree > 1 and has_a_kink:
         yield (
             f"Barrier {barrier.name} has abs, min or max, and relative degree {barrier.degree}. Where its slope "
             "jumps, the guarantee is lost; use one smooth barrier for each side."
@@ -132,9 +131,8 @@ def _on_a_barrier(spec: FilterSpec, model: Model, barrier: Condition) -> Iterato
 
 def _late_inputs(spec: FilterSpec, model: Model, barrier: Condition) -> list[str]:
     """Inputs that the condition lacks, though they drive the motion that continues under a zero command."""
-    dynamics = model.dynamics
-    reached = dynamics.names_in([barrier.terms[0][0]]) - dynamics.names_in([barrier.function])
-    while more := dynamics.names_in(dynamics.rates[name] for name in reached if name in spec.dynamics) - reached:
+    reached = set(model.derived.drift_of(model.conditions.index(barrier)))
+    while more := set().union(*(model.reads.get(name, ()) for name in reached)) - reached:
         reached |= more
     return [name for name in spec.inputs if name in reached and name not in barrier.inputs]
 

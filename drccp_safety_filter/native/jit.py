@@ -1,9 +1,6 @@
 """Compiling with Numba, with a cache that is never stale and never required."""
 
-import hashlib
-import os
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,7 +15,10 @@ from llvmlite import binding, ir
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
+from . import numba_release
+from .cache import key_of, newly_cached, store_file
 from .cached_files import CachedFiles
+from .numba_release import explaining_failures, loading_only_machine_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,14 +38,14 @@ _OPTIONS = {"error_model": "numpy"}
 _PROCESSOR = f"{binding.get_host_cpu_name()} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}"
 _COMPILER = f"{numba.__version__} {np.__version__} {_PROCESSOR}"
 _loading = threading.Lock()
-newly_cached: list[str] = []  # what this process has compiled, and another could now load
 # Without the interpreter's lock, so that the node's watchdog can act during any call.
 _for_python = partial(numba.njit, nogil=True)
 
 
 def _inner(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
-    resolve = dispatcher.get_call_template
+    with explaining_failures():
+        dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+        resolve = dispatcher.get_call_template
     # Numba would compile the function once more for every constant that is passed to it.
     dispatcher.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
     return cast(Function, dispatcher)
@@ -71,9 +71,9 @@ def allocating(function: Function) -> Function:
 
 def entry_point(function: Function, signature: str | tuple[Any, ...]) -> Function:
     """Compile now, for these types alone, so that no later call can start the compiler."""
-    key, code = _hash(str(signature))[:6] + digest(function), function.__code__
+    key, code = key_of(str(signature))[:6] + digest(function), function.__code__
     # Numba keeps its cache beside the source. Beside this file, colcon's copy of the package finds it too.
-    anchor = _store(f"_drccp_{key}", "") or code.co_filename
+    anchor = store_file(f"_drccp_{key}.py", "") or code.co_filename
     moved = FunctionType(code.replace(co_filename=str(anchor)), function.__globals__, None, function.__defaults__)
     return cast(Function, _cached(partial(_for_python, signature), moved, key))
 
@@ -105,8 +105,8 @@ def digest(*functions: Any) -> str:
                 constants.add(f"{function.__module__}.{name} {value.tolist() if hasattr(value, 'tolist') else value}")
             elif hasattr(value, "_fields"):
                 constants.add(f"{function.__module__}.{name} {value._fields}")
-    files = {__file__, *(function.__code__.co_filename for function in reached)}
-    return _hash(_COMPILER, *sorted(constants), *sorted(Path(file).read_text(encoding="utf-8") for file in files))
+    files = {__file__, numba_release.__file__, *(function.__code__.co_filename for function in reached)}
+    return key_of(_COMPILER, *sorted(constants), *sorted(Path(file).read_text(encoding="utf-8") for file in files))
 
 
 def _named_in(function: FunctionType) -> list[tuple[str, Any]]:
@@ -118,10 +118,6 @@ def _named_in(function: FunctionType) -> list[tuple[str, Any]]:
     scopes = [scope, *(vars(scope[name]) for name in names if isinstance(scope.get(name), ModuleType))]
     found = [(name, each[name]) for each in scopes for name in names if name in each]
     return [*found, ("defaults", function.__defaults__)]
-
-
-def _hash(*texts: str) -> str:
-    return hashlib.sha256("".join(texts).encode()).hexdigest()[:24]
 
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: str) -> Any:
@@ -136,7 +132,8 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
             files = CachedFiles(Path(FunctionCache(function).cache_path), key)
             if not files.are_whole():  # loading damaged machine code would kill the process
                 files.remove()
-            result = decorator(cache=True, **_OPTIONS)(function)
+            with loading_only_machine_code():
+                result = decorator(cache=True, **_OPTIONS)(function)
             if not (result.stats.cache_hits if hasattr(result, "stats") else result.cache_hits):
                 files.write_checksum()
                 newly_cached.append(function.__qualname__)
@@ -145,7 +142,8 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
             with suppress(OSError):
                 if files:
                     files.remove()
-    return decorator(**_OPTIONS)(function)
+    with explaining_failures():
+        return decorator(**_OPTIONS)(function)
 
 
 _OWN_DIGEST = digest()
@@ -153,11 +151,11 @@ _OWN_DIGEST = digest()
 
 def load_generated(source: str, signature: str, compiler: Callable[..., Any] = _for_python) -> Any:
     """Compile the function `main` of generated source, which must hold the `digest` of what it calls."""
-    key = _hash(_OWN_DIGEST, signature, source)
+    key = key_of(_OWN_DIGEST, signature, source)
     name = f"_drccp_{key}"
     with _loading:
         if name not in sys.modules or not hasattr(sys.modules[name], "entry"):
-            path = _store(name, source)
+            path = store_file(f"{name}.py", source)
             module = sys.modules[name] = ModuleType(name)
             # The text in memory is what runs. The file only gives Numba a place for its cache.
             exec(compile(source, str(path or name), "exec"), module.__dict__)
@@ -201,27 +199,3 @@ def is_set(_: Any, flag: Any) -> Any:
         return builder.icmp_unsigned("!=", byte, byte.type(0))
 
     return numba.boolean(flag), generate
-
-
-def _store(name: str, source: str) -> Path | None:
-    return store_file(f"{name}.py", source)
-
-
-def cache_folder() -> Path:
-    """Raises RuntimeError if there is no home."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "drccp_safety_filter"
-
-
-def store_file(name: str, source: str, replaces: bool = False) -> Path | None:
-    """In the cache, whole or not at all."""
-    try:
-        folder = cache_folder()
-        path = folder / name
-        if replaces or not path.exists():
-            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as file:
-                file.write(source)
-            os.replace(file.name, path)
-    except (OSError, RuntimeError):  # read-only, or no home
-        return None
-    return path

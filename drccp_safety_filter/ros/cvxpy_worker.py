@@ -17,8 +17,13 @@ _MEMORY = 5.0  # seconds for which a late answer is warned of
 
 
 def suits_cvxpy(program: Program) -> bool:
-    """A larger program would miss the deadline, and Clarabel would keep the interpreter's lock past it."""
-    return not program.spec.arm and program.problem.program_size <= _VARIABLES_A_SECOND * program.spec.period
+    """A larger program would miss the deadline, and Clarabel would keep the interpreter's lock past it.
+
+    A robot that can always stop does so if the kernel fails, and is spared cvxpy's memory.
+    """
+    if program.is_fast and (program.spec.plans_stops or program.spec.arm):
+        return False
+    return program.problem.program_size <= _VARIABLES_A_SECOND * program.spec.period
 
 
 class CvxpyWorker:

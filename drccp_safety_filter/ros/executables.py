@@ -11,12 +11,13 @@ from importlib import import_module
 from pathlib import Path
 
 from ..interpreter import require_dependencies
+from ..native.cache import newly_cached
 from .availability import MISSING_ROS, has_ros
 from .io.memory import settle_memory
 
 _USAGE = "Pass the filter file and each parameter with -p: --ros-args -p config:=my_robot.yaml -p NAME:=VALUE"
 _RESTARTED, _MEMORY = "DRCCP_RESTARTED", Path("/proc/self/statm")
-_LEAN = 360e6  # bytes, with room to stay under 400 MB once messages flow
+_LEAN = 230e6  # bytes
 
 
 class _StopSignal:
@@ -101,10 +102,8 @@ def _run(module: str, maker: str) -> int:
 
 
 def _should_start_anew() -> bool:
-    """LLVM keeps hundreds of megabytes for good. Nothing has been sent yet, and the process keeps its id."""
-    from ..native import jit
-
-    if not jit.newly_cached or _RESTARTED in os.environ or not _MEMORY.exists():
+    """LLVM and SymPy keep their memory for good. Nothing has been sent yet, and the process keeps its id."""
+    if not newly_cached or _RESTARTED in os.environ or not _MEMORY.exists():
         return False
     return int(_MEMORY.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") > _LEAN
 

@@ -34,7 +34,8 @@ class Reconfigurer:
         for name in spec.tunable.keys() & {*SETTINGS, TOP_SPEED, "config", "use_sim_time"}:
             raise spec.error(("tunable", name), "is a parameter of the node already")
         self.newest, monitor = self._build(self.settings)
-        import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
+        if not (spec.plans_stops or spec.arm):
+            import_module("cvxpy")  # now, since an import on another thread would hold up the ticks
         if suits_cvxpy(self.newest):
             self.newest.prepare_cvxpy()
         self.pipeline = Pipeline(self.newest, monitor, whole_inputs=whole_inputs)

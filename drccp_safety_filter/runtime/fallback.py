@@ -15,7 +15,7 @@ class FallbackPolicy:
 
     def __init__(self, program: Program) -> None:
         self._spec, self.varies = program.spec, bool(program.spec.states_of_rest) and not program.spec.arm
-        self._is_held = {kind: held_inputs(program.model.dynamics, kind) for kind in RESTS}
+        self._is_held = {kind: held_inputs(program.model, kind) for kind in RESTS}
         unknown = np.full(len(program.spec.states), np.nan)
         self._unknown = {kind: program.spec.rest_at(kind, unknown) for kind in RESTS}
         self.forget()

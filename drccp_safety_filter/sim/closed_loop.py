@@ -76,8 +76,7 @@ def run_closed_loop(
     fastest = max([spec.wiring.rate, *(each.rate or 0 for each in simulation.sources.values())])
     if (steps := round(simulation.duration * fastest) + 1) > _MOST_STEPS:
         raise spec.error(("simulation", "duration"), f"needs {steps:,} steps, more than the limit of {_MOST_STEPS:,}")
-    dynamics = program.model.dynamics
-    acting = dynamics.names_in(rate for name, rate in dynamics.rates.items() if name not in recorded)
+    acting = frozenset().union(*(names for name, names in program.model.reads.items() if name not in recorded))
     truth = {name: value for name, value in simulation.truth.items() if name in acting}
     changes = [
         each.model_copy(update={"truth": {name: each.truth[name] for name in acting & each.truth.keys()}})

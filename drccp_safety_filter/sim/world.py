@@ -68,11 +68,9 @@ class World:
 
         `state` (states,) is the true one.
         """
-        spec, dynamics, people = self._spec, self._model.dynamics, self.crowd.at(time)
+        spec, people = self._spec, self.crowd.at(time)
         names, places, velocities = spec.names_given_by(source), people.places, people.velocities
-        if self.pose and not dynamics.names_in(dynamics.rates[name] for name in names).isdisjoint(
-            {*spec.inputs, *spec.states}
-        ):
+        if self.pose and any(self._model.reads[name] & {*spec.inputs, *spec.states} for name in names):
             x, y, heading = state[self.pose]
             places, velocities = (
                 (places - complex(x, y)) * cmath.exp(-1j * heading),

@@ -12,6 +12,7 @@ from drccp_safety_filter.model.arm.arm_model import ArmModel
 from drccp_safety_filter.model.arm.chain import poses_at
 from drccp_safety_filter.model.arm.hulls import cover_of, gaps_from
 from drccp_safety_filter.model.arm.pairs import random_poses, sampled_gaps
+from drccp_safety_filter.native import cache
 from drccp_safety_filter.native.jit import typed_entry_point
 from drccp_safety_filter.spec.arm.description import Geometry
 from drccp_safety_filter.spec.loading import load_spec
@@ -69,8 +70,7 @@ def test_the_hull_of_a_primitive_contains_it_and_little_more(kind, sizes):
 
 
 def test_a_concave_link_is_split_to_its_overshoot_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(hulls, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(hulls, "store_file", lambda name, text, replaces: (tmp_path / name).write_text(text))
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     mesh = [Geometry("mesh", (1, 1, 1), np.eye(4), write_mesh(tmp_path / "a.stl", horseshoe()))]
     fine, coarse = cover_of(mesh, 0.015), cover_of(mesh, 0.2)
     in_the_gap = np.random.default_rng(0).uniform([0.031, -0.054, -0.02], [0.185, 0.054, 0.02], (2000, 3))

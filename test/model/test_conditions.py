@@ -23,7 +23,7 @@ def write(tmp_path):
 
 def rows_at(model, state, points=()):
     points = np.array(points, dtype=float).reshape(len(points), -1 if len(points) else 0)
-    rows, barriers = model.empty_rows(len(points)), np.empty(len(model.dynamics.spec.barriers))
+    rows, barriers = model.empty_rows(len(points)), np.empty(len(model.spec.barriers))
     assert model.fill_rows(np.array(state, dtype=float), points, rows, barriers)
     return rows, barriers
 

@@ -139,7 +139,7 @@ def test_the_expansion_is_an_ordinary_file_that_means_the_same(tmp_path, capsys,
     assert long.base is None
     for section in ("inputs", "ros", "body", "tunable", "parameters", "intervention", "perturbations"):
         assert getattr(short, section) == getattr(long, section)
-    assert Model(short).conditions[0].terms == Model(long).conditions[0].terms
+    assert Model(short).symbolic.conditions[0].terms == Model(long).symbolic.conditions[0].terms
     assert (short.uncertainty.samples.values == long.uncertainty.samples.values).all()
 
 

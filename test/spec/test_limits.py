@@ -9,7 +9,6 @@ import pytest
 from support.files import ACC, CART, CASES, LOOK_AHEAD
 
 from drccp_safety_filter import ConfigError
-from drccp_safety_filter.model import codegen
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.spec.expr.binding import FieldFormula, inverse, parse_binding
 from drccp_safety_filter.spec.expr.expression import number, variable
@@ -208,7 +207,7 @@ def test_fuzzed_barriers_become_code_or_a_config_error(tmp_path):
         (tmp_path / "f.yaml").write_text(with_barrier(random_expression(rng, 3)))
         with contextlib.suppress(ConfigError):
             model = Model(load_spec(tmp_path / "f.yaml"))
-            compile(codegen.rows_source(model.dynamics, model.conditions), "generated", "exec")
+            compile(model.derived.rows_source(), "generated", "exec")
             generated += 1
     assert generated > 80
 
@@ -233,7 +232,5 @@ def test_damaged_files_raise_only_config_errors(variant, original):
 
 def test_no_name_from_the_file_is_in_the_generated_code():
     model = Model(load_spec(ACC))
-    source = codegen.rows_source(model.dynamics, model.conditions) + codegen.rates_source(
-        model.dynamics, ["v", "z"], True
-    )
+    source = model.derived.rows_source() + model.derived.rates_source(["v", "z"], [])
     assert not [name for name in ("headway", "cruise", "drag", "error", "v_d") if name in source]

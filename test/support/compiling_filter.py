@@ -8,9 +8,9 @@ if __name__ == "__main__":
     measured = executables._should_start_anew
 
     def after_compiling():
-        from drccp_safety_filter.native import jit
+        from drccp_safety_filter.native import cache
 
-        jit.newly_cached.append("something")
+        cache.newly_cached.append("something")
         return measured()
 
     executables._LEAN, executables._should_start_anew = 0, after_compiling

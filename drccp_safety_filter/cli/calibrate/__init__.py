@@ -19,7 +19,6 @@ from ...logs.bags import BagOptions, is_bag, read_bag_log
 from ...logs.csv_log import ID, TIME, read_csv_log, require_columns
 from ...logs.findings import findings_in_bag
 from ...logs.merging import merged
-from ...model.dynamics import Dynamics
 from ...model.model import Model
 from ...sim.settings import merged_numbers
 from ...spec import size_limits
@@ -70,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.people:
         return people.run(spec, arguments, plot)
     options = FitOptions(arguments.window, arguments.delay, arguments.max_delay, precision)
-    dynamics = Dynamics(spec)
+    model = Model(spec)
     with progress() as bars:
 
         def task(description: str) -> OnProgress:
@@ -84,8 +83,8 @@ def run(arguments: argparse.Namespace) -> int:
         for_samples, held_out = (
             merged(each, spec.inputs) for each in (read[: len(arguments.logs)], read[len(arguments.logs) :])
         )
-        logs = [cleaned(dynamics, log) for log in (*for_samples, *held_out)]
-        fit = fit_as_followed(dynamics, logs, options, task("fitting"))
+        logs = [cleaned(model, log) for log in (*for_samples, *held_out)]
+        fit = fit_as_followed(model, logs, options, task("fitting"))
         findings = [
             f"{path}: {finding}"
             for path in filter(is_bag, paths)
@@ -120,8 +119,8 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in (
         *findings,
         *fit.warnings,
-        *single_levels(dynamics, logs),
-        *warnings_on(dynamics, fit, proposal),
+        *single_levels(model, logs),
+        *warnings_on(model, fit, proposal),
         *filter(None, (each.warning for each in abilities)),
     ):
         warn(warning)

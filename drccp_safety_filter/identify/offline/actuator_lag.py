@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.dynamics import Dynamics
+from ...model.model import Model
 from ...spec.errors import ConfigError
 from ...spec.filter_file import FilterSpec
 from ..signals import Log, OnProgress, Signal
@@ -18,17 +18,17 @@ _QUICKNESSES = (1.0, 2.0)  # times the file's rates, which are only the least; a
 _STEP, _MOST_STEPS = 0.02, 2_000_000
 
 
-def fit_as_followed(dynamics: Dynamics, logs: list[Log], options: FitOptions, on_progress: OnProgress) -> Fit:
+def fit_as_followed(model: Model, logs: list[Log], options: FitOptions, on_progress: OnProgress) -> Fit:
     """As `fit_logs`, with each such input in turn ramped as fits best. What else it does goes into the delay."""
-    spec, chosen = dynamics.spec, dict[str, float]()
-    best = fit_logs(dynamics, logs, options, on_progress)
-    if cut_off := unsaturated(dynamics, logs, best):
-        logs, best = cut_off, fit_logs(dynamics, cut_off, options, on_progress)
+    spec, chosen = model.spec, dict[str, float]()
+    best = fit_logs(model, logs, options, on_progress)
+    if cut_off := unsaturated(model, logs, best):
+        logs, best = cut_off, fit_logs(model, cut_off, options, on_progress)
     for name in (name for name, each in spec.inputs.items() if each.braking):
         for trial in [chosen | {name: quickness} for quickness in _QUICKNESSES]:
             ramped = [replace(log, signals=_as_followed(spec, log.signals, trial)) for log in logs]
             with suppress(ConfigError):
-                if _misfit(fit := fit_logs(dynamics, ramped, options, on_progress)) < _misfit(best):
+                if _misfit(fit := fit_logs(model, ramped, options, on_progress)) < _misfit(best):
                     best, chosen = fit, trial
     return best
 

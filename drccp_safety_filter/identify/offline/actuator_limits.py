@@ -33,7 +33,7 @@ class MeasuredLimits(NamedTuple):
 
 
 def measured_limits_of(model: Model, logs: Sequence[Log], delay: float) -> list[MeasuredLimits]:
-    spec, table, found = model.dynamics.spec, actuator_limits(model.dynamics.spec, model), []
+    spec, table, found = model.spec, actuator_limits(model.spec, model), []
     by_span = [[axes for log in logs if (axes := _axes(spec, log, delay, span))] for span in _SPANS]
     for name, limits in spec.inputs.items():
         pairs = [(speeds, log.signals[name]) for log in logs if name in log.signals for speeds in _speeds(log, name)]

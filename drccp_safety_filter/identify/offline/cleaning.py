@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.dynamics import Dynamics
+from ...model.model import Model
 from ...sources.signal_buffer import LONGEST_REPEAT
-from ..equations import angles_of
 from ..signals import Log, Signal
 
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)
@@ -16,10 +15,10 @@ _PAUSE, _RESENT = 1.0, 0.1  # seconds
 _TIMES_NAMED = 3
 
 
-def cleaned(dynamics: Dynamics, log: Log) -> Log:
+def cleaned(model: Model, log: Log) -> Log:
     """Each change but the unwrapping is noted."""
-    spec, signals, notes = dynamics.spec, dict(log.signals), list(log.notes)
-    angles, states = angles_of(dynamics), [name for name in spec.states if name in signals]
+    spec, signals, notes = model.spec, dict(log.signals), list(log.notes)
+    angles, states = model.derived.angles(), [name for name in spec.states if name in signals]
     start = min((signal.times[0] for signal in signals.values()), default=0.0)
     for name in states:
         signal = _without_repeats(signals[name])

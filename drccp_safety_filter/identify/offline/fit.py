@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.dynamics import Dynamics
+from ...model.equations import Equation, equations_of
+from ...model.model import Model
 from ...spec.errors import ConfigError, config_error
-from ...spec.filter_file import FilterSpec
-from ..equations import Equation, equations_of
+from ..precision import precision_of
 from ..regression import Blocks, cut_into_blocks, estimate_noise
 from ..signals import Log, OnProgress
 from ..windows import MOST_BLOCKS, Windows, undetermined
@@ -17,7 +17,6 @@ from .delay import estimate_delay
 _VALUES_A_BLOCK = 8
 _MISFIT = 50  # times the residual that nine windows in ten stay under
 _MOST_BLOCKS_A_LOG = 500_000
-_DEFAULT_PRECISION, _SHARE_OF_SUPPORT = 0.1, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +68,13 @@ class _Usable:
     equations: list[Equation]
 
 
-def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_progress: OnProgress) -> Fit:
+def fit_logs(model: Model, logs: Sequence[Log], options: FitOptions, on_progress: OnProgress) -> Fit:
     """Raises ConfigError if no parameter can be determined."""
-    spec = dynamics.spec
+    spec = model.spec
     if not spec.perturbations:
         raise spec.error(("perturbations",), "is required: there is nothing to calibrate")
     warnings = [note for log in logs for note in log.notes]
-    usable = [_usable(dynamics, log, warnings) for log in logs]
+    usable = [_usable(model, log, warnings) for log in logs]
     slowest = max(each.log.signals[equation.state].spacing for each in usable for equation in each.equations)
     window = options.window or round(max(1.0, _VALUES_A_BLOCK * slowest), 2)
     precision = np.array([options.precision.get(name) or precision_of(spec, name) for name in spec.perturbations])
@@ -89,7 +88,7 @@ def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_pr
         ]
 
     delay, origin = _delay(
-        dynamics, usable, options, lambda: estimate_delay(blocks_at, options.longest_delay, precision, on_progress)
+        model, usable, options, lambda: estimate_delay(blocks_at, options.longest_delay, precision, on_progress)
     )
     if origin == "estimated" and delay >= 0.98 * options.longest_delay:
         warnings.append(f"The delay found is the longest that was tried; raise --max-delay above {delay:g}.")
@@ -118,8 +117,8 @@ def fit_logs(dynamics: Dynamics, logs: Sequence[Log], options: FitOptions, on_pr
     return Fit(names, precision[wanted], fits, window, delay, origin, warnings)
 
 
-def _usable(dynamics: Dynamics, log: Log, warnings: list[str]) -> _Usable:
-    equations, lacking = equations_of(dynamics, log.signals)
+def _usable(model: Model, log: Log, warnings: list[str]) -> _Usable:
+    equations, lacking = equations_of(model, log.signals)
     left_out = [
         f"{log.path}: {state} is left out of the fit, for lack of {', '.join(names)}."
         for state, names in lacking.items()
@@ -130,13 +129,6 @@ def _usable(dynamics: Dynamics, log: Log, warnings: list[str]) -> _Usable:
         raise ConfigError("\n".join([str(config_error(log.path, cause)), *log.notes, *left_out]))
     warnings += left_out
     return _Usable(log, equations)
-
-
-def precision_of(spec: FilterSpec, name: str) -> float:
-    """The standard error up to which an estimate counts as determined."""
-    support, index = spec.uncertainty.support, spec.perturbations.index(name)
-    width = support.upper[index] - support.lower[index] if support else 0.0
-    return _SHARE_OF_SUPPORT * width or _DEFAULT_PRECISION
 
 
 def edges_of(log: Log, equations: Sequence[Equation], window: float) -> np.ndarray:
@@ -152,9 +144,9 @@ def edges_of(log: Log, equations: Sequence[Equation], window: float) -> np.ndarr
 
 
 def _delay(
-    dynamics: Dynamics, usable: list[_Usable], options: FitOptions, estimate: Callable[[], float | None]
+    model: Model, usable: list[_Usable], options: FitOptions, estimate: Callable[[], float | None]
 ) -> tuple[float, str]:
-    spec = dynamics.spec
+    spec = model.spec
     if options.delay is not None:
         return options.delay, "as given"
     if all(spec.inputs.keys().isdisjoint(equation.reads) for each in usable for equation in each.equations):

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ...model.dynamics import Dynamics
-from ..equations import equations_of
+from ...model.equations import equations_of
+from ...model.model import Model
+from ..precision import precision_of
 from ..regression import Blocks, cut_into_blocks, estimate_noise, solve
 from ..signals import Log, Signal
-from .fit import Fit, edges_of, precision_of
+from .fit import Fit, edges_of
 
 _TRIED = (0.25, 0.45, 0.65, 0.85)  # shares of the largest command
 _SIGNIFICANT = 0.6  # of the error that one set of parameters for all windows adds, the most that may remain
@@ -19,13 +20,13 @@ _NOW_AND_THEN = 0.2  # of the windows
 _LONGEST = 600  # windows of a log that are looked at, from where it asks most
 
 
-def unsaturated(dynamics: Dynamics, logs: list[Log], fit: Fit) -> list[Log] | None:
+def unsaturated(model: Model, logs: list[Log], fit: Fit) -> list[Log] | None:
     """The logs with each such input cut off where it tops out, and a note. None if there is none."""
     found = logs
-    for name in dynamics.spec.inputs:
+    for name in model.spec.inputs:
         for sign in (1, -1):
             peak, has_levels = _peak(logs, name, sign)
-            if has_levels and (level := _level(dynamics, found, fit, name, sign * peak)):
+            if has_levels and (level := _level(model, found, fit, name, sign * peak)):
                 found = _cut_off(found, name, level)
                 found[0].notes = [
                     *found[0].notes,
@@ -35,9 +36,9 @@ def unsaturated(dynamics: Dynamics, logs: list[Log], fit: Fit) -> list[Log] | No
     return None if found is logs else found
 
 
-def single_levels(dynamics: Dynamics, logs: Sequence[Log]) -> list[str]:
+def single_levels(model: Model, logs: Sequence[Log]) -> list[str]:
     """A caution for each input that the logs ask for at one level only."""
-    peaks = {name: [_peak(logs, name, sign) for sign in (1, -1)] for name in dynamics.spec.inputs}
+    peaks = {name: [_peak(logs, name, sign) for sign in (1, -1)] for name in model.spec.inputs}
     return [
         f"The logs ask for {name} at only one level, {peak:.3g}, so a low gain cannot be told from saturation. "
         "Record it at about half of that too."
@@ -65,11 +66,11 @@ def _cut_off(logs: Sequence[Log], name: str, level: float) -> list[Log]:
     ]
 
 
-def _level(dynamics: Dynamics, logs: list[Log], fit: Fit, name: str, peak: float) -> float | None:
+def _level(model: Model, logs: list[Log], fit: Fit, name: str, peak: float) -> float | None:
     """Where cutting it off lets one set of parameters fit all windows far better."""
-    spec = dynamics.spec
+    spec = model.spec
     log = max((log for log in logs if name in log.signals), key=lambda log: (log.signals[name].values * peak).max())
-    equations = [each for each in equations_of(dynamics, log.signals)[0] if name in each.reads]
+    equations = [each for each in equations_of(model, log.signals)[0] if name in each.reads]
     if not equations:
         return None
     middle = log.signals[name].times[(log.signals[name].values * peak).argmax()]

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...model.dynamics import Dynamics
+from ...model.model import Model
+from ..precision import PLAUSIBLE_GAINS
 from .ambiguity_set import AmbiguitySet
 from .fit import Fit
 
 _FEW_WINDOWS = 20
-PLAUSIBLE_GAINS = (0.2, 3.0)
 
 
-def warnings_on(dynamics: Dynamics, fit: Fit, proposal: AmbiguitySet) -> list[str]:
-    spec, cautions = dynamics.spec, _implausible_gains(dynamics, fit)
+def warnings_on(model: Model, fit: Fit, proposal: AmbiguitySet) -> list[str]:
+    spec, cautions = model.spec, _implausible_gains(model, fit)
     missing = [name for name in spec.perturbations if name not in fit.names]
     if missing:
         cautions.append(
@@ -33,21 +33,10 @@ def warnings_on(dynamics: Dynamics, fit: Fit, proposal: AmbiguitySet) -> list[st
     return cautions
 
 
-def gains_of(dynamics: Dynamics) -> list[tuple[str, np.ndarray]]:
-    """Where parameters scale an input's effect by constants: the input, and r such that its gain is 1 + r·ξ."""
-    gains = {}
-    for terms in dynamics.terms.values():
-        for name, row in zip(dynamics.spec.inputs, terms[1:], strict=True):
-            ratios = tuple(term / row[0] for term in row[1:]) if row[0] != 0 else ()
-            if any(ratio != 0 for ratio in ratios) and all(ratio.is_number for ratio in ratios):
-                gains[name, ratios] = name, np.array(ratios, dtype=np.float64)
-    return list(gains.values())
-
-
-def _implausible_gains(dynamics: Dynamics, fit: Fit) -> list[str]:
-    columns, cautions = [dynamics.spec.perturbations.index(name) for name in fit.names], {}
-    for name, ratios in gains_of(dynamics):
-        gains = 1 + fit.estimates @ ratios[columns]
+def _implausible_gains(model: Model, fit: Fit) -> list[str]:
+    columns, cautions = [model.spec.perturbations.index(name) for name in fit.names], {}
+    for name, ratios in model.derived.gains():
+        gains = 1 + fit.estimates @ np.array(ratios)[columns]
         if gains.min() < PLAUSIBLE_GAINS[0] or gains.max() > PLAUSIBLE_GAINS[1]:
             cautions[name] = (
                 f"The perturbations make {name} act {gains.min():.3g} to {gains.max():.3g} times as strongly as the "

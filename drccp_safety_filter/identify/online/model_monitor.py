@@ -13,9 +13,9 @@ from ...estimation.actuator_state import ActuatorEstimator
 from ...estimation.command_history import IDENTIFIED_OVER, CommandHistory
 from ...model.actuator_bounds import HIGH, LOW, bounds_kernel
 from ...model.actuator_limits import actuator_limits
+from ...model.equations import equations_of
 from ...sources.hub import SourceHub
 from ...spec.filter_file import FilterSpec
-from ..equations import angles_of, equations_of
 from ..signals import Signal
 from .braking_monitor import BrakingMonitor
 from .parameter_monitor import ParameterMonitor
@@ -34,10 +34,10 @@ class ModelMonitor:
     def __init__(
         self, program: Program, sources: SourceHub, history: CommandHistory, actuators: ActuatorEstimator | None
     ) -> None:
-        spec, dynamics = program.spec, program.model.dynamics
+        spec, model = program.spec, program.model
         self._spec, self._actuators, self._unadapted, self._in_force = spec, actuators, program, program
         equations, _ = equations_of(
-            dynamics, [*spec.inputs, *(name for each in spec.wiring.state for name in each.fields)]
+            model, [*spec.inputs, *(name for each in spec.wiring.state for name in each.fields)]
         )
         self.parameters = ParameterMonitor(program, equations) if equations else None
         self.braking = BrakingMonitor(spec, program.model)
@@ -46,7 +46,7 @@ class ModelMonitor:
         self._states = {name for each in equations for name in (each.state, *each.reads)}.difference(spec.inputs)
         self._signal_buffers = sources.buffer_signals(self._states.union(self.braking.names))
         self._interval = float(np.clip(2.5 * spec.period, *_INTERVALS))
-        self._angles = angles_of(dynamics)
+        self._angles = model.derived.angles()
         self._limits = program.problem.lower, program.problem.upper
         self._history, self.fits = history, 0
         self._actuator_limits = actuator_limits(spec, program.model) if actuators else None

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...drccp.program import Program
-from ..equations import Equation
-from ..offline.warnings import PLAUSIBLE_GAINS, gains_of
+from ...model.equations import Equation
+from ..precision import PLAUSIBLE_GAINS
 from .set_usage import SetUsage
 from .sliding_window import SIGMAS, Latest, Recent, fit_recent, usual_rate
 
@@ -34,7 +34,7 @@ class ParameterMonitor:
     def __init__(self, program: Program, equations: Sequence[Equation]) -> None:
         spec = program.spec
         self._names, self._equations = spec.perturbations, equations
-        self._gains = gains_of(program.model.dynamics)
+        self._gains = [(name, np.array(ratios)) for name, ratios in program.model.derived.gains()]
         self._program, self.usage = program, SetUsage(program)
         sizes = {name: max(each.max, -each.min) for name, each in spec.inputs.items()}
         self._rates = [usual_rate(each, sizes, self.usage.prior.spread) for each in equations]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...drccp.program import Program
 from ...spec.sections.uncertainty import NEEDS
-from ..offline.fit import precision_of
+from ..precision import precision_of
 from .sliding_window import SIGMAS, Prior, Recent
 
 _CALM = 1 / 3  # the share of the worst case that an estimate may use; the rest is room for it to change

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations import Equation
+from ...model.equations import Equation
 from ..regression import FEWEST_VALUES, integrated, solve
 from ..signals import Signal
 

@@ -1,7 +1,6 @@
 """Hulls with few vertices that contain a link's collision geometry. Those of meshes are made once, and cached."""
 
 import hashlib
-import json
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...native.jit import cache_folder, store_file, typed_entry_point
+from ...native.cache import store_data, stored_data
+from ...native.jit import typed_entry_point
 from ...spec.arm.description import Cover, Geometry, Hull
 from .distance import gaps_to_points
 from .meshes import mesh_bytes, triangles_of
@@ -79,16 +79,13 @@ def _of_meshes(meshes: list[Geometry], overshoot: float) -> Cover:
         key.update(Path(__file__).with_name(f"{name}.py").read_bytes())
     for each in meshes:
         key.update(hashlib.sha256(mesh_bytes(each.mesh or Path())).digest())
-    name = f"hulls_{key.hexdigest()[:24]}.json"
-    with suppress(OSError, RuntimeError, ValueError, TypeError):
-        checksum, text = (cache_folder() / name).read_text(encoding="utf-8").split("\n")
-        if checksum == hashlib.sha256(text.encode()).hexdigest():
-            return cover_from(json.loads(text))
+    name = f"hulls_{key.hexdigest()[:24]}"
+    if stored := stored_data(name):
+        return cover_from(stored)
     from .splitting import split
 
     cover = split(np.concatenate([triangles_of(each) for each in meshes]), overshoot)
-    text = json.dumps(cover_as_lists(cover))
-    store_file(name, f"{hashlib.sha256(text.encode()).hexdigest()}\n{text}", replaces=True)
+    store_data(name, cover_as_lists(cover))
     return cover
 
 

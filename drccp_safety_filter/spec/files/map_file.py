@@ -3,10 +3,9 @@
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
-from PIL import Image
 from pydantic import AfterValidator
 
 from ...geometry.occupancy_grid import OccupancyGrid
@@ -25,7 +24,7 @@ class _MapFile(Section):
     mode: Annotated[str, choice("trinary", "scale", "raw")] = "trinary"
 
 
-def _shades(image: Image.Image) -> tuple[np.ndarray, np.ndarray]:
+def _shades(image: Any) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's grey from 0 to 255, and whether it is opaque."""
     if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
         wide = np.asarray(image)
@@ -47,6 +46,8 @@ def _is_occupied(file: _MapFile, grey: np.ndarray, is_opaque: np.ndarray) -> np.
 
 def read_map(path: Path) -> OccupancyGrid:
     """Raises ConfigError. The result is shared, so leave it unchanged."""
+    from PIL import Image  # most files have no map
+
     document = read_document(path)
     if isinstance(document.data, dict):  # other tools add keys of their own
         document = replace(document, data={k: v for k, v in document.data.items() if k in _MapFile.model_fields})
@@ -62,6 +63,8 @@ def read_map(path: Path) -> OccupancyGrid:
 
 @lru_cache(maxsize=4)
 def _grid_of(file: _MapFile, *_version: int) -> OccupancyGrid:
+    from PIL import Image
+
     with Image.open(file.image) as image:
         if image.width * image.height > MAP_CELLS:
             raise ValueError(f"more than {MAP_CELLS:,} cells")

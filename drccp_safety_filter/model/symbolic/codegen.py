@@ -5,14 +5,12 @@ from collections.abc import Collection, Sequence
 
 import sympy
 
-from ..native.intrinsics import larger
-from ..native.jit import digest
-from .cbf_conditions import Condition
+from ...native.intrinsics import larger
+from ...native.jit import digest
+from ..footprint import body_distance
+from .cbf_conditions import DerivedCondition
 from .dynamics import Dynamics
-from .footprint import body_distance
 from .nonsmooth import BodyPart, Larger, Magnitude, Nearer, Sign, Smaller, UnitStep, Uppermost
-
-ROWS_SIGNATURE = "b1(f8[::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])"
 
 _OF_ANOTHER_SET = 1e9  # the level of a barrier at a point that it does not apply to
 
@@ -37,7 +35,7 @@ _FUNCTIONS = {
 }
 
 
-def rows_source(dynamics: Dynamics, conditions: Sequence[Condition]) -> str:
+def rows_source(dynamics: Dynamics, conditions: Sequence[DerivedCondition]) -> str:
     """`main(tunables, state, points, rows, barriers)` fills the last two and says whether all it used is finite.
 
     `rows` arrives as zeros. `rows[:, :, r]` is the matrix M of row r: first the conditions that hold once,
@@ -141,7 +139,7 @@ def _account(names: list[str]) -> list[str]:
     return ["size += " + " + ".join(f"abs({name})" for name in group) for group in groups]
 
 
-def _fill(conditions: dict[str, Condition], slots: dict[str, int], prefix: str) -> list[str]:
+def _fill(conditions: dict[str, DerivedCondition], slots: dict[str, int], prefix: str) -> list[str]:
     values: dict[str, sympy.Expr] = {}
     stores = []
     for row, condition in conditions.items():

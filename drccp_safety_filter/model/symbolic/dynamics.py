@@ -7,10 +7,10 @@ from collections.abc import Iterable
 
 import sympy
 
-from ..spec.errors import Key
-from ..spec.expr.expression import BODY, Expression
-from ..spec.filter_file import FilterSpec
-from .symbolic import is_undefined, to_sympy
+from ...spec.errors import Key
+from ...spec.expr.expression import BODY, Expression
+from ...spec.filter_file import FilterSpec
+from .conversion import is_undefined, to_sympy
 
 Terms = list[list[sympy.Expr]]  # indexed [1 + input][1 + perturbation]
 

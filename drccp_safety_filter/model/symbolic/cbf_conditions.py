@@ -8,33 +8,21 @@ from dataclasses import dataclass
 
 import sympy
 
-from ..spec import size_limits
-from ..spec.filter_file import LEVEL, UNSAFE_LEVELS, Constraint, Goal
+from ...spec import size_limits
+from ...spec.filter_file import LEVEL, UNSAFE_LEVELS, Constraint, Goal
+from ..condition import Condition
+from .conversion import constant, is_undefined, measure, to_sympy, vanishes
 from .dynamics import Dynamics, Terms
-from .symbolic import constant, is_undefined, measure, to_sympy, vanishes
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
-    name: str
-    constraint: Constraint
+class DerivedCondition(Condition):
     function: sympy.Expr
     psis: tuple[sympy.Expr, ...]  # ψ₀ to ψ_{d-1}
     terms: Terms
-    inputs: tuple[str, ...]  # those that appear in it
-    reads: frozenset[str]
-    per_point: bool
-
-    @property
-    def degree(self) -> int:
-        return len(self.psis)
-
-    @property
-    def is_goal(self) -> bool:
-        return isinstance(self.constraint, Goal)
 
 
-def derive_conditions(dynamics: Dynamics) -> tuple[Condition, ...]:
+def derive_conditions(dynamics: Dynamics) -> tuple[DerivedCondition, ...]:
     """In the order of the rows: goals, then barriers, then the barriers that hold for each point."""
     deriver = _Deriver(dynamics)
     conditions = [deriver.condition(key, constraint) for key, constraint in dynamics.spec.constraints.items()]
@@ -47,7 +35,7 @@ class _Deriver:
         self._spec = dynamics.spec
         self._terms_left = size_limits.DERIVATIVE_TERMS
 
-    def condition(self, key: tuple[str, str], constraint: Constraint) -> Condition:
+    def condition(self, key: tuple[str, str], constraint: Constraint) -> DerivedCondition:
         spec, function_key = self._spec, (*key, constraint.function_key)
         function = level = self._dynamics.convert(function_key, constraint.function)
         psis = []
@@ -81,7 +69,7 @@ class _Deriver:
         reads = self._dynamics.names_in(entries).intersection(spec.dynamics)
         inputs = tuple(name for name, row in zip(spec.inputs, terms[1:], strict=True) if any(t != 0 for t in row))
         per_point = not reads.isdisjoint(spec.points)
-        return Condition(key[1], constraint, function, tuple(psis), terms, inputs, reads, per_point)
+        return DerivedCondition(key[1], constraint, degree, inputs, reads, per_point, function, tuple(psis), terms)
 
     @staticmethod
     def _alpha(constraint: Constraint, degree: int, level: sympy.Expr) -> sympy.Expr:

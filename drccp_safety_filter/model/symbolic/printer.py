@@ -3,9 +3,9 @@
 import sympy
 from sympy.printing.str import StrPrinter
 
+from .conversion import measure
 from .dynamics import Dynamics
 from .nonsmooth import BodyDistance
-from .symbolic import measure
 
 _FUNCTION_NAMES = {"Larger": "max", "Smaller": "min", "Magnitude": "abs", "Step": "step", "Sign": "sign"}
 _FUNCTION_NAMES |= {"Uppermost": "max", "Nearer": "min"}

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 
-from ..spec.expr.expression import Expression
+from ...spec.expr.expression import Expression
 from .nonsmooth import KINKS, BodyDistance, BodyPart, Larger, Magnitude, Smaller, UnitStep, polygon_distance
 
 _LARGEST_EXACT_POWER = 16
