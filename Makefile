@@ -19,14 +19,16 @@ READY := $(VENV)/.ready-$(or $(ROS_DISTRO),wheels)
 setup: $(READY)
 
 # The environment is made anew when ROS comes or goes: the wheels and an installed ROS must not mix.
+# Ubuntu 22.04's pip would put the programs where colcon wants them, and not into $(BIN).
 $(READY): setup.py
 	test -f $@ || $(PYTHON) -m venv --clear $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
+	$(BIN)/python -m pip install --quiet "pip>=23"
 	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]" $(KEEP)
 	echo "$(abspath $(BIN))/python" > $(VENV)/interpreter
-	@echo "Compiling the kernel, once."
-	$(BIN)/drccp check config/acc.yaml > /dev/null
-	$(BIN)/drccp check config/base.yaml > /dev/null
+	@echo "Compiling, once. That takes some minutes."
+	$(BIN)/python -m compileall -q drccp_safety_filter
+	$(BIN)/python -m drccp_safety_filter.sim.precompile
 	touch $@
 
 demo: setup

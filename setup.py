@@ -39,7 +39,7 @@ setup(
         "pydantic>=2.5",
         "PyYAML>=5.4",
         "rich>=13",
-        "rosbags>=0.10",
+        "rosbags>=0.11.9",
         "scipy>=1.8",
         "sympy>=1.12",
     ],

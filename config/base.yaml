@@ -15,11 +15,13 @@ ros:  # to place the lidar by tf, add `frame: base_link` and leave out the mount
   nominal: {topic: cmd_vel_smoothed, type: geometry_msgs/msg/Twist}
   command: {topic: cmd_vel, type: geometry_msgs/msg/Twist, delay: 0.1, release_after: 1.0}
 
-simulation:  # a driver who holds full speed and weaves, blind to what is ahead
+simulation:  # a driver who weaves at full speed, blind to what is ahead, and backs away every seven seconds
   map: room.yaml
   lidar: {beams: 720, rate: 10, noise: 0.01}
   initial: {x: 1, y: 3, theta: 0}
-  nominal: {v: 1.5, w: 0.9*sin(0.5*t)}
+  nominal:
+    v: max(-0.3, min(1.5, 20*sin(0.9*t - 0.15) + 5))
+    w: 0.9*sin(0.5*t)
   truth: {speed_error: 0.08, turn_error: -0.08}
   actuators: {v: {lag: 0.1}, w: {braking: 4}}
   duration: 30

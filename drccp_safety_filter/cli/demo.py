@@ -1,4 +1,4 @@
-"""`drccp demo`: the cruise-control example between real nodes, with and without robustness."""
+"""`drccp demo`: an example between real nodes. The cruise control runs with and without robustness."""
 
 import argparse
 import signal
@@ -11,14 +11,25 @@ from ..drccp.program import Program
 from ..ros.availability import MISSING_ROS, has_ros
 from ..shipped import config_folder
 from ..sim.closed_loop import compile_closed_loop
+from ..sim.world import World
 from .options import positive_number
+from .render.demo_plot import plot_demo
 from .render.figures import figure, line_style, refuse_foreign_plot, shade_unsafe
 from .render.terminal import progress, say, show_table
 
 _BASELINE, _ROBUST = "deterministic", "drccp_bounded"
+_EXAMPLES = {"cruise": "acc.yaml", "base": "base.yaml", "arm": "urdf_arm.yaml"}
+_STORIES = {
+    "cruise": "A car wants 35 m/s. Its model says that the leader does 20 m/s, but the gap shrinks faster than that.\n"
+    "h ≥ 0 is a safe headway.",
+    "base": "A driver takes a base at the crates and walls of a room at 1.5 m/s, backs away, and tries again.",
+    "arm": "An operator swings an arm at a table, and at a crate that only its two depth cameras know of.",
+}
+_MOVING = 0.02  # of some input, in its own unit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("robot", nargs="?", choices=_EXAMPLES, default="cruise", help="default: %(default)s")
     parser.add_argument("--plot", type=Path, default=Path("drccp_demo.png"), help="where to save the plot")
     parser.add_argument("--duration", type=positive_number, default=15.0, help="seconds to drive (default: 15)")
 
@@ -31,25 +42,46 @@ def run(arguments: argparse.Namespace) -> int:
 
     refuse_foreign_plot(arguments.plot)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped on the way out
-    say("A car wants 35 m/s. Its model says that the leader does 20 m/s, but the gap shrinks faster than that.")
-    say("h ≥ 0 is a safe headway.")
-    config = config_folder() / "acc.yaml"
+    say(_STORIES[arguments.robot])
+    config, duration = config_folder() / _EXAMPLES[arguments.robot], arguments.duration
     with progress() as bars:
         compiling = bars.add_task("compiling (slow the first time)", total=1)
-        compile_closed_loop(Program.load(config))  # once here, not in each node
+        compile_closed_loop(program := Program.load(config))  # once here, not in each node
         bars.advance(compiling)
-        duration = arguments.duration
-        tasks = {name: bars.add_task(name, total=duration) for name in (_BASELINE, _ROBUST)}
-        runs = run_closed_loops(
-            config, list(tasks), duration, lambda name, time: bars.update(tasks[name], completed=time)
-        )
+        names = (_BASELINE, _ROBUST) if arguments.robot == "cruise" else (program.spec.uncertainty.formulation,)
+        tasks = {name: bars.add_task(name, total=duration) for name in names}
+        runs = run_closed_loops(config, names, duration, lambda name, time: bars.update(tasks[name], completed=time))
+    title = f"Closed loop over DDS, {duration:g} s"
+    if arguments.robot == "cruise":
+        is_safe = _report_the_cruise(title, runs, arguments.plot)
+    else:
+        is_safe = _report_a_robot(title, program, runs[names[0]], arguments.plot)
+    say(f"\nSaved {arguments.plot}")
+    return int(not is_safe)
 
+
+def _report_a_robot(title: str, program: Program, columns: dict[str, np.ndarray], path: Path) -> bool:
+    """Its gaps are the simulator's true ones, without the margin."""
+    spec, times = program.spec, columns["time"]
+    assert spec.simulation is not None
+    world = World(spec, program.model, spec.simulation)
+    margins = world.arm.margins if world.arm else [spec.tunable["margin"]]
+    gaps = {name: columns[name] + each for name, each in zip(spec.barrier_names, margins, strict=True)}
+    states, commands = (np.column_stack([columns[name] for name in names]) for names in (spec.states, spec.inputs))
+    gaps.pop("joint_limits", None)  # which is no distance
+    least, moving = min(each.min() for each in gaps.values()), (np.abs(commands).max(axis=1) > _MOVING).mean()
+    row = f"{least:.3f} m", f"{moving:.0%} of the time", "no contact" if least > 0 else "CONTACT"
+    show_table(title, ("smallest gap", "moving", ""), [row])
+    plot_demo(world, times, states, commands, gaps, list(spec.inputs), path)
+    return bool(least > 0)
+
+
+def _report_the_cruise(title: str, runs: dict[str, dict[str, np.ndarray]], path: Path) -> bool:
     smallest = {name: float(columns["headway"].min()) for name, columns in runs.items()}
     rows = [(name, f"{h:.3f} m", "safe" if h >= 0 else "UNSAFE") for name, h in smallest.items()]
-    show_table(f"Closed loop over DDS, {duration:g} s", ("filter", "smallest h", ""), rows)
-    _plot(runs, arguments.plot)
-    say(f"\nSaved {arguments.plot}")
-    return 0 if smallest[_ROBUST] >= 0 else 1
+    show_table(title, ("filter", "smallest h", ""), rows)
+    _plot(runs, path)
+    return smallest[_ROBUST] >= 0
 
 
 def _plot(runs: dict[str, dict[str, np.ndarray]], path: Path) -> None:

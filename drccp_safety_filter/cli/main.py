@@ -11,10 +11,10 @@ from ..spec.errors import ConfigError
 
 # Each is a module with `add_arguments(parser)` and `run(arguments)`, imported only when it is asked for.
 _COMMANDS = {
-    "init": "write a filter file for a mobile base, from its Nav2 parameters or a few options",
+    "init": "write a filter file for a mobile base, from its Nav2 parameters or a few options; or from an arm's URDF",
     "check": "validate a filter file and show what it means",
     "doctor": "listen to the running robot, and say what is wrong with its wiring",
-    "demo": "run the cruise-control example over ROS 2, with and without robustness",
+    "demo": "run an example over ROS 2: the cruise control, a base or an arm",
     "simulate": "run a filter file in closed loop, without ROS",
     "study": "run a Monte Carlo study described in a file",
     "replay": "show where the filter would have intervened in a bag",

@@ -29,7 +29,13 @@ _DISCOVERY_VARIABLES = (
 
 
 def isolate() -> None:
-    """Confine this process and its children to loopback, in a domain that nothing here uses."""
+    """Confine this process and its children to loopback, in a domain that nothing here uses.
+
+    Zenoh ignores the discovery range, so Fast DDS takes the place of any middleware but Cyclone. If that is not
+    installed, ROS refuses to start.
+    """
+    if os.environ.get("RMW_IMPLEMENTATION") != "rmw_cyclonedds_cpp":
+        os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
     for name in _DISCOVERY_VARIABLES:
         os.environ.pop(name, None)
     if os.environ.get("ROS_DISTRO") == "humble":

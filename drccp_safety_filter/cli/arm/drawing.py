@@ -14,6 +14,7 @@ from ...model.arm.arm_model import ArmModel
 from ...model.arm.meshes import triangles_of
 from ...model.arm.shapes import ROUNDING
 from ...runtime.arm.scene import ArmScene, PlacedHull, faces_of, placed_hulls
+from ...spec.arm.section import HELD
 from ...spec.filter_file import FilterSpec
 from ..render.figures import BLUE, ORANGE, RED, figure
 
@@ -85,3 +86,12 @@ def draw_scene(axes: Axes, scene: ArmScene) -> list[Artist]:
         xlim=(-reach, reach), ylim=(-0.7 * reach, 1.1 * reach), xlabel="m, as seen from in front and above", ylabel=""
     )
     return drawn
+
+
+def draw_nearest_moment(axes: Axes, model: ArmModel, positions: np.ndarray) -> None:
+    """The arm at these `positions` (states,), among all that a simulation has around it."""
+    links = list(range(len(model.links)))
+    others = [body for body, name in enumerate(model.names) if body not in links and name != HELD]
+    arm, obstacles = (placed_hulls(model, positions, each) for each in (links, others))
+    draw_scene(axes, ArmScene(model, arm, [], obstacles, np.empty((0, 3)), np.empty((0, 3))))
+    axes.set(aspect="equal", title="At its nearest")
