@@ -119,8 +119,8 @@ def test_the_search_for_underscored_names_finds_them(source):
 def test_no_module_reaches_for_the_underscored_names_of_another():
     paths = [*MODULES, *(ROOT / "benchmarks").glob("*.py")]
     found = {(path.name, name) for path in paths for name in foreign_underscored_names(path.read_text("utf-8"))}
-    # rclpy has no public way to list the parameters that were given but not declared.
-    assert found == {("parameters.py", "_parameter_overrides")}
+    # rclpy has no public way to list the parameters that were given but not declared; nor Numba to skip its compiler.
+    assert found == {("parameters.py", "_parameter_overrides"), ("numba_release.py", "_load_overload")}
 
 
 def test_every_module_has_a_layer():

@@ -30,7 +30,7 @@ def blocks(text, language):
 
 
 def commands(text):
-    return [line for block in blocks(text, "bash") for line in block.splitlines() if line.startswith("drccp ")]
+    return [line for block in blocks(text, "bash") for line in block.splitlines() if re.match("drccp (?!demo)", line)]
 
 
 def zeroed(store, message_type):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..drccp.program import Program
 from ..ros.availability import MISSING_ROS, has_ros
+from ..ros.processes import isolate
 from ..shipped import config_folder
 from ..sim.closed_loop import compile_closed_loop
 from ..sim.world import World
@@ -38,6 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not has_ros():
         print(MISSING_ROS, file=sys.stderr)
         return 1
+    isolate()
     from ..ros.demo_pair import run_closed_loops
 
     refuse_foreign_plot(arguments.plot)

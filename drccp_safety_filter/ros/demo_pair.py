@@ -1,4 +1,4 @@
-"""Filter and vehicle as pairs of processes, watched over DDS."""
+"""Filter and vehicle as pairs of processes, watched over DDS. Call `isolate` before this is imported."""
 
 import tempfile
 import time
@@ -12,7 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
 from .io import qos
-from .processes import isolate, node_command, running
+from .processes import node_command, running
 
 _PATIENCE = 90.0  # seconds without progress
 
@@ -21,7 +21,6 @@ def run_closed_loops(
     config: Path, formulations: Sequence[str], duration: float, on_progress: Callable[[str, float], None]
 ) -> dict[str, dict[str, np.ndarray]]:
     """For each formulation, the columns of the vehicle's `truth` topic. Raises OSError if a node fails."""
-    isolate()
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     with ExitStack() as stack:
         stack.callback(rclpy.shutdown)

@@ -14,6 +14,7 @@ from typing import Any
 
 from . import executables
 
+_FAST_DDS = "rmw_fastrtps_cpp"
 _DOMAINS = range(30, 100)  # below 102, DDS ports stay clear of Linux's ephemeral ones
 # Each of these could lead discovery off this machine.
 _DISCOVERY_VARIABLES = (
@@ -32,10 +33,12 @@ def isolate() -> None:
     """Confine this process and its children to loopback, in a domain that nothing here uses.
 
     Zenoh ignores the discovery range, so Fast DDS takes the place of any middleware but Cyclone. If that is not
-    installed, ROS refuses to start.
+    installed, ROS refuses to start. Call this before rclpy is imported, which loads the middleware. Raises OSError.
     """
     if os.environ.get("RMW_IMPLEMENTATION") != "rmw_cyclonedds_cpp":
-        os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
+        if "rclpy" in sys.modules and os.environ.get("RMW_IMPLEMENTATION", _FAST_DDS) != _FAST_DDS:
+            raise OSError("this middleware cannot be confined to loopback. Unset RMW_IMPLEMENTATION")
+        os.environ["RMW_IMPLEMENTATION"] = _FAST_DDS
     for name in _DISCOVERY_VARIABLES:
         os.environ.pop(name, None)
     if os.environ.get("ROS_DISTRO") == "humble":

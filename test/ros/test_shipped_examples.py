@@ -97,7 +97,9 @@ def results_of_a_guard(spec, recording):
             nominal = None
         elif isinstance(entry, Message) and entry.key == ("ros", "nominal"):
             nominal = values_in(entry.message, spec.ros.nominal, guard.inputs)
-        elif isinstance(entry, Message) and is_taken_for_current(entry, ticks):
+        elif isinstance(entry, Message) and (
+            entry.time not in ticks or is_taken_for_current(entry, ticks)
+        ):  # plain numbers arrive with a step
             guard.receive(entry.time, spec.ros.entry_at(entry.key).topic, entry.message)
         elif isinstance(entry, Message):
             measure(guard, spec.ros.entry_at(entry.key), entry)

@@ -22,7 +22,7 @@ FALLBACK = -0.5
 
 class Clocks:
     def __init__(self):
-        self.wall = self.work = 0.0
+        self.wall = self.work = self.of_other_threads = 0.0
         self._naps = threading.Semaphore(0)
 
     def perf_counter(self):
@@ -30,6 +30,15 @@ class Clocks:
 
     def process_time(self):
         return self.work
+
+    def thread_time(self):
+        return self.work - self.of_other_threads
+
+    def pthread_getcpuclockid(self, _):
+        return 0
+
+    def clock_gettime(self, _):
+        return self.thread_time()
 
     def sleep(self, _):
         self._naps.release()
@@ -235,3 +244,15 @@ def test_a_halted_kernel_answers_nothing_and_then_recovers():
         fast.check(rows, command)
     fast.halt[0] = False
     assert solve(fast, case.problem, rows, nominal)[0] == outcome != UNSOLVED
+
+
+def test_the_work_of_another_thread_does_not_make_a_tick_slow(watch, variant, before_the_program):
+    cart = watch(variant(CART, "rate: 20", "rate: 500"))
+    cart.cart_tick(10.0)
+
+    def take_in_a_cloud():
+        cart.clocks.of_other_threads += 0.004
+        cart.spend(2)
+
+    before_the_program.append(take_in_a_cloud)
+    assert cart.cart_tick(10.004)[-1].result.status == "modified" and len(cart.sent) == 2

@@ -6,6 +6,7 @@ import pytest
 from support.bases import base_file
 from support.files import CART as NO_BASE
 from support.files import write_variant
+from support.inside import inside
 from support.messages import send_transform
 from support.site import FRONT, Robot, box, mask, polygon, stripe
 
@@ -306,3 +307,13 @@ def test_zones_need_a_base(tmp_path):
     zones = "zones: [{name: a, polygon: [[0, 0], [1, 0], [0, 1]], keep_out: true}]"
     with pytest.raises(ConfigError, match="zones: needs a `base`"):
         load_spec(write_variant(tmp_path, NO_BASE, "\nros:", f"\n{zones}\nros:"))
+
+
+def test_the_bound_on_its_speed_outlasts_a_jump_of_the_clock(tmp_path):
+    robot = Robot(tmp_path, zones=[{"name": "slow", "polygon": box(7, 8), "frame": "odom", "max_speed": 0.3}])
+    robot.drive([1, 0], 2.0)
+    robot.drive([0, 0], 0.2)
+    actuators = inside(robot.guard).actuators
+    before = actuators._speed_bound(robot.time)
+    actuators.shift(-1.0)
+    assert 0.5 < before.speeds[0] < 1 and actuators._speed_bound(robot.time - 1).speeds == pytest.approx(before.speeds)
