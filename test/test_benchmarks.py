@@ -6,6 +6,7 @@ import pytest
 from support.files import CONFIG
 
 from benchmarks import base_tick, bases
+from drccp_safety_filter.cli.main import main
 
 needs_mujoco = pytest.mark.skipif(not find_spec("mujoco"), reason="MuJoCo comes with the `bench` extra")
 
@@ -23,3 +24,22 @@ def test_under_real_physics_only_the_unfiltered_robot_touches_anything():
 
     touched = [in_mujoco.rampage("Differential", kind, 1, 10)[0] for kind in (bases.NONE, bases.DRCCP)]
     assert touched == [True, False]
+
+
+@pytest.mark.skipif(not find_spec("pinocchio"), reason="Pinocchio comes with the `judge` extra")
+def test_by_its_true_shapes_only_the_unfiltered_arm_touches_anything(tmp_path):
+    from benchmarks import arms
+
+    assert main(["init", str(CONFIG / "six_joints.urdf"), "--out", str(tmp_path / "arm.yaml")]) == 0
+    for control in ("velocity", "position"):
+        free, filtered = (arms.drive(tmp_path / "arm.yaml", kind, control, 1) for kind in (arms.NONE, arms.DRCCP))
+        assert free.has_touched and not filtered.has_touched and filtered.time < 8
+
+
+@needs_mujoco
+@pytest.mark.ros
+def test_the_arm_in_mujoco_lifts_its_block_and_without_a_filter_hits_the_crate():
+    from benchmarks import arm_in_mujoco
+
+    outcome = arm_in_mujoco.pick(None, 0)
+    assert outcome.lifted > 0.1 and "crate and hand" in outcome.contacts

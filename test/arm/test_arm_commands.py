@@ -6,9 +6,11 @@ import shutil
 import numpy as np
 import pytest
 from support.arms import HOME, JOINTS, URDF, Arm, described, horseshoe, joint, link, towards, write_mesh
+from support.files import DATA
 from support.inside import inside
 from support.logs import write_log
 
+from drccp_safety_filter import Guard
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.logs.incident.checking import decide_again
 from drccp_safety_filter.logs.incident.reading import read_incident
@@ -97,3 +99,12 @@ def test_an_incident_is_explained_and_decided_again_without_the_urdf(tmp_path, c
     assert equal >= 100 and (different, bypassed, incomplete) == ([], 0, 0)
     assert main(["explain", str(saved.result()), "--plot", "incident.png"]) == 0
     assert "a point of points would come too close" in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_frozen_file_and_incident_of_an_arm_open_whole():
+    guard = Guard.from_yaml(DATA / "format1" / "urdf_arm.yaml")
+    assert guard.inputs == tuple(f"{name}_speed" for name in JOINTS) and guard.states[-1] == "finger"
+    incident = read_incident(DATA / "incident1" / "arm.mcap")
+    equal, different, bypassed, incomplete = decide_again(incident, incident.program())
+    assert (equal + len(different), bypassed, incomplete, incident.problems) == (19, 0, 0, [])
+    assert all(error < 0.05 for _, error in different), "another processor may round otherwise"

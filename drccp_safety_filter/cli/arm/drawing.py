@@ -72,7 +72,7 @@ def draw_scene(axes: Axes, scene: ArmScene) -> list[Artist]:
     model, reach, drawn = scene.model, scene.model.reach, []
     for hulls, label, fill, edge in (
         (scene.obstacles, "obstacles", (0.5, 0.5, 0.5, 0.15), "0.5"),
-        (scene.soon, "the arm when the command acts", (0, 0, 0, 0), ORANGE),
+        (scene.soon, "when the command acts", (0, 0, 0, 0), ORANGE),
         (scene.arm, "the arm", (0.0, 0.45, 0.7, 0.3), BLUE),
     ):
         drawn.append(_draw_hulls(axes, model, hulls, _SLANTED, label=label, facecolors=fill, edgecolors=edge))

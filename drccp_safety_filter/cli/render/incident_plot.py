@@ -48,7 +48,13 @@ def plot_incident(incident: Incident, program: Program | None, path: Path) -> No
             tick = _last_with_points(incident, incident.at_the_trigger)
             _frame_around(scene, [tick])
             _draw_scene(scene, incident, program, tick)
-            scene.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, fontsize=8, markerscale=1.5)
+            scene.legend(
+                loc="upper center",
+                bbox_to_anchor=(0.5, -0.1),
+                ncols=5 if ARM in incident.summary.checksums else 4,
+                fontsize=8,
+                markerscale=1.5,
+            )
 
 
 def animate_incident(incident: Incident, program: Program | None, path: Path) -> None:
@@ -86,7 +92,10 @@ def _lay_out(drawing: Figure, incident: Incident) -> tuple[Axes | None, list[Axe
     summary, ticks = incident.summary, incident.ticks
     has_scene = len(summary.points) == 2 or ARM in summary.checksums
     barriers = [] if len(ticks[incident.at_the_trigger].speeds) else summary.barriers[:_MOST_PANELS]
-    inputs, grid = summary.inputs[:_MOST_PANELS], drawing.add_gridspec(1, 1 + has_scene)
+    trigger = ticks[incident.at_the_trigger]
+    most_changed = np.argsort(-np.abs(trigger.filtered.inputs - trigger.nominal.inputs), kind="stable")
+    inputs, grid = sorted(most_changed[:_MOST_PANELS].tolist()), drawing.add_gridspec(1, 1 + has_scene)
+    flat: dict[str, Any] = {"rotation": 0, "ha": "right", "fontsize": 8} if len(inputs) + len(barriers) > 5 else {}
     panels = grid[-1].subgridspec(max(len(inputs) + len(barriers), 1), 1).subplots(sharex=True, squeeze=False)[:, 0]
     drawing.suptitle(
         textwrap.fill(_label(f"{summary.trigger.replace('_', ' ')}: {summary.cause or 'no intervention'}", 280), 150),
@@ -98,17 +107,17 @@ def _lay_out(drawing: Figure, incident: Incident) -> tuple[Axes | None, list[Axe
         finite = np.where(np.abs(values) < 1e30, values, np.nan)
         axes.plot(times, finite, label=label, drawstyle="steps-post", **options)
 
-    for index, (name, axes) in enumerate(zip(inputs, panels, strict=False)):
+    for index, axes in zip(inputs, panels, strict=False):
         asked = [tick.nominal.inputs[index] if tick.snapshot else np.nan for tick in ticks]
         line(axes, asked, "nominal", color="0.3", linestyle=":")
         line(axes, [tick.filtered.inputs[index] for tick in ticks], "filtered", color=BLUE)
         if any(len(tick.speeds) for tick in ticks):
             speeds = [tick.speeds[index] if len(tick.speeds) else np.nan for tick in ticks]
             line(axes, speeds, "estimated", color=GREEN, linewidth=1)
-        axes.set_ylabel(_label(name))
+        axes.set_ylabel(_label(summary.inputs[index]), **flat)
     for index, (name, axes) in enumerate(zip(barriers, panels[len(inputs) :], strict=False)):
         line(axes, [t.barriers[index] for t in ticks], "", color=BLUE)
-        axes.set_ylabel(_label(f"h: {name}"))
+        axes.set_ylabel(_label(f"h: {name}"), **flat)
     for axes in panels:
         axes.axvline(0, color=RED, linewidth=1)
         for status, (colour, alpha) in _SHADES.items():
