@@ -43,7 +43,9 @@ def test_it_touches_nothing_and_keeps_its_limits_whatever_is_asked(tmp_path, con
         runs = rampage(arm, control, seed)
         gaps, sent = (np.concatenate([getattr(run, name) for run in runs]) for name in ("gaps", "sent"))
         nearest.append(gaps.min(axis=0))
-        assert np.abs(np.diff(sent, order, axis=0)).max() <= (BRAKING + 1e-4) * PERIOD**order
+        assert (
+            np.abs(np.diff(sent, order, axis=0)).max() <= (BRAKING * (0.8 if order == 2 else 1) + 1e-4) * PERIOD**order
+        )
         assert np.abs(np.diff(sent, order - 1, axis=0)).max() <= (TOP + 1e-6) * PERIOD ** (order - 1)
         assert {each.status for run in runs for each in run.results} <= {"passed", "modified"}
     least = np.min(nearest, axis=0)
@@ -58,7 +60,7 @@ def test_the_gate_alone_keeps_it_safe(tmp_path, monkeypatch, control):
     def reckless(self, snapshot, nominal, tried):
         joints = snapshot.motion.arm.joints[:, :6]
         asked = 4 * (nominal.inputs - joints[QUICK]) if control == "position" else nominal.inputs
-        speeds = joints[SENT_SPEED] + (asked.clip(-TOP, TOP) - joints[SENT_SPEED]).clip(-0.039, 0.039)
+        speeds = joints[SENT_SPEED] + (asked.clip(-TOP, TOP) - joints[SENT_SPEED]).clip(-0.031, 0.031)
         yield Command(rng.normal(0, 2, 6))
         yield Command(np.full(6, np.nan))
         yield Command(joints[QUICK] + PERIOD * speeds if control == "position" else speeds)

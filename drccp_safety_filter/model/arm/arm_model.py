@@ -14,8 +14,10 @@ from .hulls import cover_of, hull_around
 from .meshes import check_triangles
 from .pairs import frames_between, levers_of, sampled_gaps, self_pairs
 from .shapes import FRAME, ROUNDING, VERTICES, VERTICES_END, shapes_of
-from .tables import CLOUD, JOINT_LIMITS, KIND, LAG, OBSTACLES, OTHER, SELF, ArmTables
+from .tables import BRAKING, CLOUD, JOINT_LIMITS, KIND, LAG, OBSTACLES, OTHER, SELF, ArmTables
 
+# What targets may ask for. A position loop needs the rest to catch up, or it saturates and swings about its target.
+OF_ITS_BRAKING = 0.8
 _NO_PROFILE = ArmProfile.model_construct(speed={})
 
 
@@ -130,6 +132,7 @@ class ArmModel:
         for index, joint in enumerate(self.joints[: self.commanded]):
             top, braking = top_speed(arm, joint, profile), arm.limits_of(joint.name, profile).braking
             limits[:, index] = joint.lower, joint.upper, top, braking, lag_of(arm, joint, profile)
+        limits[BRAKING] *= OF_ITS_BRAKING if arm.is_by_position else 1.0
         return limits
 
     def _apart_from(self, held: int) -> list[int]:
