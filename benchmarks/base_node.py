@@ -13,12 +13,14 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
 
+from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.messages.fields import set_stamp
 from drccp_safety_filter.ros.processes import isolate, node_command, ros_arguments
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.crowd import Crowd
 from drccp_safety_filter.sim.study.workload import Timing
 from drccp_safety_filter.spec.files.track_table import Track
+from drccp_safety_filter.spec.files.yaml_document import as_yaml, read_document
 
 from . import helper_nodes
 from .node import Link, linked
@@ -44,6 +46,9 @@ class BaseLink(Link):
             set_stamp(message.header, time.time_ns())
             self._send[type(message)](message)
 
+    def send_a_stop(self) -> None:
+        self._send[Twist](Twist())
+
     def send_nominal(self, nominal: float) -> float:
         message = Twist()
         message.linear.x, message.angular.z = nominal, 0.12 * (-1) ** round(100 * self.travelled)
@@ -67,13 +72,44 @@ def in_the_corridor(to_the_door: float) -> np.ndarray:
     return 1 / (np.cos(_ANGLES[:, None] - np.arange(4) * np.pi / 2) / [to_the_door, 0.9, 11, 0.6]).max(axis=1)
 
 
-def latency(folder: Path, rounds: int = 3000, people: int = 0) -> tuple[dict[str, Timing], float]:
+def _with_the_recorder(folder: Path) -> Path:
+    data = read_document(config_folder() / "base.yaml").data
+    (folder / "base.yaml").write_text(as_yaml(data | {"ros": data["ros"] | {"recorder": True}, "simulation": None}))
+    return folder / "base.yaml"
+
+
+def at_rest(folder: Path, seconds: float = 15.0) -> list[float]:
+    """The processor time of a start; then the share of a core under zero commands, and once it is released.
+
+    Scans come at 10 Hz, and odometry with them.
+    """
+    rng, command = (
+        np.random.default_rng(0),
+        node_command("safety_filter", "rest", {"config": _with_the_recorder(folder)}),
+    )
+    with linked("rest", command, folder, BaseLink) as link:
+        figures = [link.processor_time()]
+        for is_commanded in (True, False):
+            before, began = link.processor_time(), time.monotonic()
+            for step in range(round(20 * seconds)):
+                if step % 2 == 0:
+                    link.send_state(in_the_corridor(6.0) + rng.normal(0, 0.01, len(_ANGLES)))
+                if is_commanded:
+                    link.send_a_stop()
+                link.spin(began + (step + 1) / 20 - time.monotonic())
+            figures.append((link.processor_time() - before) / (time.monotonic() - began))
+    return figures
+
+
+def latency(
+    folder: Path, rounds: int = 3000, people: int = 0, pause: float = _PAUSE, records: bool = False
+) -> tuple[dict[str, Timing], float]:
     """Round trips through the republisher, and through the filter by what it did; and the filter's memory in MB.
 
     The robot drives down a corridor, and brakes for a door every 6 m, which opens when it has all but
     stopped. With `people`, it is in a hall, and the crowd goes with it.
     """
-    rng, config = np.random.default_rng(0), config_folder() / "base.yaml"
+    rng, config = np.random.default_rng(0), _with_the_recorder(folder) if records else config_folder() / "base.yaml"
     relay = [sys.executable, "-m", helper_nodes.__name__, "republisher", *ros_arguments("relay", {})]
     times: dict[str, list[float]] = {"republisher": [], "passed": [], "slowed": []}
     with (
@@ -89,7 +125,8 @@ def latency(folder: Path, rounds: int = 3000, people: int = 0) -> tuple[dict[str
                 hall = np.full(len(_ANGLES), 11.5)
                 ranges = among_people(hall, people, then) if people else in_the_corridor(door - filtered.travelled)
                 link.send_state(ranges + rng.normal(0, 0.01, len(_ANGLES)))
-                trip = link.round_trip(1.2, pause=_PAUSE)
+                trip = link.round_trip(1.2, pause=pause)
+                link.spin(_PAUSE - pause)
                 times["republisher" if link is bare else "passed" if link.last.linear.x == 1.2 else "slowed"].append(
                     trip
                 )
@@ -97,14 +134,26 @@ def latency(folder: Path, rounds: int = 3000, people: int = 0) -> tuple[dict[str
         return {name: Timing.of(seconds) for name, seconds in times.items() if seconds}, filtered.memory()
 
 
+def main(folder: Path) -> None:
+    """All with the recorder."""
+    rows = []
+    for crowd, pause in ((0, _PAUSE), (30, _PAUSE), (300, _PAUSE), (30, 0.0)):
+        timings, memory = latency(folder, 900, crowd, pause, records=True)
+        ours, relay = timings["all"], timings["republisher"]
+        ratios = f"{ours.median / relay.median:.2f}, {ours.p99 / relay.p99:.2f}"
+        times = (f"{each.median:,.0f}, {each.p99:,.0f}" for each in (relay, ours))
+        rows.append([str(crowd), f"{1000 * pause:.0f} ms", *times, ratios, f"{memory:.0f}"])
+    header = ["People", "After the scan", "The republisher, µs: median, 99%", "The filter", "Their ratios", "MB"]
+    print(markdown_table(header, rows))
+    print(
+        "It takes {:.1f} s to start, {:.1%} of a core while it stands, and {:.1%} once released.".format(
+            *at_rest(folder)
+        )
+    )
+
+
 if __name__ == "__main__":
     isolate()
     rclpy.init()
     with tempfile.TemporaryDirectory() as name:
-        for crowd in (0, 30, 100, 300):
-            timings, memory = latency(Path(name), 600 if crowd else 1800, crowd)
-            relay = timings["republisher"].median
-            figures = [
-                f"{key} {each.median:.0f} µs ({each.median / relay:.2f}, {each.calls})" for key, each in timings.items()
-            ]
-            print(f"{crowd} people:", *figures, f"{memory:.0f} MB", sep="  ", flush=True)
+        main(Path(name))

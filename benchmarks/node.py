@@ -1,5 +1,6 @@
 """The node between real processes: latency, rate, memory, start-up and stalls."""
 
+import os
 import re
 import subprocess
 import sys
@@ -71,6 +72,11 @@ class Link:
         deadline = time.perf_counter() + seconds
         while not until() and (left := deadline - time.perf_counter()) > 0:
             self._executor.spin_once(timeout_sec=left)
+
+    def processor_time(self) -> float:
+        """In seconds, of all its threads."""
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def memory(self, kind: str = "VmRSS") -> float:
         """Resident, in MB. With "VmHWM", the most that it has been."""

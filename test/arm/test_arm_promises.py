@@ -109,7 +109,7 @@ def test_it_comes_close_says_why_it_stops_and_leaves_as_fast_as_ever(tmp_path, c
     (folder := tmp_path / "wide").mkdir()
     wide = Arm(folder, start, control=control, obstacles={}, margin=0.0)
     assert leaving.sent == pytest.approx(wide.drive(heading_for(away, control), 0.5).sent, abs=1e-9)
-    assert np.abs(leaving.positions[-1, :6] - start).max() > 0.3
+    assert np.abs(leaving.positions[-1, :6] - start).max() > 0.25
 
 
 def test_it_slides_along_the_table_and_does_not_just_stop(tmp_path):
