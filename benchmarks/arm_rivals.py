@@ -35,10 +35,19 @@ class ServoRule:
 
 
 class Mink:
-    """The real mink, on MuJoCo's hulls of the meshes. It closes a gap at up to `rate` times itself a second."""
+    """The real mink, on MuJoCo's hulls of the meshes.
+
+    It closes a gap at up to `rate` times itself a second. `top` (commanded,) has the joints' top speeds.
+    """
 
     def __init__(
-        self, spec: FilterSpec, model: ArmModel, boxes: list[Box], rate: float = 2.0, margin: float = 0.01
+        self,
+        spec: FilterSpec,
+        model: ArmModel,
+        boxes: list[Box],
+        top: np.ndarray,
+        rate: float = 2.0,
+        margin: float = 0.01,
     ) -> None:
         import mink
         import mujoco
@@ -61,12 +70,13 @@ class Mink:
         touching = {link for each in spec.arm.obstacles.values() for link in each.touches}
         for name in (name for name in model.links if model.placed_links[name][0]):
             pairs.append((of_link[name], [box.name for box in boxes[name in touching :]]))
+        for joint in (each for each in model.joints if np.isfinite(each.upper)):
+            compiled.joint(joint.name).range = joint.lower, joint.upper  # the soft limits, by which it is judged
         self._addresses = [compiled.joint(joint.name).qposadr.item() for joint in model.joints]
         mimics = [(each, compiled.joint(each.name).qposadr.item()) for each in spec.description.joints if each.mimics]
         names = [joint.name for joint in model.joints]
         self._mimics = [(at, names.index(each.mimics), each.multiplier, each.offset) for each, at in mimics]
         self._configuration, self._task = mink.Configuration(compiled), mink.PostureTask(compiled, cost=1.0)
-        top = model.tables("").limits[2]
         self._limits = [
             mink.ConfigurationLimit(compiled, gain=rate * self._period, min_distance_from_limits=0.005),
             mink.VelocityLimit(compiled, dict(zip(names, top, strict=False))),

@@ -51,7 +51,7 @@ class Cell:
         self._poses = random_poses(self.model.joints, 4000)
         self.judge.want_room(_ROOM_TO_ITSELF, _ROOM_TO_THE_SCENE * min(self.model.reach, 1.0), self._poses[:30])
         self.guard = cache(self._guard)
-        self.mink = cache(lambda: Mink(spec, self.model, self.boxes))
+        self.mink = cache(lambda: Mink(spec, self.model, self.boxes, self.top))
         self.task = cache(self._task)
 
     def file(self, control: str) -> dict[str, Any]:
