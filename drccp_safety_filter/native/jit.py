@@ -132,7 +132,7 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], key: st
             files = CachedFiles(Path(FunctionCache(function).cache_path), key)
             if not files.are_whole():  # loading damaged machine code would kill the process
                 files.remove()
-            with loading_only_machine_code():
+            with loading_only_machine_code(function):
                 result = decorator(cache=True, **_OPTIONS)(function)
             if not (result.stats.cache_hits if hasattr(result, "stats") else result.cache_hits):
                 files.write_checksum()

@@ -32,19 +32,24 @@ def explaining_failures() -> Iterator[None]:
 
 
 @contextmanager
-def loading_only_machine_code() -> Iterator[None]:
+def loading_only_machine_code(function: object) -> Iterator[None]:
     """Numba would also load the compiler's own modules, SciPy, and LLVM's form of each function for inlining.
 
-    Only Python calls what is cached here, so none of that is needed. Any other release loads as it likes.
+    Only Python calls this function, so none of that is needed. Any other release loads as it likes.
     """
     if _RELEASE != NEWEST_TESTED:
         yield
         return
+
+    def cache_of(each: object) -> Any:
+        """Another thread may be compiling code that is not ours."""
+        return (_LightCache if each is function else caching.FunctionCache)(each)
+
     users: list[Any] = [import_module(f"numba.core.{name}") for name in ("dispatcher", "ccallback")]
     with _replacing:
         try:
             for module in users:
-                module.FunctionCache = _LightCache
+                module.FunctionCache = cache_of
             yield
         finally:
             for module in users:

@@ -105,7 +105,7 @@ class Output:
         """Take note that this is sent, and return it; or None if it cannot be."""
         self.before_sending()
         is_fallback, command = decision.is_fallback, decision.command
-        if self.fallback_policy.varies or (self._arm and is_fallback):
+        if self.fallback_policy.varies or (self._arm and isinstance(decision.source, Bypass)):
             self.fallback_policy.leave(
                 "idle" if is_fallback else "fallback"
             )  # a joint holds where the last of them says

@@ -311,3 +311,9 @@ def test_a_continuous_joint_may_be_reported_within_one_turn(tmp_path, control):
     arm.guard.set_joints = wrapping
     assert arm.drive(heading_for([*HOME[:5], 5.0], control), 3.5).positions[-1, 5] == pytest.approx(5, abs=0.01)
     assert not arm.guard.warnings
+
+
+def test_in_monitor_mode_too_nothing_is_sent_for_a_position_that_is_not_known(tmp_path):
+    guard = Guard.from_yaml(Arm(tmp_path, control="position").path, mode="monitor")
+    result = guard.step(1.0, [np.nan] * 6)
+    assert result is None or result.command is None
