@@ -48,9 +48,10 @@ def plot_incident(incident: Incident, program: Program | None, path: Path) -> No
             tick = _last_with_points(incident, incident.at_the_trigger)
             _frame_around(scene, [tick])
             _draw_scene(scene, incident, program, tick)
-            below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1), "ncols": 4, "markerscale": 1.5}
-            inside = {"loc": "upper left", "markerscale": 0.7}  # an arm's scene fills the height, but not its corners
-            scene.legend(fontsize=8, **inside if ARM in incident.summary.checksums else below)
+            if ARM in incident.summary.checksums:  # its scene fills the height, but not its corners
+                scene.legend(loc="upper left", fontsize=8, markerscale=0.7)
+            else:
+                scene.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, fontsize=8, markerscale=1.5)
 
 
 def animate_incident(incident: Incident, program: Program | None, path: Path) -> None:
