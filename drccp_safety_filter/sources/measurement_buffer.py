@@ -74,3 +74,9 @@ class MeasurementBuffer:
         kept = self.rows[first:]
         self.count, self.settled = len(kept), max(self.settled - first, 0)
         self._table = np.concatenate([kept, np.empty((max(len(kept), _ROOM), kept.shape[1]))])
+
+    def series(self, state: int) -> tuple[np.ndarray, np.ndarray]:
+        """The times at which one state was measured, and its values then."""
+        rows = self.rows
+        is_there = ~np.isnan(rows[:, 1 + state])
+        return rows[is_there, 0], rows[is_there, 1 + state]

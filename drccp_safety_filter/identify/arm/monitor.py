@@ -55,7 +55,7 @@ class ArmMonitor:
     def figures(self, program: Program) -> list[float]:
         """As `ModelMonitor.figures`."""
         estimates = np.array([each[-1] if each else 0.0 for each in self._errors])
-        (lowest, highest) = program.fast.extremes
+        lowest, highest = program.fast.extremes
         used = np.abs(estimates - (lowest + highest) / 2) / np.maximum((highest - lowest) / 2, 1e-9)
         return np.concatenate([estimates, used, *self.in_force(program).fast.extremes]).tolist()
 
@@ -66,17 +66,17 @@ class ArmMonitor:
         """Each text stays the same while its cause does."""
         done = "That is allowed for now" if self._spec.uncertainty.adapt else "THAT IS NOT ALLOWED FOR, without `adapt`"
         late = f"the arm follows its commands later than `ros.command.delay` and its `lag` say. {done}"
-        gains = [name for name, each in zip(self._names, self._widening.T, strict=True) if each.any()]
         moved = "the arm stood far from its target, so it is held where it is. Was it moved by hand, or is it stuck?"
-        is_recent = 0 <= self._updated - self._estimator.displaced_at + _INTERVAL < _WARNED_FOR
-        return (
-            [moved] * is_recent
-            + [f"{late}. drccp calibrate measures it"] * bool(self._late)
-            + [
-                f"{name} moves faster or slower than its gain errors say" + f". {done}" * self._spec.adapts_parameters
-                for name in gains
-            ]
-        )
+        warnings = []
+        if 0 <= self._updated - self._estimator.displaced_at + _INTERVAL < _WARNED_FOR:
+            warnings.append(moved)
+        if self._late:
+            warnings.append(f"{late}. drccp calibrate measures it")
+        for name, widening in zip(self._names, self._widening.T, strict=True):
+            if widening.any():
+                text = f"{name} moves faster or slower than its gain errors say"
+                warnings.append(f"{text}. {done}" if self._spec.adapts_parameters else text)
+        return warnings
 
     def is_due(self, now: float) -> bool:
         return now - self._updated >= _INTERVAL and self._commanded_since < now
@@ -90,16 +90,12 @@ class ArmMonitor:
         if not len(rows) or (way[first] == way[-1]).all():
             return False
         times = sample_times(max(now - WINDOW, self._commanded_since, rows[0, 0]), rows[-1, 0])
-        columns = (rows[:, 1 + joint] for joint in range(len(self._names)))
-        known = [(rows[is_there, 0], each[is_there]) for each in columns if (is_there := each == each).any()]
-        if len(known) < len(self._names) or len(times) < 2:
+        series = [self._joints.series(joint) for joint in range(len(self._names))]
+        if not all(len(at) for at, _ in series) or len(times) < 2:
             return False
-        positions = np.column_stack(
-            [
-                np.interp(times, at, unwrapped(each, is_continuous))
-                for (at, each), is_continuous in zip(known, program.arm_model.is_continuous, strict=False)
-            ]
-        )
+        positions = np.empty((len(times), len(series)))
+        for joint, (at, values) in enumerate(series):
+            positions[:, joint] = np.interp(times, at, unwrapped(values, program.arm_model.is_continuous[joint]))
         latency, errors = response_of(times, positions, sent_at[first:], way[first:])
         if math.isnan(latency):
             return False

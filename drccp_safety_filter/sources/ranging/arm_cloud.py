@@ -70,14 +70,14 @@ class ArmClouds:
 
     def known_at(self, time: float) -> Known | None:
         """None unless every joint was measured at about this time."""
-        model, rows = self._model, self._joints.rows
+        model = self._model
         assert model is not None
         positions = np.empty((len(_MOMENTS), len(model.joints)))
         for state, is_continuous in enumerate(model.is_continuous):
-            known = rows[~np.isnan(rows[:, 1 + state]), : 2 + state : 1 + state]
-            if not len(known) or known[-1, 0] < time - self._longest_age:
+            at, values = self._joints.series(state)
+            if not len(at) or at[-1] < time - self._longest_age:
                 return None
-            positions[:, state] = np.interp(time + _MOMENTS, known[:, 0], unwrapped(known[:, 1], is_continuous))
+            positions[:, state] = np.interp(time + _MOMENTS, at, unwrapped(values, is_continuous))
         poses = np.array([typed_entry_point(poses_at)(model.chain, each) for each in positions])
         return Known(model.shapes, model.tables(self.profile).own, len(model.links) + self._obstacles, poses)
 
