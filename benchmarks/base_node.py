@@ -26,6 +26,7 @@ from . import helper_nodes
 from .node import Link, linked
 
 _PAUSE = 0.012  # seconds from a scan to the command; a lidar of 40 Hz leaves twice that
+_SETTLING = 1.5  # seconds, by which the shipped base has been released
 _ANGLES = np.linspace(-np.pi, np.pi, 1080, endpoint=False)
 
 
@@ -78,6 +79,17 @@ def _with_the_recorder(folder: Path) -> Path:
     return folder / "base.yaml"
 
 
+def _stand(link: BaseLink, seconds: float, is_commanded: bool, rng: np.random.Generator) -> None:
+    began = time.monotonic()
+    for step in range(round(20 * seconds)):
+        if step % 2 == 0:
+            link.send_state(in_the_corridor(6.0) + rng.normal(0, 0.01, len(_ANGLES)))
+        link.spin(_PAUSE)
+        if is_commanded:
+            link.send_a_stop()
+        link.spin(began + (step + 1) / 20 - time.monotonic())
+
+
 def at_rest(folder: Path, seconds: float = 15.0) -> list[float]:
     """The processor time of a start; then the share of a core under zero commands, and once it is released.
 
@@ -90,13 +102,9 @@ def at_rest(folder: Path, seconds: float = 15.0) -> list[float]:
     with linked("rest", command, folder, BaseLink) as link:
         figures = [link.processor_time()]
         for is_commanded in (True, False):
+            _stand(link, _SETTLING, is_commanded, rng)
             before, began = link.processor_time(), time.monotonic()
-            for step in range(round(20 * seconds)):
-                if step % 2 == 0:
-                    link.send_state(in_the_corridor(6.0) + rng.normal(0, 0.01, len(_ANGLES)))
-                if is_commanded:
-                    link.send_a_stop()
-                link.spin(began + (step + 1) / 20 - time.monotonic())
+            _stand(link, seconds, is_commanded, rng)
             figures.append((link.processor_time() - before) / (time.monotonic() - began))
     return figures
 

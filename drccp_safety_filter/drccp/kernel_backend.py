@@ -36,6 +36,8 @@ class FastBackend:
         conditions[:goals, SLACK] = problem.penalties**-0.5
         self._ambiguity, self.halt = pack_ambiguity(problem), np.zeros(1, dtype=bool)
         self._conditions, self._fixed_rows, self._goals = conditions, problem.fixed_rows, goals
+        # One barrier for each setting of the radius and the risk.
+        self._kinds = list({(row[REACH], row[TAIL]): goals + i for i, row in enumerate(conditions[goals:])}.values())
         self._add_envelopes(width)
 
         self.units = np.minimum(np.maximum(np.abs(problem.lower), np.abs(problem.upper)), 1.0)
@@ -68,10 +70,10 @@ class FastBackend:
 
     def reaches_along(self, directions: np.ndarray) -> np.ndarray:
         """ρ of each row of `directions` (N, parameters), for the barrier that allows least."""
-        settings = self._conditions[self._goals :, [REACH, TAIL]]
         rows = np.vstack([np.zeros(len(directions)), directions.T])[None].copy()
-        owners = self._goals + np.unique(settings, axis=0, return_index=True)[1]
-        return np.min([self.check(rows, np.empty(0), np.full(len(directions), each))[0] for each in owners], axis=0)
+        return np.min(
+            [self.check(rows, np.empty(0), np.full(len(directions), each))[0] for each in self._kinds], axis=0
+        )
 
     def solve_with(
         self, rows: np.ndarray, extra: np.ndarray, owners: np.ndarray, nominal: np.ndarray

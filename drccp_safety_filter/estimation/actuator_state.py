@@ -5,9 +5,11 @@ import numpy as np
 from ..drccp.program import Program
 from ..model.actuator_bounds import BRAKING, HIGH, LAG, LOW, STEERED_BY, STEP, approach, bounds_kernel
 from ..model.actuator_limits import actuator_limits
+from ..native.jit import typed_entry_point
 from ..snapshot import NO_PEOPLE, ActuatorState, Command, Estimate, Motion, Obstacles, SpeedBound
 from ..sources.hub import SourceHub
 from .predictor import Predictor
+from .predictor_kernel import advance_tracks
 
 _BASIS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 _NO_BOUND = SpeedBound()
@@ -37,6 +39,7 @@ class ActuatorEstimator:
         self.history = predictor.history
         self._unmeasured = np.empty((0, 1 + 2 * len(spec.inputs)))
         self._bounds, self._ranges = bounds_kernel(), np.array([program.problem.lower, program.problem.upper])
+        self._advance_tracks = typed_entry_point(advance_tracks)
         self.angle: float | None = None
         at_rest = [0.0] * (len(spec.inputs) - 1)
         self._last_speeds = (0.0, at_rest, at_rest) if sources.zones else None  # a time, the bounds, the command
@@ -125,10 +128,10 @@ class ActuatorEstimator:
             return Obstacles()
         remembered, moving = self._sources.local_map.remembered, NO_PEOPLE
         if self._predictor.moving_obstacles:
-            radii, ages = self._predictor.moving_obstacles[0], time - self._predictor.moving_obstacles[1]
-            points, pairs = points[: len(points) - 2 * len(radii)], points[len(points) - 2 * len(radii) :]
-            velocities = pairs[1::2] - pairs[::2]
-            moving = np.column_stack([pairs[::2] + ages[:, None] * velocities, velocities, radii + error_bound * ages])
+            radii, seen = self._predictor.moving_obstacles
+            first, moving = len(points) - 2 * len(radii), np.empty((len(radii), 5))
+            self._advance_tracks(points[first:], radii, seen, time, error_bound, moving)
+            points = points[:first]
         keep_out, speed_zones = self._predictor.zones[:2]
         if speed_zones.owners:
             count = len(speed_zones.points)

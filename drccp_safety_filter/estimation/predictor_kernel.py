@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ..model.integrator import STATES, VectorField, integrate, last_at_or_before, load, unload, workspace
-from ..native.jit import entry_point
+from ..native.jit import Matrix, Vector, entry_point
 
 
 @cache
@@ -51,3 +51,16 @@ def _predict(
         state[i] = values[i]
     unload(vector_field, values, points, moved)
     return True
+
+
+def advance_tracks(pairs: Matrix, radii: Vector, seen: Vector, time: float, error: float, moving: Matrix) -> None:
+    """Fill `moving` (N, 5) with x, y, the velocity and the radius of each track at this time.
+
+    `pairs` (2·N, 2) has where each was `seen`, and where it would be a second on. `error` bounds that of a velocity.
+    """
+    for track in range(len(radii)):
+        age = time - seen[track]
+        for axis in range(2):
+            moving[track, 2 + axis] = pairs[2 * track + 1, axis] - pairs[2 * track, axis]
+            moving[track, axis] = pairs[2 * track, axis] + age * moving[track, 2 + axis]
+        moving[track, 4] = radii[track] + error * age

@@ -32,7 +32,10 @@ def stops_in(speeds: Signal, commands: Signal, limits: Input, is_alone: np.ndarr
     times, signs, sizes = speeds.times, np.sign(speeds.values), np.abs(speeds.values)
     asked = (signs * commands.held(times - _LATE)).max(axis=0, initial=0.0)
     gaps = sizes - _GAIN * asked
-    noise, top = speeds.noise, max(limits.max, -limits.min)
+    top = max(limits.max, -limits.min)
+    if np.count_nonzero(gaps > 0.05 * top) < _FEWEST:  # as mostly, and the rest takes time
+        return []
+    noise = speeds.noise
     is_stopping = gaps > 0.05 * top + SIGMAS * noise
     edges = np.flatnonzero(np.diff(is_stopping * signs, prepend=0, append=0))
     stops = []

@@ -65,7 +65,7 @@ class ManagedNode(LifecycleNode):
         service.callback = self._change_state_when_compiled
         service.callback_group = ReentrantCallbackGroup()
         service.callback_group.add_entity(service)
-        self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._polling = self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._own = [*self.timers, *self.subscriptions, *self.publishers, *self.services]
 
     def start(self) -> None:
@@ -101,11 +101,14 @@ class ManagedNode(LifecycleNode):
         except (ConfigError, OSError) as error:
             self.get_logger().error(f"It cannot be configured: {error}")
             return False
+        self._polling.reset()
         self.get_logger().info(f"Configuring from {spec.path}. The first time on a machine, that takes some minutes.")
         return True
 
     def _poll(self) -> None:
-        if self._compilation and self._compilation.outcome and not self._compilation.done.done():
+        if not self._compilation:
+            self._polling.cancel()
+        elif self._compilation.outcome and not self._compilation.done.done():
             self._compilation.done.set_result(None)
 
     def on_configure(self, _: Any) -> Any:

@@ -122,10 +122,11 @@ class Output:
             self._arm.sent(command, now, decision.source is Bypass.MONITOR)
         else:
             self._predictor.sent(command, now)
+        inputs = command.tolist()
         if self._sources.odometry:
-            self._sources.odometry.note_command(command.tolist(), now)
+            self._sources.odometry.note_command(inputs, now)
         if self._model_monitor:
-            self._model_monitor.note_command(now)
+            self._model_monitor.note_command(inputs, now)
         return decision
 
     def fail(self, now: float, reason: str, source: Bypass = Bypass.FAULT) -> Decision | None:

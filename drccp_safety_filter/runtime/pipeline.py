@@ -131,6 +131,14 @@ class Pipeline:
         """Whether an `Idle` would begin a fit, which takes far longer than a tick."""
         return self.model_monitor is not None and self.model_monitor.is_due(now)
 
+    def is_released(self, now: float) -> bool:
+        """Whether nothing will be sent before another nominal command comes."""
+        return not self.output.owes_a_command(now)
+
+    def has_measurements(self, now: float) -> bool:
+        """Whether all that a tick needs has come, and is recent enough."""
+        return not self.sources.problem(now)
+
     def origin_of(self, decision: Decision) -> tuple[str, Any]:
         """The frame of the nominal commands; and their last message, if its other fields may be forwarded."""
         nominal = self.sources.nominal

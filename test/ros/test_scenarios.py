@@ -1,6 +1,7 @@
 from contextlib import ExitStack
 
 import pytest
+from support.forking import forked
 from support.staging import Process, all_scenarios
 
 from drccp_safety_filter.ros.processes import running
@@ -17,7 +18,7 @@ def test_between_processes(name, tmp_path):
         processes = []
         for index, node in enumerate(scenario.nodes):
             log = tmp_path / f"{index}.log"
-            child = stack.enter_context(running(node.command(name), log))
+            child = stack.enter_context((running if node.starts_afresh else forked)(node.command(name), log))
             processes.append(Process(child.send_signal, child.poll, log.read_text))
         scenario.play(processes)
     assert [process.exit_code() for process in processes] == [0] * len(processes)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.files import CONFIG, write_variant
+from support.forking import forked
 from support.staging import Launched
 
 from drccp_safety_filter import Guard
@@ -17,7 +18,6 @@ from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.logs.incident.checking import decide_again
 from drccp_safety_filter.logs.incident.reading import read_incident
 from drccp_safety_filter.messages.fields import reader, stamp_of, yaw_of
-from drccp_safety_filter.ros.processes import running
 from drccp_safety_filter.runtime.events import Message, Tick
 from drccp_safety_filter.sources.source import SAME_MOMENT
 from drccp_safety_filter.spec.loading import load_spec
@@ -54,7 +54,7 @@ def record(example, spec, folder):
     commands.append(Launched("sim_vehicle", settings).command(name))
     with ExitStack() as stack, probing(name) as probe:
         for index, command in enumerate(commands):
-            stack.enter_context(running(command, folder / f"{index}.log"))
+            stack.enter_context(forked(command, folder / f"{index}.log"))
         probe.explain = lambda: "\n".join(log.read_text() for log in folder.glob("*.log"))
         heard = probe.collect(spec.ros.command.topic, message_class(spec.ros.command.type))
         drive(probe, heard, spec.period, SECONDS[example])

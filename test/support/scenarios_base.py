@@ -21,7 +21,7 @@ def twist(speed, turn=0.0):
     return message
 
 
-@scenario(Launched("safety_filter", {"config": BASE}))
+@scenario(Launched("safety_filter", {"config": BASE}, starts_afresh=True))
 def docking_and_markers(probe, node):
     commands, markers = probe.collect("cmd_vel", Twist), probe.collect("safety_filter/markers", MarkerArray)
 

@@ -1,7 +1,6 @@
 """`drccp doctor` beside real processes."""
 
 import math
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -15,6 +14,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 
 from support.files import BASE, CART, CASES, DIFF_DRIVE, write_variant
+from support.forking import forked
 from support.messages import wall_ahead
 from support.scenarios_senses import latch
 from support.scenarios_sharing import sweep
@@ -27,14 +27,12 @@ IMPATIENT = QoSProfile(depth=1, deadline=Duration(seconds=0.2))
 def doctor(probe, path, *options):
     """Its exit code and its output."""
     command = [sys.executable, "-m", "drccp_safety_filter.cli.main", "doctor", str(path), "--seconds=1.2", *options]
-    with tempfile.TemporaryFile("w+") as output:
-        process = subprocess.Popen([*command, "--namespace", probe.namespace], stdout=output, stderr=output)
-        try:
-            probe.wait_for(lambda: process.poll() is not None, "the doctor")
-        finally:
-            process.kill()
-        output.seek(0)
-        return process.returncode, " ".join(output.read().split())
+    with (
+        tempfile.NamedTemporaryFile("r") as log,
+        forked([*command, "--namespace", probe.namespace], log.name) as process,
+    ):
+        probe.wait_for(lambda: process.poll() is not None, "the doctor")
+        return process.poll(), " ".join(log.read().split())
 
 
 def listen(probe, name, topic, kind=Twist):

@@ -2,6 +2,7 @@
 
 import math
 import signal
+from dataclasses import replace
 
 import pytest
 from geometry_msgs.msg import TwistStamped
@@ -174,8 +175,8 @@ def stop_with(number):
     return script
 
 
-scenario(FILTER, name="sigint")(stop_with(signal.SIGINT))
-scenario(Launched("safety_filter", {"config": CART, "backend": "cvxpy"}), name="sigint_with_cvxpy")(
+scenario(replace(FILTER, starts_afresh=True), name="sigint")(stop_with(signal.SIGINT))
+scenario(Launched("safety_filter", {"config": CART, "backend": "cvxpy"}, starts_afresh=True), name="sigint_with_cvxpy")(
     stop_with(signal.SIGINT)
 )
 scenario(FILTER, name="sigterm")(stop_with(signal.SIGTERM))

@@ -152,7 +152,7 @@ def silent_topics_are_explained(probe, node):
     probe.wait_for(lambda: wrong_type in node.output(), "the log")
 
 
-@scenario(Launched("compiling_filter.py", {"config": CART}))
+@scenario(Launched("compiling_filter.py", {"config": CART}, starts_afresh=True))
 def a_node_that_compiled_starts_anew_once_and_then_filters(probe, node):
     driving(probe)
     probe.wait_for(lambda: "Ready" in node.output(), "the log")

@@ -22,6 +22,7 @@ class Launched:
     parameters: dict = field(default_factory=dict)
     subspace: str = ""
     remaps: tuple[str, ...] = ()
+    starts_afresh: bool = False  # under pytest too, where its start or its exit is what is tested
 
     def namespace(self, scenario_name):
         return f"{scenario_name}/{self.subspace}".rstrip("/")

@@ -36,7 +36,7 @@ class ArmMonitor:
     def forget(self) -> None:
         self._commanded_since, self._updated = math.inf, -math.inf
 
-    def note_command(self, now: float) -> None:
+    def note_command(self, command: list[float], now: float) -> None:
         self._commanded_since = min(self._commanded_since, now)
 
     def let_go(self) -> None:

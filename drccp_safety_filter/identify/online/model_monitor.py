@@ -25,6 +25,8 @@ _WINDOW, _VALUES = 0.2, 4  # seconds; it grows until it holds so many steps of e
 _LONG = 6  # windows in the long one
 _LONGEST_WINDOW = IDENTIFIED_OVER / _LONG
 _INTERVALS = 0.049, 0.099  # seconds between fits, at the least and the most; within those, every third tick
+_AT_REST = 1.0  # seconds between fits, while there is nothing to learn from
+_SETTLED, _STILL = 2.0, 0.02  # seconds after the last motion of a robot that plans its stops; and a speed
 _WARNED_FOR = 5.0  # seconds after the last sign
 
 
@@ -48,19 +50,25 @@ class ModelMonitor:
         self._interval = float(np.clip(2.5 * spec.period, *_INTERVALS))
         self._angles = model.derived.angles()
         self._limits = program.problem.lower, program.problem.upper
-        self._history, self.fits = history, 0
+        self._history, self._feedback, self.fits = history, sources.feedback, 0
         self._actuator_limits = actuator_limits(spec, program.model) if actuators else None
         self.forget()
 
     def forget(self) -> None:
-        self._commanded_since, self._updated = math.inf, -math.inf
+        self._commanded_since, self._updated, self._moved_at = math.inf, -math.inf, -math.inf
         self._warned_at: dict[str, float] = {}
         self._unfinished: Iterator[None] | None = None
         if self.parameters:
             self.parameters.forget()
 
-    def note_command(self, now: float) -> None:
+    def note_command(self, command: list[float], now: float) -> None:
         self._commanded_since = min(self._commanded_since, now + self._spec.delay)
+        if any(command) or not self._stands():
+            self._moved_at = now
+
+    def _stands(self) -> bool:
+        speeds = self._feedback.readings if self._feedback and self._actuators else ()
+        return bool(speeds) and all(abs(each.value or 0.0) < _STILL for each in speeds)
 
     def let_go(self) -> None:
         self._commanded_since = math.inf
@@ -119,7 +127,8 @@ class ModelMonitor:
 
     def is_due(self, now: float) -> bool:
         """Whether `update` would start a new fit."""
-        return bool(self._signal_buffers) and not self._unfinished and now - self._updated >= self._interval
+        interval = self._interval if now - self._moved_at < _SETTLED else _AT_REST
+        return bool(self._signal_buffers) and not self._unfinished and now - self._updated >= interval
 
     def update(self, program: Program, now: float, is_out_of_time: Callable[[], bool]) -> bool:
         """Call often. Returns whether a fit has ended. One that runs out of time goes on in the next call."""
@@ -142,9 +151,11 @@ class ModelMonitor:
             times, commands = self._commands()
             sent = {name: Signal(times, column) for name, column in zip(self._spec.inputs, commands.T, strict=True)}
             axes = {name: (signals[name], sent[name]) for name in names}
+            before = self.braking.shares.tolist()
             for name in names:
                 self.braking.update(name, axes, elapsed)
-            self._take_braking(program)
+            if self.braking.shares.tolist() != before:
+                self._take_braking(program)
         if self.parameters:
             found = yield from self.parameters.update(
                 program, self._windows(signals) if signals.keys() >= self._states else None, elapsed
@@ -178,7 +189,8 @@ class ModelMonitor:
             first = max(int(times.searchsorted(end - _LONG * window - 1e-6)), gaps[-1] + 1 if len(gaps) else 0)
             if len(times) - first < 2:
                 return None
-            cut[name] = Signal(times[first:], np.unwrap(values[first:]) if name in self._angles else values[first:])
+            wraps = name in self._angles and np.ptp(values[first:]) >= math.pi
+            cut[name] = Signal(times[first:], np.unwrap(values[first:]) if wraps else values[first:])
         start = min(each.times[0] for each in cut.values())
         inputs = self._inputs(start, end, max(min(spacing, 0.1), self._spec.period))
         return Latest(cut | inputs, tuple(inputs), end, (window, _LONG * window))

@@ -28,6 +28,7 @@ from ...spec.errors import ConfigError
 from ...spec.files.text import checksum
 from ...spec.profiles import PROFILE_KEY
 from ..io import qos
+from ..io.inbox import Inbox, Ticker
 from ..io.messages import installed_members, message_class
 from ..io.tf_listener import TfListener
 from ..parameters import clock_of
@@ -103,7 +104,8 @@ class Doctor:
                     message_class(topic.type), topic.name, partial(self._receive, [topic]), profile
                 )
         if pipeline.reads_tf:
-            TfListener(node, pipeline, lambda: self._problems.update(["a transform could not be read"]))
+            on_error = partial(self._problems.update, ["a transform could not be read"])
+            TfListener(node, pipeline, Inbox(node, pipeline, Ticker(), on_error), on_error)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.BURSTS)
 
     def listen(self, seconds: float) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -13,11 +14,16 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
-_LONGEST_WAIT = 0.1  # seconds, after which rclpy's executor gets a turn for its events and coroutines
+# Seconds between two turns of rclpy's executor, for its events and coroutines. After a request, it gets more.
+_LONGEST_WAIT, _WAIT_FOR_AN_ANSWER, _ANSWERED_WITHIN = 0.5, 0.05, 5.0
 
 
-class ServedLast(MutuallyExclusiveCallbackGroup):
-    """For the subscription to commands, so that a command meets the state that came with it."""
+class Serving(MutuallyExclusiveCallbackGroup):
+    """How one subscription is served. `before` is called before its message is taken."""
+
+    is_last = False
+    is_awaited = True  # or else its messages wake nobody
+    before: Callable[[], None] | None = None
 
 
 class _ForTheRest(SingleThreadedExecutor):
@@ -31,29 +37,36 @@ class Executor:
     def __init__(self, node: Node) -> None:
         self._node, self._rest, self._rest_served = node, _ForTheRest(), -math.inf
         self._rest.add_node(node)
+        self._requested = -math.inf
         self._sizes: tuple[int, ...] = ()
         self._wait_set: Any = None
 
     def spin_once(self) -> None:
         """Serve all that is ready, or the first that becomes so: timers first."""
-        timers, subscriptions, has_request = self._wait()
+        is_answering = time.monotonic() - self._requested < _ANSWERED_WITHIN
+        longest_wait = _WAIT_FOR_AN_ANSWER if is_answering else _LONGEST_WAIT
+        timers, subscriptions, has_request = self._wait(longest_wait)
         for timer in timers:
             if _is_called(timer):
                 timer.callback()
-        for subscription in sorted(subscriptions, key=lambda each: isinstance(each.callback_group, ServedLast)):
+        for subscription in sorted(subscriptions, key=lambda each: getattr(each.callback_group, "is_last", False)):
+            if before := getattr(subscription.callback_group, "before", None):
+                before()
             if taken := _take(subscription):
                 subscription.callback(taken[0])
-        if has_request or time.monotonic() - self._rest_served >= _LONGEST_WAIT:
+        if has_request or time.monotonic() - self._rest_served >= longest_wait:
             self._rest.spin_once(timeout_sec=0)
             self._rest_served = time.monotonic()
+            self._requested = self._rest_served if has_request else self._requested
 
     def shutdown(self) -> None:
         self._wait_set = None
         self._rest.shutdown()
 
-    def _wait(self) -> tuple[list[Any], list[Any], bool]:
+    def _wait(self, seconds: float) -> tuple[list[Any], list[Any], bool]:
         node = self._node
-        timers, subscriptions, services = list(node.timers), list(node.subscriptions), list(node.services)
+        timers, services = list(node.timers), list(node.services)
+        subscriptions = [each for each in node.subscriptions if getattr(each.callback_group, "is_awaited", True)]
         if (sizes := (len(subscriptions), 0, len(timers), 0, len(services), 0)) != self._sizes:
             self._sizes, self._wait_set = sizes, rclpy_implementation.WaitSet(*sizes, node.context.handle)
         wait_set = self._wait_set
@@ -64,7 +77,7 @@ class Executor:
             wait_set.add_subscription(subscription.handle)
         for service in services:
             wait_set.add_service(service.handle)
-        wait_set.wait(round(_LONGEST_WAIT * 1e9))
+        wait_set.wait(round(seconds * 1e9))
         due, waiting = wait_set.get_ready_entities("timer"), wait_set.get_ready_entities("subscription")
         return (
             [each for each in timers if each.handle.pointer in due] if due else [],

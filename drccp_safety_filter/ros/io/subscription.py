@@ -1,87 +1,72 @@
 """A subscription that loses nothing in a burst, and yet never lags behind one."""
 
-import time
-from collections.abc import Callable, Sequence
-from itertools import product
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from ...runtime.events import Message
-from ...runtime.pipeline import Pipeline
-from ...runtime.topics import Role, Topic
-from ...spec.sections.sensors import Cloud
-from ..parameters import clock_of
 from . import qos
-from .executor import ServedLast
-from .messages import message_class
-from .stall_detector import StallDetector
+from .executor import Serving
+
+
+class Arrival(NamedTuple):
+    message: Any
+    nanoseconds: int  # on the wall clock; 0 if the middleware does not say
 
 
 class Subscription:
-    """Hands a topic's messages to a pipeline. `on_error` is called inside an exception; `tick` gets nanoseconds."""
+    """`receive` gets the messages that the executor has found."""
 
     def __init__(
-        self,
-        node: Node,
-        pipeline: Pipeline,
-        topics: Sequence[Topic],
-        stalls: StallDetector,
-        on_error: Callable[[], None],
-        tick: Callable[[int], None],
-        profile: QoSProfile | None = None,
+        self, node: Node, kind: type, topic: str, profile: QoSProfile, receive: Callable[[list[Any]], None]
     ) -> None:
-        self._node, self._pipeline, self._topics, self._stalls = node, pipeline, topics, stalls
-        topic = topics[0]
-        self._looks_down = topic.key in pipeline.program.spec.wiring.cliff_sensors
-        self._on_error, self._tick = on_error, tick
-        self._now, self._type = clock_of(node), message_class(topic.type)
-        self._topic = node.resolve_topic_name(topic.name)
-        self.is_large = topic.type == Cloud.type
-        self._subscribe(profile or (qos.LARGE if self.is_large else qos.BURSTS))
+        self._node, self._kind, self._topic, self._receive = node, kind, topic, receive
+        self.serving, self.is_large = Serving(), profile is qos.LARGE
+        self._wait_set: Any = None
+        self._subscribe(profile)
 
     def _subscribe(self, profile: QoSProfile) -> None:
-        topic, self._profile = self._topics[0], profile
-        group = ServedLast() if topic.role is Role.NOMINAL else None
+        self._profile, self.depth = profile, profile.depth
         self._subscription = self._node.create_subscription(
-            self._type, topic.name, self._receive, profile, callback_group=group
+            self._kind, self._topic, self._receive_a_burst, profile, callback_group=self.serving
         )
         self._handle = self._subscription.handle
 
     def match_the_publishers(self) -> None:
         """A cloud comes in many fragments, and by best effort it is lost with any one of them."""
-        offered = {each.qos_profile.reliability for each in self._node.get_publishers_info_by_topic(self._topic)}
+        publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(self._topic))
+        offered = {each.qos_profile.reliability for each in publishers}
         profile = qos.LARGE_AND_RELIABLE if offered == {ReliabilityPolicy.RELIABLE} else qos.LARGE
         if offered and profile is not self._profile:
             self.close()
             self._subscribe(profile)
 
     def close(self) -> None:
+        self._wait_set = None
         self._node.destroy_subscription(self._subscription)
 
-    def _receive(self, first: Any) -> None:
-        """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
-        self._deliver([first])  # before looking for more, which takes as long as a tick
-        if self.is_large:  # several clouds in one turn would hold up the timer
-            return
-        waiting: list[Any] = []
+    def take(self) -> list[Arrival]:
+        """What waits. Of clouds only one, since several would hold up the timer."""
+        arrivals: list[Arrival] = []
+        most = 1 if self.is_large else self.depth
         with self._handle:
-            while len(waiting) < self._profile.depth and (taken := self._handle.take_message(self._type, False)):
-                waiting.append(taken[0])
-        if waiting:
-            self._deliver(waiting)
+            while len(arrivals) < most and (taken := self._handle.take_message(self._kind, False)):
+                arrivals.append(Arrival(taken[0], taken[1].get("received_timestamp") or 0))
+        return arrivals
 
-    def _deliver(self, messages: list[Any]) -> None:
-        topics, nanoseconds = self._topics, self._now()
-        now, role = nanoseconds * 1e-9, topics[0].role
-        sent_by = self._stalls.earliest_arrival(time.perf_counter(), now)
-        publishers = 1 if role is Role.NOMINAL else self._node.count_publishers(self._topic)
-        for message, topic in product(messages, topics):
-            try:
-                self._pipeline.handle(Message(now, topic.key, message, publishers, sent_by))
-            except Exception:
-                self._on_error()
-        # Any other tick is the timer's.
-        if (role in (Role.NOMINAL, Role.LOCK) or self._looks_down) and self._pipeline.next_tick == now:
-            self._tick(nanoseconds)
+    def has_a_message(self, within: float = 0.0) -> bool:
+        """It waits for up to so many seconds, and takes nothing."""
+        if self._wait_set is None:
+            self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, self._node.context.handle)
+        self._wait_set.clear_entities()
+        self._wait_set.add_subscription(self._handle)
+        self._wait_set.wait(round(within * 1e9))
+        return bool(self._wait_set.get_ready_entities("subscription"))
+
+    def _receive_a_burst(self, first: Any) -> None:
+        """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
+        self._receive([first])  # before looking for more, which takes as long as a tick
+        if not self.is_large and (waiting := self.take()):
+            self._receive([each.message for each in waiting])

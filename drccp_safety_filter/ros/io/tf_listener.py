@@ -10,9 +10,10 @@ from rclpy.node import Node
 from ...messages.message_types import TF, TF_STATIC, TF_TYPE
 from ...runtime.events import Transforms
 from ...runtime.pipeline import Pipeline
-from ..parameters import clock_of
 from . import qos
+from .inbox import Inbox
 from .messages import message_class
+from .subscription import Subscription
 
 _COMPARED_FOR = 10.0  # seconds
 
@@ -20,9 +21,9 @@ _COMPARED_FOR = 10.0  # seconds
 class TfListener:
     """Where no sensor needs it, the busy topic is read only for long enough to check the typed mounts."""
 
-    def __init__(self, node: Node, pipeline: Pipeline, on_error: Callable[[], None]) -> None:
-        self._node, self._pipeline, self._on_error, self._now = node, pipeline, on_error, clock_of(node)
-        self._optional: list[Any] = []
+    def __init__(self, node: Node, pipeline: Pipeline, inbox: Inbox, on_error: Callable[[], None]) -> None:
+        self._pipeline, self._inbox, self._on_error = pipeline, inbox, on_error
+        self._optional: list[Subscription] = []
         self._until = math.inf
         try:
             kind = message_class(TF_TYPE)
@@ -34,18 +35,18 @@ class TfListener:
             is_apart = node.resolve_topic_name(name) != node.resolve_topic_name(f"/{name}")
             for topic in [f"/{name}", name][: 1 + is_apart]:
                 is_own = node.resolve_topic_name(topic) != f"/{name}"
-                receive = partial(self._receive, name == TF_STATIC, is_own)
-                subscription = node.create_subscription(kind, topic, receive, profile)
+                subscription = inbox.subscribe(kind, topic, profile, partial(self._deliver, name == TF_STATIC, is_own))
                 self._optional += [subscription] * (name == TF and not is_needed)
 
     def periodically(self, now: float) -> None:
         if self._optional and all(each.frame for each in self._pipeline.health.sensors):
             self._until = min(self._until, now + _COMPARED_FOR)
             while self._optional and now > self._until:
-                self._node.destroy_subscription(self._optional.pop())
+                self._inbox.unsubscribe(self._optional.pop())
 
-    def _receive(self, is_static: bool, is_own: bool, message: Any) -> None:
-        try:
-            self._pipeline.handle(Transforms(self._now() * 1e-9, message, is_static, is_own))
-        except Exception:
-            self._on_error()
+    def _deliver(self, is_static: bool, is_own: bool, messages: list[Any], nanoseconds: int) -> None:
+        for message in messages:
+            try:
+                self._pipeline.handle(Transforms(nanoseconds * 1e-9, message, is_static, is_own))
+            except Exception:
+                self._on_error()
