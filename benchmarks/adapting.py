@@ -4,6 +4,7 @@ Its braking halves in mid-run; or it drives for an hour within its ambiguity set
 """
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from . import courses
 from .barn import Bench
 from .bases import DRCCP, ROBOTS, Trial, Unjudged, conditions, gaps, program_of, with_noisy_odometry
 from .drivers import rampaging
+from .known import known
 
 HALVES_AT, _DURATION, _HOUR = 10.0, 130.0, 3600.0
 _APART = 0.02  # metres after which a contact is over
@@ -35,16 +37,16 @@ class Loaded(NamedTuple):
 def _rampage(program: Program, simulation: Simulation, seed: int) -> tuple[Run, list[float], np.ndarray]:
     """The run, the times of its contacts, and the true speeds. An obstacle stops the robot dead."""
     course, (whims, noise) = courses.hall(seed), (np.random.default_rng([seed, stream]) for stream in (1, 2))
-    steer, contacts, speeds = rampaging(program.spec.base, course, whims), [], []
+    steer, contacts, speeds = rampaging(known(program.spec.base), course, whims), [], []
     last, is_touching = np.zeros(3), False
 
-    def driver(plant: Plant) -> list[float]:
+    def driver(plant: Plant) -> Sequence[float]:
         nonlocal is_touching
-        gap = gaps(program.spec.body, course, plant.state[None])[0]
+        gap = gaps(known(program.spec.body), course, plant.state[None])[0]
         if gap <= 0:
             contacts.extend([plant.time] * (not is_touching))
             plant.state[:], is_touching = last, True
-            plant.actuators.halt()
+            known(plant.actuators).halt()
         last[:], is_touching = plant.state, is_touching and gap < _APART
         speeds.append(plant.inputs)
         return steer(plant)
@@ -67,7 +69,9 @@ def loaded(robot: str, seed: int, adapts: bool, duration: float = _DURATION) -> 
     )
     changes = {"actuators": simulation.actuators | before, "changes": [Change(at=HALVES_AT, actuators=after)]}
     run, contacts, speeds = _rampage(program, simulation.model_copy(update=changes), seed)
-    warned = min([times[0] for text, times in run.trace.warnings.items() if "brakes less" in text], default=np.inf)
+    warned = min(
+        [times[0] for text, times in known(run.trace).warnings.items() if "brakes less" in text], default=np.inf
+    )
     stops = [end for column, name in enumerate(braking) for end in _hard_stops(program, run, speeds, column, name)]
     return Loaded(
         len(contacts), sum(time < warned + _LONGEST_STOP for time in contacts), sum(end + 0.2 < warned for end in stops)
@@ -117,7 +121,7 @@ def calm_drive(robot: str, seed: int, duration: float) -> tuple[dict[str, list[f
         for at in np.arange(0, duration, 60)
     ]
     run, contacts, _ = _rampage(program, simulation.model_copy(update={"changes": changes}), seed)
-    return run.trace.warnings, len(contacts)
+    return known(run.trace).warnings, len(contacts)
 
 
 def calm(bench: Bench, parallel: joblib.Parallel) -> str:

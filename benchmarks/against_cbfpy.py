@@ -49,7 +49,7 @@ def main() -> None:
     ticks = [
         (tick.state, np.array([BRAKING])) for tick in find_ticks(program, Status.MODIFIED, 200, 0) if tick.state[1] < 30
     ]
-    contenders = {}
+    contenders: dict[str, tuple[Any, Any]] = {}
     for backend in ("qpax", "elastiqp"):
         solve = jax.jit(CBF.from_config(Vehicle(backend)).safety_filter)
         errors = [abs(solve(state, u)[0] - plain.filter(state, u * MASS).command[0] / MASS) for state, u in ticks]

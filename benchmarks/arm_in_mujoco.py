@@ -26,6 +26,7 @@ from drccp_safety_filter.spec.files.yaml_document import as_yaml, read_document
 from drccp_safety_filter.spec.loading import load_spec
 
 from .bridge import LockStep
+from .known import known
 
 FILE, URDF = config_folder() / "urdf_arm.yaml", config_folder() / "six_joints.urdf"
 _PERIOD, _SUBSTEPS, _DELAY, _TICKS_A_CLOUD = 0.01, 10, 3, 10
@@ -97,7 +98,7 @@ def _cloud(model: Any, data: Any, pose: np.ndarray, rng: np.random.Generator) ->
 def pick(filtered: Filter | None, seed: int) -> Outcome:
     """The seed draws the block's place, and each joint's gain error of up to 8%."""
     spec, rng = load_spec(FILE), np.random.default_rng(seed)
-    joints, where = spec.arm.joints, (rng.uniform(-0.6, -0.2), rng.uniform(0.38, 0.5))
+    joints, where = known(known(spec.arm).joints), (rng.uniform(-0.6, -0.2), rng.uniform(0.38, 0.5))
     model, gains = _world(joints, *where), 1 + rng.uniform(-0.08, 0.08, len(joints))
     data, under_way, contacts, gap = mujoco.MjData(model), deque([0 * gains] * _DELAY), set[str](), math.inf
     data.qpos[:8], tick, is_lifted = [*reaching(*where, 0.15), _OPEN, _OPEN], 0, False
@@ -110,7 +111,7 @@ def pick(filtered: Filter | None, seed: int) -> Outcome:
             speeds /= max(np.abs(speeds).max() / 1.5, 1.0)
             if filtered:
                 cameras = spec.wiring.clouds if tick % _TICKS_A_CLOUD == 0 else ()
-                clouds = {each.topic: _cloud(model, data, each.mount.pose, rng) for each in cameras}
+                clouds = {each.topic: _cloud(model, data, known(each.mount).pose, rng) for each in cameras}
                 measured = dict(zip((*joints, "finger"), data.qpos.tolist(), strict=False))
                 speeds = filtered(measured, clouds, profile, speeds)
             under_way.append(speeds)

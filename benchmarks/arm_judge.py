@@ -14,6 +14,8 @@ from drccp_safety_filter.spec.arm.packages import find_mesh
 from drccp_safety_filter.spec.arm.xml_files import read_xml
 from drccp_safety_filter.spec.filter_file import FilterSpec
 
+from .known import known
+
 
 class Box(NamedTuple):
     name: str
@@ -50,14 +52,15 @@ def points_on(boxes: Iterable[Box], spacing: float) -> np.ndarray:
 
 def plain_urdf(spec: FilterSpec) -> str:
     """With its xacro expanded, whole paths, and nothing but links, collisions and joints."""
-    robot = read_xml(spec.arm.urdf, spec.arm.arguments, spec.arm.packages)
+    arm = known(spec.arm)
+    robot = read_xml(known(arm.urdf), arm.arguments, arm.packages)
     for element in robot.iter():
         element.attrib = {key: value for key, value in element.attrib.items() if key.isidentifier()}
         element[:] = [
             each for each in element if each.tag != "visual" and (element is not robot or each.tag in ("link", "joint"))
         ]
         if element.tag == "mesh":
-            element.set("filename", str(find_mesh(element.get("filename"), spec.arm.urdf, spec.arm.packages).resolve()))
+            element.set("filename", str(find_mesh(element.attrib["filename"], known(arm.urdf), arm.packages).resolve()))
     return ElementTree.tostring(robot, encoding="unicode")
 
 
@@ -75,7 +78,10 @@ class Judge:
             for pair in combinations(range(len(self.links)), 2)
             if frozenset(self.links[each] for each in pair) in guarded
         ]
-        self.self_pairs, touching = len(pairs), {link for each in spec.arm.obstacles.values() for link in each.touches}
+        self.self_pairs, touching = (
+            len(pairs),
+            {link for each in known(spec.arm).obstacles.values() for link in each.touches},
+        )
         moving = [index for index, each in enumerate(self.geometry.geometryObjects) if each.parentJoint]
         for box in boxes:
             shape = pinocchio.GeometryObject(box.name, 0, 0, pinocchio.SE3(np.eye(3), box.middle), coal.Box(*box.sides))

@@ -24,6 +24,7 @@ from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
 from . import arms, base_node
 from .arm_in_mujoco import cloud_message
+from .known import known
 from .node import Link, linked
 
 RATE, _CLOUD_RATE, _SECONDS, _NAMESPACE = 500, 10, 20.0, "arm"
@@ -37,7 +38,7 @@ def beside_mink(path: Path, runs: int = 60) -> str:
         began, decision = time.perf_counter(), handle(pipeline, event)
         if isinstance(event, Tick):
             ticks.append(time.perf_counter() - began)
-            points.append(len(decision.snapshot.motion.arm.cloud.vertices))
+            points.append(len(known(known(known(decision).snapshot).motion.arm).cloud.vertices))
         return decision
 
     Pipeline.handle, medians = timed, []  # type: ignore[assignment]

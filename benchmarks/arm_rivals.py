@@ -8,6 +8,7 @@ from drccp_safety_filter.model.arm.arm_model import ArmModel
 from drccp_safety_filter.spec.filter_file import FilterSpec
 
 from .arm_judge import Box, Judge, plain_urdf
+from .known import known
 
 
 class ServoRule:
@@ -62,12 +63,12 @@ class Mink:
             name: np.flatnonzero(compiled.geom_bodyid == compiled.body(name).id).tolist() for name in model.links
         }
         guarded = set(map(frozenset, model.self_pairs.guarded))
-        pairs = [
+        pairs: list[tuple[list[int], list[int] | list[str]]] = [
             (of_link[model.links[first]], of_link[model.links[second]])
             for first, second in combinations(range(len(model.links)), 2)
             if {first, second} in guarded
         ]
-        touching = {link for each in spec.arm.obstacles.values() for link in each.touches}
+        touching = {link for each in known(spec.arm).obstacles.values() for link in each.touches}
         for name in (name for name in model.links if model.placed_links[name][0]):
             pairs.append((of_link[name], [box.name for box in boxes[name in touching :]]))
         for joint in (each for each in model.joints if np.isfinite(each.upper)):

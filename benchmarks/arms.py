@@ -27,6 +27,7 @@ from drccp_safety_filter.spec.loading import load_spec
 
 from .arm_judge import Judge, points_on, scene_around
 from .arm_rivals import Mink, ServoRule
+from .known import known
 
 NONE, SERVO, MINK, DRCCP = "No filter", "Servo's rule", "mink, tuned", "DRCCP"
 SPEED, ACCELERATION, PERIOD = 1.5, 5.0, 0.01
@@ -41,8 +42,8 @@ class Cell:
 
     def __init__(self, path: Path) -> None:
         self._path, spec = path, load_spec(path)
-        self.spec, self.model, floor = spec, ArmModel(spec), spec.arm.obstacles["floor"]
-        self.boxes = scene_around(0.8 * self.model.reach, floor.at.z + floor.box[2] / 2)
+        self.spec, self.model, floor = spec, ArmModel(spec), known(spec.arm).obstacles["floor"]
+        self.boxes = scene_around(0.8 * self.model.reach, floor.at.z + known(floor.box)[2] / 2)
         self.judge = Judge(spec, self.model, self.boxes)
         self.points = points_on(self.boxes[1:], _SPACING * self.model.reach)
         self.names, self.count = [joint.name for joint in self.model.joints], self.model.commanded
@@ -55,7 +56,7 @@ class Cell:
         self.task = cache(self._task)
 
     def file(self, control: str) -> dict[str, Any]:
-        data, arm = read_document(self._path).data, self.spec.arm
+        data, arm = read_document(self._path).data, known(self.spec.arm)
         paths = {key: str(getattr(arm, key).resolve()) for key in ("urdf", "srdf") if getattr(arm, key)}
         section = (
             data["arm"] | paths | {"control": control, "speed": {"max": SPEED, "braking": ACCELERATION, "lag": 0.07}}
@@ -153,8 +154,10 @@ def drive(path: Path, kind: str, control: str, seed: int, later: float = 0.0) ->
         if guard and tick % 40 == 0:
             guard.add_points(1 + time - PERIOD, cell.points - [0, 0, CAMERA_HEIGHT])
         began = perf_counter()
-        if guard or rival:
-            command = guard.step(1 + time, command).command if guard else rival.filtered(time, measured, command)
+        if guard:
+            command = guard.step(1 + time, command).command
+        elif rival:
+            command = rival.filtered(time, measured, command)
         ticks.append(perf_counter() - began)
         measured = plant.positions + rng.normal(0, 5e-5, len(start))
         plant.obey(command)

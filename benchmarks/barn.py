@@ -15,6 +15,7 @@ from drccp_safety_filter.cli.render.markdown import markdown_table
 
 from . import courses
 from .bases import DETERMINISTIC, DRCCP, FILTERS, NAV2, NONE, ROBOTS, Outcome, Trial, drive, program_of
+from .known import known
 
 CLEAR_BY = 0.08
 _DRAWS = 3  # of the plant and the driver, for each course
@@ -34,7 +35,7 @@ class Bench:
             raise SystemExit(f"error: {folder} holds neither worlds.tar.xz nor .world files")
         slaloms = [courses.slalom(seed) for seed in range(len(worlds))]
         self.courses = {robot: slaloms if robot == "Car" else worlds for robot in ROBOTS}
-        self.parallel, self._known = parallel, {}
+        self.parallel, self._known = parallel, dict[tuple[Trial, str], tuple[float, ...]]()
 
     def run(self, trial: Trial, numbered: Iterable[tuple[int, courses.Course]]) -> np.ndarray:
         runs = {(trial._replace(seed=seed), course.name): course for seed, course in numbered}
@@ -68,10 +69,10 @@ def contacts(outcomes: np.ndarray) -> int:
 
 
 def _comparison(bench: Bench) -> str:
-    rows, careful, lost = [], {kind: [] for kind in FILTERS}, {kind: [] for kind in FILTERS}
-    reckless_runs = {kind: [] for kind in FILTERS}
+    rows = []
+    careful, lost, reckless_runs = ({kind: list[np.ndarray]() for kind in FILTERS} for _ in range(3))
     for robot, kind in product(ROBOTS, FILTERS):
-        width, trial = np.ptp(program_of(robot).spec.body.outline[:, 1]), Trial(robot, kind, "careful")
+        width, trial = np.ptp(known(program_of(robot).spec.body).outline[:, 1]), Trial(robot, kind, "careful")
         narrows = [courses.aisle(width + 0.5), courses.door(width + 0.3)]
         worst = [bench.slowdowns(trial, [(seed, course) for seed in range(6)]).max() for course in narrows]
         careful[kind].append(bench.slowdowns(trial, list(enumerate(bench.courses[robot]))))

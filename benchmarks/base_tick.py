@@ -19,12 +19,14 @@ from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.fields import stamp_of, yaw_of
 from drccp_safety_filter.runtime import events as own_events
-from drccp_safety_filter.runtime.events import Message, Tick
+from drccp_safety_filter.runtime.events import Message
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.runtime.settings import configured
 from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.world import World
+
+from .known import known
 
 _BEAMS, _ROUNDS = 1080, 5
 # From a tick's messages and its time to the seconds of the tick, or NaN, and those of all the work.
@@ -55,7 +57,7 @@ def _program(path: Path, assist: bool) -> Program:
 def recorded(path: Path, scene: str, seed: int, assist: bool = False) -> list[tuple[list[Message], float, bool]]:
     """For each tick: the messages before it, its time, and whether it passed; or with `assist`, whether it steered."""
     program, ticks, messages = _program(path, assist), [], []
-    simulation, options = program.spec.simulation, {}
+    simulation, options = known(program.spec.simulation), dict[str, Any]()
     simulation = simulation.model_copy(update={"lidar": simulation.lidar.model_copy(update={"beams": _BEAMS})})
     if scene == "corridor":
         simulation = simulation.model_copy(update={"initial": {}})
@@ -66,7 +68,7 @@ def recorded(path: Path, scene: str, seed: int, assist: bool = False) -> list[tu
             decision = super().handle(event)
             if isinstance(event, Message):
                 messages.append(copy.deepcopy(event))
-            elif isinstance(event, Tick):
+            elif decision:
                 is_marked = decision.is_steered if assist else decision.result.status == "passed"
                 ticks.append((messages.copy(), event.time, is_marked))
                 messages.clear()
@@ -124,7 +126,7 @@ def of_a_guard(path: Path) -> Step:
     guard = Guard.from_yaml(path)
 
     def step(messages: list[Message], now: float) -> tuple[float, float]:
-        calls, nominal = [], None
+        calls, nominal = list[tuple[Any, ...]](), None
         for time, key, message, *_ in messages:
             if key[1] == "nominal":
                 nominal = [message.linear.x, message.angular.z]
@@ -145,9 +147,9 @@ def of_a_guard(path: Path) -> Step:
 
 
 def _of_a_checkout(checkout: Path) -> Callable[[Path], Step]:
-    spec = util.spec_from_file_location("other_checkout", checkout / "drccp_safety_filter" / "__init__.py")
+    spec = known(util.spec_from_file_location("other_checkout", checkout / "drccp_safety_filter" / "__init__.py"))
     sys.modules[spec.name] = util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[spec.name])
+    known(spec.loader).exec_module(sys.modules[spec.name])
     make = of_a_supervisor if (checkout / "drccp_safety_filter" / "core.py").exists() else of_a_pipeline
     return lambda path: make(path, spec.name)
 
@@ -173,14 +175,14 @@ def with_assist() -> str:
 def main(checkouts: list[Path]) -> None:
     makers, rows = [of_a_pipeline, of_a_guard, *map(_of_a_checkout, checkouts[:1])], []
     for scene in ("corridor", "room", "people"):
-        path, seconds, passed = config_folder() / ("people.yaml" if scene == "people" else "base.yaml"), [], []
+        path, seconds, passes = config_folder() / ("people.yaml" if scene == "people" else "base.yaml"), [], []
         for seed in range(_ROUNDS):
             steps, rng = [make(path) for make in makers], np.random.default_rng(seed)
             for messages, now, has_passed in recorded(path, scene, seed):
                 taken = {index: steps[index](messages, now) for index in rng.permutation(len(steps)).tolist()}
                 seconds.append([taken[index] for index in range(len(steps))])
-                passed.append(has_passed)
-        (ticks, whole), passed = 1e6 * np.array(seconds).transpose(2, 1, 0), np.array(passed)
+                passes.append(has_passed)
+        (ticks, whole), passed = 1e6 * np.array(seconds).transpose(2, 1, 0), np.array(passes)
         tick, added = np.median(ticks[0]), np.median(whole[1] - whole[0])
         figures = tick, np.median(ticks[0, passed]), np.median(ticks[0, ~passed]), np.percentile(ticks[0], 99)
         rows.append([scene, f"{passed.mean():.0%}", *(f"{each:.0f}" for each in (*figures, whole[0].mean()))])

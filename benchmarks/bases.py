@@ -3,6 +3,7 @@
 import cmath
 import math
 import tempfile
+from collections.abc import Sequence
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -22,6 +23,7 @@ from drccp_safety_filter.spec.sections.simulation import Delivery, DriveWheels, 
 
 from .courses import FINISH, START, Course
 from .drivers import FOLLOWERS, driver_for
+from .known import known
 from .nav2_rule import BRINGUP, CAUTIOUS, DEFAULTS, Nav2Rule, Unfiltered
 
 NONE, DETERMINISTIC, DRCCP = "No filter", "`deterministic`", "DRCCP"
@@ -111,7 +113,11 @@ def file_of(
     if memory == "plain":  # for a baseline, which takes the returns as they come
         ros |= {"memory": False, "ignore_specks": False}
     ros["command"] = {"topic": "cmd_vel", "type": twist, "delay": delay}
-    data = {"format": 1, "base": base | {"odometry": "odom" if has_odometry else None, "margin": margin}, "ros": ros}
+    data: dict[str, Any] = {
+        "format": 1,
+        "base": base | {"odometry": "odom" if has_odometry else None, "margin": margin},
+        "ros": ros,
+    }
     data["people"] = memory != "plain"
     if gain_error > 0.1:
         corners = product((-gain_error, 0, gain_error), repeat=3 if base["drive"] == "omnidirectional" else 2)
@@ -133,12 +139,13 @@ def program_of(
     shared_motors: bool = True,
     assist: bool = False,
 ) -> Program:
-    data = file_of(robot, has_odometry, gain_error, margin, outfit, memory) | {"shared_motors": shared_motors}
-    data["base"]["assist"] = assist
+    data = file_of(robot, has_odometry, gain_error, margin, outfit, memory)
+    data["shared_motors"], data["base"]["assist"] = shared_motors, assist
     if formulation != PLAIN_STEERING:
         return program_from(data, formulation=formulation, adapt=adapts)
     program = program_from(data, adapt=adapts)
-    program.fast.solve_between = program_from(data, formulation="deterministic").fast.solve_between
+    plain = program_from(data, formulation="deterministic")
+    program.fast.solve_between = plain.fast.solve_between  # type: ignore[method-assign]
     return program
 
 
@@ -160,7 +167,7 @@ def conditions(
     truth, actuators = {name: draw(-gain_error, gain_error) for name in program.spec.perturbations}, {}
     has_lag = rng.random() < 0.5
     for (name, each), error in zip(program.spec.inputs.items(), truth.values(), strict=True):
-        declared = each.steering.rate if each.steering else each.braking / (1 + error)
+        declared = each.steering.rate if each.steering else known(each.braking) / (1 + error)
         actuators[name] = {"braking": declared * draw(1, 2), "lag": has_lag * draw(0.05, 0.2)}
     changes = {"initial": {"x": START[0], "y": START[1], "theta": math.pi / 2}, "truth": truth, "actuators": actuators}
     sensors = {**OUTFITS[outfit][1], "sources": {"scan": {"latency": 0.05}}}
@@ -218,7 +225,7 @@ class _Witness:
     """A course that keeps every ray cast at it."""
 
     def __init__(self, course: Course) -> None:
-        self._course, self._casts = course, []
+        self._course, self._casts = course, list[tuple[complex, np.ndarray, np.ndarray]]()
 
     def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
         ranges = self._course.cast(x, y, headings, furthest)
@@ -239,7 +246,7 @@ class _Witness:
 def drifting(program: Program, rng: np.random.Generator) -> Pipeline:
     """The pose on its odometry is off by up to 3% of each distance and turn, and veers by 0.02 rad a metre."""
     pipeline = Pipeline(program)
-    odometry, last, reported = pipeline.sources.odometry, None, [0j, 0.0]
+    odometry, last, reported = pipeline.sources.odometry, None, list[Any]([0j, 0.0])
     if odometry is None or pipeline.sources.pose_history is None:
         return pipeline
     receive, (stretch, twist, veer) = odometry.receive, rng.uniform(-1, 1, 3) * [0.03, 0.03, 0.02]
@@ -256,7 +263,7 @@ def drifting(program: Program, rng: np.random.Generator) -> Pipeline:
         turn.z, turn.w = math.sin(reported[1] / 2), math.cos(reported[1] / 2)
         receive(message, now, stamp, publishers)
 
-    odometry.receive = drift
+    odometry.receive = drift  # type: ignore[method-assign]
     return pipeline
 
 
@@ -282,20 +289,20 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
         trial.shared_motors,
         trial.assist,
     )
-    spec = program.spec
+    spec, body = program.spec, known(program.spec.body)
     simulation = conditions(program, gain_error, outfit, _LONGEST if driver in FOLLOWERS else _RECKLESS, rng)
     simulation = with_noisy_odometry(program, simulation) if is_noisy else simulation
     if trial.shares_torque:
-        simulation = simulation.model_copy(update={"wheels": wheels_of(spec.body)})
+        simulation = simulation.model_copy(update={"wheels": wheels_of(body)})
     if driver in ("reversing", "ramming"):
-        changes = {"initial": _amid(course, spec.body, rng) if driver == "reversing" else _before(course, rng)}
+        changes = {"initial": _amid(course, body, rng) if driver == "reversing" else _before(course, rng)}
         changes |= {"wall_height": rng.choice([0.25, 0.5, 2.0])} if outfit == "camera" else {}
         simulation = simulation.model_copy(update=changes | {"duration": _SHORT})
     plain = program_of(robot, has_odometry, gain_error, margin, None, outfit, "plain")
     baseline = baseline_of(kind, plain)
-    steer, trail = driver_for(driver, spec.base, course, spec.delay, whims), []
+    steer, trail = driver_for(driver, known(spec.base), course, spec.delay, whims), []
 
-    def watched(plant: Plant) -> list[float]:
+    def watched(plant: Plant) -> Sequence[float]:
         trail.append(plant.state.copy())
         if baseline:
             baseline.pose = trail[-1]
@@ -304,7 +311,7 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
     def is_over(_: float) -> bool:
         earlier = trail[-round(_PATIENCE / spec.period) :][0]
         is_stuck = len(trail) > 2 * _PATIENCE / spec.period and np.abs(trail[-1] - earlier).max() < 0.01
-        has_crashed = len(trail) % 20 == 0 and gaps(spec.body, course, trail[-1][None])[0] <= 0
+        has_crashed = len(trail) % 20 == 0 and gaps(body, course, trail[-1][None])[0] <= 0
         return bool(has_crashed or (driver in FOLLOWERS and (trail[-1][1] >= FINISH or is_stuck)))
 
     witness = _Witness(course)
@@ -320,11 +327,11 @@ def drive(trial: Trial, course: Course) -> tuple[Outcome, Run]:
     )
     times = np.linspace(0, run.times[-1], 3 * len(run.times))  # between ticks too
     poses = np.column_stack([np.interp(times, run.times, column) for column in run.states.T])
-    all_gaps = gaps(spec.body, course, poses)
+    all_gaps = gaps(body, course, poses)
     gap, touch = float(all_gaps.min()), max(int(np.argmax(all_gaps <= 0)), 1)
     step = np.abs(poses[touch] - poses[touch - 1]) / times[1] * (gap <= 0)
-    impact = math.hypot(*step[:2]) + spec.body.reach * step[2]
-    was_seen = gap <= 0 and witness.has_hit(spec.body, poses[touch], times[touch] * simulation.lidar.rate)
+    impact = math.hypot(*step[:2]) + body.reach * step[2]
+    was_seen = gap <= 0 and witness.has_hit(body, poses[touch], times[touch] * simulation.lidar.rate)
     is_through = gap > 0 and run.states[-1, 1] >= FINISH
     time = float(np.interp(FINISH, run.states[-2:, 1], run.times[-2:])) - _START if is_through else math.inf
     return Outcome(

@@ -25,6 +25,7 @@ from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
 from .bases import file_of
+from .known import known
 from .node import Link, linked
 
 _CLOUD = {"topic": "points", "height": [0.05, 0.9], "mount": {"x": -0.2, "z": 1.0, "pitch": 0.6, "optical": True}}
@@ -42,20 +43,31 @@ def _plain(message: Any, pose: np.ndarray) -> np.ndarray:
     return moved[(moved[:, 2] >= 0.05) & (moved[:, 2] <= 0.9), :2]
 
 
-def decoding(message: Any, config: Path) -> None:
+def file_in(folder: Path) -> Path:
+    data, path = file_of("Jackal", has_odometry=False), folder / "camera.yaml"
+    data["ros"] |= {"scans": None, "clouds": [_CLOUD]}
+    path.write_text(as_yaml(data))
+    return path
+
+
+def decoding(message: Any, config: Path, sizes: tuple[int, ...] = (1, 2, 5, 10), rounds: int = 30) -> None:
+    """`sizes` are multiples of the message's."""
     program = Program.load(config)
     (cloud,), sources = program.spec.wiring.clouds, Pipeline(program).sources
-    path, reader = FramePose(cloud.mount.pose, True, False), CloudReader(cloud)
-    for times in (1, 2, 5, 10):
+    path, reader = FramePose(known(cloud.mount).pose, True, False), CloudReader(cloud)
+    for times in sizes:
         larger = SimpleNamespace(**vars(message) | {"data": np.tile(message.data, times), "height": 480 * times})
 
         def whole(larger: Any = larger) -> None:
             set_stamp(larger.header, time.time_ns())
             sources.receive(sources.point_sources[0].key, larger, time.time())
 
-        calls = {"NumPy": partial(_plain, larger, path.pose), "ours": partial(reader.read, larger, path)}
+        calls: dict[str, Any] = {
+            "NumPy": partial(_plain, larger, path.pose),
+            "ours": partial(reader.read, larger, path),
+        }
         seconds: dict[str, list[float]] = {}
-        for _ in range(30):
+        for _ in range(rounds):
             for name, call in (calls | {"with memory and tracking": whole}).items():
                 started = time.perf_counter()
                 call()
@@ -125,8 +137,6 @@ if __name__ == "__main__":
     isolate()
     rclpy.init()
     with tempfile.TemporaryDirectory() as folder:
-        data, file = file_of("Jackal", has_odometry=False), Path(folder) / "camera.yaml"
-        data["ros"] |= {"scans": None, "clouds": [_CLOUD]}
-        file.write_text(as_yaml(data))
+        file = file_in(Path(folder))
         decoding(_real(Path(sys.argv[1])), file)
         rate(Path(sys.argv[1]), file)

@@ -12,6 +12,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
+from .known import known
+
 RADIUS = 0.075
 START, FINISH = (-2.25, 3.0), 10.0  # a run starts facing +y, and is through at this y
 _CELL, _SPACING = 0.05, 0.02
@@ -26,15 +28,17 @@ class Course(NamedTuple):
     radius: float = RADIUS
 
     def cast(self, x: float, y: float, headings: np.ndarray, furthest: float) -> np.ndarray:
-        return _cast(self.cylinders - complex(x, y), self.radius, headings, furthest)
+        seen, ranges = self.cylinders - complex(x, y), np.full(len(headings), np.inf)
+        _cast(seen[np.argsort(np.abs(seen))], self.radius, headings, furthest, ranges)
+        return np.where(ranges <= furthest, ranges, np.inf)
 
 
 @numba.njit(cache=True)
-def _cast(cylinders: np.ndarray, radius: float, headings: np.ndarray, furthest: float) -> np.ndarray:
-    """Each ray is tried against the cylinders that reach into its sector."""
+def _cast(cylinders: np.ndarray, radius: float, headings: np.ndarray, furthest: float, ranges: np.ndarray) -> None:
+    """Each ray is tried against the cylinders that reach into its sector. The nearest come first."""
     sectors = 720
     lists, counts = np.empty((sectors, 64), np.int32), np.zeros(sectors, np.int64)
-    for index in np.argsort(np.abs(cylinders)):
+    for index in range(len(cylinders)):
         centre = cylinders[index]
         bearing, half = math.atan2(centre.imag, centre.real), math.asin(min(radius / abs(centre), 1.0))
         first, last = (bearing - half) / math.tau * sectors, (bearing + half) / math.tau * sectors
@@ -42,7 +46,6 @@ def _cast(cylinders: np.ndarray, radius: float, headings: np.ndarray, furthest: 
             if counts[sector % sectors] < 64:
                 lists[sector % sectors, counts[sector % sectors]] = index
                 counts[sector % sectors] += 1
-    ranges = np.full(len(headings), np.inf)
     for ray, heading in enumerate(headings):
         sector, back = (
             math.floor(heading / math.tau * sectors) % sectors,
@@ -52,7 +55,6 @@ def _cast(cylinders: np.ndarray, radius: float, headings: np.ndarray, furthest: 
             seen = cylinders[index] * back
             if abs(seen.imag) <= radius and seen.real - radius < furthest:
                 ranges[ray] = min(ranges[ray], seen.real - math.sqrt(radius**2 - seen.imag**2))
-    return np.where(ranges <= furthest, ranges, np.inf)
 
 
 @cache
@@ -61,11 +63,15 @@ def barn(folder: Path, every: int = 1) -> list[Course]:
     texts = {path.name: path.read_bytes() for path in folder.glob("*.world")}
     for path in folder.glob("*.tar.xz"):
         with tarfile.open(path) as archive:
-            texts |= {Path(each.name).name: archive.extractfile(each).read() for each in archive if each.isfile()}
+            texts |= {
+                Path(each.name).name: known(archive.extractfile(each)).read() for each in archive if each.isfile()
+            }
     courses = []
     for name in sorted(texts, key=lambda name: (len(name), name))[::every]:
         models = ElementTree.fromstring(texts[name]).findall("world/model")
-        poses = [each.findtext("pose").split() for each in models if each.get("name").startswith("unit_cylinder")]
+        poses = [
+            each.findtext("pose", "").split() for each in models if each.get("name", "").startswith("unit_cylinder")
+        ]
         cylinders = np.array([complex(float(x), float(y)) for x, y, *_ in poses])
         courses.append(Course(name.removesuffix(".world"), cylinders, _clear_path(cylinders)))
     return courses

@@ -5,6 +5,7 @@ import tempfile
 import time
 from array import array
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,18 +44,22 @@ class DayRobot:
         """Returns the longest gap between two commands, in seconds of the filter's clock."""
         day, profile, step = self.day, "", 0
         self._wait_for(lambda: all(each.get_subscription_count() for each in self._publishers.values()), "the filter")
-        self._wait_for(lambda: self._publish(0) or self._commands, "the first command")
+        self._wait_for(self._is_answered, "the first command")
         began, first = time.monotonic(), len(self._commands)
         while not day.is_over:
             step += 1
             if day.profile != profile:
                 self._publishers[_PROFILE].publish(String(data=(profile := day.profile)))
             self._publish(step)
-            self._wait_for(lambda step=step: self._has_ended(step, began), "a command")
+            self._wait_for(partial(self._has_ended, step, began), "a command")
             twist = self._commands[-1][1].twist
             day.advance((twist.linear.x, twist.angular.z))
         times = [stamp_of(message) if self._is_simulated else arrival for arrival, message in self._commands[first:]]
         return float(np.diff([each for each in times if each]).max())
+
+    def _is_answered(self) -> bool:
+        self._publish(0)
+        return bool(self._commands)
 
     def _has_ended(self, step: int, began: float) -> bool:
         if self._is_simulated:

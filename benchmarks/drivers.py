@@ -10,25 +10,36 @@ from drccp_safety_filter.sim.publishers import Driver
 from drccp_safety_filter.spec.sections.base import Base
 
 from .courses import Course, beside
+from .known import known
 
 FOLLOWERS = ("careful", "lost")
 _OFF_THE_PATH = 0.25
 
 
+def _reversing_speed(base: Base) -> float:
+    return base.speed.min or -base.speed.max
+
+
+def _tightest(base: Base) -> float:
+    """A car's curvature."""
+    return math.tan(known(base.steering).max) / known(base.wheelbase)
+
+
 def _towards(base: Base, pose: np.ndarray, target: complex, spin: float = 0.0, backwards: bool = False) -> list[float]:
     """Pure pursuit at full speed, as far as the turn allows. An omnidirectional robot slides there instead."""
     seen = (target - complex(*pose[:2])) / cmath.exp(1j * pose[2])
-    speed = base.speed.min if backwards else base.speed.max
+    speed = _reversing_speed(base) if backwards else base.speed.max
     if base.drive == "omnidirectional":
         velocity = base.speed.max * seen / abs(seen)
         return [velocity.real, velocity.imag, spin]
     curvature = 2 * seen.imag / abs(seen) ** 2
     if base.drive == "car":
-        tightest = math.tan(base.steering.max) / base.wheelbase
+        tightest = _tightest(base)
         return [speed, speed * min(max(curvature, -tightest), tightest)]
+    top_turn = known(base.turn).max
     if seen.real * speed <= 0:
-        return [0.0, math.copysign(base.turn.max, seen.imag * speed)]
-    speed = math.copysign(min(abs(speed), 0.999 * base.turn.max / max(abs(curvature), 1e-9)), speed)
+        return [0.0, math.copysign(top_turn, seen.imag * speed)]
+    speed = math.copysign(min(abs(speed), 0.999 * top_turn / max(abs(curvature), 1e-9)), speed)
     return [speed, speed * curvature]
 
 
@@ -48,7 +59,7 @@ def follower(base: Base, path: np.ndarray, delay: float) -> Driver:
 
 def reckless(base: Base, course: Course, rng: np.random.Generator, scope: float = 1.0) -> Driver:
     """It rams a nearby obstacle, forwards or backwards, or swerves, spins or stops; and soon changes its mind."""
-    until, plan = 0.0, None
+    until, plan = 0.0, ("stop", 0j, 1)
 
     def drive(plant: Plant) -> list[float]:
         nonlocal until, plan
@@ -61,7 +72,7 @@ def reckless(base: Base, course: Course, rng: np.random.Generator, scope: float 
                 (kind, target, rng.choice([-1, 1])),
             )
         kind, target, side = plan
-        turn = side * (base.turn.max if base.turn else base.speed.max * math.tan(base.steering.max) / base.wheelbase)
+        turn = side * (base.turn.max if base.turn else base.speed.max * _tightest(base))
         command = _towards(base, plant.state, target, turn * (kind == "back"), kind == "back")
         if kind in ("swerve", "spin", "stop"):
             command = [base.speed.max * (kind == "swerve"), *[0.0] * (len(command) - 2), turn * (kind != "stop")]
@@ -78,14 +89,12 @@ def rampaging(base: Base, course: Course, rng: np.random.Generator) -> Driver:
         nonlocal steer, moved, until, way
         if plant.time >= until and plant.time > moved + 1:
             distances = (course.cylinders - complex(*plant.state[:2])) / cmath.exp(1j * plant.state[2])
-            speed = (
-                base.speed.max if distances[np.abs(distances).argmin()].real < 0 else base.speed.min or -base.speed.max
-            )
+            speed = base.speed.max if distances[np.abs(distances).argmin()].real < 0 else _reversing_speed(base)
             way = [speed, *[0.0] * (1 + (base.drive == "omnidirectional"))]
             steer, until = reckless(base, course, rng, 3), plant.time + 1.5
         if plant.time < until or np.abs(plant.inputs).max() > 0.15:
             moved = plant.time
-        return way if plant.time < until else steer(plant)
+        return way if plant.time < until else list(steer(plant))
 
     return drive
 
@@ -102,9 +111,9 @@ def reversing(base: Base, course: Course, rng: np.random.Generator) -> Driver:
             nearest = np.argsort(np.abs(seen) + 100 * (seen.real < 0.2))[:3]
             until, target = plant.time + rng.uniform(6, 12), course.cylinders[rng.choice(nearest)]
         off = cmath.phase(-(target - complex(*plant.state[:2])) * back)
-        turn = min(max(2.5 * off, -base.turn.max), base.turn.max)
+        turn = min(max(2.5 * off, -known(base.turn).max), known(base.turn).max)
         return [
-            (base.speed.min or -base.speed.max) * (abs(off) < 0.4),
+            _reversing_speed(base) * (abs(off) < 0.4),
             *[0.0] * (base.drive == "omnidirectional"),
             turn,
         ]

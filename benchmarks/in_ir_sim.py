@@ -22,6 +22,7 @@ from .bases import ROBOTS, file_of, program_of
 from .bridge import node_for
 from .courses import Course
 from .drivers import reckless
+from .known import known
 
 _STEP, _STEPS, _RUNS = 0.05, 400, 3
 _KINEMATICS = {"Heavy Jackal": "diff", "Omnidirectional": "omni_angular", "Car": "acker"}
@@ -30,7 +31,9 @@ _KINEMATICS = {"Heavy Jackal": "diff", "Omnidirectional": "omni_angular", "Car":
 def _world(robot: str, base: Base, posts: np.ndarray, folder: Path) -> Any:
     """Three walls and some posts. Through the open side, the lidar reports misses."""
     axes = [base.speed] * (2 if base.drive == "omnidirectional" else 1)
-    last = (base.steering.max, base.steering.rate) if base.steering else (base.turn.max, base.turn.braking)
+    last = (
+        (base.steering.max, base.steering.rate) if base.steering else (known(base.turn).max, known(base.turn).braking)
+    )
     highest = [*(axis.max for axis in axes), last[0]]
     lidar = {"name": "lidar2d", "range_min": 0.05, "range_max": 8, "angle_range": 6.27, "number": 720}
     body = {
@@ -53,19 +56,20 @@ def _world(robot: str, base: Base, posts: np.ndarray, folder: Path) -> Any:
 
 def _run(robot: str, seed: int, folder: Path, filtered: Callable[..., list[float]]) -> tuple[bool, float]:
     """Whether it made contact, and how far it drove."""
-    rng, base = np.random.default_rng(seed), program_of(robot).spec.base
+    rng, base = np.random.default_rng(seed), known(program_of(robot).spec.base)
     posts = rng.uniform(1.2, 3, 12) * np.exp(1j * rng.uniform(-math.pi, math.pi, 12))
     world, driver = _world(robot, base, posts, folder), reckless(base, Course("", posts, posts), rng)
     under_way, driven = deque([[0.0] * 3] * round(ROBOTS[robot][1] / _STEP)), 0.0
     for step in range(_STEPS):
         pose, speeds = world.robot.state[:3, 0].copy(), world.robot.velocity[:, 0].tolist()
-        nominal = driver(SimpleNamespace(time=step * _STEP, state=pose))
+        plant: Any = SimpleNamespace(time=step * _STEP, state=pose)
+        nominal = driver(plant)
         if len(nominal) == 2:
             nominal, speeds = ([values[0], 0.0, values[1]] for values in (nominal, speeds))
         under_way.append(filtered(None if step % 2 else world.get_lidar_scan(), speeds, nominal))
         forward, sideways, turn = under_way.popleft()
         if base.steering:
-            turn = math.atan(turn * base.wheelbase / forward) if forward else speeds[2]
+            turn = math.atan(turn * known(base.wheelbase) / forward) if forward else speeds[2]
         world.step(np.array([forward, sideways, turn] if base.drive == "omnidirectional" else [forward, turn]))
         driven += math.dist(pose[:2], world.robot.state[:2, 0])
         if world.robot.collision:

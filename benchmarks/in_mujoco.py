@@ -21,11 +21,14 @@ from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.plain_messages import ScanFields, plain_message, plain_writer
 from drccp_safety_filter.runtime.events import Idle, Message, Tick
 from drccp_safety_filter.runtime.pipeline import Pipeline
+from drccp_safety_filter.spec.sections.ros import InputTopic
 
 from .bases import DRCCP, NAV2, NAV2_SETTINGS, NONE, baseline_of, gaps, program_from
 from .courses import Course
 from .drivers import rampaging, reckless
+from .known import known
 from .mujoco_robots import DIFFERENTIAL, KINDS, PERIOD, Robot, Scenery, file_of
+from .nav2_rule import Unfiltered
 
 ALONE, NODE = "DRCCP, `shared_motors: false`", "DRCCP, the node"
 ASSISTED = "DRCCP, with `assist`"
@@ -49,7 +52,7 @@ class Drive(NamedTuple):
 
 @cache
 def program_of(robot: str, kind: str = DRCCP, has_odometry: bool = True) -> Program:
-    data = file_of(robot, has_odometry) | {"shared_motors": kind != ALONE}
+    data: dict[str, Any] = file_of(robot, has_odometry) | {"shared_motors": kind != ALONE}
     data["base"] = data["base"] | {"assist": kind == ASSISTED}
     if kind == NONE or kind in NAV2_SETTINGS:  # they take the returns as they come
         data |= {"people": False, "ros": data["ros"] | {"memory": False, "ignore_specks": False}}
@@ -65,25 +68,27 @@ class InProcess:
 
     def filtered(
         self, scan: dict[str, Any] | None, speeds: Sequence[float], nominal: Sequence[float], pose: Sequence[float]
-    ) -> np.ndarray:
+    ) -> list[float]:
         self._nanoseconds += round(PERIOD * 1e9)
         pipeline, now = self.pipeline, self._nanoseconds * 1e-9
-        inputs, pipeline.pose = pipeline.program.spec.inputs, np.array(pose)
+        inputs = pipeline.program.spec.inputs
+        if isinstance(pipeline, Unfiltered):
+            pipeline.pose = np.array(pose)
         values = dict(zip(("x", "y", "theta", *inputs), (*pose, *np.take(speeds, self._axes)), strict=True))
         for key, _, entry in pipeline.topics:
-            if key[1] == "nominal":
+            if not isinstance(entry, InputTopic):
+                message = scan and plain_message(ScanFields(**scan), self._nanoseconds, "laser")
+            elif key[1] == "nominal":
                 message = plain_writer(entry, inputs, False).write(np.take(nominal, self._axes).tolist())
-            elif key[1] == "state":
+            else:
                 measured = [values[name] for name in entry.bound]
                 message = plain_writer(entry, entry.bound, True).write(measured, self._nanoseconds)
-            else:
-                message = scan and plain_message(ScanFields(**scan), self._nanoseconds, "laser")
             if message:
                 pipeline.handle(Message(now, key, message))
-        self.decision, command = pipeline.handle(Tick(now)), np.zeros(3)
+        self.decision, command = known(pipeline.handle(Tick(now))), np.zeros(3)
         pipeline.handle(Idle(now))
         command[self._axes] = self.decision.command
-        return command
+        return command.tolist()
 
 
 @contextmanager
@@ -108,7 +113,7 @@ def drive(
     for tick in range(round(duration / PERIOD)):
         nominal, scan = driver(tick * PERIOD), None if tick % 2 else robot.scan(rng, noise)
         poses.append(robot.pose)
-        commands.append(filtered(scan, robot.speeds, nominal, robot.odometry))
+        commands.append(filtered(scan, robot.speeds.tolist(), nominal, robot.odometry.tolist()))
         robot.obey(commands[-1])
     return Drive(np.array(poses), np.array(commands), robot.has_touched)
 
@@ -124,7 +129,7 @@ def _yard(rng: np.random.Generator) -> tuple[Scenery, Course]:
 
 def _spinning(robot: Robot, program: Program, course: Course, rng: np.random.Generator) -> Callable[[Any], list[float]]:
     """It spins up, goes at full speed while the spin lasts, and lets go or backs off. Then again."""
-    top, turn, plan = program.spec.base.speed.max, program.spec.inputs["w"].max, []
+    top, turn, plan = known(program.spec.base).speed.max, program.spec.inputs["w"].max, list[list[float]]()
 
     def steer(_: Any) -> list[float]:
         if not plan:
@@ -153,16 +158,17 @@ def rampage(name: str, kind: str, seed: int, duration: float = _DURATION) -> tup
     steer = (
         _spinning(robot, program, aims, rng)
         if seed % 3 == 0
-        else (reckless, rampaging)[seed % 3 - 1](program.spec.base, aims, rng)
+        else (reckless, rampaging)[seed % 3 - 1](known(program.spec.base), aims, rng)
     )
 
-    def driver(time: float) -> list[float]:
-        command = steer(SimpleNamespace(time=time, state=robot.pose, inputs=robot.speeds))
+    def driver(time: float) -> Sequence[float]:
+        plant: Any = SimpleNamespace(time=time, state=robot.pose, inputs=robot.speeds)
+        command = steer(plant)
         return command if len(command) == 3 else [command[0], 0.0, command[1]]
 
     with filter_of(name, kind, seed % 4 != 3) as filtered:
         run = drive(robot, filtered, driver, duration, _NOISE, seed)
-    return run.has_touched, float(gaps(program.spec.body, course, run.poses).min()), run.length
+    return run.has_touched, float(gaps(known(program.spec.body), course, run.poses).min()), run.length
 
 
 SCENES = ("At a wall, from 1 m/s", "Someone walks past, 0.4 m clear", "An aisle 0.2 m wider, with 3 cm of noise")
@@ -170,7 +176,7 @@ SCENES = ("At a wall, from 1 m/s", "Someone walks past, 0.4 m clear", "An aisle 
 
 def scene(name: str, kind: str, seed: int) -> Drive:
     """The differential base, asked for 1 m/s throughout."""
-    half = program_of(DIFFERENTIAL).spec.body.outline[:, 1].max()
+    half = known(program_of(DIFFERENTIAL).spec.body).outline[:, 1].max()
     walls = [(-2 - 4j, 16 - 4j), (16 + 4j, -2 + 4j)]
     if name == SCENES[0]:
         walls.append((5 - 4j, 5 + 4j))

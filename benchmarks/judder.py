@@ -10,8 +10,10 @@ import numpy as np
 
 from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
+from drccp_safety_filter.sim.plant import Plant
 
 from .bases import DRCCP, NAV2, ROBOTS, Unjudged, baseline_of, conditions, program_of
+from .known import known
 
 ANGLES = (math.pi / 2, 0.6, 0.2)
 _RUN_UP, _CLEARS_AT, _DURATION = 4.0, 12.0, 15.0  # metres to the wall along the way; seconds
@@ -41,12 +43,12 @@ def approach(robot: str, kind: str, angle: float, seed: int) -> Approach:
     """The seed draws the plant, and whether the file has odometry."""
     rng, noise = (np.random.default_rng([seed, stream]) for stream in range(2))
     program = program_of(robot, bool(rng.integers(2)), memory="true" if kind == DRCCP else "plain")
-    outline, top = program.spec.body.outline @ np.array([1, 1j]), program.spec.base.speed.max
+    outline, top = known(program.spec.body).outline @ np.array([1, 1j]), known(program.spec.base).speed.max
     wall, baseline = Wall(0.0, math.pi / 2 - angle), baseline_of(kind, program)
     wall.distance = wall.towards(outline + _RUN_UP).max()
     simulation = conditions(program, 0.1, "lidar", _DURATION, rng).model_copy(update={"initial": {}})
 
-    def driver(plant) -> list[float]:
+    def driver(plant: Plant) -> list[float]:
         wall.is_there = plant.time < _CLEARS_AT
         if baseline:
             baseline.pose = plant.state.copy()

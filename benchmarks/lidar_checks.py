@@ -16,6 +16,7 @@ from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.spec.sections.simulation import Delivery, Simulation, TrueMount
 
 from . import bases
+from .known import known
 from .rooms import Room
 
 ROBOT, SPEED = "Heavy Jackal", 1.0
@@ -65,9 +66,10 @@ def check(
     """The driver weaves at a wall, or among people goes from place to place. There is no tf to betray the mount."""
     robot = ROAMING[seed % len(ROAMING)] if people else ROBOT
     rng, program = np.random.default_rng(seed), bases.program_of(robot, odometry)
-    room, pipeline, findings = Room.drawn(rng, people), bases.drifting(program, rng), {}
+    room, pipeline, findings = Room.drawn(rng, people), bases.drifting(program, rng), dict[str, float]()
     simulation, phase = _conditions(program, seconds, rng, stamp_delay, mount or {}), rng.uniform(0, 6)
-    pipeline.sources.receive_transforms, goal, set_at = lambda *_: None, 0j, 0.0
+    pipeline.sources.receive_transforms = lambda *_: None  # type: ignore[method-assign, assignment]
+    goal, set_at = 0j, 0.0
 
     def driver(plant: Plant) -> list[float]:
         nonlocal goal, set_at
@@ -85,7 +87,7 @@ def check(
 
     world = bases.Unjudged(program.spec, program.model, simulation, room)
     run = run_closed_loop(program, simulation, rng, driver=driver, on_step=note, world=world, pipeline=pipeline)
-    gaps = room.gaps(program.spec.body, run.states)
+    gaps = room.gaps(known(program.spec.body), run.states)
     driven = float(np.hypot(*np.diff(run.states[:, :2], axis=0).T).sum())
     return Checked(gaps.min(), run.times[gaps <= 0].min(initial=math.inf), _latency(pipeline), findings, driven)
 
@@ -105,7 +107,11 @@ def _latencies(parallel: joblib.Parallel, count: int) -> str:
         errors, found = [abs(each.latency - latency) for each in runs], [_first(each, "latency") for each in runs]
         others = sum(any("latency" not in text for text in each.findings) for each in runs)
         figures = [f"{sum(each <= 0.05 for each in errors)} of {count}", f"{max(errors):.2f} s"]
-        figures += [f"{np.median(found):.1f} s" if latency else "", sum(each.gap <= 0 for each in runs), others]
+        figures += [
+            f"{np.median(found):.1f} s" if latency else "",
+            str(sum(each.gap <= 0 for each in runs)),
+            str(others),
+        ]
         rows.append([f"{latency:g} s", *figures])
     header = ["Latency", "Found within 0.05 s", "Worst error", "First warned of after", "Contacts", "Other findings"]
     return markdown_table(header, rows)
@@ -138,8 +144,9 @@ def _false_findings(parallel: joblib.Parallel, hours: float) -> str:
 
 def main(count: int = 20, hours: float = 5.0) -> None:
     with joblib.Parallel(-1) as parallel:
-        for section, size in ((_latencies, count), (_mounts, count), (_false_findings, hours)):
-            print(section(parallel, size) if size else "", flush=True)
+        for section in (_latencies, _mounts) if count else ():
+            print(section(parallel, count), flush=True)
+        print(_false_findings(parallel, hours) if hours else "")
 
 
 if __name__ == "__main__":

@@ -180,7 +180,7 @@ def _rates_alone(kind: str, axis: int, top: float) -> dict[str, float]:
 def file_of(kind: str, has_odometry: bool = True) -> dict[str, Any]:
     """It states what each axis achieves alone, as measured here, and leaves the rest at its defaults."""
     front, back = _centre(kind) + _LENGTH / 2, _centre(kind) - _LENGTH / 2
-    base = {
+    base: dict[str, Any] = {
         "drive": {DIFFERENTIAL: "differential", MECANUM: "omnidirectional", CAR: "car"}[kind],
         "footprint": [[front, _WIDTH / 2], [front, -_WIDTH / 2], [back, -_WIDTH / 2], [back, _WIDTH / 2]],
         "speed": {"min": -0.5, "max": 1.2, **_rates_alone(kind, 0, 1.2)},

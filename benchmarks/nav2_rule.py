@@ -12,6 +12,8 @@ from drccp_safety_filter.runtime.gate import bypass
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.snapshot import Command
 
+from .known import known
+
 _STEP = 0.1  # seconds
 
 
@@ -57,7 +59,7 @@ class Nav2Rule(Unfiltered):
 
     def share(self, now: float, nominal: list[float]) -> float:
         """The footprint is moved along the commanded arc, and the command is scaled by how soon it meets returns."""
-        body, parts = self.program.spec.body, self.sources.point_sources[0].parts(now)
+        body, parts = known(self.program.spec.body), self.sources.point_sources[0].parts(now)
         if not parts:
             return float(not self.sources.point_sources[0].reading.problem(now))
         steps, padding = round(self._settings.time_before_collision / _STEP), self._settings.padding
@@ -70,7 +72,7 @@ class Nav2Rule(Unfiltered):
         places = np.concatenate([[0], np.cumsum(velocity * _STEP * headings[:-1])])
         seen = (returns - places[:, None]) / headings[:, None]
         if body.footprint is None:
-            is_inside = np.abs(seen) < body.radius + padding
+            is_inside = np.abs(seen) < known(body.radius) + padding
         else:  # the benchmark's footprints are rectangles
             low, high = body.outline.min(axis=0) - padding, body.outline.max(axis=0) + padding
             is_inside = (low[0] < seen.real) & (seen.real < high[0]) & (low[1] < seen.imag) & (seen.imag < high[1])

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import rclpy
@@ -83,8 +83,11 @@ class Link:
         return int(re.findall(rf"{kind}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[0]) * 1024e-6
 
 
+AnyLink = TypeVar("AnyLink", bound=Link)
+
+
 @contextmanager
-def linked(namespace: str, command: list[str], folder: Path, kind: type[Link] = Link) -> Iterator[Link]:
+def linked(namespace: str, command: list[str], folder: Path, kind: type[AnyLink]) -> Iterator[AnyLink]:
     with running(command, folder / f"{namespace}.log") as process:
         link = kind(namespace, process)
         deadline = time.monotonic() + _PATIENCE
@@ -100,11 +103,13 @@ def linked(namespace: str, command: list[str], folder: Path, kind: type[Link] = 
 
 
 def _filter(namespace: str, config: Path, folder: Path) -> Any:
-    return linked(namespace, node_command("safety_filter", namespace, {"config": config}), folder)
+    return linked(namespace, node_command("safety_filter", namespace, {"config": config}), folder, Link)
 
 
 def _helper(name: str, parameters: dict[str, Any], folder: Path) -> Any:
-    return linked(name, [sys.executable, "-m", helper_nodes.__name__, name, *ros_arguments(name, parameters)], folder)
+    return linked(
+        name, [sys.executable, "-m", helper_nodes.__name__, name, *ros_arguments(name, parameters)], folder, Link
+    )
 
 
 def _cruise_at(rate: int, folder: Path) -> Path:
@@ -161,7 +166,7 @@ def sustained_rate(folder: Path, seconds: float = 60.0) -> tuple[float, Timing, 
         link.commands.clear()
         _hold(link, seconds)
         rate = (len(link.arrivals) - 1) / (link.arrivals[-1] - link.arrivals[0])
-        return rate, Timing.of(np.diff(link.arrivals)), link.commands.count(Program.load(ACC).fallback[0])
+        return rate, Timing.of(np.diff(link.arrivals).tolist()), link.commands.count(Program.load(ACC).fallback[0])
 
 
 def memory(folder: Path, ticks: int = 1_000_000) -> tuple[float, float]:
@@ -177,7 +182,7 @@ def memory(folder: Path, ticks: int = 1_000_000) -> tuple[float, float]:
 
 def start_up(folder: Path, repeats: int = 5) -> tuple[float, float]:
     """Median seconds to import the dependencies, and for the node to say that it is ready."""
-    importing, starting = [], []
+    importing, starting = list[float](), list[float]()
     log = folder / "start.log"
     programs = (
         (importing, [sys.executable, "-c", f"{_DEPENDENCIES}; print('Ready', flush=True)"]),

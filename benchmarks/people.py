@@ -8,7 +8,7 @@ import sys
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -34,6 +34,7 @@ from .bases import (
     program_from,
 )
 from .courses import RADIUS, Course
+from .known import known
 
 STILL, LIDAR, TOPIC = "Obstacles taken as still", "DRCCP, the lidar alone", "DRCCP, tracks from a topic"
 ASSISTED = "DRCCP, the lidar alone, with `assist`"
@@ -145,11 +146,11 @@ def cross(kind: str, scene: Scene, seed: int) -> tuple[Outcome, Run, World]:
         Unjudged(program.spec, program.model, simulation, scene.walls, crowd),
         baseline or drifting(program, rng),
     )
-    options = {"driver": driver, "world": world, "pipeline": pipeline}
+    options: dict[str, Any] = {"driver": driver, "world": world, "pipeline": pipeline}
     run = run_closed_loop(program, simulation, noise, on_step=lambda _: bool(pose[0] >= scene.length), **options)
-    has_hit = bool(scene.walls and gaps(program.spec.body, scene.walls, run.states).min() <= 0)
+    has_hit = bool(scene.walls and gaps(known(program.spec.body), scene.walls, run.states).min() <= 0)
     return (
-        Outcome(*crowd.meetings(program.spec.body, run.times, run.states), run.times[-1] - _START, has_hit),
+        Outcome(*crowd.meetings(known(program.spec.body), run.times, run.states), run.times[-1] - _START, has_hit),
         run,
         world,
     )

@@ -75,7 +75,7 @@ def replayed(program: Program, bag: Path, robot: Robot) -> Replayed:
     sources, levers = pipeline.sources, np.array([each.weight for each in program.spec.inputs.values()])
     options = BagOptions({"cmd_vel_smoothed": "cmd_vel"})
     with open_bag(bag) as opened:
-        opened.messages = partial(_on_one_clock, opened.messages, robot.clock)
+        opened.messages = partial(_on_one_clock, opened.messages, robot.clock)  # type: ignore[method-assign]
         for time, decision in play(pipeline, opened, options, lambda _: None, trace=MonitorTrace(pipeline.health)):
             if isinstance(decision, str):
                 continue

@@ -15,6 +15,8 @@ from drccp_safety_filter.perception.tracker_kernels import VX, VY
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.spec.files.yaml_document import as_yaml
 
+from .known import known
+
 WALKING = "people/demo_stationary_simple_environment.bag"
 NEATOS = ("bags/drive_square_demo.bag", "bags/neato_ros2")
 
@@ -39,10 +41,11 @@ def found_in(bag: Path, is_driven: bool) -> Found:
     def note(_: float, tracks: np.ndarray, pose: np.ndarray, returns: np.ndarray, moves: np.ndarray) -> None:
         seen.append(((returns @ pose[:2, :2].T + pose[:2, 2]) @ [1, 1j], moves, np.hypot(tracks[:, VX], tracks[:, VY])))
 
-    pipeline.sources.local_map.tracker.on_update = note
+    known(pipeline.sources.local_map.tracker).on_update = note
     with open_bag(bag) as opened:
         list(play(pipeline, opened, BagOptions(), lambda _: None, needs_commands=False))
-    return Found(*(np.concatenate(each) for each in zip(*seen, strict=True)), len(seen))
+    returns, moves, speeds = (np.concatenate(each) for each in zip(*seen, strict=True))
+    return Found(returns, moves, speeds, len(seen))
 
 
 def on_walls(found: Found) -> np.ndarray:

@@ -81,13 +81,18 @@ def compare(folder: Path, has_camera: bool, seconds: float) -> list[list[str]]:
                 link.take_a_turn(cloud, rng, incidents)
             if now - saved > _SAVED_EVERY:
                 saved, _ = now, links[1].saver.call_async(Trigger.Request())
+        while not any(incidents.glob("*.mcap")):  # a short run may have lost its requests, or still be saving
+            links[1].saver.call_async(Trigger.Request())
+            links[1].spin(0.3)
+            if time.monotonic() > began + seconds + 60:
+                raise TimeoutError("no incident was saved")
         memories = [link.memory("VmHWM") for link in links]
     rows, sensors = [], "Lidar and camera" if has_camera else "Lidar"
     for name, link, memory in zip(("Off", "On"), links, memories, strict=True):
         trips, is_saving, has_moved = np.array(link.trips).T
         kinds = has_moved > 0, has_moved * is_saving > 0  # a fallback, as for a lost cloud, is quicker
         figures = [
-            "{:.2f}, {:.2f}".format(*1e3 * np.percentile(each, [50, 99])) for each in (trips[kind] for kind in kinds)
+            "{:.2f}, {:.2f}".format(*1e3 * np.percentile(trips[kind], [50, 99])) if kind.any() else "" for kind in kinds
         ]
         rows.append([sensors * (name == "Off"), name, *figures, f"{memory:.0f}", f"{has_moved.mean():.0%}"])
     last = read_incident(max(incidents.glob("*.mcap")))

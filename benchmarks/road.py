@@ -14,6 +14,8 @@ from drccp_safety_filter.shipped import config_folder
 from drccp_safety_filter.sim.closed_loop import Run, run_closed_loop
 from drccp_safety_filter.sim.plant import simulation_of
 
+from .known import known
+
 ROAD = config_folder() / "acc_road.yaml"
 TOLERANCE = 0.05
 _NOISE = 0.02  # m/s, on the leader's speed
@@ -36,7 +38,7 @@ def follow(log: Path, cars: list[str] | None = None, **overrides: Any) -> list[R
 
 
 def assumed_braking(runs: list[Run]) -> float:
-    return float(np.mean([-run.trace.of_parameter("lead_acceleration")[2].mean() for run in runs])) + 0.0
+    return float(np.mean([-known(run.trace).of_parameter("lead_acceleration")[2].mean() for run in runs])) + 0.0
 
 
 def main(log: Path, radii: list[float]) -> None:

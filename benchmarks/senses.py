@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import joblib
 import numpy as np
@@ -21,7 +22,7 @@ _CASES = {
 }
 
 
-def _runs(bench: Bench, case: str, count: int, **changes: object) -> np.ndarray:
+def _runs(bench: Bench, case: str, count: int, **changes: Any) -> np.ndarray:
     outfit, drivers, robots = _CASES[case]
     trials = [Trial(robot, DRCCP, driver, outfit=outfit)._replace(**changes) for robot in robots for driver in drivers]
     worlds = bench.courses["Jackal"]

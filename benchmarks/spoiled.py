@@ -17,13 +17,14 @@ from drccp_safety_filter.cli.render.markdown import markdown_table
 from drccp_safety_filter.drccp.program import Program
 from drccp_safety_filter.messages.fields import set_stamp, stamp_of
 from drccp_safety_filter.runtime.decision import Decision
-from drccp_safety_filter.runtime.events import Event, Message, Transforms
+from drccp_safety_filter.runtime.events import Event, Message, Reconfigure, Transforms
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.sim.plant import Plant
 from drccp_safety_filter.spec.sections.simulation import Simulation
 
 from . import bases
+from .known import known
 from .rooms import Room
 
 CLOCK, TF, NOMINAL = "the clock", "tf", "cmd_vel_smoothed"
@@ -35,7 +36,7 @@ _STEPS = (0.03, 0.2, 0.45, 0.7, 2.0, 30.0, 3600.0)  # of a stamp or the clock, e
 _LIDAR = {"beams": 360, "noise": 0.005}
 _CAMERA = {"topic": "points", "height": [0.05, 0.9], "mount": {"x": 0.2, "z": 0.3, "optical": True}}
 _SONAR = {"topic": "sonar", "mount": {"x": 0.25}}
-_OBJECTS = {"topic": "people", "type": "visualization_msgs/msg/MarkerArray", "list": "markers"}
+_OBJECTS: dict[str, Any] = {"topic": "people", "type": "visualization_msgs/msg/MarkerArray", "list": "markers"}
 _OBJECTS |= {"fields": {"x": "pose.position.x", "y": "pose.position.y"}}
 # The file's sensors, the simulated ones, and whether it turns round and backs at the wall.
 OUTFITS: dict[str, tuple[dict[str, Any], dict[str, Any], bool]] = {
@@ -160,6 +161,7 @@ class Spoiling(Pipeline):
         self.fault = f"{self._step:+g} s" * (source == CLOCK)
 
     def handle(self, event: Event) -> Decision | None:
+        assert not isinstance(event, Reconfigure)
         now, due = event.time, self.next_tick
         if isinstance(event, Message):
             topic = self.program.spec.wiring.entry_at(event.key).topic
@@ -219,7 +221,9 @@ def run(seed: int) -> Outcome:
     is_stopped = np.isin(result.statuses, ("fallback", "waiting"))
     recovery = max(result.times[is_stopped].max(initial=0.0) - start, 0.0)
     way = math.dist(result.states[-1, :2], result.states[-round(1 / program.spec.period), :2])
-    return Outcome(outfit, source, pipeline.fault, room.gaps(program.spec.body, result.states).min(), recovery, way)
+    return Outcome(
+        outfit, source, pipeline.fault, room.gaps(known(program.spec.body), result.states).min(), recovery, way
+    )
 
 
 def main(cases: int = 5000) -> None:

@@ -38,6 +38,7 @@ from .bases import (
     program_of,
 )
 from .judder import Wall
+from .known import known
 
 GLANCING, SQUARE = (0.05, 0.15, 0.3, 0.45, 0.6), (1.47, math.pi / 2)  # radians at which a wall is met
 BEYOND_THE_DOOR = 8.0  # the y at which a robot is through
@@ -59,7 +60,7 @@ def hold_forward(robot: str, seed: int, walls: Walls, initial: dict[str, float],
     rng, noise = (np.random.default_rng([seed, stream]) for stream in range(2))
     program = program_of(robot, bool(rng.integers(2)), assist=True)
     simulation = conditions(program, 0.1, "lidar", duration, rng).model_copy(update={"initial": initial})
-    top, others = program.spec.base.speed.max, [0.0] * (len(program.spec.inputs) - 1)
+    top, others = known(program.spec.base).speed.max, [0.0] * (len(program.spec.inputs) - 1)
     world = Unjudged(program.spec, program.model, simulation, walls)
     return run_closed_loop(
         program, simulation, noise, driver=lambda plant: [top * (plant.time > _START), *others], world=world
@@ -84,9 +85,9 @@ def _passage(run: Run, gap: float) -> Passage:
 def at_a_wall(robot: str, angle: float, seed: int, run_up: float = _RUN_UP) -> Passage:
     """The margin meets it after the `run_up`, and the run lasts for as long as three times that would take."""
     spec = program_of(robot).spec
-    outline, wall = spec.body.outline @ np.array([1, 1j]), Wall(0.0, math.pi / 2 - angle)
-    wall.distance = wall.towards(outline + run_up).max() + spec.base.margin
-    run = hold_forward(robot, seed, wall, {}, max(3 * run_up / spec.base.speed.max, 3.0))
+    outline, wall = known(spec.body).outline @ np.array([1, 1j]), Wall(0.0, math.pi / 2 - angle)
+    wall.distance = wall.towards(outline + run_up).max() + known(spec.base).margin
+    run = hold_forward(robot, seed, wall, {}, max(3 * run_up / known(spec.base).speed.max, 3.0))
     corners = run.states[:, :1] + 1j * run.states[:, 1:2] + outline * np.exp(1j * run.states[:, 2:])
     return _passage(run, float(wall.distance - wall.towards(corners).max()))
 
@@ -94,10 +95,10 @@ def at_a_wall(robot: str, angle: float, seed: int, run_up: float = _RUN_UP) -> P
 def at_a_door(robot: str, offset: float, seed: int) -> Passage:
     """The door is 0.2 m wider than the robot, 4 m ahead, and `offset` to its left."""
     spec = program_of(robot).spec
-    door = courses.door(np.ptp(spec.body.outline[:, 1]) + 0.2)
+    door = courses.door(np.ptp(known(spec.body).outline[:, 1]) + 0.2)
     initial = {"x": courses.START[0] + offset, "y": courses.START[1], "theta": math.pi / 2}
     run = hold_forward(robot, seed, door, initial, 12.0)
-    return _passage(run, float(gaps(spec.body, door, run.states).min()))
+    return _passage(run, float(gaps(known(spec.body), door, run.states).min()))
 
 
 def _median_and_most(values: np.ndarray) -> str:
@@ -160,9 +161,9 @@ def large_errors(bench: Bench) -> str:
 def draw(picture: Path) -> None:
     """The shipped example, beside Nav2's rule."""
     program, runs = Program.load(config_folder() / "teleop.yaml"), {}
-    spec = program.spec
-    for title, baseline in (("This filter, with assist", None), ("Nav2's rule, as we implement it", NAV2)):
-        pipeline = baseline and baseline_of(baseline, program)
+    spec, simulation = program.spec, known(program.spec.simulation)
+    for title, baseline in (("This filter, with assist", DRCCP), ("Nav2's rule, as we implement it", NAV2)):
+        pipeline = baseline_of(baseline, program)
 
         def driver(plant: Plant, pipeline: Any = pipeline) -> Any:
             if pipeline:
@@ -170,8 +171,8 @@ def draw(picture: Path) -> None:
             return plant.nominal()
 
         rng = np.random.default_rng(0)
-        runs[title] = run_closed_loop(program, spec.simulation, rng, driver=driver, pipeline=pipeline)
-    animate(spec, runs, World(spec, program.model, spec.simulation), picture)
+        runs[title] = run_closed_loop(program, simulation, rng, driver=driver, pipeline=pipeline)
+    animate(spec, runs, World(spec, program.model, simulation), picture)
 
 
 def main(folder: Path, every: int) -> None:

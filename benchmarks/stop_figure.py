@@ -7,20 +7,24 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from drccp_safety_filter.cli.render.figures import BLUE, ORANGE
+from drccp_safety_filter.runtime.decision import Decision
+from drccp_safety_filter.runtime.events import Event
 from drccp_safety_filter.runtime.pipeline import Pipeline
 from drccp_safety_filter.sim.closed_loop import run_closed_loop
 from drccp_safety_filter.snapshot import Command
 from drccp_safety_filter.spec.sections.simulation import Simulation
+from drccp_safety_filter.verify.stop_verifier import StopVerifier
 
 from .bases import file_of, program_from
+from .known import known
 
 _SPEEDS = {"v": 1.5, "w": 0.8}
 
 
 class _Keeping(Pipeline):
-    last = None
+    last: Decision | None = None
 
-    def handle(self, event):
+    def handle(self, event: Event) -> Decision | None:
         decision = super().handle(event)
         self.last = decision or self.last
         return decision
@@ -32,12 +36,13 @@ def _poses(shared_motors: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, int
     pipeline = _Keeping(program := program_from(data))
     simulation = Simulation.model_validate({"nominal": _SPEEDS, "duration": 4})
     run_closed_loop(program, simulation, np.random.default_rng(0), pipeline=pipeline)
-    verifier, snapshot = pipeline.decider.verifier, pipeline.last.snapshot
-    command, robot = Command(pipeline.last.command), verifier.robot(snapshot)
+    verifier, last = StopVerifier(program), known(pipeline.last)
+    snapshot = known(last.snapshot)
+    command, robot = Command(last.command), verifier.robot(snapshot)
     frames = verifier.trajectories(snapshot, 0, command, robot).poses[:, :, 0, -6:-2].copy().view(complex)
     turns = frames[..., 1] - frames[..., 0]
     braking = len(snapshot.motion.actuators[0].durations) + 1
-    return -frames[..., 0] / turns, 1 / turns, program.spec.body.outline @ [1, 1j], braking
+    return -frames[..., 0] / turns, 1 / turns, known(program.spec.body).outline @ [1, 1j], braking
 
 
 def main(picture: Path) -> None:

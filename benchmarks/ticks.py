@@ -22,7 +22,7 @@ PROGRAMS = [(formulation, metric) for formulation in ("drccp_unbounded", "drccp_
 SAMPLE_COUNTS = (10, 100, 1_000, 10_000)
 POINT_COUNTS = (108, 360, 1_080, 3_600, 10_800)
 _LARGEST_FOR_CVXPY = 1_000
-_SECONDS, _TURNS = 1.0, 10
+_SECONDS, _TURNS, _TICKS = 1.0, 10, 200
 _STATUSES = (Status.MODIFIED, Status.RELAXED)
 
 Key = tuple[int, Status]
@@ -76,16 +76,18 @@ def paper_program(program: Program, ticks: Sequence[BusyTick]) -> tuple[str, Tim
 def against_samples(folder: Path) -> dict[tuple[str, str, int], CruiseRow]:
     rows = {}
     for formulation, metric in PROGRAMS:
-        workloads = {}
+        workloads: dict[Key, tuple[Program, list[BusyTick]]] = {}
         for count in SAMPLE_COUNTS:
             program = Program.load(cruise_with_samples(count, folder), formulation=formulation, metric=metric)
-            workloads |= {(count, status): (program, find_ticks(program, status, 200, 0)) for status in _STATUSES}
+            workloads |= {(count, status): (program, find_ticks(program, status, _TICKS, 0)) for status in _STATUSES}
         timings = timed(workloads)
         for count in SAMPLE_COUNTS:
             baseline = (
                 paper_program(*workloads[count, Status.MODIFIED]) if count <= _LARGEST_FOR_CVXPY else (None, None)
             )
-            rows[formulation, metric, count] = CruiseRow(*(timings[count, status] for status in _STATUSES), *baseline)
+            rows[formulation, metric, count] = CruiseRow(
+                timings[count, Status.MODIFIED], timings[count, Status.RELAXED], *baseline
+            )
     return rows
 
 
@@ -96,7 +98,7 @@ def against_points(folder: Path) -> dict[int, tuple[Timing, Timing]]:
     filters = dict(zip(_STATUSES, map(Program.load, (LOOK_AHEAD, insisting)), strict=True))
     timings = timed(
         {
-            (count, status): (program, find_ticks(program, status, 200, count))
+            (count, status): (program, find_ticks(program, status, _TICKS, count))
             for count in POINT_COUNTS
             for status, program in filters.items()
         }

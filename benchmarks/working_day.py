@@ -89,7 +89,9 @@ class Day:
             if polygon_distances(each.view(float).reshape(-1, 2), np.array([self.place.real, self.place.imag])) < 1
         ]
         self.least_gap = min([self.least_gap, *(gaps_to(outline, each).item() for each in near)])
-        self.wheels_to_the_stairs = min(self.wheels_to_the_stairs, _STAIRS - self._placed([0.25j, -0.25j]).real.max())
+        self.wheels_to_the_stairs = min(
+            self.wheels_to_the_stairs, _STAIRS - self._placed(np.array([0.25j, -0.25j])).real.max()
+        )
         self.fastest_with_the_cart = max(self.fastest_with_the_cart, speed * self._is_loaded)
         if 1 < self.place.real < 6:
             self.nearest_to_the_racks = min(self.nearest_to_the_racks, gaps_to(outline, _RACKS).item())

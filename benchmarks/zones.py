@@ -5,7 +5,6 @@ import sys
 import tempfile
 from pathlib import Path
 from time import perf_counter
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,9 @@ from drccp_safety_filter.spec.sections.zones import Zone
 
 from .base_tick import recorded
 from .bases import ROBOTS, Unjudged, conditions, program_of
+from .courses import Course
 from .drivers import rampaging
+from .known import known
 from .rooms import Room
 
 GAIN_ERROR, _DURATION, _CELL = 0.1, 15.0, 0.05
@@ -91,13 +92,13 @@ def run(robot: str, seed: int, is_filtered: bool = True) -> Outcome:
         spec = plain.spec.model_copy(update={"zones": tuple(zone for zone, _ in zones) * is_filtered})
         targets = np.concatenate([[*corners, corners.mean()] for _, corners in zones])
         world = Unjudged(spec, plain.model, simulation, Room(7 * np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])))
-        driver = rampaging(spec.base, SimpleNamespace(cylinders=targets), rng)
+        driver = rampaging(known(spec.base), Course("zones", targets, targets), rng)
         result = run_closed_loop(Program(spec, plain.model), simulation, rng, driver=driver, world=world)
     places, turns = result.states[:, 0] + 1j * result.states[:, 1], np.exp(1j * result.states[:, 2:3])
-    outlines = places[:, None] + turns * (spec.body.outline @ [1, 1j])
+    outlines = places[:, None] + turns * (known(spec.body).outline @ [1, 1j])
     speeds, gap, speeding = np.abs(np.diff(places)) / np.diff(result.times), math.inf, 0.0
     for zone, corners in zones:
-        gaps = polygon_distances(_pairs(corners), _pairs(places)) - spec.body.reach
+        gaps = polygon_distances(_pairs(corners), _pairs(places)) - known(spec.body).reach
         if (is_near := gaps < 0.2).any():
             gaps[is_near] = gaps_to(outlines[is_near], corners)
         if zone.keep_out:
@@ -108,7 +109,7 @@ def run(robot: str, seed: int, is_filtered: bool = True) -> Outcome:
 
 
 def _runs(count: int) -> str:
-    rows = []
+    rows: list[list[str]] = []
     for robot in ROBOTS:
         for label, seeds in (("No zones in the file", count // 50), ("With them", count // len(ROBOTS))):
             jobs = (delayed(run)(robot, 1000 * len(rows) + seed, label == "With them") for seed in range(seeds))
@@ -154,7 +155,7 @@ def _timed(pipeline: Pipeline, messages: list, now: float) -> tuple[float, float
     for event in (*(Transforms(now, link, False) for link in links), *messages):
         pipeline.handle(event)
     before = perf_counter()
-    decision = pipeline.handle(Tick(now))
+    decision = known(pipeline.handle(Tick(now)))
     after = perf_counter()
     pipeline.handle(Idle(now))
     assert not decision.result.reason.startswith("the zone"), decision.result.reason
