@@ -56,7 +56,8 @@ def _predict(
 def advance_tracks(pairs: Matrix, radii: Vector, seen: Vector, time: float, error: float, moving: Matrix) -> None:
     """Fill `moving` (N, 5) with x, y, the velocity and the radius of each track at this time.
 
-    `pairs` (2·N, 2) has where each was `seen`, and where it would be a second on. `error` bounds that of a velocity.
+    `pairs` (2·N, 2) has where each was, and where it would be a second on; `radii` and `seen` (N,) its size and time.
+    `error` bounds that of a velocity.
     """
     for track in range(len(radii)):
         age = time - seen[track]

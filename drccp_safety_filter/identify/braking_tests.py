@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spec.sections.inputs import Input
-from .online.sliding_window import SIGMAS
+from .online.window_kernels import SIGMAS
 from .signals import Signal
 
 WEAK = 0.75  # of the file's braking; the plan of a stop has room for about that

@@ -8,7 +8,7 @@ a sum.
 standard deviation, in the unit of each state.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,33 +100,38 @@ def _has_gap(signal: Signal, starts: np.ndarray, ends: np.ndarray, length: float
     )
 
 
-def integrated(
-    equation: Equation, signals: Mapping[str, Signal], inputs: Collection[str], delay: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """s - ∫f and each ∫Wⱼ, at the times of the state; and the times at which the equation is undefined.
+def arguments_between(
+    grid: np.ndarray, names: Iterable[str], signals: Mapping[str, Signal], inputs: Collection[str], delay: float
+) -> dict[str, np.ndarray]:
+    """These signals, midway between the times of a `grid` (N,) that holds all of their own.
 
-    Where the inputs have several rows of values, so has each of these.
+    Between those every input is constant and every state is a line, so the midpoint rule does well.
     """
-    state = signals[equation.state]
-    # Between these times every input is constant and every state is a line, so the midpoint rule does well.
-    grid = np.unique(np.concatenate([state.times, *(signals[n].times + delay * (n in inputs) for n in equation.reads)]))
-    middles, steps = (grid[1:] + grid[:-1]) / 2, np.diff(grid)
-    arguments = [
-        signals[name].held(middles - delay)
+    middles = (grid[1:] + grid[:-1]) / 2
+    return {
+        name: signals[name].held(middles - delay)
         if name in inputs
         else np.interp(middles, signals[name].times, signals[name].values)
-        for name in equation.reads
-    ]
+        for name in names
+    }
+
+
+def _integrated(
+    equation: Equation, signals: Mapping[str, Signal], inputs: Collection[str], delay: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """s - ∫f and each ∫Wⱼ, at the times of the state; and the times at which the equation is undefined."""
+    state = signals[equation.state]
+    grid = np.unique(np.concatenate([state.times, *(signals[n].times + delay * (n in inputs) for n in equation.reads)]))
+    middles, steps = (grid[1:] + grid[:-1]) / 2, np.diff(grid)
+    arguments = arguments_between(grid, equation.reads, signals, inputs, delay).values()
     with np.errstate(all="ignore"):
         terms = equation.terms(*arguments)
-        displacements = np.zeros(
-            (len(terms), *np.broadcast_shapes(*map(np.shape, arguments), steps.shape)[:-1], len(grid))
-        )
+        displacements = np.zeros((len(terms), len(grid)))
         for area, term in zip(displacements, terms, strict=True):
-            area[..., 1:] = term * steps
-    undefined = ~np.isfinite(displacements.reshape(-1, len(grid)).sum(axis=0))
-    displacements[..., undefined] = 0.0
-    columns = np.cumsum(displacements, axis=-1, out=displacements)[..., grid.searchsorted(state.times)]
+            area[1:] = term * steps
+    undefined = ~np.isfinite(displacements.sum(axis=0))
+    displacements[:, undefined] = 0.0
+    columns = np.cumsum(displacements, axis=1, out=displacements)[:, grid.searchsorted(state.times)]
     columns[0] = state.values - columns[0]
     return columns, middles[undefined[1:]]
 
@@ -134,7 +139,7 @@ def integrated(
 def _grams(
     equation: Equation, signals: Mapping[str, Signal], inputs: Collection[str], edges: np.ndarray, delay: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    times, (whole, undefined) = signals[equation.state].times, integrated(equation, signals, inputs, delay)
+    times, (whole, undefined) = signals[equation.state].times, _integrated(equation, signals, inputs, delay)
     inside = (edges[0] <= times) & (times < edges[-1])
     block, count = np.searchsorted(edges, times[inside], "right") - 1, len(edges) - 1
     counts, columns = np.bincount(block, minlength=count), list(whole[:, inside])

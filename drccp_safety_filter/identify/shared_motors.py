@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.actuator_bounds import LEVER, SHIFT, TWIST
 from ..spec.filter_file import FilterSpec
-from .online.sliding_window import SIGMAS
+from .online.window_kernels import SIGMAS
 from .signals import Signal
 
 _GAIN_ERROR, _NEGLIGIBLE = 0.15, 0.05  # of an input's command and of its top speed, which are no change to wait for

@@ -12,7 +12,7 @@ from ...spec.sections.inputs import Input
 from ..braking_tests import WEAK, slowing, stops_in
 from ..shared_motors import Axes, is_alone
 from ..signals import Signal
-from .sliding_window import SIGMAS
+from .window_kernels import SIGMAS
 
 _UNDER_WAY = 0.25  # seconds that must have been measured of a stop that goes on
 _RECOVERY, _WINDOW = 0.5, 0.2  # seconds of better braking over which it is believed; and over which it is measured

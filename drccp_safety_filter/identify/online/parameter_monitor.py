@@ -15,7 +15,8 @@ from ...drccp.program import Program
 from ...model.equations import Equation
 from ..precision import PLAUSIBLE_GAINS
 from .set_usage import SetUsage
-from .sliding_window import SIGMAS, Latest, Recent, fit_recent, usual_rate
+from .sliding_window import Latest, Recent, fit_recent, load_kernels, usual_rate
+from .window_kernels import SIGMAS
 
 _FADING, _FADING_UNSEEN = 5.0, 60.0  # seconds: while the motion says anything of a parameter, and while not
 _NEGLIGIBLE = 0.1  # of a parameter's precision
@@ -39,6 +40,7 @@ class ParameterMonitor:
         sizes = {name: max(each.max, -each.min) for name, each in spec.inputs.items()}
         self._rates = [usual_rate(each, sizes, self.usage.prior.spread) for each in equations]
         self._remembered = self.widening = np.zeros((2, len(self._names)))
+        load_kernels()
         self.forget()
 
     def forget(self) -> None:

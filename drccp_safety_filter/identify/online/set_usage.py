@@ -5,7 +5,8 @@ import numpy as np
 from ...drccp.program import Program
 from ...spec.sections.uncertainty import NEEDS
 from ..precision import precision_of
-from .sliding_window import SIGMAS, Prior, Recent
+from .sliding_window import Prior, Recent
+from .window_kernels import SIGMAS
 
 _CALM = 1 / 3  # the share of the worst case that an estimate may use; the rest is room for it to change
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.equations import Equation
-from ..regression import FEWEST_VALUES, integrated, solve
+from ...native.jit import typed_entry_point
+from ..regression import FEWEST_VALUES, arguments_between
 from ..signals import Signal
+from .window_kernels import fill_gram, integrate_series, last_jump, regress
 
-SIGMAS = 3.0  # standard errors by which a finding must stand out
-_JUMP = 10.0  # times the noise
 _NOTABLE = 0.1  # of an equation's usual rate
 
 
@@ -38,11 +38,16 @@ class Recent(NamedTuple):
 
 
 class _Series(NamedTuple):
-    """One equation at the times of its state, in the form y = Xδ, with δ the parameters less their centre."""
+    """As `window_kernels.py` has one."""
 
     times: np.ndarray
-    columns: np.ndarray  # y, X, and then what each doubt about the inputs would add to y
+    columns: np.ndarray
     noise: float
+
+
+def load_kernels() -> None:
+    for kernel in (integrate_series, last_jump, fill_gram, regress):
+        typed_entry_point(kernel)
 
 
 def usual_rate(equation: Equation, input_sizes: Mapping[str, float], spread: np.ndarray) -> float:
@@ -64,11 +69,13 @@ def fit_recent(
 ) -> Generator[None, None, list[Recent | None]]:
     """One for each span, or None where too little has come since the last jump of a state. It yields between steps."""
     signals, inputs, end, spans = latest
-    every = []
-    for equation in equations:
+    grid = np.unique(np.concatenate([each.times for each in signals.values()]))
+    arguments, every, since = arguments_between(grid, signals, signals, inputs, 0.0), [], -np.inf
+    for equation, rate in zip(equations, rates, strict=True):
         yield
-        every.append(_series(equation, signals, inputs, prior.centre))
-    since = max(_last_jump(each, _NOTABLE * rate * spans[0]) for each, rate in zip(every, rates, strict=True))
+        series = _series(equation, signals[equation.state], grid, arguments, prior.centre)
+        jump = typed_entry_point(last_jump)(series.times, series.columns[0], series.noise, _NOTABLE * rate * spans[0])
+        every, since = [*every, series], max(since, jump)
     starts = [end - spans[0], max(end - spans[1], since)]
     fits: list[Recent | None] = [None, None]
     for index, start in enumerate(starts):
@@ -78,50 +85,29 @@ def fit_recent(
     return fits
 
 
-def _series(equation: Equation, signals: Mapping[str, Signal], inputs: Sequence[str], centre: np.ndarray) -> _Series:
-    times = signals[equation.state].times
-    columns, undefined = integrated(equation, signals, inputs, 0.0)
-    columns = columns.reshape(len(columns), -1, len(times))
-    sides = columns[0] - np.tensordot(centre, columns[1:], 1)
-    columns = np.vstack([sides[:1], columns[1:, 0], sides[1:] - sides[0]])
-    return _Series(times, columns * np.nan if len(undefined) else columns, Signal(times, sides[0]).noise)
-
-
-def _last_jump(series: _Series, least: float) -> float:
-    """The time from which a state has moved without a step, as a new target or a new localisation makes."""
-    times, steps = series.times, np.diff(series.times)
-    slopes = np.diff(series.columns[0]) / steps
-    if len(slopes) < 2:
-        return float(times[0])
-    before, after = np.append(slopes[1], slopes[:-1]), np.append(slopes[1:], slopes[-2])
-    beyond = np.maximum(slopes - np.maximum(before, after), np.minimum(before, after) - slopes) * steps
-    jumps = np.flatnonzero(beyond > max(_JUMP * series.noise, least))
-    return float(times[jumps[-1] + 1 if len(jumps) else 0])
+def _series(
+    equation: Equation, state: Signal, grid: np.ndarray, arguments: Mapping[str, np.ndarray], centre: np.ndarray
+) -> _Series:
+    read, times = [arguments[name] for name in equation.reads], np.ascontiguousarray(state.times)
+    rows = max([1, *(len(each) for each in read if each.ndim > 1)])
+    terms, columns = np.empty((1 + len(centre), rows, len(grid) - 1)), np.empty((len(centre) + rows, len(times)))
+    with np.errstate(all="ignore"):
+        for index, term in enumerate(equation.terms(*read)):
+            terms[index] = term
+    typed_entry_point(integrate_series)(terms, grid, times, np.ascontiguousarray(state.values), centre, columns)
+    return _Series(times, columns, Signal(times, columns[0]).noise)
 
 
 def _fit(
     equations: Sequence[Equation], rates: Sequence[float], every: list[_Series], start: float, end: float, prior: Prior
 ) -> Recent | None:
-    width, size = len(prior.centre), max(len(each.columns) for each in every)
-    grams, counts = np.zeros((len(every), size, size)), np.zeros(len(every))
-    for index, each in enumerate(every):
-        columns = each.columns[:, each.times.searchsorted(start - 1e-6) :]
-        if columns.shape[1] >= FEWEST_VALUES:
-            columns = columns - columns.sum(axis=1, keepdims=True) / columns.shape[1]
-            grams[index, : len(columns), : len(columns)], counts[index] = columns @ columns.T, columns.shape[1]
-    if not (counts.any() and np.isfinite(grams).all()):
+    size, fill = max(len(each.columns) for each in every), typed_entry_point(fill_gram)
+    grams, is_unexplained = np.zeros((len(every), size, size)), np.empty(len(every), dtype=bool)
+    counts = [fill(*each[:2], start, FEWEST_VALUES, gram) for each, gram in zip(every, grams, strict=True)]
+    if not (any(counts) and np.isfinite(grams).all()):
         return None
-    fitted, freedoms = grams[:, : 1 + width, : 1 + width], np.maximum(counts - 2, 1)
-    notable = _NOTABLE * np.array(rates) * (end - start) / 12**0.5  # as a root mean square
-    least = np.maximum([each.noise for each in every], 1e-3 * notable + 1e-12)  # even integrating has its error
-    residual, belief = least, np.diag([0.0, *prior.spread**-2.0])
-    lengths = np.sqrt(np.einsum("eii->ei", grams))
-    doubts = lengths[:, 1 + width :].sum(axis=1)  # not noise: they may take any shape, and so never average out
-    for _ in range(2):
-        variances = np.maximum(least, residual) ** 2 + (doubts / SIGMAS) ** 2
-        shift, covariance = solve(np.einsum("eij,e->ij", fitted, 1 / variances) + belief, prior.spread)
-        coefficients = np.append(1.0, -shift)
-        residual = np.sqrt(np.maximum(fitted @ coefficients @ coefficients, 0.0) / freedoms)
-    allowed = np.maximum(SIGMAS * least + notable + doubts / freedoms**0.5, lengths[:, 0] / freedoms**0.5 / 2)
-    unexplained = frozenset(each.state for each, is_so in zip(equations, residual > allowed, strict=True) if is_so)
+    notable = [_NOTABLE * rate * (end - start) / 12**0.5 for rate in rates]  # as a root mean square
+    by_equation = np.array([counts, [each.noise for each in every], notable])
+    shift, covariance = typed_entry_point(regress)(grams, *by_equation, prior.spread, is_unexplained)
+    unexplained = frozenset(each.state for each, is_so in zip(equations, is_unexplained.tolist(), strict=True) if is_so)
     return Recent(start, prior.centre + shift, covariance, unexplained)
