@@ -1,4 +1,4 @@
-"""May this command be sent? docs/concepts/safety.md has the argument, rule by rule.
+"""May this command be sent? docs/reference/safety-argument.md has the argument, rule by rule.
 
 A verifier is a pure function of a snapshot and a command. It reads no clock, and never changes a command.
 

@@ -44,8 +44,8 @@ class Explanation(NamedTuple):
         is_remembered: Whether the obstacle is out of view.
         stopping_distance: What the nominal command would need, for a robot that plans its stops.
         value: The barrier's h.
-        rule: Under which the command that is sent was accepted, as docs/concepts/safety.md names them; or why it
-            went past the verifier.
+        rule: Under which the command that is sent was accepted, as docs/reference/safety-argument.md names them; or
+            why it went past the verifier.
         advice: The key of the file that may cure it, in a sentence; or nothing.
     """
 
