@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# One worker more than two cores, since the tests between processes mostly wait.
+PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist worksteal
 
 ifdef ROS_DISTRO
 # Use the sourced ROS 2, and keep the NumPy that its binaries were built against.
@@ -14,7 +16,7 @@ EXTRAS := test,lint
 endif
 READY := $(VENV)/.ready-$(or $(ROS_DISTRO),wheels)
 
-.PHONY: setup demo test lint bench clean
+.PHONY: setup demo test test-long lint bench clean
 
 setup: $(READY)
 
@@ -35,7 +37,11 @@ demo: setup
 	$(BIN)/drccp demo
 
 test: setup
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) -m "not long"
+
+# The further cases of tests that are repeated over robots or seeds, and whole recordings.
+test-long: setup
+	$(PYTEST) -m long
 
 lint: setup
 	$(BIN)/ruff check .

@@ -19,6 +19,7 @@ DRIVERS = ("sim", "logs", "ros", "cli")
 # What a driver may use. All else of a pipeline is for runtime/, and for tests and benchmarks.
 OF_A_PIPELINE = {"handle", "next_tick", "topics", "reads_tf", "program", "is_monitoring", "health", "scene"}
 OF_A_PIPELINE |= {"prepare", "ignore_lock", "expect_no_tf", "is_fit_due", "take_clouds_on", "origin_of", "on_message"}
+OF_A_PIPELINE |= {"is_released", "has_measurements"}
 
 
 def modules_in(*places):

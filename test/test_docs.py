@@ -23,6 +23,7 @@ PAGES = {str(path.relative_to(ROOT / "docs").with_suffix("")): path for path in 
 PAGES["README"] = ROOT / "README.md"
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 SHORTER = {"study": ["--runs", "1", "--draws", "1", "--workers", "1"], "bench": ["--seconds", "0.01"]}
+SHORTER["simulate"] = ["--duration", "1"]
 
 
 def blocks(text, language):
@@ -68,6 +69,11 @@ def test_commands_and_python(page, tmp_path, monkeypatch, capsys):
     write_what_the_reader_has()
     for line in commands(TEXT[page]):
         words = shlex.split(line.split(" > ")[0], comments=True)[1:]
+        if words[0] == "study":
+            study = Path(words[1])
+            study.write_text(
+                re.sub(r"(?m)^settled_after: .*\n|^duration: .*\n", "", study.read_text()) + "duration: 1\n"
+            )
         assert main([*words, *SHORTER.get(words[0], [])]) == 0, line
         if words[0] == "calibrate":
             assert "delay: 0.1\n" in capsys.readouterr().out

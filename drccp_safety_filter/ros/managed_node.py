@@ -13,6 +13,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.task import Future
 
+from ..sim import precompile
 from ..spec.errors import ConfigError
 from ..spec.filter_file import FilterSpec
 from .io.bond import Bond
@@ -22,7 +23,6 @@ from .parameters import declare_config, declare_managed, load_config, warn_of_mi
 from .running_filter import Compiled, RunningFilter, compile_filter
 
 _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
-_CHECK = "import sys; from drccp_safety_filter.cli.main import main; main(['check', '--', sys.argv[1]])"
 _POLL = 0.05  # seconds
 
 
@@ -33,7 +33,7 @@ class _Compilation:
         self.outcome: Compiled | Exception | None = None
         self.done, self._load, self._is_cancelled = Future(), load, False
         quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        self._child = subprocess.Popen([sys.executable, "-c", _CHECK, str(spec.path)], **quiet)
+        self._child = subprocess.Popen([sys.executable, "-m", precompile.__name__, str(spec.path)], **quiet)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 

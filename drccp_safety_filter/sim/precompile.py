@@ -1,8 +1,10 @@
 """Run by `make setup`: compile all that any base or arm needs, so that no node has to when it first starts.
 
 Footprints, limits and mounts are data. What is left is each drive, with and without odometry, and each kind of source.
+Given a file, it compiles that alone.
 """
 
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -42,12 +44,16 @@ def _example(name: str) -> None:
     run_closed_loop(program, program.spec.simulation.model_copy(update={"duration": 0.3}), np.random.default_rng(0))
 
 
+def _file(path: Path) -> None:
+    Pipeline(program := Program.load(path))
+    advice(program.spec, program.model)
+
+
 def _bases() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for drive, has_odometry in product(_DRIVES, (True, False)):
             (path := Path(folder) / "base.yaml").write_text(as_yaml(_base(drive, has_odometry)), encoding="utf-8")
-            Pipeline(program := Program.load(path))
-            advice(program.spec, program.model)
+            _file(path)
     _example("base")
 
 
@@ -64,4 +70,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    _file(Path(sys.argv[1])) if sys.argv[1:] else main()

@@ -26,6 +26,7 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [[], ["--control", "position", "--cloud", "points"]])
+@pytest.mark.repeated(every=2)
 def test_init_writes_a_file_that_needs_no_edit(tmp_path, capsys, options):
     assert main(["init", str(shutil.copy(URDF, tmp_path)), "--out", "arm.yaml", *options]) == 0
     assert load_spec("arm.yaml").arm.joints == tuple(JOINTS) and "Only measured: finger" in capsys.readouterr().out

@@ -52,6 +52,7 @@ def shape(name):
         ("flat", "a.stl", None, (1, 1, 1)),
     ],
 )
+@pytest.mark.repeated(every=3)
 def test_the_hulls_contain_their_mesh(tmp_path, name, file, kind, scale):
     cover = cover_of([Geometry("mesh", scale, POSE, write_mesh(tmp_path / file, shape(name), kind))], 0.015)
     points = placed(on_the_faces(shape(name), np.random.default_rng(0)) * scale)

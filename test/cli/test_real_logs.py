@@ -52,6 +52,7 @@ def drive(top=9.0, braking=1.0, asked=(0.0, 0.1, 0.25, 0.5), duration=90, hold=3
 
 
 @pytest.mark.parametrize("asked", [(0.0, 0.2), (0.0, 0.2, 0.2, 0.2, 0.1)])
+@pytest.mark.repeated(every=2)
 def test_a_robot_that_loses_speed_now_and_then_does_not_saturate(calibrate, asked):
     log = drive(asked=asked, slips=0.4, duration=150)
     text = calibrate(BASE, GAINS, log)[1]
@@ -70,6 +71,7 @@ def test_saturation_is_named_and_fitted_apart(calibrate):
 
 
 @pytest.mark.parametrize("braking", [0.5, 1.3])
+@pytest.mark.repeated(every=2)
 def test_a_base_is_told_its_top_speed_and_its_braking(calibrate, braking):
     _, text = calibrate(BASE, GAINS, drive(braking=braking, asked=(0, 1.5), hold=4))
     measured = {kind: float(value) for kind, value in re.findall(r" v (max|braking) \S+ ([\d.]+) ", text)}

@@ -26,6 +26,7 @@ def worst_barrier(fast, problem, rows, command):
 
 @pytest.mark.parametrize("twist", TWISTS)
 @pytest.mark.parametrize("program", PROGRAMS, ids="-".join)
+@pytest.mark.repeated(every=3)
 def test_back_ends_agree(program, twist):
     case = random_case(0, *program, twist, inputs_for(program, twist))
     problem = case.problem
@@ -46,6 +47,7 @@ def test_back_ends_agree(program, twist):
 
 @pytest.mark.parametrize("twist", ["fractional_tail", "badly_scaled", "points"])
 @pytest.mark.parametrize("program", PROGRAMS, ids="-".join)
+@pytest.mark.repeated(every=4)
 def test_back_ends_agree_under_coupled_limits_which_hold_whatever_the_outcome(program, twist):
     case = random_case(2, *program, twist, 2 + PROGRAMS.index(program) % 4)
     faces = np.column_stack([-case.rng.uniform(0, 0.6, 5), case.rng.normal(size=(5, len(case.units))) / case.units])
@@ -105,6 +107,7 @@ def test_the_kernel_itself_answers_safely(program, twist):
 
 @pytest.mark.parametrize("twist", ["fractional_tail", "points"])
 @pytest.mark.parametrize("program", [("drccp_bounded", "l2"), ("robust", "l2")], ids="-".join)
+@pytest.mark.repeated(every=4)
 def test_a_rotated_box_gives_the_answers_of_the_box(program, twist):
     """Both formulations are invariant under rotating ξ, which makes the support a general polytope."""
     case = next(c for seed in range(20) if (c := random_case(seed, *program, twist, 2)).problem.samples.shape[1] > 1)

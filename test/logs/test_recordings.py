@@ -32,6 +32,7 @@ NEATO = "bags/drive_square_demo.bag"
 REMAP = ["--remap", "cmd_vel_smoothed:=cmd_vel"]
 
 
+@pytest.mark.long
 def test_every_scan_of_the_intel_lab_at_full_speed():
     with bz2.open(recording("lidar/intel.clf.bz2"), "rt") as file:
         scans = [np.array(line.split()[2:182], dtype=float) for line in file if line.startswith("FLASER")]
@@ -59,6 +60,7 @@ def replayed(folder, bag):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.long
 def test_the_neato_replays_alike_in_all_three_formats(tmp_path):
     original = replayed(tmp_path, recording(NEATO))
     assert {row["status"] for row in original} == {"passed", "modified"}  # the one short scan is joined to the last
@@ -107,6 +109,7 @@ def test_the_shipped_road_samples_come_from_the_calm_platoon(tmp_path):
     assert fresh == pytest.approx(shipped, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_shipped_road_file_keeps_its_distance():
     """benchmarks/road.py runs the other five cars too."""
     log = recording("car_following/dynamic_part1.csv")
@@ -133,6 +136,7 @@ def test_a_table_of_many_people_without_titles(tmp_path, capsys):
     assert np.abs(read_samples("s.yaml", ["gain"], tmp_path).values).max() < 0.2  # the sixth column is x's rate
 
 
+@pytest.mark.long
 def test_the_neato_is_estimated_while_it_drives_as_calibration_finds_it(tmp_path):
     program = Program.load(write_variant(tmp_path, BASE, "delay: 0.1", "delay: 0.35"))
     watched = replay(program, recording(NEATO), BagOptions({"cmd_vel_smoothed": "cmd_vel"}), lambda _: None)[0].trace
@@ -153,6 +157,7 @@ FROM_TF = "mount: {x: 0, y: 0, yaw: 0}, ", "", "  scans:", "  frame: base_link\n
 
 
 @pytest.mark.parametrize(("bag", "x"), [(NEATO, -0.1016), ("bags/neato_ros2", -0.084)])
+@pytest.mark.long
 def test_mounts_from_tf_are_the_true_ones_and_the_shipped_one_is_warned_of(tmp_path, bag, x):
     typed, quiet = commands_in(tmp_path, bag, "x: 0, y: 0, yaw: 0", f"x: {x}, yaw: pi")
     placed, _ = commands_in(tmp_path, bag, *FROM_TF)

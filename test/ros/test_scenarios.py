@@ -8,8 +8,14 @@ from drccp_safety_filter.ros.processes import running
 
 pytestmark = pytest.mark.ros
 
+# Another scenario, or a test without ROS, does much the same as each of these.
+LONG = {"a_working_day", "shipped_diff_drive", "shipped_holonomic", "shipped_drone", "shipped_arm"}
+LONG |= {"cruise_drccp_unbounded_l1", "cruise_drccp_bounded_l1", "cruise_drccp_bounded_l2"}
 
-@pytest.mark.parametrize("name", all_scenarios())
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in all_scenarios()]
+)
 def test_between_processes(name, tmp_path):
     scenario = all_scenarios()[name]
     if scenario.obstacle:

@@ -107,6 +107,7 @@ def results_of_a_guard(spec, recording):
 
 
 @pytest.mark.parametrize("example", SECONDS)
+@pytest.mark.repeated(every=2)
 def test_a_guard_and_an_incident_give_the_nodes_commands(example, tmp_path, capsys):
     original = CONFIG / f"{example}.yaml"
     first_line = next(line for line in original.read_text().splitlines() if line.startswith("ros:"))

@@ -127,6 +127,7 @@ def test_turning_on_the_spot_inside_the_margin_passes(variant):
 
 
 @pytest.mark.parametrize("build", [1, 6, 9, 12, 14, 16, 21, 24, 25, 26], ids=lambda i: random_robots.BUILDS[i].kind)
+@pytest.mark.repeated(every=3)
 def test_random_robots_stay_safe_unless_they_were_told_otherwise(build):
     """Some of the runs of benchmarks/random_robots.py."""
     verdicts = [random_robots.judge(build + draw * len(random_robots.BUILDS)) for draw in range(5)]

@@ -42,6 +42,7 @@ def answers(guard, ranges, command, start=1.0, ticks=1):
         yield guard.step(now, command)
 
 
+@pytest.mark.repeated(every=3)
 def test_with_nothing_in_reach_every_command_passes_bit_for_bit(new_rig):
     guard, rng = new_rig(), np.random.default_rng(0)
     nearest = (
@@ -53,6 +54,7 @@ def test_with_nothing_in_reach_every_command_passes_bit_for_bit(new_rig):
         assert (result.status, result.command.tobytes()) == ("passed", command.tobytes())
 
 
+@pytest.mark.repeated(every=3)
 def test_never_faster_than_asked_nor_the_other_way_nor_unasked_and_a_stop_is_at_once(new_rig):
     guard, rng, statuses = new_rig(), np.random.default_rng(1), set()
     for step in range(60):

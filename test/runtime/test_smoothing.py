@@ -16,6 +16,7 @@ from drccp_safety_filter.spec.sections.simulation import Simulation
 
 @pytest.mark.parametrize("robot", bases.ROBOTS)
 @pytest.mark.parametrize(("angle", "seed"), zip(judder.ANGLES, (1, 2, 3), strict=True))
+@pytest.mark.repeated(every=4)
 def test_at_a_wall_it_stops_close_without_judder_and_goes_on_when_that_has_gone(robot, angle, seed):
     rises, gap, recovery = judder.approach(robot, bases.DRCCP, angle, seed)
     assert rises <= 0.3 and 0.03 < gap <= 0.1 and recovery <= 1.5

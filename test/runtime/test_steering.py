@@ -42,6 +42,7 @@ def whims(rng, inputs):
 
 
 @pytest.mark.parametrize("kind", BASES)
+@pytest.mark.repeated(every=4)
 def test_the_driver_stays_in_charge(tmp_path, kind):
     path, steered = base_file(tmp_path, kind, ASSIST | {"odometry": "odom"}), 0
     for seed in range(3):
@@ -68,6 +69,7 @@ def test_the_driver_stays_in_charge(tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", BASES)
+@pytest.mark.repeated(every=4)
 def test_it_changes_nothing_while_the_asked_arc_is_clear(tmp_path, kind):
     """The posts stand just beyond the room that it asks for, and a wall is wherever the arc does not lead."""
     for seed in range(3):
@@ -107,6 +109,7 @@ def test_a_base_that_cannot_reverse_is_not_steered_forwards_instead(tmp_path):
 
 
 @pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.repeated(every=4)
 def test_a_square_wall_stops_it(robot):
     rng = np.random.default_rng(0)
     for seed, run_up in enumerate((0.15, 0.4, 1.0, 2.0)):
@@ -115,6 +118,7 @@ def test_a_square_wall_stops_it(robot):
 
 
 @pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.repeated(every=4)
 def test_it_follows_a_wall_and_goes_through_a_door(robot):
     for seed, angle in enumerate((0.05, 0.6)):
         passage = steering.at_a_wall(robot, angle, seed)
@@ -124,6 +128,7 @@ def test_it_follows_a_wall_and_goes_through_a_door(robot):
 
 
 @pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.repeated(every=4)
 def test_it_keeps_to_one_side_of_a_post(robot):
     for seed in range(4):
         post = complex(3, np.random.default_rng(seed).uniform(-0.1, 0.1) * (seed > 0))
@@ -133,6 +138,7 @@ def test_it_keeps_to_one_side_of_a_post(robot):
 
 
 @pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.repeated(every=4)
 def test_it_does_not_weave_along_an_aisle(robot):
     aisle = courses.aisle(np.ptp(program_of(robot).spec.body.outline[:, 1]) + 0.6)
     for seed in range(2):

@@ -76,6 +76,7 @@ def test_a_post_between_the_forks_is_no_obstacle_until_it_nears_the_body(tmp_pat
 
 
 @pytest.mark.parametrize("lipschitz", [1.0, math.inf])
+@pytest.mark.repeated(every=2)
 def test_skipping_points_in_the_program_and_on_the_paths_changes_nothing(tmp_path, lipschitz):
     path, rng = base_file(tmp_path, people=False), np.random.default_rng(0)
     skipping = Guard.from_yaml(path)
@@ -102,6 +103,7 @@ def test_a_barrier_of_ones_own_allows_for_braking_too(tmp_path, formulation):
 
 
 @pytest.mark.parametrize("robot", bases.ROBOTS)
+@pytest.mark.repeated(every=3)
 def test_a_few_runs_of_the_benchmark(robot):
     """On courses that need no recording. benchmarks/barn.py has them by the thousand."""
     width = np.ptp(bases.program_of(robot).spec.body.outline[:, 1])

@@ -47,6 +47,13 @@ def test_it_widens_at_once_warns_by_name_and_narrows_again():
     assert run.barriers.min() > -0.05
 
 
+def test_a_base_is_fitted_once_a_second_while_it_stands_and_at_once_when_it_moves(tmp_path):
+    path = base_file(tmp_path, base={"odometry": "odom"}, people=False, ros={"memory": False})
+    run = simulated(path, {"duration": 8, "lidar": {"beams": 8}}, driver=lambda plant: [0.5 * (plant.time > 6.5), 0])
+    standing, moving = run.trace.times[run.trace.times < 6.5], run.trace.times[run.trace.times > 6.5]
+    assert np.diff(standing) == pytest.approx(1, abs=0.06) and moving[0] < 6.65 and np.diff(moving).max() < 0.16
+
+
 class Hurried(Pipeline):
     """It has time for one step of a fit after each tick."""
 
@@ -257,6 +264,7 @@ def test_a_loaded_robot_stops_sooner_once_it_knows(tmp_path):
     assert smallest(False) < -0.1 and -0.01 < smallest(True) < 0.05
 
 
+@pytest.mark.long
 def test_a_reckless_driver_on_a_loaded_robot_and_on_a_sound_one():
     """benchmarks/adapting.py runs them for hours."""
     fixed, adapted = (adapting.loaded("Heavy Jackal", 1, adapts, 45) for adapts in (False, True))

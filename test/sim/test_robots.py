@@ -32,11 +32,13 @@ def test_ignoring_the_uncertainty_is_unsafe(name):
 
 
 @pytest.mark.parametrize("name", ["base", "diff_drive", "holonomic"])
+@pytest.mark.repeated(every=3)
 def test_the_driver_alone_would_crash(name):
     assert simulate(name, unfiltered=True).barriers.min() < -0.2
 
 
 @pytest.mark.parametrize("name", ["base", "diff_drive"])
+@pytest.mark.repeated(every=2)
 def test_a_base_comes_up_to_its_margin_by_its_true_footprint(name):
     body, room = Program.load(CONFIG / f"{name}.yaml").spec.body, read_map(CONFIG / "room.yaml")
     run = simulate(name)
@@ -84,6 +86,7 @@ def test_the_doorway_under_hard_conditions(tmp_path):
         assert time < math.inf
 
 
+@pytest.mark.long
 def test_ramming_in_the_depot(tmp_path):
     """The first of the 200 runs of benchmarks/depot.py."""
     path, world = depot.delayed_filter(tmp_path), recording("maps/depot.yaml")

@@ -31,6 +31,7 @@ def test_a_whole_day():
 
 
 @pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.repeated(every=3)
 def test_a_reckless_driver_among_zones(robot):
     gaps, speeding = zip(*(zones.run(robot, seed) for seed in range(2)), strict=True)
     assert min(gaps) > 0 and max(speeding) <= 1 + zones.GAIN_ERROR + 1e-6

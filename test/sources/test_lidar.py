@@ -36,6 +36,7 @@ def segments(guard, ranges, start, size=30, revolutions=3, skip=lambda first: Fa
 
 @pytest.mark.parametrize("size", [30, 47, 5, 120])
 @pytest.mark.parametrize("ranges", [ROOM, wall_ahead(0.4), wall_ahead(0.4, miss=math.nan)], ids=["room", "inf", "nan"])
+@pytest.mark.repeated(every=3)
 def test_the_parts_of_a_revolution_are_joined(size, ranges):
     guard = Guard.from_yaml(LOOK_AHEAD)
     assert max(segments(guard, ranges, 1.0, size)) < 0.01

@@ -137,6 +137,7 @@ def test_a_lidar_that_is_knocked_round_is_noticed_at_a_walk(tmp_path):
 
 @pytest.mark.parametrize(("speed", "period"), [(0.0, 1.2), (0.5, 1.0), (0.5, 1.5)])
 @pytest.mark.parametrize("odometry_is_late", [0.0, 0.1])
+@pytest.mark.repeated(every=3)
 def test_weaving_is_no_wrong_mount(tmp_path, speed, period, odometry_is_late):
     def weave(plant):
         return [speed, math.cos(math.tau * plant.time / period)]
@@ -170,6 +171,7 @@ def test_nor_are_wheels_that_slip_sideways(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.repeated(every=2)
 def test_people_and_noise_give_no_finding(seed):
     run = lidar_checks.check(seed, 30, people=4, odometry=bool(seed))
     assert run.driven > 4 and not run.findings

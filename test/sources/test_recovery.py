@@ -20,6 +20,7 @@ BY_TF = {"frame": "base_link"}
 
 
 @pytest.mark.parametrize("first", range(0, 40, 10))
+@pytest.mark.repeated(every=4)
 def test_one_spoiled_message_or_a_step_of_the_clock(first):
     outcomes = [spoiled.run(seed) for seed in range(first, first + 10)]
     assert all(each.fault for each in outcomes) and not [each for each in outcomes if each.has_failed]

@@ -216,6 +216,7 @@ def test_fuzzed_barriers_become_code_or_a_config_error(tmp_path):
     "original",
     [ACC, LOOK_AHEAD, *(CASES / f"{name}.yaml" for name in ("position_command", "steering_angle", "unused_fields"))],
 )
+@pytest.mark.repeated(every=3)
 def test_damaged_files_raise_only_config_errors(variant, original):
     rng, text, refused = random.Random(3), original.read_text(), 0
     path = variant(original)

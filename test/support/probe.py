@@ -15,6 +15,8 @@ from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
+from drccp_safety_filter.ros.io.executor import Executor
+
 PATIENCE = 90
 
 
@@ -23,8 +25,8 @@ class Probe:
         self.namespace = namespace
         self.node = rclpy.create_node("probe", namespace=namespace, context=context)
         self.nodes = {None: self.node}
-        self.executor = SingleThreadedExecutor(context=context)
-        self.executor.add_node(self.node)
+        self.executor = Executor(self.node)  # rclpy's would take more time than the nodes under test
+        self.callers, self._calls = SingleThreadedExecutor(context=context), []
         self.explain = lambda: ""
         self._publishers, self._streams, self._clients = {}, {}, {}
         self._diagnostics = self.collect("/diagnostics", DiagnosticArray)
@@ -61,7 +63,10 @@ class Probe:
         deadline = time.monotonic() + PATIENCE
         while not (outcome := condition()):
             assert time.monotonic() < deadline, f"timed out waiting for {what}\n{self.explain()}"
-            self.executor.spin_once(timeout_sec=0.05)
+            self.executor.spin_once()
+            self._calls = [each for each in self._calls if not each.done()]
+            if self._calls:
+                self.callers.spin_once(timeout_sec=0)
         return outcome
 
     def let_pass(self, seconds):
@@ -104,16 +109,23 @@ class Probe:
     def begin_transition(self, label):
         """Its future. It must not be repeated, so one that does nothing shows first that replies arrive."""
         self._call(ChangeState, "change_state", ChangeState.Request(transition=Transition(label="none")))
-        return self._clients["change_state"].call_async(ChangeState.Request(transition=Transition(label=label)))
+        return self._ask("change_state", ChangeState.Request(transition=Transition(label=label)))
 
     def transition(self, label):
         future = self.begin_transition(label)
         self.wait_for(future.done, f"the transition {label}")
         return future.result().success
 
+    def _ask(self, name, request):
+        self._calls.append(self._clients[name].call_async(request))
+        return self._calls[-1]
+
     def _call(self, service_type, name, request):
+        if "caller" not in self.nodes:
+            self.nodes["caller"] = rclpy.create_node("caller", namespace=self.namespace, context=self.node.context)
+            self.callers.add_node(self.nodes["caller"])
         if name not in self._clients:
-            self._clients[name] = self.node.create_client(service_type, f"safety_filter/{name}")
+            self._clients[name] = self.nodes["caller"].create_client(service_type, f"safety_filter/{name}")
         self.wait_for(self._clients[name].service_is_ready, name)
         # A reply can be lost while the server is still discovering this client, so the request is repeated.
         futures, sent = [], 0.0
@@ -121,7 +133,7 @@ class Probe:
         def answered():
             nonlocal sent
             if time.monotonic() - sent > 2:
-                futures.append(self._clients[name].call_async(request))
+                futures.append(self._ask(name, request))
                 sent = time.monotonic()
             return next((future.result() for future in futures if future.done()), None)
 
@@ -142,6 +154,7 @@ def probing(namespace):
         yield probe
     finally:
         probe.executor.shutdown()
+        probe.callers.shutdown()
         for node in probe.nodes.values():
             node.destroy_node()
         rclpy.shutdown(context=context)

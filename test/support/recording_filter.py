@@ -35,7 +35,7 @@ def write_and_record(*arguments):
 if __name__ == "__main__":
     path = Path(sys.argv.pop())
     Pipeline.handle, CommandWriter.write = handle_and_record, write_and_record
-    Watchdog._is_overdue, running_filter._FOR_FITTING = lambda _: False, 1e9
+    Watchdog._is_overdue = running_filter.RunningFilter._must_stop_fitting = lambda *_: False
     status = safety_filter()
     path.write_bytes(pickle.dumps(recording))
     sys.exit(status)

@@ -51,6 +51,7 @@ def audit(monkeypatch):
 
 @pytest.mark.parametrize("robot", bases.ROBOTS)
 @pytest.mark.parametrize(("driver", "seed"), [("reckless", 1), ("lost", 3)])
+@pytest.mark.repeated(every=3)
 def test_on_every_drive(audit, robot, driver, seed):
     trial = bases.Trial(robot, bases.DRCCP, driver, seed, shares_torque=robot != "Car")
     assert bases.drive(trial, courses.slalom(seed))[0].gap > 0.02

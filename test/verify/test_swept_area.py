@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -18,6 +19,13 @@ from drccp_safety_filter.verify.static_obstacles import lowest_values
 
 HEAVY = {"speed": {"max": 1.5, "braking": 1.0}, "odometry": "odom"}
 STEP, MARGIN = 0.01, 0.04
+
+
+def is_clear(judge, command, point):
+    """A command that needs an exception is not, and to look for one takes long."""
+    motion = judge.snapshot.motion._replace(obstacles=Obstacles(np.array([[point.real, point.imag]])))
+    with patch.object(judge.verifier, "_exception", lambda *_: None):
+        return judge.verifier.check(replace(judge.snapshot, motion=motion), command).rule.name == "CLEAR"
 
 
 def true_poses(spec, rng, speeds, command, shares_torque):
@@ -60,8 +68,7 @@ def deepest_accepted(path, seed, shares_torque, moves=4, plants=6):
                 corner = rng.choice(corners)
                 nearby = corner + rng.uniform(0, MARGIN) * np.exp(1j * (np.angle(corner) + rng.uniform(-1, 1)))
                 point = places[pose] + nearby * np.exp(1j * headings[pose])
-                motion = judge.snapshot.motion._replace(obstacles=Obstacles(np.array([[point.real, point.imag]])))
-                if judge.verifier.check(replace(judge.snapshot, motion=motion), Command(command)).rule.name == "CLEAR":
+                if is_clear(judge, Command(command), point):
                     seen = (point - places) / np.exp(1j * headings)
                     deepest = max(deepest, MARGIN - spec.body.distances(np.column_stack([seen.real, seen.imag])).min())
     return deepest
@@ -69,6 +76,7 @@ def deepest_accepted(path, seed, shares_torque, moves=4, plants=6):
 
 @pytest.mark.parametrize("kind", ["round", "rectangle", "forklift", "omnidirectional"])
 @pytest.mark.parametrize("shares_torque", [False, True])
+@pytest.mark.repeated(every=3)
 def test_a_true_stop_keeps_at_least_half_the_margin_from_any_accepted_point(tmp_path, kind, shares_torque):
     path = base_file(tmp_path, kind, HEAVY, delay=0.15, shared_motors=shares_torque)
     assert deepest_accepted(path, 0, shares_torque, 2, 4) < MARGIN / 2
@@ -98,11 +106,7 @@ def deepest_notch(path, speeds, seed):
             1j * (np.angle(corner) + rng.uniform(-0.5, 0.5) * bool(body.footprint))
         )
         point = (seen - origins[pose]) / turns[pose]
-        motion = judge.snapshot.motion._replace(obstacles=Obstacles(np.array([[point.real, point.imag]])))
-        if (
-            depth > deepest
-            and judge.verifier.check(replace(judge.snapshot, motion=motion), command).rule.name == "CLEAR"
-        ):
+        if depth > deepest and is_clear(judge, command, point):
             deepest = depth
     return deepest
 
@@ -118,6 +122,7 @@ def deepest_notch(path, speeds, seed):
         ("rectangle", True, [1.0, 0.6], 0.03),
     ],
 )
+@pytest.mark.repeated(every=2)
 def test_no_notch_between_trajectories_or_steps_is_deep(tmp_path, kind, is_shared, speeds, most):
     """A wide fan of trajectories bulges between them, which a corner shows most."""
     path = base_file(tmp_path, kind, HEAVY, delay=0.3, shared_motors=is_shared)

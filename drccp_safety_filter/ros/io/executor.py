@@ -35,7 +35,7 @@ class Executor:
     """For one node, on one thread. Callbacks of subscriptions and timers must be plain functions."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._rest, self._rest_served = node, _ForTheRest(), -math.inf
+        self._node, self._rest, self._rest_served = node, _ForTheRest(context=node.context), -math.inf
         self._rest.add_node(node)
         self._requested = -math.inf
         self._sizes: tuple[int, ...] = ()
