@@ -62,10 +62,11 @@ def no_hidden_exception(request, caplog):
 
 
 @pytest.fixture(autouse=True)
-def plots_without_layout(request, monkeypatch):
-    """Placing the axes takes as long as drawing them. The manual's commands make every kind of plot with it."""
-    if "matplotlib.layout_engine" in sys.modules and request.path.name != "test_docs.py":
+def plots_without_axes(request, monkeypatch):
+    """Axes take longer to place and draw than all else. The tests of the manual and of `simulate` make whole plots."""
+    if "matplotlib.figure" in sys.modules and request.path.name not in ("test_docs.py", "test_simulate.py"):
         monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda *_: None)
+        monkeypatch.setattr("matplotlib.axis.Axis.draw", lambda *_: None)
 
 
 @pytest.fixture

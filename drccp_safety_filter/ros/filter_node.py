@@ -27,14 +27,24 @@ class FilterNode(Node):
 
 
 def filter_node() -> Node:
-    """Only a node can read its parameters, so one is made for that alone. Raises ConfigError."""
+    """Raises ConfigError."""
+    # The DDS participant ends with its last node. A peer under Fast DDS 3 that has asked it for a message's type would
+    # then wait for good, and match no endpoint of that type.
+    keeper = Node("_drccp_start", use_global_arguments=False, start_parameter_services=False, enable_rosout=False)
+    try:
+        if not _is_managed():
+            return FilterNode()
+        from .managed_node import ManagedNode
+
+        return ManagedNode(NAME)
+    finally:
+        keeper.destroy_node()
+
+
+def _is_managed() -> bool:
+    """Only a node can read its parameters, so one is made for that alone."""
     reader = Node(NAME, start_parameter_services=False, enable_rosout=False)
     try:
-        is_managed = declare_managed(reader)
+        return declare_managed(reader)
     finally:
         reader.destroy_node()
-    if not is_managed:
-        return FilterNode()
-    from .managed_node import ManagedNode
-
-    return ManagedNode(NAME)

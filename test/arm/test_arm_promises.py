@@ -36,6 +36,7 @@ def rampage(arm, control, seed):
 
 
 @pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.repeated(every=2)
 def test_it_touches_nothing_and_keeps_its_limits_whatever_is_asked(tmp_path, control):
     arm = Arm(tmp_path, control=control, obstacles=CELL)
     order, nearest = 1 + (control == "position"), []
@@ -98,6 +99,7 @@ def test_a_smooth_command_with_room_passes_bit_for_bit(tmp_path, control):
     ],
 )
 @pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.repeated(every=2)
 def test_it_comes_close_says_why_it_stops_and_leaves_as_fast_as_ever(tmp_path, control, goal, kind, words, barrier):
     arm = Arm(tmp_path, control=control)
     run = arm.drive(heading_for(goal, control), 3.5)
@@ -199,6 +201,7 @@ def swing(arm):
 
 @pytest.mark.parametrize("control", CONTROLS)
 @pytest.mark.parametrize("delay", [0.03, 0.12, 0.25])
+@pytest.mark.repeated(every=2)
 def test_the_delay_is_measured_and_one_that_is_too_long_is_allowed_for(tmp_path, control, delay):
     arm = Arm(tmp_path, control=control)
     arm.delay = delay

@@ -39,6 +39,7 @@ def calibrate(tmp_path, capsys):
         (DIFF_DRIVE, ROBOT_TRUTH, ROBOT_NOISE, [0.16, 0.28, 0.08], 0.33, 0),  # the ranges of its samples
     ],
 )
+@pytest.mark.repeated(every=3)
 def test_known_weights_and_delay_are_found(calibrate, path, truth, noise, ranges, delay, bias):
     result = calibrate(path, simulated_log(path, truth, noise, delay, bias=bias))
     assert (np.abs(np.median(result.samples, axis=0) - truth) <= 0.05 * np.array(ranges)).all()

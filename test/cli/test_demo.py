@@ -18,6 +18,7 @@ def test_the_plain_filter_is_unsafe_and_the_robust_one_is_not(tmp_path):
 
 @pytest.mark.ros
 @pytest.mark.parametrize("robot", ["base", "arm"])
+@pytest.mark.repeated(every=2)
 def test_a_robot_moves_and_touches_nothing(tmp_path, robot):
     command = [sys.executable, "-m", "drccp_safety_filter.cli.main", "demo", robot, "--duration", "2"]
     zenoh = os.environ | {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}  # which could not be confined, and so is replaced

@@ -20,6 +20,7 @@ def fill(descriptor):
 
 @pytest.mark.ros
 @pytest.mark.parametrize("make", [os.pipe, pty.openpty])
+@pytest.mark.repeated(every=2)
 def test_a_full_pipe_or_terminal_does_not_stop_the_commands(make):
     from support.probe import probing
     from support.scenarios_events import driving

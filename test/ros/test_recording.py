@@ -10,12 +10,12 @@ import pytest
 from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 from support.bases import base_file
+from support.forking import forked
 from support.messages import wall_ahead
 from support.staging import Launched
 
 from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.logs.incident.reading import read_incident
-from drccp_safety_filter.ros.processes import running
 
 pytestmark = pytest.mark.ros
 
@@ -30,7 +30,7 @@ def driving(name, folder, **ros):
 
     log = folder / "node.log"
     command = Launched("safety_filter", {"config": base_file(folder, ros=ros)}).command(name)
-    with probing(name) as probe, running(command, log) as node:
+    with probing(name) as probe, forked(command, log) as node:
         probe.explain, commands = log.read_text, probe.collect("cmd_vel", Twist)
         probe.stream("scan", sweep(HALL))
         probe.stream("wanted", twist(0.4))

@@ -2,11 +2,12 @@
 
 import subprocess
 import sys
+from itertools import accumulate
 
 import pytest
 from support.files import CART
 
-from drccp_safety_filter.ros.processes import node_command
+from drccp_safety_filter.ros.processes import node_command, ros_arguments
 
 
 def refusal(command):
@@ -38,6 +39,27 @@ def test_a_bad_parameter():
 def test_a_remapping_that_bypasses_the_filter():
     command = [*node_command("safety_filter", "refused", {"config": CART}), "-r", "nominal:=command"]
     assert "nothing would be filtered" in refusal(command)
+
+
+@pytest.mark.ros
+def test_the_participant_lives_through_the_start(monkeypatch):
+    """It ends with its last node, and a peer that has asked it for a type would never match that type."""
+    import rclpy
+    from rclpy.node import Node
+
+    from drccp_safety_filter.ros.filter_node import filter_node
+
+    make, destroy, changes = Node.__init__, Node.destroy_node, []
+    monkeypatch.setattr(Node, "__init__", lambda *given, **named: (make(*given, **named), changes.append(1))[0])
+    monkeypatch.setattr(Node, "destroy_node", lambda node: (destroy(node), changes.append(-1))[0])
+    rclpy.init(args=ros_arguments("alive", {"config": CART}), signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    try:
+        node, alive = filter_node(), list(accumulate(changes))
+        node.stop()
+        node.destroy_node()
+    finally:
+        rclpy.shutdown()
+    assert min(alive) == alive[-1] == 1
 
 
 @pytest.mark.parametrize(

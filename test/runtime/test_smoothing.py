@@ -75,6 +75,7 @@ def test_a_slow_creep_starts_again_after_a_stop(tmp_path):
         ("omnidirectional", {"theta": 0}, [0.3, -0.3, 0]),
     ],
 )
+@pytest.mark.repeated(every=2)
 def test_after_a_contact_it_can_be_driven_away(tmp_path, kind, start, away):
     """It starts against a wall on its left, with noise on the lidar and on the odometry."""
     program = Program.load(base_file(tmp_path, kind, {"odometry": "odom"}))

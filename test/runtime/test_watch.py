@@ -160,6 +160,7 @@ class Compared(Pipeline):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.repeated(every=2)
 def test_it_is_never_bolder_than_its_file(seed):
     """The force's gain turns to nothing and beyond, under which no braking would seem to help."""
     program, rng = Program.load(ACC, adapt=True), np.random.default_rng(seed)

@@ -68,6 +68,7 @@ def test_it_limits_the_speed_in_every_direction_and_the_turn(tmp_path):
 
 
 @pytest.mark.parametrize("edge", [0.2, -0.1, -0.9])
+@pytest.mark.repeated(every=2)
 def test_a_robot_inside_a_keep_out_zone_may_leave_but_not_go_deeper(tmp_path, edge):
     robot = Robot(tmp_path, zones=[STAIRS | {"polygon": box(edge, 6)}])
     assert robot.drive(AHEAD, 8).places.real.max() < (0.025 if edge > 0 else 0.11)
@@ -103,6 +104,7 @@ def test_a_zone_that_is_sent_again_lets_it_no_deeper(tmp_path, kind):
 
 
 @pytest.mark.parametrize("jump", [0.04, 0.1])
+@pytest.mark.repeated(every=2)
 def test_nor_does_a_localisation_that_jumps_to_and_fro(tmp_path, jump):
     def localise(robot):
         send_transform(robot.guard, robot.time, "map", "odom", robot.time, x=jump * (-1) ** int(robot.time))

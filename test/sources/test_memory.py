@@ -58,6 +58,7 @@ TURN_AND_REVERSE = {0: [0, 1.0], math.pi: [0, 0], 4: [-0.5, 0]}
 
 @pytest.mark.parametrize("odometry", ["odom", None])
 @pytest.mark.parametrize("rate", [1.0, 0.1])
+@pytest.mark.repeated(every=2)
 def test_it_does_not_reverse_into_what_it_saw_however_slowly_that_left_the_view(tmp_path, odometry, rate):
     commands = {0: [0, rate], math.pi / rate: [0, 0], math.pi / rate + 1: [-0.5, 0]}
     path = base_file(tmp_path, "round", {"odometry": odometry}, ros={"rate": 10})
@@ -70,6 +71,7 @@ def test_without_memory_it_does(tmp_path):
 
 
 @pytest.mark.parametrize("too_close", ["-inf", "inf", "nan"])
+@pytest.mark.repeated(every=3)
 def test_any_file_may_remember_what_comes_within_range_min(variant, too_close):
     lidar = {"lidar": {"range_min": 0.6, "too_close": too_close, "noise": 0.01}, "duration": 12}
     assert (simulated(DIFF_DRIVE, lidar).barriers.min() < -0.1) == (too_close != "-inf")

@@ -29,6 +29,7 @@ def without_tf(*_):
 
 
 @pytest.mark.parametrize(("latency", "seed"), [(0.0, 0), (0.1, 1), (0.25, 2), (0.4, 3)])
+@pytest.mark.repeated(every=2)
 def test_a_latency_is_found_among_noise_and_named_with_its_key(latency, seed):
     run = lidar_checks.check(seed, 12, latency)
     assert run.latency == pytest.approx(latency, abs=0.05) and run.gap > 0

@@ -88,6 +88,7 @@ def test_an_impossible_turn_rate_is_passed_over(tmp_path):
 
 @pytest.mark.parametrize("rate", [5, 20, 50])
 @pytest.mark.parametrize("jump", [0.06, 0.19, 1.0])
+@pytest.mark.repeated(every=3)
 def test_a_pose_that_jumps_under_a_twist_of_zero_moves_no_memory(tmp_path, rate, jump):
     def jumps(pose, twist, time):
         pose.position.x -= jump * (time > 3.5)

@@ -60,6 +60,7 @@ EXCESSIVE = {
 }
 
 
+@pytest.mark.long
 def test_refusals_under_a_cap_on_memory_and_processor_time(tmp_path):
     for name, (text, _) in EXCESSIVE.items():
         (tmp_path / name).write_text(text)

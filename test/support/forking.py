@@ -48,6 +48,8 @@ class Forked:
     def poll(self):
         return self._process.exitcode
 
+    returncode = property(poll)
+
     def send_signal(self, number):
         if self.poll() is None:
             os.kill(self.pid, number)

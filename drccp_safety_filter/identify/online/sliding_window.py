@@ -70,7 +70,7 @@ def fit_recent(
     """One for each span, or None where too little has come since the last jump of a state. It yields between steps."""
     signals, inputs, end, spans = latest
     grid = np.unique(np.concatenate([each.times for each in signals.values()]))
-    arguments, every, since = arguments_between(grid, signals, signals, inputs, 0.0), [], -np.inf
+    arguments, every, since = arguments_between(grid, signals, signals, inputs, 0.0), list[_Series](), -np.inf
     for equation, rate in zip(equations, rates, strict=True):
         yield
         series = _series(equation, signals[equation.state], grid, arguments, prior.centre)
