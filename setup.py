@@ -8,7 +8,7 @@ PACKAGE = "drccp_safety_filter"
 INTERPRETER = glob(".venv/interpreter") if os.environ.get("COLCON") else []
 MESSAGES = ("std", "geometry", "nav", "sensor", "diagnostic", "visualization", "lifecycle")
 # For xacro files and meshes. A URDF of boxes, spheres and cylinders needs none of them.
-ARM = ["pycollada>=0.7", "trimesh>=4", "vhacdx>=0.0.8", "xacro>=2.0"]
+ARM = ["pycollada>=0.7", "trimesh>=4", "vhacdx>=0.0.8", "xacro>=2.1"]
 
 setup(
     name=PACKAGE,
@@ -31,13 +31,13 @@ setup(
         "ecos>=2.0.12; platform_machine == 'x86_64' and python_version < '3.13'",  # it has no other wheels
         "joblib>=1.3",
         "matplotlib>=3.7",
-        "mcap>=1.2",
+        "mcap>=1.2.1",
         "numba>=0.57,!=0.58.0,<0.69",  # 0.58.0 installs beside NumPy 1.21 and then refuses it
-        "numpy>=1.21",
+        "numpy>=1.21.5",
         "osqp>=0.6.3",
         "pillow>=9",
         "pydantic>=2.5",
-        "PyYAML>=5.4",
+        "PyYAML>=5.4.1",
         "rich>=13",
         "rosbags>=0.11.9",
         "scipy>=1.8",

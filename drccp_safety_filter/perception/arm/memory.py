@@ -37,7 +37,7 @@ def merged(
     `sensor` (3, 4) is its pose, and `squares` is what the new cloud sees, as `thinning.py` has it.
     """
     points, count = np.empty((len(new) + len(old), COLUMNS)), 0
-    keys, slots = np.empty(len(points), np.int64), np.full(4 << int(math.log2(len(points) + 1)), -1, np.int32)
+    keys, slots = np.empty(len(points), np.int64), np.full(4 << int(np.log2(len(points) + 1)), -1, np.int32)
     for row in range(len(new) + len(old)):
         source, at = (new, row) if row < len(new) else (old, row - len(new))
         point, seen = triple(source, at, X), time
