@@ -49,6 +49,7 @@ class Watchdog:
         self._fallback_decision: tuple[Decision, float] | None = (
             None  # what was sent, and since when, until it is recorded
         )
+        self._is_needed = threading.Event()  # or else its thread sleeps
         self.elapsed = 0.0  # by the last tick
         self._output.before_sending = self._claim
         threading.Thread(target=self._keep_watch, daemon=True).start()
@@ -85,11 +86,14 @@ class Watchdog:
         if decision and output.is_commanding and not self._is_simulated:
             with self._lock:
                 self._expect()
+        elif not output.is_commanding:
+            self._is_needed.clear()
         return [*decisions, decision]
 
     def close(self) -> None:
         """It sends nothing after this."""
         self._is_closed = True
+        self._is_needed.set()
         self.stand_by()
 
     def stand_by(self) -> None:
@@ -108,6 +112,8 @@ class Watchdog:
 
     def _expect(self) -> None:
         self._due, self._work_at_command = time.perf_counter() + self._gap, time.process_time()
+        if not self._is_needed.is_set():
+            self._is_needed.set()
 
     def _claim(self) -> None:
         """A late answer was checked for a moment that has passed, so it is neither sent nor remembered."""
@@ -132,7 +138,7 @@ class Watchdog:
         return late
 
     def _keep_watch(self) -> None:
-        while not self._is_closed:
+        while self._is_needed.wait() and not self._is_closed:
             left = self._due - time.perf_counter()
             time.sleep(min(left, self._gap) if left > 0 else max(0.05 * self._period, _LEAST_SLEEP))
             if time.perf_counter() < self._due:

@@ -25,7 +25,7 @@ class Base:
         from drccp_safety_filter.ros.io.inbox import Inbox
         from drccp_safety_filter.ros.io.messages import message_class
 
-        self.pipeline, self.events, self.speeds = Pipeline(Program.load(path)), [], []
+        self.node, self.pipeline, self.events, self.speeds = node, Pipeline(Program.load(path)), [], []
         topics = {each.name: each for each in self.pipeline.topics}
         self.pipeline.on_message = lambda event: self.events.append((self._name_of(event), event.time))
         self.inbox, self.executor = Inbox(node, self.pipeline, self, pytest.fail), Executor(node)
@@ -117,6 +117,51 @@ def test_a_released_base_takes_in_what_has_collected_with_its_times_before_the_f
     assert np.searchsorted(sent, scans).tolist() == [1, 2, 3]
 
 
+def test_nor_one_that_came_after_the_executor_looked(base):
+    base.send(HALL, 0.5)
+    base.turn()
+    base.send(HALL)
+    deliver = base.pipeline.on_message
+
+    def send_meanwhile(event):
+        base.pipeline.on_message = deliver
+        deliver(event)
+        base.send(speed=0.5, pause=True)
+
+    base.pipeline.on_message = send_meanwhile
+    assert base.turn()[:2] == ["odom", "pause"] and not any(base.speeds[1:])
+
+
+def test_messages_keep_their_order_in_the_turn_in_which_it_falls_asleep(base):
+    for pause, ranges in ((False, HALL), (True, WALL)):
+        base.send(ranges, pause=pause)
+    scans = []
+    base.pipeline.on_message = lambda event: scans.extend([min(event.message.ranges)] if "scans" in event.key else [])
+    base.node.create_timer(1e-6, base.inbox.sleep_if_released)
+    deadline = time.monotonic() + 60
+    while not base.pipeline.sources.stop_request(time.time()) and time.monotonic() < deadline:
+        base.turn()
+    base.inbox.catch_up()
+    assert base.inbox.is_asleep and base.pipeline.sources.stop_request(time.time())
+    assert scans and scans == sorted(scans, reverse=True)
+
+
+def test_a_lock_wakes_it(base):
+    base.inbox.sleep_if_released()
+    base.send(pause=True)
+    assert "pause" in base.turn() and base.inbox.is_asleep
+
+
+def test_a_command_that_waited_through_a_stall_stays_old_however_long_catching_up_takes(base):
+    base.inbox.sleep_if_released()
+    base.inbox.catch_up()
+    base.send(HALL, 0.5)
+    time.sleep(0.6)  # the stall, which is longer than the command's timeout
+    base.pipeline.on_message = lambda _: time.sleep(0.04)
+    base.turn()
+    assert not any(base.speeds) and base.pipeline.health.nominal.discarded == 1
+
+
 def test_it_stays_awake_while_it_commands(base):
     base.send(HALL, 0.5)
     base.turn()
@@ -129,7 +174,7 @@ def test_it_gives_up_sleeping_once_a_queue_has_been_full(base):
     deadline = time.monotonic() + 60
     while base.inbox.is_asleep and time.monotonic() < deadline:
         for _ in range(120):
-            base.send(pause=False)
+            base.send(HALL[:8])
         base.inbox.catch_up()
     base.inbox.sleep_if_released()
     assert not base.inbox.is_asleep

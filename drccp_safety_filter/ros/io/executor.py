@@ -52,7 +52,7 @@ class Executor:
         for subscription in sorted(subscriptions, key=lambda each: getattr(each.callback_group, "is_last", False)):
             if before := getattr(subscription.callback_group, "before", None):
                 before()
-            if taken := _take(subscription):
+            if _is_awaited(subscription) and (taken := _take(subscription)):  # a callback may have changed that
                 subscription.callback(taken[0])
         if has_request or time.monotonic() - self._rest_served >= longest_wait:
             self._rest.spin_once(timeout_sec=0)
@@ -66,7 +66,7 @@ class Executor:
     def _wait(self, seconds: float) -> tuple[list[Any], list[Any], bool]:
         node = self._node
         timers, services = list(node.timers), list(node.services)
-        subscriptions = [each for each in node.subscriptions if getattr(each.callback_group, "is_awaited", True)]
+        subscriptions = list(filter(_is_awaited, node.subscriptions))
         if (sizes := (len(subscriptions), 0, len(timers), 0, len(services), 0)) != self._sizes:
             self._sizes, self._wait_set = sizes, rclpy_implementation.WaitSet(*sizes, node.context.handle)
         wait_set = self._wait_set
@@ -84,6 +84,10 @@ class Executor:
             [each for each in subscriptions if each.handle.pointer in waiting] if waiting else [],
             bool(wait_set.get_ready_entities("service")),
         )
+
+
+def _is_awaited(subscription: Any) -> bool:
+    return getattr(subscription.callback_group, "is_awaited", True)
 
 
 def _is_called(timer: Any) -> bool:

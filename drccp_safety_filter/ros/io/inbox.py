@@ -1,11 +1,13 @@
 """All of a filter's subscriptions, and the order in which their messages reach its pipeline.
 
 Measurements come before the command that came with them. A base on the wall clock makes two exceptions. Its scans take
-long, so a command goes ahead of them. And while it is released, its messages are left to collect.
+long, so a command goes ahead of them. And while it is released, its measurements are left to collect.
+Locks and settings are never overtaken, and never left.
 """
 
+import heapq
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -47,6 +49,8 @@ class Inbox:
         self._may_defer = pipeline.program.spec.plans_stops and not node.get_parameter("use_sim_time").value
         self._may_sleep, self.is_asleep, self._caught_up = self._may_defer, False, 0
         self._deliveries: dict[Subscription, Deliver] = {}  # of all but the commands
+        self._requests: list[Subscription] = []  # locks and settings
+        self._cliff_sensors: list[Subscription] = []
         self._commands: Subscription | None = None
         (self._nominal,) = (topic for topic in pipeline.topics if topic.role is Role.NOMINAL)
 
@@ -66,7 +70,11 @@ class Inbox:
         profile = profile or (qos.LARGE if first.type == Cloud.type else qos.BURSTS)
         deliver = partial(self._deliver, topics, resolved, may_stop)
         subscription = self.subscribe(message_class(first.type), first.name, profile, deliver)
-        if self._may_defer and not may_stop and first.role is not Role.SETTING:
+        if first.role in (Role.LOCK, Role.SETTING):
+            self._requests.append(subscription)
+        elif may_stop:
+            self._cliff_sensors.append(subscription)
+        elif self._may_defer:
             is_slow = first.type in (Scan.type, Cloud.type)
             subscription.serving.before = partial(self._let_a_command_go_first, _SENT_TOGETHER * is_slow)
         return subscription
@@ -87,7 +95,7 @@ class Inbox:
         return self._commands is not None and self._commands.has_a_message(within)
 
     def sleep_if_released(self) -> None:
-        """From then on, only a command or a cloud wakes the node. Call `catch_up` a few times a second."""
+        """From then on, no measurement but a cloud wakes the node. Call `catch_up` a few times a second."""
         if self._may_sleep and not self.is_asleep and self._pipeline.is_released((now := self._now()) * 1e-9):
             self._caught_up = now
             self._set_asleep(True)
@@ -96,16 +104,18 @@ class Inbox:
         """Hand over what has collected, with the times and the ticks that it would have had one by one."""
         if not self.is_asleep:
             return
-        now, waiting = self._now(), []
+        now, queues = self._now(), []
         for subscription, deliver in self._deliveries.items():
-            arrivals = [] if subscription.is_large else subscription.take()
-            waiting += [(each.nanoseconds or now, deliver, each.message) for each in arrivals]
+            arrivals = [] if subscription.serving.is_awaited else subscription.take()
+            queues.append([(each.nanoseconds or now, deliver, each.message) for each in arrivals])
             may_be_lossy = len(arrivals) == subscription.depth
             self._may_sleep &= not may_be_lossy and all(each.nanoseconds for each in arrivals)
-        for arrival, deliver, message in sorted(waiting, key=lambda each: each[0]):
-            self._tick_until(arrival, now)
-            deliver([message], self._caught_up)
-        self._tick_until(now, now)
+        with self.stalls.catching_up(now * 1e-9):
+            # Merged and not sorted, so that each topic keeps its order even if the clock has stepped.
+            for arrival, deliver, message in heapq.merge(*queues, key=lambda each: each[0]):
+                self._tick_until(arrival, now)
+                deliver([message], self._caught_up)
+            self._tick_until(now, now)
         if not self._may_sleep:
             self._set_asleep(False)
 
@@ -126,7 +136,7 @@ class Inbox:
     def _set_asleep(self, is_asleep: bool) -> None:
         self.is_asleep = is_asleep
         for subscription in self._deliveries:
-            subscription.serving.is_awaited = subscription.is_large or not is_asleep
+            subscription.serving.is_awaited = not is_asleep or subscription.is_large or subscription in self._requests
 
     def _receive(self, deliver: Deliver, messages: list[Any]) -> None:
         self.catch_up()
@@ -151,14 +161,18 @@ class Inbox:
             return
         if not (self._commands and (commands := self._commands.take())):
             return
+        self._take_from([*self._requests, *self._cliff_sensors])
         nanoseconds = self._deliver_commands([each.message for each in commands])
         if self._pipeline.has_measurements(nanoseconds * 1e-9):  # or else it would be a needless stop
             self._ticker.tick(nanoseconds)
-        for subscription, deliver in self._deliveries.items():
-            if arrivals := subscription.take():
-                deliver([each.message for each in arrivals], self._now())
+        self._take_from(self._deliveries)
         self._ticker.tick(nanoseconds := self._now())
         self._ticker.idle(nanoseconds)
+
+    def _take_from(self, subscriptions: Iterable[Subscription]) -> None:
+        for subscription in subscriptions:
+            if subscription.serving.is_awaited and (arrivals := subscription.take()):
+                self._receive(self._deliveries[subscription], [each.message for each in arrivals])
 
     def _deliver(
         self, topics: Sequence[Topic], resolved: str, may_stop: bool, messages: list[Any], nanoseconds: int
