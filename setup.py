@@ -8,7 +8,7 @@ PACKAGE = "drccp_safety_filter"
 INTERPRETER = glob(".venv/interpreter") if os.environ.get("COLCON") else []
 MESSAGES = ("std", "geometry", "nav", "sensor", "diagnostic", "visualization", "lifecycle")
 # For xacro files and meshes. A URDF of boxes, spheres and cylinders needs none of them.
-ARM = ["pycollada>=0.7", "trimesh>=4", "vhacdx>=0.0.8", "xacro>=2.1"]
+ARM = ["pycollada>=0.7.2", "trimesh>=4.2", "vhacdx>=0.0.8", "xacro>=2.1"]
 
 setup(
     name=PACKAGE,
@@ -35,7 +35,7 @@ setup(
         "numba>=0.57,!=0.58.0,<0.69",  # 0.58.0 installs beside NumPy 1.21 and then refuses it
         "numpy>=1.21.5",
         "osqp>=0.6.3",
-        "pillow>=9",
+        "pillow>=10.3",
         "pydantic>=2.5",
         "PyYAML>=5.4.1",
         "rich>=13",

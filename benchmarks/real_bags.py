@@ -59,7 +59,7 @@ class Replayed(NamedTuple):
 def file_of(robot: Robot) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         path = Path(folder) / "robot.yaml"
-        drccp(["init", *robot.options.split(), "--out", str(path)])
+        drccp(["init", *robot.options.split(), "--distro", "jazzy", "--out", str(path)])
         data = read_document(path).data
     data["ros"]["scans"][0]["mount"] = robot.mount
     data["base"]["odometry"] = "odom" if robot.has_odometry else None

@@ -45,7 +45,8 @@ class Signal:
         """What interpolating it would hide."""
         steps, flaws = np.diff(self.times), []
         rates = np.abs(np.diff(self.values)) / steps
-        usual = np.percentile(rates[rates > 0], 99, method="lower") if rates.any() else 0.0
+        moving = np.sort(rates[rates > 0])
+        usual = moving[int(0.99 * (len(moving) - 1))] if len(moving) else 0.0  # not interpolated towards a jump
         for what, sizes, bound, unit in (
             ("hole", steps, max(_HOLE * self.spacing, 0.5), "s"),
             ("jump", rates, _JUMP * usual, "a second"),

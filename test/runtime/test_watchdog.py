@@ -82,6 +82,11 @@ class Watched:
     def spend(self, periods, is_busy=True):
         self.clocks.spend(periods * inside(self.guard).program.spec.period, is_busy)
 
+    def wake(self):
+        """Its thread sleeps while nothing is commanded, but may still be in its last look."""
+        assert not self.dog._is_needed.is_set()
+        self.dog._is_needed.set()
+
     def commands(self):
         return [round(float(each.command[0]), 6) for each in self.sent]
 
@@ -191,6 +196,7 @@ def test_work_between_ticks_is_covered_and_the_next_tick_knows_what_was_sent(wat
 def test_nothing_is_sent_for_a_late_wake_up_or_before_the_first_command_or_after_the_release(watch):
     cart = watch()
     assert cart.tick() == [None]
+    cart.wake()
     cart.spend(5)
     cart.cart_tick(10.0)
     cart.spend(5, is_busy=False)
@@ -199,6 +205,7 @@ def test_nothing_is_sent_for_a_late_wake_up_or_before_the_first_command_or_after
         cart.now += 2
         cart.tick()
     count = len(cart.sent)
+    cart.wake()
     cart.spend(5)
     assert len(cart.sent) == count
 
