@@ -103,7 +103,8 @@ def _level(model: Model, logs: list[Log], fit: Fit, name: str, peak: float) -> f
     if min(tried) >= as_it_is or as_it_is < 1.5 * least:
         return None
     share = _TRIED[int(np.argmin(tried))]
-    best = minimize_scalar(lambda each: errors(each)[0], bounds=(share - 0.2, share + 0.15), options={"xatol": 2e-3})
+    bounds = (share - 0.2, share + 0.15)  # SciPy before 1.10 ignores them unless the method is named
+    best = minimize_scalar(lambda each: errors(each)[0], bounds=bounds, method="bounded", options={"xatol": 2e-3})
     if best.fun - least >= _SIGNIFICANT * (as_it_is - least):
         return None
     # A robot that loses speed now and then fits a cut too. But at other times it follows the full command.
