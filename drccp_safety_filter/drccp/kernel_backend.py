@@ -56,7 +56,7 @@ class FastBackend:
         centres, halves, self.widenings = parts[:, 0], parts[:, 1], parts[:, 2:]
         # The corners of a box around every worst case.
         self.extremes = np.array([(centres - halves).min(axis=0), (centres + halves).max(axis=0)])
-        self._middle, self._halves = middle, halves = self.extremes.mean(axis=0), np.ptp(self.extremes, axis=0) / 2
+        middle, halves = self.extremes.mean(axis=0), np.ptp(self.extremes, axis=0) / 2
         steps = np.diag(halves)[halves > 0]
         # The middle of that box, then each parameter at its top and at its bottom.
         self.trials = np.array([middle, *(middle + side * step for step in steps for side in (1, -1))])
@@ -109,10 +109,16 @@ class FastBackend:
         """Each row's ū·q + ρ(Rᵀū): exact, or on a general polytope a bound from above."""
         return self.check(rows, command)[0]
 
-    def may_break(self, rows: np.ndarray, command: np.ndarray) -> np.ndarray:
-        """Whether each row is above zero anywhere in the box around every worst case. It is quick for any samples."""
-        terms = rows[0] + (command @ rows[1:].reshape(len(command), -1)).reshape(rows.shape[1:])
-        return ~(terms[0] + self._middle @ terms[1:] + self._halves @ np.abs(terms[1:]) <= 0)
+    def broken_rows(self, rows: np.ndarray, command: np.ndarray, tolerance: float) -> tuple[int, np.ndarray]:
+        """How many of the barriers' rows have a worst value above `tolerance` times their size, and (R,) by how much.
+
+        A value that is not a number is infinitely far above.
+        """
+        excesses, layout = np.empty(rows.shape[2]), (self._conditions, self._fixed_rows, self._goals, self.units)
+        count = entry_points().count_broken(self.halt, *self._ambiguity, *layout, rows, command, tolerance, excesses)
+        if self.halt[0]:
+            raise Halted
+        return count, excesses
 
     def check(
         self, rows: np.ndarray, command: np.ndarray, owners: np.ndarray | None = None

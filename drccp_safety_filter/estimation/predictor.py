@@ -102,7 +102,8 @@ class Predictor:
 
     def gather(self, now: float) -> None:
         """Bring the points and `moving_obstacles` up to date. Call when they come, so that a tick need not."""
-        if self._sources.version == self._version and now <= self._good_until:
+        has_points = self._of_points or self._sources.zones
+        if not has_points or (self._sources.version == self._version and now <= self._good_until):
             return
         by_topic = self._sources.moving_obstacles(now)
         moving_obstacles = [tracks for _, tracks in by_topic]

@@ -151,11 +151,13 @@ class Watchdog:
                         self._on_error()
 
     def _is_overdue(self) -> bool:
-        clock, work, limit = time.perf_counter(), time.process_time(), _WORK * self._period
+        if (clock := time.perf_counter()) < self._due:
+            return False
+        work, limit = time.process_time(), _WORK * self._period
         is_slow = self._began < math.inf and (
             time.clock_gettime(self._ticking) - self._work_at_tick >= limit or clock - self._began >= _STUCK
         )
-        return clock >= self._due and (is_slow or work - self._work_at_command >= max(limit, _CHORE))
+        return is_slow or work - self._work_at_command >= max(limit, _CHORE)
 
     def _step_in(self) -> None:
         self._expect()

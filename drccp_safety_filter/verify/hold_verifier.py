@@ -37,9 +37,8 @@ class HoldVerifier:
         """The clearance is minus the worst violation, or 0."""
         program, inputs, verdict = snapshot.program, command.inputs, BEYOND_THE_LIMITS
         if is_within_limits(snapshot, inputs) and _is_whole(snapshot, inputs):
-            if not len(_broken_rows(program, snapshot, inputs)[0]) and self.inter_sample(program, snapshot).is_safe(
-                inputs
-            ):
+            has_broken_rows = _broken_rows(program, snapshot, inputs)[0]
+            if not has_broken_rows and self.inter_sample(program, snapshot).is_safe(inputs):
                 return Verdict(Rule.CLEAR, 0.0)
             verdict = self._check_relaxed(snapshot, inputs)
         return verdict._replace(rule=Rule.BACKUP) if not verdict.ok and command.equals(snapshot.backup) else verdict
@@ -65,7 +64,9 @@ class HoldVerifier:
 
     def _violation(self, snapshot: Snapshot, inputs: np.ndarray) -> _Violation:
         program, inter_sample = snapshot.program.unadapted, self.inter_sample(snapshot.program.unadapted, snapshot)
-        rows, values, matrices = _broken_rows(program, snapshot, inputs)
+        _, excesses, matrices = _broken_rows(program, snapshot, inputs)
+        rows = np.flatnonzero(excesses)
+        values, matrices = excesses[rows], matrices[:, :, rows]
         is_safe, of_the_rows = inter_sample.is_safe(inputs), values.max(initial=0.0)
         if not is_safe and (cuts := inter_sample.cuts(inputs, 0.0)):
             rows, matrices = np.concatenate([rows, cuts.rows]), np.concatenate([matrices, cuts.matrices], axis=2)
@@ -87,20 +88,9 @@ def _is_whole(snapshot: Snapshot, inputs: np.ndarray) -> bool:
     return True
 
 
-def _broken_rows(program: Program, snapshot: Snapshot, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The barriers' rows whose worst case is above zero: their numbers, by how much, and their matrices."""
-    matrices, goals = program.rows_at(snapshot.estimate.state, snapshot.estimate.points), len(program.spec.goals)
-    is_certified = (
-        snapshot.certified is not None and program is snapshot.program and (inputs == snapshot.certified).all()
-    )
-    rows = (
-        np.empty(0, np.int64)
-        if is_certified
-        else goals + np.flatnonzero(program.fast.may_break(matrices, inputs)[goals:])
-    )
-    if not len(rows):
-        return rows, np.empty(0), matrices[:, :, :0]
-    owners, matrices = program.problem.owners(matrices.shape[2])[rows], np.ascontiguousarray(matrices[:, :, rows])
-    values, sizes = program.fast.check(matrices, inputs, owners)
-    excesses = np.where(np.isnan(values), math.inf, values - _TOLERANCE * sizes)
-    return rows[excesses > 0], excesses[excesses > 0], matrices[:, :, excesses > 0]
+def _broken_rows(program: Program, snapshot: Snapshot, inputs: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+    """How many of the barriers' rows have a worst case above zero; and of all rows, by how much, and their matrices."""
+    matrices, certified = program.rows_at(snapshot.estimate.state, snapshot.estimate.points), snapshot.certified
+    if certified is not None and program is snapshot.program and (inputs == certified).all():
+        return 0, np.zeros(matrices.shape[2]), matrices
+    return *program.fast.broken_rows(matrices, inputs, _TOLERANCE), matrices
