@@ -48,7 +48,7 @@ class Report:
         self.targets.append((what, f"{measured:,.0f}", f"at least {bound:g}", "yes" if measured >= bound else "NO"))
 
 
-def _cruise(report: Report, cruise: Cruise) -> None:
+def _cruise(report: Report, cruise: Cruise, growth: float) -> None:
     rows: list[list[object]] = []
     for (formulation, metric, count), (modified, relaxed, solver, cvxpy) in sorted(cruise.items()):
         baseline = [f"{cvxpy.median:,.0f}", solver, f"{cvxpy.median / modified.median:,.0f}"] if cvxpy else ["", "", ""]
@@ -61,7 +61,6 @@ def _cruise(report: Report, cruise: Cruise) -> None:
         both = [cruise[formulation, metric, count] for metric in ("l2", "l1")]
         speed_up = min(row.cvxpy.median / row.modified.median for row in both if row.cvxpy)
         report.at_least(f"cvxpy over `{formulation}`, {count:,} samples, worse metric", speed_up, least)
-    growth = max(cruise[f, m, 10_000].modified.median / cruise[f, m, 1_000].modified.median for f, m in ticks.PROGRAMS)
     report.at_most("10,000 over 1,000 samples, worst program", growth, 10)
 
 
@@ -162,7 +161,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         say("This takes about fifteen minutes. Leave the computer otherwise idle.")
         cruise, lidar = ticks.against_samples(Path(name)), ticks.against_points(Path(name))
-        _cruise(report, cruise)
+        _cruise(report, cruise, ticks.growth_with_samples(Path(name)))
         _lidar(report, lidar, cruise)
         _cbfpy(report)
         rclpy.init()

@@ -22,7 +22,7 @@ PROGRAMS = [(formulation, metric) for formulation in ("drccp_unbounded", "drccp_
 SAMPLE_COUNTS = (10, 100, 1_000, 10_000)
 POINT_COUNTS = (108, 360, 1_080, 3_600, 10_800)
 _LARGEST_FOR_CVXPY = 1_000
-_SECONDS, _TURNS, _TICKS = 1.0, 10, 200
+_SECONDS, _TURNS, _TICKS, _REPEATS = 1.0, 10, 200, 5
 _STATUSES = (Status.MODIFIED, Status.RELAXED)
 
 Key = tuple[int, Status]
@@ -89,6 +89,24 @@ def against_samples(folder: Path) -> dict[tuple[str, str, int], CruiseRow]:
                 timings[count, Status.MODIFIED], timings[count, Status.RELAXED], *baseline
             )
     return rows
+
+
+def growth_with_samples(folder: Path, fewer: int = 1_000, more: int = 10_000) -> float:
+    """Of the worst program. Each tick is timed under both in turn, since the machine's drift exceeds the margin."""
+    growths = []
+    for formulation, metric in PROGRAMS:
+        paths = (cruise_with_samples(count, folder) for count in (fewer, more))
+        programs = [Program.load(path, formulation=formulation, metric=metric) for path in paths]
+        filters = [SafetyFilter(program).filter for program in programs]
+        pairs = list(zip(*(find_ticks(program, Status.MODIFIED, _TICKS, 0) for program in programs), strict=True))
+        seconds = np.empty((_REPEATS, len(pairs), 2))
+        for repeat, index, which in np.ndindex(seconds.shape):
+            started = time.perf_counter()
+            filters[which](*pairs[index][which])
+            seconds[repeat, index, which] = time.perf_counter() - started
+        medians = np.median(seconds, axis=(0, 1))
+        growths.append(float(medians[1] / medians[0]))
+    return max(growths)
 
 
 def against_points(folder: Path) -> dict[int, tuple[Timing, Timing]]:

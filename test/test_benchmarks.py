@@ -75,6 +75,7 @@ def test_the_programs_ticks_are_timed_and_held_against_their_targets(monkeypatch
     report, cruise = comparison.Report(), ticks.against_samples(tmp_path)
     comparison._lidar(report, ticks.against_points(tmp_path), cruise)
     assert [row.solver in ("CLARABEL", "ECOS") for row in cruise.values()] == [True] and len(report.targets) == 2
+    assert ticks.growth_with_samples(tmp_path, 10, 100) > 0
 
 
 @pytest.mark.ros

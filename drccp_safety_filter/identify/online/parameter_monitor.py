@@ -54,6 +54,10 @@ class ParameterMonitor:
             self._program, self.usage = program, SetUsage(program)
         usage, warnings = self.usage, set[str]()
         fits = (yield from fit_recent(self._equations, self._rates, latest, usage.prior)) if latest else []
+        shares = []
+        for fit in fits:
+            yield
+            shares.append(usage.surely(fit) if fit else math.nan)
         yield
         self.estimates = np.full(len(self._names), math.nan)
         is_seen = np.zeros(len(self._names), dtype=bool)
@@ -64,14 +68,12 @@ class ParameterMonitor:
         self.used = usage.by_parameter(self.estimates)
         kept = self._remembered * np.exp(-elapsed / np.where(is_seen, _FADING, _FADING_UNSEEN))
         newest = np.zeros(kept.shape)
-        for fit, findings in zip(fits, self._findings, strict=False):
-            if fit is None or latest is None:
+        for fit, used, findings in zip(fits, shares, self._findings, strict=False):
+            if fit is None or latest is None or not math.isfinite(used):  # a very wide set overflows
                 continue
             # Over the long window, parameters that change would pass for motion that none explain.
             fit = fit if findings is self._findings[0] else fit._replace(unexplained=frozenset())
-            end, used = latest.end, usage.surely(fit)
-            if not math.isfinite(used):  # a set so wide that it overflows
-                continue
+            end = latest.end
             finding = _Finding(end, usage.widening(fit, used), self._warnings(fit, used))
             earlier = fit.start - latest.spans[0]  # not so near that a glitch's tail confirms it
             before = next((each for each in reversed(findings) if each.end <= earlier + 1e-3), None)

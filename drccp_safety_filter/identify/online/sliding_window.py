@@ -68,6 +68,7 @@ def fit_recent(
     equations: Sequence[Equation], rates: Sequence[float], latest: Latest, prior: Prior
 ) -> Generator[None, None, list[Recent | None]]:
     """One for each span, or None where too little has come since the last jump of a state. It yields between steps."""
+    yield
     signals, inputs, end, spans = latest
     grid = np.unique(np.concatenate([each.times for each in signals.values()]))
     arguments, every, since = arguments_between(grid, signals, signals, inputs, 0.0), list[_Series](), -np.inf
