@@ -8,6 +8,8 @@ import pytest
 from support.bases import base_file
 from support.files import ACC
 
+from drccp_safety_filter.cli import check
+from drccp_safety_filter.cli.main import main
 from drccp_safety_filter.model.model import Model
 from drccp_safety_filter.model.symbolic.derivation import Derivation
 from drccp_safety_filter.native import cache, jit, numba_release
@@ -48,3 +50,9 @@ def test_a_numba_that_was_not_tested_loads_in_its_own_way_or_says_why_it_cannot(
     assert jit.load_generated("def main(x):\n    return 3 * x  # untested\n", "f8(f8)")(2.0) == 6.0
     with pytest.raises(RuntimeError, match=r"newer than any that was tested.*pip install 'numba<"):
         jit.load_generated("def main(x):\n    return x.gone\n", "f8(f8)")
+
+
+def test_the_command_line_says_so_without_a_traceback(monkeypatch, capsys):
+    monkeypatch.setattr(numba_release, "_RELEASE", (0, 99))
+    monkeypatch.setattr(check, "run", lambda _: jit.load_generated("def main(x):\n    return x.gone\n", "f8(f8)"))
+    assert main(["check", str(ACC)]) == 2 and capsys.readouterr().err.startswith("error: Numba")
