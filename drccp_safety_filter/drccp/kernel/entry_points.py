@@ -26,7 +26,11 @@ def entry_points() -> EntryPoints:
     solve = f"i8({_PROBLEM}, f8[:, ::1], i8, i8, f8[:, :, ::1], f8[::1], f8[::1], i8[::1])"
     evaluate = f"void({_PROBLEM}, f8[:, :, ::1], f8[::1], f8[::1], f8[:, ::1])"
     count_broken = f"i8({_PROBLEM}, i8, f8[::1], f8[:, :, ::1], f8[::1], f8, f8[::1])"
-    return EntryPoints(*map(jit.entry_point, (_solve, _evaluate, _count_broken), (solve, evaluate, count_broken)))
+    return EntryPoints(
+        jit.entry_point(_solve, solve),
+        jit.entry_point(_evaluate, evaluate),
+        jit.entry_point(_count_broken, count_broken),
+    )
 
 
 def _solve(
