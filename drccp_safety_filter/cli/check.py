@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ..drccp.program import Program
 from ..geometry.transforms import as_mount
 from ..lint.advice import advice
@@ -19,6 +21,7 @@ from ..sim.world import World
 from ..spec.files.yaml_document import as_yaml
 from ..spec.filter_file import FilterSpec
 from ..spec.loading import expansion_of, load_spec
+from ..spec.sections.base import Base
 from ..spec.sections.inputs import RESTS, Rest
 from ..spec.sections.ros import Channel, Constant, Wiring
 from ..spec.sections.sensors import Mount
@@ -29,14 +32,14 @@ from .render.figures import refuse_foreign_plot
 from .render.site_tables import show_the_site
 from .render.terminal import say, show_table, warn
 
+_PLOT = Path("drccp_check.png")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_file(parser)
     parser.add_argument("--backend", help="fast or cvxpy")
     parser.add_argument("--expand", action="store_true", help="only print the ordinary file that a `base` stands for")
-    parser.add_argument(
-        "--plot", type=Path, default=Path("drccp_check.png"), help="of an arm's hulls; default: %(default)s"
-    )
+    parser.add_argument("--plot", type=Path, default=_PLOT, help="of an arm's hulls; default: %(default)s")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -49,6 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
     spec = load_spec(arguments.file, **overrides(arguments))
     if spec.arm:
         refuse_foreign_plot(arguments.plot)
+    elif arguments.plot != _PLOT:
+        warn("--plot was not used: only an arm's hulls are drawn. drccp simulate draws any robot's run.")
     model = Model(spec)
     warnings = advice(spec, model)
     if spec.ros:
@@ -62,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     program = Program(spec, model, arguments.backend)
     warnings += Pipeline(program).health.adaptation_warnings()  # now the node finds all that it needs in the cache
 
+    if spec.base:
+        _show_the_base(spec, spec.base)
     if model.arm:
         show_the_arm(spec, model.arm)
     else:
@@ -81,6 +88,17 @@ def run(arguments: argparse.Namespace) -> int:
         warn(warning)
     say(f"{spec.path} is valid.", "green")
     return 0
+
+
+def _show_the_base(spec: FilterSpec, base: Base) -> None:
+    length, width = np.ptp(base.outline, axis=0)
+    shape = f"a radius of {base.radius:g} m" if base.radius else f"a footprint of {length:.3g} by {width:.3g} m"
+    say(f"A base with {base.drive} drive and {shape}, which is kept {base.margin:g} m from what it sees.", "bold")
+    top, braking, delay = base.speed.max, base.speed.braking, spec.delay
+    say(
+        f"Its safety rests on braking at {braking:g} m/s² or more, within {delay:g} s of a command: "
+        f"it must stop from {top:g} m/s in {top * delay + top**2 / (2 * braking):.2f} m. The equations follow."
+    )
 
 
 def _rests(model: Model, kind: Rest) -> Iterator[object]:

@@ -11,8 +11,10 @@ from ..drccp.program import Program
 from ..ros.availability import MISSING_ROS, has_ros
 from ..ros.processes import isolate
 from ..shipped import config_folder
-from ..sim.closed_loop import compile_closed_loop
+from ..sim.closed_loop import Run, compile_closed_loop
+from ..sim.plant import Plant
 from ..sim.world import World
+from ..spec.sections.simulation import Simulation
 from .options import positive_number
 from .render.demo_plot import plot_demo
 from .render.figures import figure, line_style, refuse_foreign_plot, shade_unsafe
@@ -23,7 +25,7 @@ _EXAMPLES = {"cruise": "acc.yaml", "base": "base.yaml", "arm": "urdf_arm.yaml"}
 _STORIES = {
     "cruise": "A car wants 35 m/s. Its model says that the leader does 20 m/s, but the gap shrinks faster than that.\n"
     "h ≥ 0 is a safe headway.",
-    "base": "A driver takes a base at the crates and walls of a room at 1.5 m/s, backs away, and tries again.",
+    "base": "A blind driver asks for 1.5 m/s towards a crate, backs away, and tries again.",
     "arm": "An operator swings an arm at a table, and at a crate that only its two depth cameras know of.",
 }
 _MOVING = 0.02  # of some input, in its own unit
@@ -64,18 +66,29 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _report_a_robot(title: str, program: Program, columns: dict[str, np.ndarray], path: Path) -> bool:
     """Its gaps are the simulator's true ones, without the margin."""
-    spec, times = program.spec, columns["time"]
+    spec = program.spec
     assert spec.simulation is not None
-    world = World(spec, program.model, spec.simulation)
+    world, run = World(spec, program.model, spec.simulation), _run_of(program, spec.simulation, columns)
     margins = world.arm.margins if world.arm else [spec.tunable["margin"]]
     gaps = {name: columns[name] + each for name, each in zip(spec.barrier_names, margins, strict=True)}
-    states, commands = (np.column_stack([columns[name] for name in names]) for names in (spec.states, spec.inputs))
     gaps.pop("joint_limits", None)  # which is no distance
-    least, moving = min(each.min() for each in gaps.values()), (np.abs(commands).max(axis=1) > _MOVING).mean()
+    least, moving = min(each.min() for each in gaps.values()), (np.abs(run.commands).max(axis=1) > _MOVING).mean()
     row = f"{least:.3f} m", f"{moving:.0%} of the time", "no contact" if least > 0 else "CONTACT"
     show_table(title, ("smallest gap", "moving", ""), [row])
-    plot_demo(world, times, states, commands, gaps, list(spec.inputs), path)
+    plot_demo(spec, world, run, gaps, path)
     return bool(least > 0)
+
+
+def _run_of(program: Program, simulation: Simulation, columns: dict[str, np.ndarray]) -> Run:
+    """The vehicle does not report what its driver asked for, but that follows from the time and the state."""
+    spec, times = program.spec, columns["time"]
+    groups = spec.states, spec.inputs, spec.barrier_names
+    states, commands, barriers = (np.column_stack([columns[name] for name in names]) for names in groups)
+    plant, nominals = Plant(spec, program.model, simulation), []
+    for time, state in zip(times, states, strict=True):
+        plant.time, plant.state = time, state
+        nominals.append(plant.nominal())
+    return Run(times, states, np.array(nominals), commands, barriers, statuses=np.empty(0))
 
 
 def _report_the_cruise(title: str, runs: dict[str, dict[str, np.ndarray]], path: Path) -> bool:

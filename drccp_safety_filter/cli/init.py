@@ -13,7 +13,7 @@ from ..nav2.monitor import Monitor, monitor_of
 from ..nav2.monitor_settings import MONITOR
 from ..nav2.parameters import Parameters
 from ..nav2.sensors import Nav2Sensor, sensor_lines, sensors_of
-from ..nav2.yaml_writer import ASSUMED, Line, assumed, entries, section
+from ..nav2.yaml_writer import ASSUMED, Line, assumed, assumed_lines, entries, section
 from ..shipped import EXAMPLE_MAP
 from ..spec.errors import ConfigError, printable
 from ..spec.loading import load_spec
@@ -22,6 +22,7 @@ from .render.output import refuse_overwriting, replacing
 from .render.terminal import say
 
 _DELAY = 0.2
+_WITH_AND_WITHOUT = "--formulation drccp_unbounded --formulation unfiltered --animation run.gif"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -112,9 +113,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.radius and arguments.footprint:
         say("--radius was not used, since --footprint is given.", "yellow")
     say("\nCheck these before the robot moves. `drccp calibrate` measures the braking and the delay.\n")
-    for number, line in enumerate(text.splitlines(), start=1):
-        if f"# {ASSUMED}:" in line:
-            say(f"    line {number}: {line.strip().replace(f'{ASSUMED}: ', '')}", "yellow")
+    for line in assumed_lines(text):
+        say(f"    {line}", "yellow")
     if "invalid]" in text:
         say("\nA beam that reads 0 or NaN counts as free. If your lidar sends inf for that, drop `invalid`.", "yellow")
     if not_carried:
@@ -124,15 +124,19 @@ def run(arguments: argparse.Namespace) -> int:
     elif MONITOR in parameters.nodes:
         say("\nAll that the collision monitor did is carried over, so it can go. The end of the file says how.")
     space, slowdowns = parameters.namespace, [field["name"] for field in monitor.fields if "slowdown" in field]
+    has_nav2 = bool(arguments.parameters)
     launched = f" namespace:={space}" * bool(space)
     last = (
-        f"Try it, start it{' in the namespace of Nav2' * (not space)}, and have the wiring looked at:\n\n"
-        f"    drccp simulate {arguments.out}\n"
+        f"Try it, start it{' in the namespace of Nav2' * (has_nav2 and not space)}, and have the wiring looked at:\n\n"
+        f"    drccp simulate {arguments.out} {_WITH_AND_WITHOUT}\n"
         f"    ros2 launch drccp_safety_filter filter.launch.py config:={arguments.out}{launched}\n"
         f"    drccp doctor {arguments.out}{f' --namespace {space}' * bool(space)}"
     )
-    for number, step in enumerate([*changes(chain, slowdowns), last], start=1):
+    rerouting = f"Send whatever drives the robot to {chain.nominal} instead of {chain.command}."
+    for number, step in enumerate([*(changes(chain, slowdowns) if has_nav2 else [rerouting]), last], start=1):
         say(f"\n{number}. {step}")
+    if not has_nav2:
+        say("\nIf the robot runs Nav2, give its parameters too, and be told what to change there.")
     return 0
 
 
@@ -168,7 +172,7 @@ def _file(
         Nav2Sensor("clouds", topic) for topic in arguments.cloud
     ]
     sensors = sensors or sensors_of(parameters, monitor.sources.sensors)
-    sensors = sensors or [Nav2Sensor("scans", "scan", assumed("nothing names a sensor"))]
+    sensors = sensors or [Nav2Sensor("scans", "scan", assumed("the usual one; see --scan and --cloud"))]
     zones = monitor.sources.zones
     kind = "geometry_msgs/msg/Twist" + "Stamped" * chain.is_stamped
     by_distribution = f"as on {distribution.capitalize()}"
@@ -183,7 +187,7 @@ def _file(
         frame,
         *sensor_lines(sensors),
         Line("nominal", None),
-        Line("  topic", chain.nominal, "where Nav2's commands arrive, after the changes that drccp init prints"),
+        Line("  topic", chain.nominal, "where the commands arrive, after the changes that drccp init prints"),
         Line("  type", kind),
         Line("command", None),
         Line(

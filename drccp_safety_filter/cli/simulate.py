@@ -12,6 +12,7 @@ from ..drccp.program import Program
 from ..lint.advice import advice
 from ..lint.wiring import check_sources
 from ..logs.csv_log import read_csv_log
+from ..model.arm.tables import JOINT_LIMITS
 from ..model.model import Model
 from ..sim.closed_loop import Run, run_closed_loop
 from ..sim.plant import simulation_of
@@ -30,6 +31,7 @@ from .render.terminal import progress, say, show_table, warn
 
 UNFILTERED = "unfiltered"
 _ROUNDING = 1e-6
+_FULL_SPEED = 0.9  # of the top speed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="programs",
         action="append",
         metavar="NAME",
-        help=f"{compared} (default: the file's and deterministic)",
+        help=f"{compared} (default: the file's and deterministic; for an arm, the file's and unfiltered)",
     )
     add(
         "--truth",
@@ -61,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recorded = "make a state follow a column of a CSV log"
     add("--drive", type=assignment, action="append", default=[], metavar="STATE=LOG:COLUMN", help=recorded)
     add("--seed", type=whole_number, default=0, help="of the noise")
-    add("--animation", type=Path, metavar="GIF", help="also save the runs as seen from above")
+    add("--animation", type=Path, metavar="GIF", help="also save a mobile robot's runs as seen from above")
     add_outputs(parser, "drccp_simulate.png")
 
 
@@ -99,6 +101,8 @@ def run(arguments: argparse.Namespace) -> int:
             )
 
     _show(spec, simulation, world, runs)
+    if spec.base or spec.arm:
+        _say_how_to_read_it(spec, next(iter(runs.values())))
     for name, level in zip(spec.barrier_names, next(iter(runs.values())).barriers[0], strict=True):
         if level < 0:
             warn(f"The run starts unsafe, with {name} at {level:.3g}. Check the initial state, and the sign of h.")
@@ -109,7 +113,7 @@ def run(arguments: argparse.Namespace) -> int:
     for label, each in runs.items():
         for finding in each.trace.report() if each.trace else ():
             warn(f"{label}: {finding}")
-    plot_runs(spec, runs, plot, world.map, simulation.pose)
+    plot_runs(spec, runs, plot, world)
     write_runs(spec, runs, table)
     if arguments.animation:
         animate(spec, runs, world, arguments.animation)
@@ -170,6 +174,16 @@ def _recorded(
     return {name: signal.from_time(start) for name, signal in signals.items()}, logs, float(end - start)
 
 
+def _say_how_to_read_it(spec: FilterSpec, run: Run) -> None:
+    if spec.arm:
+        say("\nDistances are between guarded hulls, less the margin, up to 0.1 m. `cloud` is to what cameras see.")
+        return
+    say("\nThe clearance is the gap less the margin.")
+    name, limits = next(iter(spec.inputs.items()))
+    if (asked := np.nanmax(run.nominals[:, 0], initial=0.0)) < _FULL_SPEED * limits.max:
+        warn(f"The driver asked for no more than {asked:.3g} of the {limits.max:g} m/s: see simulation.nominal.{name}.")
+
+
 def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str, Run]) -> None:
     header = [
         "formulation",
@@ -183,17 +197,19 @@ def _show(spec: FilterSpec, simulation: Simulation, world: World, runs: dict[str
     for label, run in runs.items():
         shares = ["" if label == UNFILTERED else f"{run.share(status):.1%}" for status in header[-3:]]
         verdict = "safe" if (run.barriers >= -_ROUNDING).all() else "h < 0"
-        rows.append([label, *run.barriers.min(axis=0).tolist(), verdict, *shares])
+        lowest = run.barriers.min(axis=0)
+        lowest = lowest.round(4) + 0.0 if spec.base or spec.arm else lowest  # these are in metres or radians
+        rows.append([label, *lowest.tolist(), verdict, *shares])
         if world.map:
             poses = run.states[:, [spec.states.index(name) for name in simulation.pose]]
             poses = poses[np.isfinite(poses).all(axis=1)]
             gaps = world.map.gaps(spec.body, poses) if spec.body else world.map.clearance(poses[:, :2])
-            rows[-1].append(float(gaps.min()))
+            rows[-1].append(round(float(gaps.min()), 4))
             if spec.body:  # h is the filter's own measure, and has a margin in it
                 rows[-1][1 + len(spec.barrier_names)] = "CONTACT" if gaps.min() <= 0 else "no contact"
         if world.arm:
-            gaps = (run.barriers + world.arm.margins).min(axis=0)
-            verdict = "CONTACT" if gaps[1:].min() <= 0 else "BEYOND A LIMIT" if gaps[0] < 0 else "no contact"
+            touches, is_beyond = world.arm.gaps(run.barriers).min() <= 0, run.barriers[:, JOINT_LIMITS].min() < 0
+            verdict = "CONTACT" if touches else "BEYOND A LIMIT" if is_beyond else "no contact"
             rows[-1][1 + len(spec.barrier_names)] = verdict
         if world.crowd and spec.body:
             has_struck, has_touched = world.crowd.meetings(spec.body, run.times, run.states[:, world.pose])

@@ -20,6 +20,7 @@ class _Axis(NamedTuple):
     slowing: tuple[str, ...]
     usual_top: float
     usual_braking: float  # what a robot that nobody has measured is trusted with, at the most
+    unit: str = "m"
 
 
 _SPEED = _Axis(
@@ -40,6 +41,7 @@ _TURN = _Axis(
     ("decel_lim_theta", "az_max", "acc_lim_theta"),
     1.0,
     2.0,
+    "rad",
 )
 
 
@@ -128,7 +130,7 @@ def _axis(parameters: Parameters, axis: _Axis, top: float | None, braking: float
     highest, origin = max(tops, default=(0.0, ""))
     if axis is _SIDEWAYS and top and 0 < highest < top:
         top = None
-    absence = f"{origin} gives none" if origin else "nothing gives it"
+    absence = f"{origin} gives none" if origin else f"a guess, in {axis.unit}/s"
     note = "" if top else f"from {origin}" if highest else assumed(absence)
     highest = top or highest or axis.usual_top
     lines = [Line(axis.key, None), Line("  max", highest, note)]
@@ -139,11 +141,11 @@ def _axis(parameters: Parameters, axis: _Axis, top: float | None, braking: float
         elif origin.startswith(_SMOOTHER) or lowest >= _BACKING_UP:
             lines.append(Line("  min", -lowest + 0.0, f"from {origin}"))
         else:
-            lines.append(Line("  min", -min(_BACKING_UP, highest), assumed("so that recoveries can back up")))
+            lines.append(Line("  min", -min(_BACKING_UP, highest), assumed("so that it can back up")))
     wish, origin = min(
         (each for each in _sizes(parameters, axis, "max_decel", axis.slowing) if each[0]), default=(0.0, "")
     )
-    why = f"the {wish:g} of {origin} is a wish, not a measurement" if wish else "nothing gives it"
+    why = f"the {wish:g} of {origin} is a wish, not a measurement" if wish else f"a guess, in {axis.unit}/s²"
     return [
         *lines,
         Line("  braking", braking or min(wish or math.inf, axis.usual_braking), "" if braking else assumed(why)),

@@ -35,3 +35,16 @@ def section(name: str, lines: Iterable[Line], note: str = "") -> str:
         return f"{line.key}:{value}" + f"  # {' '.join(line.note.split())}" * bool(line.note)
 
     return "\n  ".join(map(text, [Line(name, None, note), *lines])) + "\n"
+
+
+def assumed_lines(text: str) -> Iterator[str]:
+    """Of a whole file, each with its number and with the keys that lead to it within its section."""
+    parents: dict[int, str] = {}  # by their indents
+    for number, line in enumerate(text.splitlines(), start=1):
+        entry = line.lstrip(" -")
+        indent = len(line) - len(entry)
+        parents = {each: key for each, key in parents.items() if each < indent}
+        if f"# {ASSUMED}:" in line:
+            path = "".join(f"{key}." for each, key in parents.items() if each)
+            yield f"line {number}: {path}{entry.replace(f'{ASSUMED}: ', '')}"
+        parents[indent] = entry.partition(":")[0]

@@ -29,16 +29,24 @@ def run_closed_loops(
         stack.callback(node.destroy_node)
         received: dict[str, list[Float64MultiArray]] = {name: [] for name in formulations}
         processes = {}
+
+        def start(executable: str, name: str, **settings: str) -> None:
+            log, command = (
+                logs / f"{name}_{executable}.log",
+                node_command(executable, name, {"config": config, **settings}),
+            )
+            processes[log] = stack.enter_context(running(command, log))
+
         for name, messages in received.items():
-            topic = f"/{name}/sim_vehicle/truth"
-            node.create_subscription(Float64MultiArray, topic, _appender(messages), qos.RELIABLE)
-            for executable, settings in (("safety_filter", {"formulation": name}), ("sim_vehicle", {})):
-                log = logs / f"{name}_{executable}.log"
-                command = node_command(executable, name, {"config": config, **settings})
-                processes[log] = stack.enter_context(running(command, log))
-        reached, since = 0.0, time.monotonic()
+            node.create_subscription(Float64MultiArray, f"/{name}/sim_vehicle/truth", _appender(messages), qos.RELIABLE)
+            start("sim_vehicle", name)
+        reached, since, unstarted = 0.0, time.monotonic(), set(formulations)
         while reached < duration:
             rclpy.spin_once(node, timeout_sec=0.1)
+            # A vehicle waits for its filter. Once it is heard, none of its run can be missed.
+            for name in [name for name in unstarted if received[name]]:
+                start("safety_filter", name, formulation=name)
+                unstarted.remove(name)
             times = {name: messages[-1].data[0] if messages else 0.0 for name, messages in received.items()}
             for name, simulated in times.items():
                 on_progress(name, simulated)

@@ -28,6 +28,10 @@ class ArmWorld:
     def true_barriers(self, state: np.ndarray) -> np.ndarray:
         return self.model.gaps_at(state[None])[0] - self.margins
 
+    def gaps(self, barriers: np.ndarray) -> np.ndarray:
+        """(N, barriers - 1), in metres, from the true `barriers` (N, barriers). The joints' limits are no distance."""
+        return np.delete(barriers + self.margins, JOINT_LIMITS, axis=1)
+
     def cast(self, state: np.ndarray, pose: np.ndarray, rays: np.ndarray, furthest: float) -> np.ndarray:
         """As `World.cast`, along `rays` (N, 3) from a `pose` (4, 4). The arm sees itself too."""
         poses, sensor = typed_entry_point(poses_at)(self.model.chain, state), np.ascontiguousarray(pose[:3])

@@ -107,3 +107,10 @@ def test_a_bad_file_gives_one_line_and_exit_code_2(capsys, variant, original, ol
     code, output, error = check(capsys, variant(original, old, new))
     assert (code, output, error.count("\n")) == (2, "", 1)
     assert message in error
+
+
+def test_a_base_is_first_described_in_plain_words(capsys):
+    assert main(["check", str(CONFIG / "base.yaml")]) == 0
+    first, second = capsys.readouterr().out.splitlines()[:2]
+    assert "a footprint of 0.508 by 0.43 m, which is kept 0.04 m" in first
+    assert f"must stop from 1.5 m/s in {1.5 * 0.1 + 1.5**2 / 2:.2f} m" in second

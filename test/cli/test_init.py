@@ -277,3 +277,9 @@ def test_a_few_options_give_a_file_that_simulates_without_contact(init, tmp_path
     assert main(["simulate", str(tmp_path / "robot.yaml"), *both]) == 0
     rows = {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if "contact" in line.lower()}
     assert "no contact" in rows["drccp_unbounded"] and "CONTACT" in rows["unfiltered"]
+
+
+def test_a_robot_without_nav2_is_given_no_steps_for_it(init):
+    said = init(None, "--radius", "0.22")[2]
+    assert "speed.max: 0.5 # a guess, in m/s" in said and "turn.braking: 2.0 # a guess, in rad/s²" in said
+    assert "to cmd_vel_smoothed instead of cmd_vel" in said and "SetRemap" not in said and "monitor" not in said

@@ -2,9 +2,14 @@ import csv
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support.files import ACC, CART, CONFIG
 
 from drccp_safety_filter.cli.main import main
+from drccp_safety_filter.cli.render.scenes import draw_scenes
+from drccp_safety_filter.model.model import Model
+from drccp_safety_filter.sim.world import World
+from drccp_safety_filter.spec.loading import load_spec
 
 
 @pytest.fixture
@@ -101,3 +106,27 @@ def test_a_repeated_option_adds_up_and_an_unsafe_start_is_named(simulate, capsys
     output = capsys.readouterr().out
     assert "drag_error = 2, force_error = -1, gap_error = 0" in output
     assert "The run starts unsafe, with headway at" in output
+
+
+def test_a_driver_who_never_asks_for_the_top_speed_is_named(simulate, variant, capsys):
+    simulate(CONFIG / "base.yaml", "--duration", "0.2", "--formulation", "unfiltered")
+    assert "The driver asked" not in capsys.readouterr().out
+    simulate(variant(CONFIG / "base.yaml", "min(1.5,", "min(0.5,"), "--duration", "0.2", "--formulation", "unfiltered")
+    assert "The driver asked for no more than 0.5 of the 1.5 m/s" in capsys.readouterr().out
+
+
+def test_an_arm_is_refused_an_animation_and_told_where_to_look(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", str(CONFIG / "urdf_arm.yaml"), "--animation", "arm.gif"]) == 2
+    assert "an arm has none. The plot shows it" in capsys.readouterr().err
+
+
+def test_the_scene_has_the_first_run_on_top_and_marks_only_a_contact():
+    spec = load_spec(CONFIG / "base.yaml")
+    world, drawing = World(spec, Model(spec), spec.simulation), Figure()
+    ends = {"drccp_unbounded": 2.5, "unfiltered": 5.0}  # a crate is in the way, from x = 3
+    runs = {label: (np.linspace([1, 4.3, 0], [x, 4.3, 0], 200), None) for label, x in ends.items()}
+    draw_scenes(drawing.subfigures(), spec, world, runs)
+    unfiltered, cross, filtered = drawing.axes[0].lines
+    assert [each.get_xdata()[-1] for each in (unfiltered, filtered)] == [5.0, 2.5]
+    assert cross.get_xdata() == pytest.approx([3 - 0.254], abs=0.05)

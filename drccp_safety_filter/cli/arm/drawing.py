@@ -52,19 +52,28 @@ def plot_hulls(spec: FilterSpec, model: ArmModel, path: Path) -> None:
             triangles, placing = triangles_of(geometry), pose @ model.placed_links[link][1]
             areas = np.linalg.norm(np.cross(*np.diff(triangles, axis=1).swapaxes(0, 1)), axis=1)
             meshes.append(triangles[np.argsort(areas)[-_MOST_TRIANGLES:]] @ placing[:, :3].T + placing[:, 3])
+    obstacles = _obstacles_of(model, positions)
     with figure(path, 15, 6) as drawing:
         for axes, (title, view) in zip(drawing.subplots(1, 3), _VIEWS.items(), strict=True):
             faces = list(np.concatenate(meshes) @ view.T)
             axes.add_collection(PolyCollection(faces, facecolors="0.6", antialiased=False, rasterized=True))
             _draw_hulls(axes, model, hulls, view, facecolors=(0.0, 0.45, 0.7, 0.1), edgecolors=BLUE)
             axes.autoscale()
+            axes.set(xlim=_about(axes.get_xlim(), model.reach), ylim=_about(axes.get_ylim(), model.reach))
+            _draw_hulls(axes, model, obstacles, view, facecolors=(0.5, 0.5, 0.5, 0.1), edgecolors="0.5")
+            _name_hulls(axes, model, obstacles, view)
             axes.set(
                 aspect="equal",
                 title=title,
                 xlabel=f"{'xyz'[view[0].argmax()]} (m)",
                 ylabel=f"{'xyz'[view[1].argmax()]} (m)",
             )
-        drawing.suptitle("The hulls that are guarded, in blue, over the collision meshes")
+        drawing.suptitle("The hulls that are guarded, in blue, over any collision meshes; and the obstacles, in grey")
+
+
+def _about(limits: tuple[float, float], reach: float) -> tuple[float, float]:
+    """Wide enough for the nearer obstacles, but not for a whole floor."""
+    return min(limits[0], -0.6 * reach), max(limits[1], 0.6 * reach)
 
 
 def draw_scene(axes: Axes, scene: ArmScene) -> list[Artist]:
@@ -88,10 +97,26 @@ def draw_scene(axes: Axes, scene: ArmScene) -> list[Artist]:
     return drawn
 
 
-def draw_nearest_moment(axes: Axes, model: ArmModel, positions: np.ndarray) -> None:
-    """The arm at these `positions` (states,), among all that a simulation has around it."""
-    links = list(range(len(model.links)))
-    others = [body for body, name in enumerate(model.names) if body not in links and name != HELD]
-    arm, obstacles = (placed_hulls(model, positions, each) for each in (links, others))
+def draw_among_obstacles(axes: Axes, model: ArmModel, positions: np.ndarray) -> None:
+    """The arm at these `positions` (states,), and all that a simulation has around it."""
+    arm = placed_hulls(model, positions, list(range(len(model.links))))
+    obstacles = _obstacles_of(model, positions)
     draw_scene(axes, ArmScene(model, arm, [], obstacles, np.empty((0, 3)), np.empty((0, 3))))
-    axes.set(aspect="equal", title="At its nearest")
+    _name_hulls(axes, model, obstacles, _SLANTED)
+    axes.set(aspect="equal")
+    axes.grid(False)
+
+
+def _obstacles_of(model: ArmModel, positions: np.ndarray) -> list[PlacedHull]:
+    bodies = [body for body in range(len(model.links), len(model.names)) if model.names[body] != HELD]
+    return placed_hulls(model, positions, bodies)
+
+
+def _name_hulls(axes: Axes, model: ArmModel, hulls: Iterable[PlacedHull], view: np.ndarray) -> None:
+    """Each body at its lowest corner that is in the picture."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    for body, part, pose in {each.body: each for each in hulls}.values():
+        corners = (faces_of(model, part).reshape(-1, 3) @ pose[:, :3].T + pose[:, 3]) @ view.T
+        (x, _), (_, y) = corners.mean(axis=0), corners.min(axis=0)
+        place = np.clip(x, left, right), np.clip(y, bottom, top)
+        axes.text(*place, model.names[body], color="0.3", size=8, ha="center", va="bottom")

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...lint.arm_advice import links_without_geometry
 from ...model.arm.arm_model import ArmModel
 from ...model.arm.pairs import random_poses, sampled_gaps
 from ...model.arm.tables import JOINT_LIMITS
-from ...nav2.yaml_writer import ASSUMED, Line, assumed, section
+from ...nav2.yaml_writer import ASSUMED, Line, assumed, assumed_lines, section
 from ...runtime.arm.scene import faces_of, placed_hulls
 from ...spec.arm.description import Description
 from ...spec.arm.template import LAG, state_of
@@ -51,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         bare = write(partial, section("arm", arm))
         arm += _floor(bare, write(partial, section("arm", arm + _floor(bare))))
         simulation = _simulation(write(partial, section("arm", arm)), arguments.control == "position")
-        write(
+        model = write(
             partial,
             section("arm", arm),
             section("ros", ros),
@@ -60,9 +61,10 @@ def run(arguments: argparse.Namespace) -> int:
         text = partial.read_text(encoding="utf-8")
     say(f"Wrote {arguments.out}.", "bold")
     say("\nCheck these before the arm moves. `drccp calibrate` measures the delay and the gains.\n")
-    for number, line in enumerate(text.splitlines(), start=1):
-        if f"# {ASSUMED}:" in line:
-            say(f"    line {number}: {line.strip().replace(f'{ASSUMED}: ', '')}", "yellow")
+    for line in assumed_lines(text):
+        say(f"    {line}", "yellow")
+    if unguarded := links_without_geometry(load_spec(arguments.out), model):
+        say(f"\nThese links have no <collision> geometry, and are NOT GUARDED: {', '.join(unguarded)}.", "yellow")
     say(f"\nThen look at its hulls, and try it:\n\n    drccp check {arguments.out}\n    drccp simulate {arguments.out}")
     return 0
 

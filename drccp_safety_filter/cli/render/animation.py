@@ -29,6 +29,8 @@ def check_gif(path: Path) -> None:
 
 def check_animation(spec: FilterSpec, world: World, path: Path) -> None:
     check_gif(path)
+    if world.arm:
+        raise ConfigError("--animation: an arm has none. The plot shows it at its nearest, or at its first contact")
     if not world.pose:
         raise spec.error(("simulation",), "needs a `map` or `people` for an animation")
 
@@ -37,8 +39,12 @@ def _corners(places: np.ndarray) -> np.ndarray:
     return np.stack([places.real, places.imag], axis=-1)
 
 
+def _touches_the_map(spec: FilterSpec, world: World, pose: np.ndarray) -> bool:
+    return bool(spec.body and world.map and np.isfinite(pose).all() and world.map.gaps(spec.body, pose[None])[0] <= 0)
+
+
 def animate(spec: FilterSpec, runs: Mapping[str, Run], world: World, path: Path) -> None:
-    """The robot is blue while its command passes, orange while it is changed, and red in trouble."""
+    """The robot is blue while its command passes, orange while it is changed, and red in trouble or in contact."""
     outline = spec.body.outline @ np.array([1, 1j]) if spec.body else 0.2 * _CIRCLE
     outline = np.concatenate([outline, [outline[0], 0, outline.real.max(), 0]])  # with a line to its front
     places = np.concatenate([run.states[:, world.pose[:2]] for run in runs.values()])
@@ -67,13 +73,14 @@ def animate(spec: FilterSpec, runs: Mapping[str, Run], world: World, path: Path)
             is_unchanged = (run.commands[row] == run.nominals[row]).all()
             discs = _corners(people.places[:, None] + people.radii[:, None] * _CIRCLE)
             shapes.set_verts([_corners(complex(x, y) + outline * np.exp(1j * heading)), *discs])
-            shapes.set_facecolor(
-                [BLUE if is_unchanged else ORANGE if status == "modified" else RED, *["0.7"] * len(discs)]
-            )
             trail.set_data(*run.states[: row + 1, world.pose[:2]].T)
             seen = (people.places - complex(x, y)) / np.exp(1j * heading)
-            touches = spec.body and len(seen) and (spec.body.distances(_corners(seen)) <= people.radii).any()
-            text.set(text=f"{time:.1f} s" + "   CONTACT" * bool(touches), color=RED if touches else "black")
+            meets = spec.body and len(seen) and (spec.body.distances(_corners(seen)) <= people.radii).any()
+            touches = meets or _touches_the_map(spec, world, run.states[row, world.pose])
+            colour = RED if touches else BLUE if is_unchanged else ORANGE if status == "modified" else RED
+            shapes.set_facecolor([colour, *["0.7"] * len(discs)])
+            note = "   CONTACT" if touches else "" if is_unchanged else f"   {status}"
+            text.set(text=f"{time:.1f} s{note}", color=RED if touches else "black")
             for artist in (trail, shapes, text):
                 drawing.draw_artist(artist)
         frames.append(frame_of(canvas))

@@ -1,36 +1,27 @@
 """Plots of closed-loop runs and replays."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...geometry.occupancy_grid import OccupancyGrid
 from ...sim.closed_loop import Run
 from ...sim.monitor_trace import MonitorTrace
+from ...sim.world import World
 from ...spec.filter_file import FilterSpec
-from ...spec.sections.zones import Zone
 from .figures import figure, line_style, shade_unsafe
-
-if TYPE_CHECKING:
-    pass
+from .scenes import draw_scenes, has_a_scene
 
 _MOST_PANELS = 8  # of each kind
 _STATUS_COLOURS = {"modified": "0.75", "relaxed": "crimson", "fallback": "black"}
 
 
-def plot_runs(
-    spec: FilterSpec,
-    runs: Mapping[str, Run],
-    path: Path,
-    world: "OccupancyGrid | None" = None,
-    pose: Sequence[str] = (),
-) -> None:
-    """Barriers, commands and statuses on the left; then states, and what was learnt, if any; a map on top."""
+def plot_runs(spec: FilterSpec, runs: Mapping[str, Run], path: Path, world: World | None = None) -> None:
+    """Barriers, commands and statuses on the left; then states, and what was learnt, if any; the scene on top."""
     barriers, inputs = list(spec.barrier_names)[:_MOST_PANELS], list(spec.inputs)[:_MOST_PANELS]
     states = spec.states[: min(_MOST_PANELS, next(iter(runs.values())).states.shape[1])]
     trace = {label: run.trace for label, run in runs.items() if run.trace and len(run.trace.times)}
@@ -39,8 +30,12 @@ def plot_runs(
         1.5 * max(len(barriers) + len(inputs) + 1, len(states), len(learnt), 4),
         1 + bool(states) + bool(learnt),
     )
-    with figure(path, max(11, 5 * columns), height + 4 * bool(world)) as drawing:
-        grid = drawing.add_gridspec(1 + bool(world), columns, height_ratios=[4, height] if world else None)
+    scene = world if world and has_a_scene(world) else None
+    with figure(path, max(11, 5 * columns), height + 4 * bool(scene)) as drawing:
+        parts = drawing.subfigures(1 + bool(scene), 1, squeeze=False, height_ratios=[4, height] if scene else None)[
+            :, 0
+        ]
+        grid = parts[-1].add_gridspec(1, columns)
         left = grid[-1, 0].subgridspec(len(barriers) + len(inputs) + 1, 1).subplots(sharex=True, squeeze=False)[:, 0]
         for column, (name, axes) in enumerate(zip(barriers, left, strict=False)):
             _lines(axes, runs, "barriers", column, f"h: {name}")
@@ -62,17 +57,15 @@ def plot_runs(
             panels = grid[-1, -1].subgridspec(len(learnt), 1).subplots(sharex=True, squeeze=False)[:, 0]
             for name, axes in zip(learnt, panels, strict=True):
                 _learnt(axes, trace, name)
-            panels[0].set_title("Estimates, and the range that is guarded", size=9)
+            panels[0].set_title("The model's errors: as estimated, and (shaded) as guarded", size=9)
             panels[-1].set_xlabel("time (s)")
-        if world:
-            _paths(
-                drawing.add_subplot(grid[0, :]), runs, world, [spec.states.index(name) for name in pose[:2]], spec.zones
-            )
+        if scene:
+            draw_scenes(parts[0], spec, scene, {label: (run.states, run.barriers) for label, run in runs.items()})
         _legend(drawing, left[0], runs)
 
 
 def _lines(axes: Axes, runs: Mapping[str, Run], table: str, column: int, name: str, **style: Any) -> None:
-    for label, run in runs.items():
+    for label, run in reversed(list(runs.items())):  # the first on top
         values = getattr(run, table)[:, column]
         axes.plot(run.times, np.where(np.isfinite(values), values, math.nan), **line_style(label) | style)
     axes.set_ylabel(name)
@@ -99,22 +92,6 @@ def _statuses(axes: Axes, runs: Mapping[str, Run]) -> None:
     axes.set_yticks(range(len(runs)), list(runs), size=7)
     axes.set(ylim=(len(runs) - 0.5, -1.2), xlabel="time (s)")
     axes.legend(loc="upper center", ncols=3, fontsize=7, borderpad=0)
-
-
-def _paths(
-    axes: Axes, runs: Mapping[str, Run], world: "OccupancyGrid", columns: list[int], zones: Sequence[Zone]
-) -> None:
-    axes.imshow(world.occupied, origin="lower", extent=world.extent, cmap="Greys", vmin=0, vmax=1.3)
-    left, right, bottom, top = world.extent
-    for zone in zones:
-        if region := zone.region():
-            x, y, _ = region.edges_near(complex(left + right, bottom + top) / 2, right - left + top - bottom, 0.05).T
-            axes.plot(x, y, ".", markersize=2, color="saddlebrown" if zone.keep_out else "goldenrod")
-    for label, run in runs.items():
-        x, y = run.states[:, columns].T
-        axes.plot(x, y, marker="o", markevery=[0], **line_style(label))
-    axes.set(xlim=world.extent[:2], ylim=world.extent[2:], xlabel="x (m)", ylabel="y (m)")
-    axes.grid(False)
 
 
 def _legend(drawing: Figure, axes: Axes, runs: Mapping[str, Run]) -> None:
