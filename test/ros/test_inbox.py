@@ -101,6 +101,23 @@ def test_no_command_overtakes_a_lock(base):
     assert base.turn()[0] == "pause" and base.speeds[0] == 0.5 and not any(base.speeds[1:])
 
 
+def test_commands_that_come_during_a_tick_wait_for_the_lock_that_came_before_them_and_then_share_one_tick(base):
+    base.send(HALL, 0.5)
+    base.turn()
+    base.send(speed=0.5)
+    idle = base.idle
+
+    def meanwhile(nanoseconds):
+        base.idle = idle
+        base.send(pause=True)
+        base.send(speed=0.4)
+        base.send(speed=0.3)
+
+    base.idle = meanwhile
+    assert base.turn() == ["command", "tick"]
+    assert base.turn() == ["pause", "tick", "command", "command", "tick"] and not any(base.speeds[2:])
+
+
 def test_a_released_base_takes_in_what_has_collected_with_its_times_before_the_first_command(base):
     base.inbox.sleep_if_released()
     sent = []

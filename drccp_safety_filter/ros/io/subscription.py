@@ -25,6 +25,7 @@ class Subscription:
         self._node, self._kind, self._topic, self._receive = node, kind, topic, receive
         self.serving, self.is_large = Serving(), profile is qos.LARGE
         self._wait_set: Any = None
+        self._is_behind = False
         self._subscribe(profile)
 
     def _subscribe(self, profile: QoSProfile) -> None:
@@ -67,6 +68,9 @@ class Subscription:
 
     def _receive_a_burst(self, first: Any) -> None:
         """The executor takes one message a turn, so a command would be checked against the oldest that waits."""
-        self._receive([first])  # before looking for more, which takes as long as a tick
-        if not self.is_large and (waiting := self.take()):
+        behind = [each.message for each in self.take()] if self._is_behind else []
+        self._receive([first, *behind])  # before looking for more, which takes as long as a tick
+        if self.serving.is_last:  # what has come on other topics meanwhile goes first, in the executor's next turn
+            self._is_behind = self.has_a_message()
+        elif not self.is_large and (waiting := self.take()):
             self._receive([each.message for each in waiting])
