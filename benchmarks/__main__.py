@@ -110,9 +110,9 @@ def _node(report: Report, lidar: Lidar, folder: Path) -> None:
     report.at_most("Resident memory of a `base`, MB", base_memory, 400)
     report.at_least("Commands a second over a minute at `rate: 1000`", rate, 990)
     report.at_most("Of those, `fallback` for a late tick, in percent", fallbacks / (0.6 * rate), 0.1)
-    before, after = node.memory(folder)
-    report.at_most("Resident memory, MB", after, 400)
-    report.at_most("Its growth over a million ticks, MB", after - before, 5)
+    resident, growth = node.memory(folder)
+    report.at_most("Resident memory, MB", resident, 400)
+    report.at_most("Its growth over a million ticks, MB", growth, 5)
     importing, starting = node.start_up(folder)
     report.at_most(f"Start-up ({starting:.1f} s) over importing the dependencies", starting / importing, 2)
     stalls = [node.stalls(config, folder) for config in (ACC, cruise_with_samples(1_000, folder))]

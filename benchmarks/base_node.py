@@ -112,7 +112,7 @@ def at_rest(folder: Path, seconds: float = 15.0) -> list[float]:
 def latency(
     folder: Path, rounds: int = 3000, people: int = 0, pause: float = _PAUSE, records: bool = False
 ) -> tuple[dict[str, Timing], float]:
-    """Round trips through the republisher, and through the filter by what it did; and the filter's memory in MB.
+    """Round trips through the republisher, and through the filter by what it did; and the filter's most MB.
 
     The robot drives down a corridor, and brakes for a door every 6 m, which opens when it has all but
     stopped. With `people`, it is in a hall, and the crowd goes with it.
@@ -124,8 +124,9 @@ def latency(
         linked("relay", relay, folder, BaseLink) as bare,
         linked("base", node_command("safety_filter", "base", {"config": config}), folder, BaseLink) as filtered,
     ):
-        door, then = 6.0, time.monotonic()
+        door, then, memory = 6.0, time.monotonic(), 0.0
         for _ in range(rounds):
+            memory = max(memory, filtered.memory())  # the system drops the pages of libraries that lie unused
             for link in (bare, filtered):
                 elapsed, then = time.monotonic() - then, time.monotonic()
                 filtered.travelled += filtered.last.linear.x * elapsed
@@ -139,7 +140,7 @@ def latency(
                     trip
                 )
         times["all"] = times["passed"] + times["slowed"]
-        return {name: Timing.of(seconds) for name, seconds in times.items() if seconds}, filtered.memory()
+        return {name: Timing.of(seconds) for name, seconds in times.items() if seconds}, memory
 
 
 def main(folder: Path) -> None:

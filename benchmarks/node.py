@@ -79,7 +79,7 @@ class Link:
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def memory(self, kind: str = "VmRSS") -> float:
-        """Resident, in MB. With "VmHWM", the most that it has been."""
+        """Resident, in MB. With "VmHWM", the most that it has been; with "RssAnon", the heap alone."""
         return int(re.findall(rf"{kind}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[0]) * 1024e-6
 
 
@@ -170,14 +170,23 @@ def sustained_rate(folder: Path, seconds: float = 60.0) -> tuple[float, Timing, 
 
 
 def memory(folder: Path, ticks: int = 1_000_000) -> tuple[float, float]:
-    """Resident megabytes after a short warm-up, and after this many more commands were received."""
+    """The most resident megabytes over this many commands, and how much the heap grew meanwhile.
+
+    The heap swings by megabytes as buffers fill and are cut, so the first and last twentieth are compared by their
+    medians. The rest is pages of libraries, which the system loads and drops as it likes.
+    """
+    resident, heap = list[float](), list[float]()
     with _filter("memory", _cruise_at(5000, folder), folder) as link:
         _hold(link, 3.0)
         link.arrivals.clear()
-        before = link.memory()
-        _hold(link, 900.0, until=lambda: len(link.arrivals) >= ticks)
-        assert len(link.arrivals) >= ticks
-        return before, link.memory()
+        deadline = time.monotonic() + 900
+        while len(link.arrivals) < ticks:
+            assert time.monotonic() < deadline
+            _hold(link, 0.2)
+            resident.append(link.memory())
+            heap.append(link.memory("RssAnon"))
+    count = max(len(heap) // 20, 1)
+    return max(resident), float(np.median(heap[-count:]) - np.median(heap[:count]))
 
 
 def start_up(folder: Path, repeats: int = 5) -> tuple[float, float]:

@@ -86,6 +86,15 @@ def test_round_trips_and_the_rate_of_the_node_are_measured(ros, tmp_path):
     assert node.sustained_rate(tmp_path, 0.2)[0] > 0
 
 
+@pytest.mark.long
+@pytest.mark.ros
+def test_the_nodes_memory_is_measured(ros, tmp_path):
+    from benchmarks import node
+
+    resident, growth = node.memory(tmp_path, 500)
+    assert abs(growth) < resident
+
+
 @pytest.mark.ros
 def test_a_bases_node_is_measured_among_people_and_at_rest(ros, monkeypatch, tmp_path):
     from benchmarks import base_node
