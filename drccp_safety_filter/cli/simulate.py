@@ -180,7 +180,7 @@ def _say_how_to_read_it(spec: FilterSpec, run: Run) -> None:
         return
     say("\nThe clearance is the gap less the margin.")
     name, limits = next(iter(spec.inputs.items()))
-    if (asked := np.nanmax(run.nominals[:, 0], initial=0.0)) < _FULL_SPEED * limits.max:
+    if (asked := np.fmax.reduce(run.nominals[:, 0], initial=0.0)) < _FULL_SPEED * limits.max:
         warn(f"The driver asked for no more than {asked:.3g} of the {limits.max:g} m/s: see simulation.nominal.{name}.")
 
 
