@@ -164,10 +164,9 @@ def with_assist() -> str:
             for without, assisted in zip(*(recorded(path, scene, seed, each) for each in (False, True)), strict=False):
                 ticks.append([steps[0](*without[:2])[0], steps[1](*assisted[:2])[0], assisted[2]])
         without, assisted, steers = (np.array(ticks) * [1e6, 1e6, 1]).T
-        steering = assisted[steers > 0] if steers.any() else np.nan
-        figures = [np.median(without), np.median(assisted), np.median(steering)]
-        figures += [np.percentile(without, 99), np.percentile(assisted, 99)]
-        rows.append([scene, f"{steers.mean():.0%}", *(f"{each:.0f}" for each in figures)])
+        medians = [f"{np.median(each):.0f}" if len(each) else "" for each in (without, assisted, assisted[steers > 0])]
+        tails = [f"{np.percentile(each, 99):.0f}" for each in (without, assisted)]
+        rows.append([scene, f"{steers.mean():.0%}", *medians, *tails])
     header = ["Scene", "Steered", "Median without, µs", "With `assist`", "When it steers"]
     return markdown_table([*header, "99th percentile without", "With"], rows)
 
